@@ -1,0 +1,65 @@
+"""Lines of text counts: words, then a count."""
+from libc.stdint cimport uint8_t, uint64_t
+
+from lmkit._core.bits cimport is_space
+from lmkit._core.lexicon cimport OVERREAD, Key, Lexicon, find_word, make_key
+from lmkit._core.types cimport MAX_ORDER, MAX_WORD_BYTES, NO_WORD, word_t
+
+import numpy as np
+
+
+cdef bint read_count(const uint8_t* text, size_t n, uint64_t* count) noexcept nogil:
+    """Digits, perhaps followed by the `.0` that spreadsheets and scripts add."""
+    cdef size_t i = 0, j
+    count[0] = 0
+    while i < min(n, <size_t>15) and c"0" <= text[i] <= c"9":
+        count[0] = count[0] * 10 + text[i] - 48
+        i += 1
+    for j in range(i, n):
+        if text[j] != (46 if j == i else 48):
+            return False
+    return i > 0 and n - i != 4  # 1.000 may be a thousand.
+
+
+def read_count_lines(Lexicon lexicon not None, bytes data not None):
+    """Parse whole lines into a growing lexicon.
+
+    Return all their ids, each line's number of words (0 if it is blank) and count, and the first line
+    that cannot be read, or -1.
+    """
+    cdef bytes padded = data + b"\n" + bytes(OVERREAD)
+    cdef const uint8_t* text = padded
+    cdef const uint8_t* word
+    cdef Py_ssize_t line, n_ids = 0, bad = -1, lines = data.count(b"\n") + (not data.endswith(b"\n"))
+    cdef size_t length
+    cdef int order
+    cdef Key key
+    ids = np.empty(len(data) // 2 + 1, np.uint32)
+    orders, counts = np.zeros(lines, np.uint8), np.zeros(lines, np.uint64)
+    cdef word_t[::1] ids_view = ids
+    cdef uint8_t[::1] orders_view = orders
+    cdef uint64_t[::1] counts_view = counts
+    with nogil:
+        for line in range(lines):
+            word, length, order = text, 0, 0
+            while text[0] != 10 and order <= MAX_ORDER and length <= MAX_WORD_BYTES:
+                if is_space(text[0]):
+                    text += 1
+                    continue
+                if length:  # The field before this one was a word, not the count.
+                    make_key(&key, word, length)
+                    ids_view[n_ids] = find_word(&lexicon.table, &key)
+                    if ids_view[n_ids] == NO_WORD:
+                        ids_view[n_ids] = lexicon.add(&key)
+                    n_ids += 1
+                    order += 1
+                word = text
+                while not is_space(text[0]):
+                    text += 1
+                length = text - word
+            if length and not (0 < order <= MAX_ORDER and read_count(word, length, &counts_view[line])):
+                bad = line
+                break
+            orders_view[line] = order
+            text += 1
+    return ids[:n_ids], orders, counts, bad

@@ -1,0 +1,153 @@
+"""Token scores summed by line, and written as the lines of `lmkit score`."""
+from libc.math cimport pow
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memchr, memcpy, strlen
+
+from lmkit._core.bits cimport utf8_length
+from lmkit._core.lexicon cimport Lexicon, put_word, spell
+from lmkit._core.numbers cimport DECIMAL_ROOM, put_decimal, put_integer
+from lmkit._core.types cimport UNK, word_t
+
+import numpy as np
+
+
+cdef struct Totals:
+    double log_prob
+    double oov_log_prob
+    int64_t tokens
+    int64_t oovs
+
+
+cdef inline Totals add_up(const word_t* ids, const float* scores, const uint8_t* lengths, int64_t start,
+                          int64_t stop) noexcept nogil:
+    cdef Totals totals = Totals(0, 0, 0, 0)
+    cdef int64_t i
+    for i in range(start, stop):
+        totals.log_prob += scores[i]
+        totals.tokens += lengths[i] != 0
+        if ids[i] == UNK:
+            totals.oov_log_prob += scores[i]
+            totals.oovs += 1
+    return totals
+
+
+def line_totals(const word_t[::1] ids, const int64_t[::1] ends, const float[::1] scores,
+                const uint8_t[::1] lengths):
+    """Return four rows with a value a line: log10 probability, that of unknown words, tokens, OOVs."""
+    result = np.empty((4, ends.shape[0]))
+    cdef double[:, ::1] out = result
+    cdef Totals totals
+    cdef Py_ssize_t line
+    with nogil:
+        for line in range(ends.shape[0]):
+            totals = add_up(&ids[0], &scores[0], &lengths[0], ends[line - 1] if line else 0, ends[line])
+            out[0, line], out[1, line] = totals.log_prob, totals.oov_log_prob
+            out[2, line], out[3, line] = totals.tokens, totals.oovs
+    return result
+
+
+cdef inline uint8_t* put(uint8_t* out, const char* text) noexcept nogil:
+    memcpy(out, text, strlen(text))
+    return out + strlen(text)
+
+
+cdef uint8_t* put_json_string(uint8_t* out, const uint8_t* text, size_t n) noexcept nogil:
+    """Up to six bytes for each of n. Anything that a reader might take for a line end is escaped."""
+    cdef const char* digits = "0123456789abcdef"
+    cdef size_t i = 0
+    cdef int length, code, j
+    out = put(out, '"')
+    while i < n:
+        length, code = utf8_length(text + i, n - i), -1
+        if length == 0:
+            length, code = 1, 0xFFFD
+        elif text[i] < 0x20:
+            code = text[i]
+        elif length == 2 and text[i] == 0xC2 and text[i + 1] == 0x85:
+            code = 0x85
+        elif length == 3 and text[i] == 0xE2 and text[i + 1] == 0x80 and text[i + 2] | 1 == 0xA9:
+            code = 0x2028 | text[i + 2] & 1
+        elif text[i] == 0x22 or text[i] == 0x5C:
+            out = put(out, "\\")
+        if code < 0:
+            for j in range(length):
+                out[j] = text[i + j]
+            out += length
+        else:
+            out = put(out, "\\u") + 4
+            for j in range(4):
+                out[-1 - j] = digits[code >> 4 * j & 15]
+        i += length
+    return put(out, '"')
+
+
+cdef uint8_t* put_totals(uint8_t* out, Totals totals, bint json) noexcept nogil:
+    cdef double perplexity = pow(10, -totals.log_prob / totals.tokens) if totals.tokens else 1
+    out = put_decimal(put(out, '{"log10_prob": ') if json else out, totals.log_prob)
+    out = put_decimal(put(out, ', "perplexity": ') if json else put(out, "\t"), perplexity)
+    out = put_integer(put(out, ', "tokens": ') if json else put(out, "\t"), totals.tokens)
+    return put_integer(put(out, ', "oovs": ') if json else put(out, "\t"), totals.oovs)
+
+
+cdef uint8_t* put_token(uint8_t* out, Lexicon lexicon, word_t word, float score, int length, bint oov,
+                        bint json) noexcept nogil:
+    cdef const uint8_t* text
+    cdef size_t n
+    if not json:
+        out = put_decimal(put(put_word(out, &lexicon.table, word), " "), score)
+        return put_integer(put(out, " "), length)
+    n = spell(&lexicon.table, word, &text)
+    out = put_json_string(put(out, '{"word": '), text, n)
+    out = put_decimal(put(out, ', "log10_prob": '), score)
+    out = put_integer(put(out, ', "order": '), length)
+    return put(out, ', "oov": true}') if oov else put(out, ', "oov": false}')
+
+
+def score_lines(const word_t[::1] ids, const int64_t[::1] ends, const float[::1] scores,
+                const uint8_t[::1] lengths, *, bint json, const uint8_t[::1] text=None,
+                Lexicon typed=None, const word_t[::1] typed_ids=None):
+    """Return one line of TSV or JSON for each line, as a buffer.
+
+    `text` appends the lines themselves. `typed` and `typed_ids` add each token, as it was typed.
+    """
+    cdef bint with_text = text is not None, with_words = typed is not None
+    cdef size_t n = text.shape[0] if with_text else 0, room = 64 + ends.shape[0] * (96 + 4 * DECIMAL_ROOM)
+    cdef const uint8_t* line_start = &text[0] if n else <const uint8_t*>b""
+    cdef const uint8_t* text_end = line_start + n
+    cdef const uint8_t* line_end
+    cdef Py_ssize_t line, i, start
+    cdef bint first
+    with nogil:
+        for i in range(ids.shape[0] if with_words else 0):
+            n += spell(&typed.table, typed_ids[i], &line_end)
+            room += DECIMAL_ROOM + (64 if json else 8)
+    cdef uint8_t[::1] buffer = np.empty(room + (6 * n if json else n), np.uint8)
+    cdef uint8_t* out = &buffer[0]
+    with nogil:
+        for line in range(ends.shape[0]):
+            start = ends[line - 1] if line else 0
+            out = put_totals(out, add_up(&ids[0], &scores[0], &lengths[0], start, ends[line]), json)
+            if with_words:
+                out, first = put(out, ', "words": [') if json else put(out, "\t"), True
+                for i in range(start, ends[line]):
+                    if lengths[i]:
+                        if not first:
+                            out = put(out, ", ") if json else put(out, " ")
+                        out = put_token(out, typed, typed_ids[i], scores[i], lengths[i], ids[i] == UNK, json)
+                        first = False
+                if json:
+                    out = put(out, "]")
+            if with_text:
+                line_end = <const uint8_t*>memchr(line_start, c"\n", text_end - line_start)
+                line_end = line_end if line_end else text_end
+                n = line_end - line_start
+                if n and line_start[n - 1] == c"\r":
+                    n -= 1
+                if json:
+                    out = put_json_string(put(out, ', "text": '), line_start, n)
+                else:
+                    out = put(out, "\t") + n
+                    memcpy(out - n, line_start, n)
+                line_start = line_end + (line_end < text_end)
+            out = put(out, "}\n") if json else put(out, "\n")
+    return buffer.base.data[:out - &buffer[0]]

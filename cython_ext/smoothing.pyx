@@ -1,0 +1,91 @@
+"""Discounting of one order's counts, a range of contexts at a time.
+
+`first_child` is a slice of that column; the other arrays hold just those contexts or their children.
+discounts[c] is what a count of c gives up, and the last entry serves all higher counts.
+"""
+from libc.stdint cimport int64_t, uint8_t
+
+from lmkit._core.types cimport count_t, index_t
+
+# The back-off form divides by the lower order's mass outside a context's words. Below this, that mass
+# is lost in rounding, and the context is interpolated.
+cdef double LEAST_UNSEEN_MASS = 1e-3
+least_unseen_mass = LEAST_UNSEEN_MASS
+
+
+def discount(const index_t[::1] first_child, const count_t[::1] counts, const uint8_t[::1] keep,
+             const double[::1] discounts, bint interpolate, float[::1] probs, float[::1] weights):
+    """Turn `probs` from p(w|h') into p(w|h), and set each context's back-off weight.
+
+    An n-gram that is not in `keep` gives up its whole count. None keeps all.
+    """
+    cdef Py_ssize_t context, i, start, stop, base = first_child[0]
+    cdef count_t top = discounts.shape[0] - 1
+    cdef bint pruning = keep is not None
+    cdef double total, freed, share, gamma, unseen, lower_weight, own
+    with nogil:
+        for context in range(first_child.shape[0] - 1):
+            start, stop = first_child[context] - base, first_child[context + 1] - base
+            total = freed = 0
+            for i in range(start, stop):
+                total += counts[i]
+                freed += counts[i] if pruning and not keep[i] else discounts[min(counts[i], top)]
+            if total == 0:
+                weights[context] = 1
+                continue
+            share = 1 / total
+            gamma = lower_weight = freed * share
+            if not interpolate:
+                unseen = 1
+                for i in range(start, stop):
+                    if counts[i] and (not pruning or keep[i]):
+                        unseen -= probs[i]
+                if unseen >= LEAST_UNSEEN_MASS:
+                    gamma, lower_weight = gamma / unseen, 0
+            for i in range(start, stop):
+                own = (counts[i] - discounts[min(counts[i], top)]) * share
+                probs[i] = min(own + (lower_weight if counts[i] else gamma) * probs[i], 1)
+            weights[context] = gamma
+
+
+def normalise(const index_t[::1] first_child, const float[::1] lower, float[::1] probs, float[::1] weights):
+    """Set the back-off weights with which each context sums to one, given its words' p(w|h') in `lower`.
+
+    Where the words leave no mass, here or in the order below, they are scaled to fit instead.
+    """
+    cdef Py_ssize_t context, i, start, stop, base = first_child[0]
+    cdef double seen, left, unseen, rounding = 1e-6
+    with nogil:
+        for context in range(first_child.shape[0] - 1):
+            start, stop = first_child[context] - base, first_child[context + 1] - base
+            seen, unseen = 0, 1
+            for i in range(start, stop):
+                seen += probs[i]
+                unseen -= lower[i]
+            left = 1 - seen
+            if left < rounding or unseen < rounding:
+                unseen = max(unseen, rounding)
+                left = min(max(left, rounding), unseen)
+                for i in range(start, stop):
+                    probs[i] = probs[i] / seen * (1 - left) if seen > 0 else (1 - left) / (stop - start)
+            weights[context] = left / unseen
+
+
+def describe_contexts(const index_t[::1] first_child, const count_t[::1] counts, const uint8_t[::1] keep,
+                      const int64_t[::1] contexts, double[:, ::1] out):
+    """Add up the children of the given contexts, over whole columns.
+
+    out[j] gains: the total count, the count that is not kept, and the number of kept n-grams that take
+    each discount.
+    """
+    cdef Py_ssize_t i, j
+    cdef count_t top = out.shape[1] - 2
+    cdef bint pruning = keep is not None
+    with nogil:
+        for j in range(contexts.shape[0]):
+            for i in range(first_child[contexts[j]], <Py_ssize_t>first_child[contexts[j] + 1]):
+                out[j, 0] += counts[i]
+                if pruning and not keep[i]:
+                    out[j, 1] += counts[i]
+                elif counts[i]:
+                    out[j, 1 + min(counts[i], top)] += 1

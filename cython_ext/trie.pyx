@@ -1,0 +1,161 @@
+"""Lookups in the trie, many at a time."""
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+
+from lmkit._core.bits cimport prefetch
+from lmkit._core.types cimport BOS, MAX_ORDER, word_t
+
+import numpy as np
+
+
+def skip_sizes(size):
+    """Return the padded length of each depth of the skip index of an order with `size` n-grams."""
+    sizes = []
+    while size > 16:
+        size = (size + 15) // 16
+        sizes.append((size + 15) // 16 * 16)
+    return sizes
+
+
+cdef struct Search:
+    int64_t first
+    int64_t last
+    word_t word
+    int item
+
+
+cdef class TrieView:
+    """The arrays of a trie, checked for size: (first_child, words, skip) for each order."""
+
+    def __init__(self, levels):
+        cdef const uint32_t[::1] narrow_view, words, skip
+        cdef const uint64_t[::1] wide_view
+        cdef Level* level
+        cdef Py_ssize_t offset, depth
+        self._arrays = list(levels)
+        if not 1 <= len(self._arrays) <= MAX_ORDER:
+            raise ValueError("the order is out of range")
+        contexts = 1
+        for k, (first_child, words, skip) in enumerate(self._arrays):
+            level = &self.levels[k]
+            sizes = skip_sizes(words.shape[0])
+            if len(first_child) != contexts + 1 or skip.shape[0] != sum(sizes):
+                raise ValueError(f"the arrays of order {k + 1} differ in size")
+            level.wide = first_child.itemsize == 8
+            if level.wide:
+                wide_view = first_child
+                level.first_child = &wide_view[0]
+            else:
+                narrow_view = first_child
+                level.first_child = &narrow_view[0]
+            level.contexts, level.size = contexts, words.shape[0]
+            level.skip[0] = &words[0]
+            offset = 0
+            for depth in range(len(sizes)):
+                level.skip[depth + 1] = &skip[offset]
+                offset += sizes[depth]
+            contexts = level.size
+        self.order = len(self._arrays)
+
+    cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
+                            int n) noexcept nogil:
+        # Each pass takes every search one step, and prefetches what its next step reads. A search is
+        # written to both queues and counted in one, since that branch could not be predicted.
+        cdef const Level* level = &self.levels[k]
+        cdef Search deep[BATCH + 1]
+        cdef Search shallow[BATCH + 1]
+        cdef Search search
+        cdef int i, depth, waiting, n_deep = 0, n_shallow = 0
+        cdef bint any_child
+        for i in range(n):
+            prefetch(child_address(level, contexts[i]))
+        for i in range(n):
+            search = Search(child_start(level, contexts[i]), child_start(level, contexts[i] + 1) - 1,
+                            words[i], i)
+            any_child = search.first <= search.last
+            depth = search_depth(search.first, search.last) & -any_child
+            prefetch(search_block(level, depth, search.first))
+            out[i] = -1
+            deep[n_deep] = shallow[n_shallow] = search
+            n_deep += depth > 0
+            n_shallow += any_child & (depth == 0)
+        while n_deep:
+            waiting, n_deep = n_deep, 0
+            for i in range(waiting):
+                search = deep[i]
+                narrow(level, search.word, &search.first, &search.last)
+                depth = search_depth(search.first, search.last)
+                prefetch(search_block(level, depth, search.first))
+                deep[n_deep] = shallow[n_shallow] = search
+                n_deep += depth > 0
+                n_shallow += depth == 0
+        for i in range(n_shallow):
+            out[shallow[i].item] = scan(level, shallow[i].word, shallow[i].first, shallow[i].last)
+
+    cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil:
+        # An n-gram is looked up only if its prefix and its suffix were found.
+        cdef int64_t contexts[BATCH + 1]
+        cdef int64_t found[BATCH]
+        cdef word_t words[BATCH + 1]
+        cdef int columns[BATCH + 1]
+        cdef int i, k, column, waiting, active = 0
+        for i in range(n):
+            window.node[0][i + 1] = ids[i]
+            window.depth[i + 1] = ids[i] < self.levels[0].size
+            columns[active] = i + 1
+            active += window.depth[i + 1] & (ids[i] != BOS)
+        window.deepest = max(1, window.depth[0])
+        for k in range(1, self.order):
+            waiting, active = active, 0
+            for i in range(waiting):
+                column = columns[i]
+                columns[active], words[active] = column, ids[column - 1]
+                contexts[active] = window.node[k - 1][column - 1]
+                active += (window.depth[column] == k) & (window.depth[column - 1] >= k)
+            if not active:
+                break
+            window.deepest = max(window.deepest, k + 1)
+            self.find_children(k, contexts, words, found, active)
+            for i in range(active):
+                window.node[k][columns[i]] = found[i]
+                window.depth[columns[i]] += found[i] >= 0
+
+    def find(self, int level, const int64_t[::1] contexts, const word_t[::1] words):
+        """Return the child words[i] of each contexts[i] in order level + 1; -1 if either is absent."""
+        if not 0 <= level < self.order or contexts.shape[0] != words.shape[0]:
+            raise ValueError("no such level, or arrays of different lengths")
+        result = np.full(words.shape[0], -1, np.int64)
+        cdef int64_t[::1] out = result
+        cdef int64_t valid[BATCH]
+        cdef Py_ssize_t start = 0
+        cdef uint64_t limit = self.levels[level].contexts
+        cdef int i, n
+        with nogil:
+            while limit and start < words.shape[0]:
+                n = min(<Py_ssize_t>BATCH, words.shape[0] - start)
+                for i in range(n):
+                    valid[i] = contexts[start + i] if <uint64_t>contexts[start + i] < limit else 0
+                self.find_children(level, valid, &words[start], &out[start], n)
+                for i in range(n):
+                    if valid[i] != contexts[start + i]:
+                        out[start + i] = -1
+                start += n
+        return result
+
+    def match(self, const word_t[::1] ids):
+        """Return nodes[k, i]: the index of the (k + 1)-gram that ends at ids[i], or -1."""
+        result = np.full((self.order, ids.shape[0]), -1, np.int64)
+        cdef int64_t[:, ::1] nodes = result
+        cdef Window window
+        cdef Py_ssize_t start = 0
+        cdef int i, k, n
+        window.depth[0] = 0
+        with nogil:
+            while start < ids.shape[0]:
+                n = min(<Py_ssize_t>BATCH, ids.shape[0] - start)
+                self.match_window(&ids[start], n, &window)
+                for i in range(n):
+                    for k in range(window.depth[i + 1]):
+                        nodes[k, start + i] = window.node[k][i + 1]
+                slide(&window, n)
+                start += n
+        return result

@@ -1,0 +1,58 @@
+"""Fast count-based language models.
+
+The names in `__all__` and the module `lmkit.kenlm` are the public interface. Every other module is
+private, and may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lmkit.errors import DataError, Error, FileError, UsageError
+
+if TYPE_CHECKING:
+    from lmkit.api.counts import Counts, count
+    from lmkit.api.files import info, load, verify
+    from lmkit.api.model import Model
+    from lmkit.api.training import train
+    from lmkit.models.evaluate import Evaluation
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Counts",
+    "DataError",
+    "Error",
+    "Evaluation",
+    "FileError",
+    "Model",
+    "UsageError",
+    "count",
+    "info",
+    "load",
+    "train",
+    "verify",
+]
+
+# Imported on first use, so that `lmkit --help` does not wait for NumPy.
+_HOMES = {
+    "Counts": "api.counts",
+    "Evaluation": "models.evaluate",
+    "Model": "api.model",
+    "count": "api.counts",
+    "info": "api.files",
+    "load": "api.files",
+    "train": "api.training",
+    "verify": "api.files",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'lmkit' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(f"lmkit.{_HOMES[name]}"), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

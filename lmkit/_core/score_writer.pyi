@@ -1,0 +1,15 @@
+from lmkit._core.lexicon import Lexicon
+from lmkit.runtime.arrays import Doubles, Floats, Ids, Lengths, Nodes
+
+def line_totals(ids: Ids, ends: Nodes, scores: Floats, lengths: Lengths) -> Doubles: ...
+def score_lines(
+    ids: Ids,
+    ends: Nodes,
+    scores: Floats,
+    lengths: Lengths,
+    *,
+    json: bool,
+    text: bytes | None = None,
+    typed: Lexicon | None = None,
+    typed_ids: Ids | None = None,
+) -> memoryview: ...

@@ -1,0 +1,7 @@
+from lmkit._core.trie import TrieView
+from lmkit.runtime.arrays import Floats, Ids, Lengths
+
+class BackoffScorer:
+    trie: TrieView
+    def __init__(self, trie: TrieView, log_probs: list[Floats], log_backoffs: list[Floats]) -> None: ...
+    def score(self, ids: Ids) -> tuple[Floats, Lengths]: ...

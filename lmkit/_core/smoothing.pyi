@@ -1,0 +1,17 @@
+from lmkit.runtime.arrays import Doubles, Floats, Lengths, Nodes, Unsigned
+
+least_unseen_mass: float
+
+def discount(
+    first_child: Unsigned,
+    counts: Unsigned,
+    keep: Lengths | None,
+    discounts: Doubles,
+    interpolate: bool,
+    probs: Floats,
+    weights: Floats,
+) -> None: ...
+def normalise(first_child: Unsigned, lower: Floats, probs: Floats, weights: Floats) -> None: ...
+def describe_contexts(
+    first_child: Unsigned, counts: Unsigned, keep: Lengths | None, contexts: Nodes, out: Doubles
+) -> None: ...

@@ -1,0 +1,96 @@
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+
+from lmkit._core.bits cimport equal_mask, greater_mask, highest_bit, lowest_bit
+from lmkit._core.types cimport MAX_ORDER, word_t
+
+
+cdef enum:
+    BATCH = 256  # lookups in flight together, so that their cache misses overlap
+
+# One order. The arrays may come from a damaged file: the functions here never read outside them.
+cdef struct Level:
+    const void* first_child  # context c has the n-grams first_child[c] to first_child[c + 1] - 1
+    bint wide                # first_child is uint64, not uint32
+    int64_t contexts
+    int64_t size
+    # skip[0] holds each n-gram's last word, ascending within a context. skip[d][j] is
+    # skip[0][j * 16^d], padded to whole blocks of 16: a search reads one cache line a depth.
+    const word_t* skip[16]
+
+# The matches of up to BATCH tokens. Column 0 is the token before them.
+cdef struct Window:
+    uint8_t depth[BATCH + 1]             # the length of the longest n-gram that ends at the token
+    int64_t node[MAX_ORDER][BATCH + 1]   # node[k] is the index of the (k + 1)-gram, for k < depth
+    int deepest                          # no depth is greater
+
+cdef class TrieView:
+    cdef Level levels[MAX_ORDER]
+    cdef readonly int order
+    cdef list _arrays
+
+    # out[i] is the child words[i] of contexts[i] in levels[level], or -1. n <= BATCH.
+    cdef void find_children(self, int level, const int64_t* contexts, const word_t* words, int64_t* out,
+                            int n) noexcept nogil
+    # Fill columns 1 to n from ids, given column 0. Start a text with window.depth[0] = 0.
+    cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil
+
+
+cdef inline void slide(Window* window, int n) noexcept nogil:
+    """Make the last of n tokens the one before the next window."""
+    cdef int k
+    window.depth[0] = window.depth[n]
+    for k in range(window.depth[0]):
+        window.node[k][0] = window.node[k][n]
+
+
+cdef inline const void* child_address(const Level* level, int64_t context) noexcept nogil:
+    return <const char*>level.first_child + (context << (2 + level.wide))
+
+
+cdef inline int64_t child_start(const Level* level, int64_t context) noexcept nogil:
+    """The first child of 0 <= context <= level.contexts."""
+    cdef uint64_t start = ((<const uint64_t*>level.first_child)[context] if level.wide
+                           else (<const uint32_t*>level.first_child)[context])
+    return start if start < <uint64_t>level.size else level.size
+
+
+cdef inline int search_depth(int64_t first, int64_t last) noexcept nogil:
+    """The lowest depth at which first to last lie in one block."""
+    return highest_bit((first ^ last) | 1) >> 2
+
+
+cdef inline const word_t* search_block(const Level* level, int depth, int64_t first) noexcept nogil:
+    return level.skip[depth] + (first >> 4 * depth & ~15)
+
+
+cdef inline void narrow(const Level* level, word_t word, int64_t* first, int64_t* last) noexcept nogil:
+    """Shrink a range of search depth above 0 to the part, of a lower depth, that may hold word."""
+    cdef int depth = search_depth(first[0], last[0]), shift = 4 * depth
+    cdef int64_t a = first[0] >> shift, b = last[0] >> shift
+    cdef uint32_t beyond = greater_mask(search_block(level, depth, first[0]), word)
+    cdef int64_t j = (a & ~15) + lowest_bit(beyond & (~1U << (a & 15)) | (2U << (b & 15))) - 1
+    first[0] = max(first[0], j << shift)
+    last[0] = min(last[0], ((j + 1) << shift) - 1)
+
+
+cdef inline int64_t scan(const Level* level, word_t word, int64_t first, int64_t last) noexcept nogil:
+    """The index of word in a range of search depth 0, or -1."""
+    cdef int64_t i, block = first & ~15
+    cdef uint32_t hits
+    if block + 16 > level.size:
+        for i in range(first, last + 1):
+            if level.skip[0][i] == word:
+                return i
+        return -1
+    hits = equal_mask(level.skip[0] + block, word) & ((2U << (last & 15)) - (1U << (first & 15)))
+    return (block + lowest_bit(hits | 0x10000)) | -<int64_t>(hits == 0)
+
+
+cdef inline int64_t find_child(const Level* level, int64_t context, word_t word) noexcept nogil:
+    """One lookup, for callers that cannot batch."""
+    cdef int64_t first = child_start(level, context), last = child_start(level, context + 1) - 1
+    if last < first:
+        return -1
+    while first ^ last > 15:
+        narrow(level, word, &first, &last)
+    return scan(level, word, first, last)

@@ -1,0 +1,60 @@
+"""Counting, from Python."""
+
+from typing import Any
+
+from lmkit.api.options import CountingOptions
+from lmkit.corpus.sources import Source, inputs_of
+from lmkit.counting.collect import collect
+from lmkit.counting.counts import NgramCounts
+from lmkit.errors import UsageError
+from lmkit.formats.counts import counts_header, write_counts
+from lmkit.formats.describe import describe_header
+from lmkit.formats.output import Target, open_output
+from lmkit.formats.text_counts import write_text_counts
+from lmkit.runtime.workspace import Workspace
+
+
+class Counts:
+    """The n-gram counts of a corpus, as `lmkit.count` returns them. Trainers read the saved file."""
+
+    def __init__(self, _counts: NgramCounts, _work: Workspace) -> None:
+        self._counts, self._work = _counts, _work
+
+    @property
+    def order(self) -> int:
+        """The length of the longest n-grams."""
+        return self._counts.trie.order
+
+    def info(self) -> dict[str, Any]:
+        """Return what `lmkit info --json` prints."""
+        return describe_header(counts_header(self._counts))
+
+    def save(self, path: Target, *, text: bool = False) -> None:
+        """Write a binary counts file, or with `text` SRILM's `words<TAB>count` lines."""
+        with open_output(path) as output, self._work as work:
+            (write_text_counts if text else write_counts)(self._counts, output, work)
+
+
+def count(source: Source, order: int | None = None, **options: Any) -> Counts:
+    """Count the n-grams of texts, and add those of counts files.
+
+    Args:
+        source: A path, paths, a file object, or an iterable of sentences.
+        order: The longest n-grams to count. The default is the order of the counts files, or else 3.
+        **options: Any of the following.
+            vocab: A file of words, or an iterable of them. Other words become <unk>.
+            min_count: Words that occur less often become <unk>.
+            max_vocab: Only this many of the most frequent words are kept.
+            chars: Tokens are characters, and a space is the token <space>.
+            unk: The spelling of the unknown word, in text and in output.
+            keep_empty: Blank lines count as sentences.
+            encoding: The encoding of the text, if it is not UTF-8 and has no byte-order mark.
+            counts: The files hold `words<TAB>count` lines instead of sentences.
+            threads: How many threads to use. The default is the cores that the process may use.
+    """
+    shared = CountingOptions.take(options)
+    if options:
+        raise UsageError(f"count has no option {next(iter(options))!r}")
+    inputs = inputs_of(source)
+    with shared.workspace() as work:
+        return Counts(collect(inputs, shared.counting(order), work)[0], work)

@@ -1,0 +1,42 @@
+"""The options that counting and all trainers share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.streams import Path
+from lmkit.corpus.vocabulary import TextSettings, VocabularyLimits
+from lmkit.corpus.wordlist import read_word_list
+from lmkit.counting.collect import Counting
+from lmkit.runtime.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class CountingOptions:
+    """See `lmkit.count`."""
+
+    vocab: Path | Iterable[str] | None = None
+    min_count: int = 1
+    max_vocab: int | None = None
+    chars: bool = False
+    unk: str = "<unk>"
+    keep_empty: bool = False
+    encoding: str | None = None
+    counts: bool = False
+    threads: int | None = None
+
+    @classmethod
+    def take(cls, options: dict[str, Any]) -> "CountingOptions":
+        """Remove these options from `options`."""
+        return cls(**{field.name: options.pop(field.name) for field in fields(cls) if field.name in options})
+
+    def workspace(self) -> Workspace:
+        return Workspace(self.threads)
+
+    def counting(self, order: int | None) -> Counting:
+        settings, reader = TextSettings(bool(self.chars), self.unk), Reader(self.encoding, self.keep_empty)
+        listed = None if self.vocab is None else read_word_list(self.vocab, settings, self.encoding)
+        return Counting(
+            order, settings, VocabularyLimits(listed, self.min_count, self.max_vocab), reader, self.counts
+        )

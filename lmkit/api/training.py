@@ -1,0 +1,89 @@
+"""Training, from Python."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lmkit.api.model import Model
+from lmkit.api.options import CountingOptions
+from lmkit.corpus.decoding import Block
+from lmkit.corpus.reader import Reader, no_text
+from lmkit.corpus.sources import Source, inputs_of
+from lmkit.corpus.tokens import Corpus, document_breaks, document_starts
+from lmkit.corpus.vocabulary import UNK, Vocabulary
+from lmkit.counting.collect import collect
+from lmkit.estimators import Job, estimator_for
+from lmkit.models.base import Predictor
+from lmkit.models.evaluate import perplexity_of
+from lmkit.runtime.limits import DEFAULT_SEED, check_integer
+from lmkit.runtime.workspace import Workspace
+
+
+def read_valid(source: Source, reader: Reader) -> list[Block]:
+    """Read held-out text before the training text, so that a fault in it shows at once."""
+    inputs = inputs_of(source)
+    blocks = list(reader.blocks(inputs, chars=True))
+    if all(block.data.isspace() for block in blocks):
+        raise no_text(inputs)
+    return blocks
+
+
+def split_valid(blocks: list[Block], vocabulary: Vocabulary, reader: Reader, work: Workspace) -> Corpus:
+    batches = list(reader.map(blocks, lambda: vocabulary.tokenizer, lambda batch: batch, work))
+    ids = np.concatenate([batch.ids for batch in batches])
+    if not len(ids):
+        raise no_text([blocks[0].name])
+    starts = np.cumsum([0, *(len(batch.ids) for batch in batches)])
+    breaks = [document_breaks(batch) + start for batch, start in zip(batches, starts, strict=False)]
+    return Corpus(vocabulary, ids, document_starts(breaks, len(ids)))
+
+
+def _perplexity(model: Predictor, valid: Corpus) -> float:
+    if len(model.vocabulary) < len(valid.vocabulary):  # Pruning took the rarest words.
+        valid = replace(
+            valid, ids=np.where(valid.ids < len(model.vocabulary), valid.ids, UNK).astype(np.uint32)
+        )
+    session = model.session()
+    scores, lengths = model.score(valid.ids) if session is None else session.score(valid.ids, valid.documents)
+    return round(perplexity_of(float(scores.sum(dtype=np.float64)), int(np.count_nonzero(lengths))), 4)
+
+
+def train(
+    source: Source,
+    method: str = "mkn",
+    order: int | None = None,
+    *,
+    valid: Source | None = None,
+    seed: int = DEFAULT_SEED,
+    **options: Any,
+) -> Model:
+    """Train a model.
+
+    Args:
+        source: Texts or counts files: a path, paths, a file object, or an iterable of sentences.
+        method: The name of a `train-` command without that prefix, such as "kn" or "mkn".
+        order: The longest n-grams. The default is the order of the counts files, or else 3.
+        valid: Held-out text, on which the method's free parameters are tuned.
+        seed: The seed of the methods that draw random numbers.
+        **options: The options of `lmkit.count`, and those of the method's command with underscores for
+            hyphens, such as `prune=[0, 0, 1]`.
+    """
+    shared = CountingOptions.take(options)
+    estimator = estimator_for(method, options)
+    check_integer("seed", seed, 0, 2**64 - 1)
+    inputs, how = inputs_of(source), shared.counting(order)
+    if order is not None:
+        estimator.check_order(order)
+    with shared.workspace() as work:
+        blocks = None if valid is None else read_valid(valid, how.reader)
+        counts, corpus = collect(inputs, how, work, estimator.needs_text)
+        estimator.check_order(counts.trie.order)
+        held_out = None if blocks is None else split_valid(blocks, counts.vocabulary, how.reader, work)
+        model = estimator.estimate(Job(counts, corpus, held_out, int(seed), work))
+        model.training.update(method=method, **counts.totals)
+        if held_out is not None:
+            model.training["valid_perplexity"] = _perplexity(model, held_out)
+    for level in model.trie.levels[1:]:
+        level.suffix = None  # Scoring does not need this third of the trie.
+    return Model(model, work)

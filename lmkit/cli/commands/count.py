@@ -1,0 +1,27 @@
+from typing import Any
+
+import click
+
+import lmkit
+from lmkit.cli import options, running
+
+
+@click.command(
+    "count",
+    epilog=options.example(
+        "lmkit count -n 5 a.txt -o a.counts", "lmkit count a.counts b.counts -o all.counts"
+    ),
+)
+@options.counting
+@click.option("--text", is_flag=True, help="Write SRILM's lines of words, a tab and a count.")
+@options.common()
+def command(inputs: tuple[str, ...], output: str, text: bool, **settings: Any) -> None:
+    """Count n-grams, or merge counts files.
+
+    Each INPUT is text or counts; the default is standard input.
+    """
+    source = options.paths_or_stdin(inputs)
+    with running.opened(output, [*map(str, source), settings["vocab"]], binary=not text) as target:
+        counts = lmkit.count(source, **settings)
+        counts.save(target, text=text)
+    running.summarise(counts.info())

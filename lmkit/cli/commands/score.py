@@ -1,0 +1,40 @@
+from typing import Any
+
+import click
+
+import lmkit
+from lmkit.cli import options, running
+
+
+@click.command(
+    "score", epilog=options.example("zcat crawl.gz | lmkit score model.lm --with-text | sort -gk2 | head")
+)
+@options.model
+@options.texts
+@options.output
+@click.option("--with-text", is_flag=True, help="Append the line itself.")
+@click.option("--json", is_flag=True, help="Write JSON Lines.")
+@click.option("--words", is_flag=True, help="Add each word, its score and the order that matched.")
+@click.option("--no-bos", is_flag=True, help="A line does not start a sentence.")
+@click.option("--no-eos", is_flag=True, help="Do not score the end of the sentence.")
+@options.encoding
+@options.common()
+def command(
+    model: str,
+    texts: tuple[str, ...],
+    output: str,
+    no_bos: bool,
+    no_eos: bool,
+    threads: int | None,
+    **settings: Any,
+) -> None:
+    """Score each line of text.
+
+    Writes exactly one line for each, as it arrives: log10 probability, perplexity, tokens and unknown
+    words, separated by tabs. The default TEXT is standard input.
+    """
+    source = options.paths_or_stdin(texts)
+    with running.opened(output, [model, *map(str, source)]) as target:
+        lmkit.load(model, threads=threads).write_scores(
+            source, target, bos=not no_bos, eos=not no_eos, **settings
+        )

@@ -1,0 +1,18 @@
+import click
+
+import lmkit
+from lmkit.cli import options, running
+
+
+@click.command("verify", epilog=options.example("lmkit verify model.lm"))
+@options.model
+@options.output
+@options.common()
+def command(model: str, output: str, threads: int | None) -> None:
+    """Check a file's checksums and distributions.
+
+    Exits with 1 if the model or counts file is damaged, or if a distribution does not sum to one.
+    """
+    with running.opened(output, [model]) as target:
+        lmkit.verify(model, threads=threads)
+        running.write_lines(target, [f"{model}: OK"])

@@ -1,0 +1,68 @@
+"""What the commands that write models and reports do alike."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import lmkit
+from lmkit.cli.options import paths_or_stdin
+
+if TYPE_CHECKING:
+    from lmkit.formats.output import Output
+
+
+@contextmanager
+def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Iterator["Output"]:
+    """Open a command's output before its work starts. `inputs` are all the paths that it reads."""
+    from lmkit.formats.output import open_output
+
+    inputs = list(inputs)
+    if inputs.count("-") > 1:
+        raise lmkit.UsageError("standard input can be read only once; name a file for the other input")
+    with open_output(path, inputs) as output:
+        if binary:
+            output.require_binary()
+        yield output
+
+
+def write_lines(output: "Output", lines: Iterable[str]) -> None:
+    output.write("".join(f"{line}\n" for line in lines).encode("utf-8", "surrogateescape"))
+
+
+def write_json(output: "Output", value: Any) -> None:
+    write_lines(output, [json.dumps(value, allow_nan=False)])
+
+
+def summarise(info: dict[str, Any]) -> None:
+    from lmkit.runtime.messages import log, plural
+
+    if "words" in info:
+        log.info("%s, %s", plural(info["sentences"], "sentence"), plural(info["words"], "word"))
+    totals = info.get("ngrams_before_pruning")
+    sizes = [f"{n:,}" + (f" of {totals[k]:,}" if totals else "") for k, n in enumerate(info["ngrams"])]
+    log.info("n-grams %sby order: %s", "kept " if totals else "", "; ".join(sizes))
+    if "valid_perplexity" in info:
+        log.info("validation perplexity: %.2f", info["valid_perplexity"])
+
+
+@contextmanager
+def model_output(
+    path: str, inputs: Iterable[str | None], arpa: bool = False
+) -> Iterator[list["lmkit.Model"]]:
+    """Open the output, let the block append a model to the list, and write that as its name asks."""
+    from lmkit.formats.output import is_arpa_name
+
+    arpa = arpa or is_arpa_name(path)
+    made: list[lmkit.Model] = []
+    with opened(path, inputs, binary=not arpa) as output:
+        yield made
+        (made[0].save_arpa if arpa else made[0].save)(output)
+    summarise(made[0].info())
+
+
+def train(method: str, inputs: tuple[str, ...], output: str, arpa: bool, **options: Any) -> None:
+    """Run a `train-` command. Options that were not given keep the library's defaults."""
+    source = paths_or_stdin(inputs)
+    with model_output(output, [*map(str, source), options["vocab"], options["valid"]], arpa) as made:
+        made.append(lmkit.train(source, method, **{k: v for k, v in options.items() if v is not None}))

@@ -1,0 +1,1 @@
+"""Streams, encodings, the sentence rules and vocabularies."""

@@ -1,0 +1,95 @@
+"""What callers may pass as text: a path, paths, a file object, or an iterable of sentences."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import IO, Any, cast
+
+from lmkit.corpus.decoding import BLOCK_BYTES, Block
+from lmkit.corpus.streams import Path, unreadable
+from lmkit.errors import UsageError
+
+Sentence = str | bytes | Iterable[str]
+Source = Path | IO[Any] | Iterable[Path] | Iterable[Sentence]
+
+_FILE_NAME = re.compile(r"\S+\.(txt|gz|bz2|xz|zst|counts)")
+
+
+@dataclass(frozen=True)
+class Sentences:
+    """Sentences that are never taken for paths."""
+
+    items: Iterable[Sentence]
+    name = "sentences"
+
+    def blocks(self) -> Iterator[Block]:
+        lines: list[bytes] = []
+        first, size = 1, 0
+        for sentence in self.items:
+            lines.append(encode_sentence(sentence).replace(b"\n", b" "))
+            size += len(lines[-1]) + 1
+            if size >= BLOCK_BYTES // 4:
+                yield Block(self.name, b"\n".join([*lines, b""]), first)
+                lines, first, size = [], first + len(lines), 0
+        if lines:
+            yield Block(self.name, b"\n".join([*lines, b""]), first)
+
+
+Input = Path | IO[Any] | Sentences
+
+
+def encode_sentence(sentence: Sentence) -> bytes:
+    """Return a string, bytes or a list of words as UTF-8. Escaped bytes become those bytes again."""
+    if isinstance(sentence, bytes):
+        return sentence
+    if not isinstance(sentence, str):
+        if not isinstance(sentence, Iterable):
+            raise UsageError(f"a sentence is a string or a list of words, not {sentence!r}")
+        return b" ".join(map(encode_sentence, sentence))
+    try:
+        return sentence.encode("utf-8", "surrogateescape")
+    except UnicodeEncodeError:
+        return sentence.encode("utf-8", "surrogatepass")
+
+
+def _are_paths(items: Iterable[Any]) -> bool:
+    """A list holds paths if all its items are path objects, or name files, or look as if they did."""
+    if not isinstance(items, (list, tuple)) or not items:
+        return False
+    return all(
+        isinstance(item, os.PathLike)
+        or (isinstance(item, str) and (os.path.isfile(item) or _FILE_NAME.fullmatch(item)))
+        for item in items
+    )
+
+
+class Paths(tuple[Path, ...]):
+    """Paths that are never taken for sentences."""
+
+
+def inputs_of(source: "Source | Sentences") -> list[Input]:
+    """List a source's inputs. A missing file is reported now, not after the ones before it were read."""
+    if isinstance(source, Sentences) or hasattr(source, "read"):
+        return [cast(Input, source)]
+    if isinstance(source, (str, os.PathLike)):
+        source = Paths([source])
+    if isinstance(source, bytes) or not isinstance(source, Iterable):
+        raise UsageError(f"text is a path, paths or an iterable of sentences, not {type(source).__name__}")
+    if isinstance(source, Iterator):  # Path.glob gives an iterator of paths.
+        from itertools import chain, islice
+
+        first = list(islice(source, 1))
+        source = chain(first, source)
+        if first and isinstance(first[0], os.PathLike):
+            source = list(source)
+    if not isinstance(source, Paths) and not _are_paths(source):
+        return [Sentences(cast(Iterable[Sentence], source))]
+    paths = list(cast(Iterable[Path], source))
+    for path in paths:
+        try:
+            if path != "-":
+                os.stat(path)
+        except OSError as error:
+            raise unreadable(os.fspath(path), error) from error
+    return list(paths)

@@ -1,0 +1,200 @@
+"""Inputs as streams of bytes: files, pipes and standard input, decompressed and identified by content."""
+
+import os
+import re
+import select
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from enum import Enum
+from typing import IO, Any
+
+from lmkit.errors import DataError, FileError
+
+Path = str | os.PathLike[str]
+
+MAGIC = b"\x89lmkit\r\n"
+HEAD_BYTES = 1 << 16  # how much of a file is looked at to tell its kind
+_PIPE_BYTES = 1 << 20
+_KENLM_MAGIC = b"mmap lm http://kheafield.com/code"
+_OTHER_MAGICS = (b"PK\x03\x04", b"%PDF-", b"\x89PNG", b"\xff\xd8\xff", b"\x7fELF", b"Trie Language Model")
+_ARPA_HEADER = re.compile(rb"(?:^|[\r\n]|\xef\xbb\xbf)[ \t]*\\data\\\s+ngram\s+\d+\s*=", re.IGNORECASE)
+_CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
+_COMPRESSIONS = {
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bzip2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"),
+    "xz": re.compile(rb"\xfd7zXZ\x00"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+}
+
+
+class Kind(Enum):
+    TEXT = "text"
+    ARPA = "an ARPA model"
+    LMKIT = "an lmkit binary"
+    KENLM = "a KenLM binary"
+    BINARY = "a binary file"
+
+
+def identify(head: bytes) -> Kind:
+    """Tell a file's kind from its first bytes, after decompression and decoding."""
+    if head.startswith(MAGIC[:6]):
+        return Kind.LMKIT
+    if head.startswith(_KENLM_MAGIC):
+        return Kind.KENLM
+    controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
+    if head.startswith(_OTHER_MAGICS) or (b"\0" in head and 100 * controls > len(head)):
+        return Kind.BINARY
+    return Kind.ARPA if b"\\" in head and _ARPA_HEADER.search(head) else Kind.TEXT
+
+
+class Stream:
+    """Bytes that can be looked at before they are read.
+
+    `descriptor` is set only for an uncompressed regular file, read from its start, which can be mapped.
+    An `eager` stream hands over what a pipe holds instead of waiting for more.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        read: Callable[[int], bytes],
+        *,
+        descriptor: int | None = None,
+        ready: Callable[[], bool] = lambda: True,
+        eager: bool = False,
+    ) -> None:
+        self.name, self.descriptor, self.eager = name, descriptor, eager
+        self._read, self._ready = read, ready
+        self._held = b""
+        self._ended = False
+
+    @property
+    def size(self) -> int | None:
+        return None if self.descriptor is None else os.fstat(self.descriptor).st_size
+
+    @property
+    def idle(self) -> bool:
+        """Whether the next read would wait for the writer of a pipe."""
+        return self.eager and not self._held and not self._ready()
+
+    def peek(self, size: int, wait: bool = False) -> bytes:
+        """Return the next `size` bytes and keep them; fewer at the end, or if eager and not to `wait`."""
+        parts, have = [self._held] if self._held else [], len(self._held)
+        while have < size and not self._ended and (wait or not self.eager or not have or self._ready()):
+            parts.append(self._read(size - have))
+            have += len(parts[-1])
+            self._ended = not parts[-1]
+        self._held = b"".join(parts)
+        return self._held[:size]
+
+    def head(self) -> bytes:
+        """Return enough of the start to tell the kind of file. A line of text is enough."""
+        head = self.peek(HEAD_BYTES)
+        while len(head) < 16 and not head.endswith(b"\n") and not self._ended:
+            head = self.peek(len(head) + 1, wait=True)
+        return head
+
+    def read(self, size: int, wait: bool = True) -> bytes:
+        data = self.peek(size, wait)
+        self._held = self._held[len(data) :]
+        return data
+
+
+def describe(error: OSError) -> str:
+    return (error.strerror or str(error)).rstrip(".")
+
+
+def _guarded(name: str, read: Callable[[int], Any]) -> Callable[[int], bytes]:
+    def guarded(size: int) -> bytes:
+        try:
+            data = read(size)
+        except OSError as error:
+            raise FileError(f"{name}: cannot read: {describe(error)}") from error
+        return data.encode("utf-8", "surrogateescape") if isinstance(data, str) else data
+
+    return guarded
+
+
+def _from_descriptor(name: str, descriptor: int, eager: bool) -> Stream:
+    def read(size: int) -> bytes:
+        while True:
+            try:
+                return os.read(descriptor, size)
+            except BlockingIOError:  # Someone else made the pipe non-blocking.
+                select.select([descriptor], [], [])
+
+    def ready() -> bool:
+        return bool(select.select([descriptor], [], [], 0)[0])
+
+    if stat.S_ISREG(os.fstat(descriptor).st_mode):
+        whole = os.lseek(descriptor, 0, os.SEEK_CUR) == 0
+        return Stream(name, _guarded(name, read), descriptor=descriptor if whole else None)
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+    return Stream(name, _guarded(name, read), ready=ready, eager=eager)
+
+
+def compression_module(name: str) -> Any:
+    """Import the library for "gzip", "bzip2", "xz" or "zstd"."""
+    from importlib import import_module
+
+    zstd = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+    module = {"gzip": "gzip", "bzip2": "bz2", "xz": "lzma", "zstd": zstd}[name]
+    try:
+        return import_module(module)
+    except ImportError:
+        raise FileError(f"this Python lacks the module {module}; pipe the data through {name}") from None
+
+
+def _decompressed(stream: Stream, compression: str) -> Stream:
+    file = compression_module(compression).open(stream, "rb")
+
+    def read(size: int) -> bytes:
+        try:
+            return file.read(size)
+        except (FileError, DataError, MemoryError):
+            raise
+        except Exception as error:  # Each library has error classes of its own.
+            cause = "is cut short" if isinstance(error, EOFError) else f"is damaged ({error})"
+            raise DataError(f"{stream.name}: the {compression} data {cause}; get the file again") from error
+
+    return Stream(stream.name, read)
+
+
+def name_of(source: Path | IO[Any]) -> str:
+    if isinstance(source, (str, os.PathLike)):
+        return "standard input" if source == "-" else os.fspath(source)
+    return str(getattr(source, "name", "the file object"))
+
+
+@contextmanager
+def open_stream(source: Path | IO[Any], eager: bool = False) -> Iterator[Stream]:
+    """Open a path, "-" or a file object, and undo its compression."""
+    name = name_of(source)
+    with ExitStack() as stack:
+        try:
+            if not isinstance(source, (str, os.PathLike)):
+                stream = Stream(name, _guarded(name, source.read))
+            elif source == "-":
+                stream = _from_descriptor(name, 0, eager)
+            else:
+                file = stack.enter_context(open(source, "rb", buffering=0))
+                stream = _from_descriptor(name, file.fileno(), eager)
+        except OSError as error:
+            raise unreadable(name, error) from error
+        for _ in range(3):  # Downloads are sometimes compressed twice.
+            head = stream.head()
+            for compression, magic in _COMPRESSIONS.items():
+                if magic.match(head):
+                    stream = _decompressed(stream, compression)
+        yield stream
+
+
+def unreadable(name: str, error: OSError) -> FileError:
+    remedy = "name the files in it" if isinstance(error, IsADirectoryError) else "check the path"
+    return FileError(f"{name}: cannot read: {describe(error)}; {remedy}")

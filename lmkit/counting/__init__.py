@@ -1,0 +1,1 @@
+"""The trie, and the ways to fill it with counts."""

@@ -1,0 +1,53 @@
+"""Raw n-gram counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmkit.corpus.vocabulary import BOS, EOS, Vocabulary
+from lmkit.counting.trie import Trie
+from lmkit.runtime.arrays import Unsigned
+from lmkit.runtime.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class NgramCounts:
+    """How often each n-gram of each order occurs. <s> and </s> occur once a sentence."""
+
+    vocabulary: Vocabulary
+    trie: Trie
+    columns: list[Unsigned]
+
+    @property
+    def totals(self) -> dict[str, int]:
+        unigrams = self.columns[0]
+        marks = int(unigrams[BOS]) + int(unigrams[EOS])
+        return {"sentences": int(unigrams[EOS]), "words": int(unigrams.sum(dtype=np.uint64)) - marks}
+
+    def truncated(self, order: int) -> "NgramCounts":
+        return NgramCounts(self.vocabulary, Trie(self.trie.levels[:order]), self.columns[:order])
+
+    def predicted(self, k: int) -> Unsigned:
+        """Return the raw counts of levels[k], but 0 for the unigram <s>, which is never predicted."""
+        if k:
+            return self.columns[k]
+        unigrams = self.columns[0].copy()
+        unigrams[BOS] = 0
+        return unigrams
+
+    def adjusted(self, k: int, work: Workspace) -> Unsigned:
+        """Return Kneser-Ney's counts of levels[k]: how many different words precede each n-gram.
+
+        The top order, and the n-grams that start with <s>, keep their raw counts.
+        """
+        if k == self.trie.order - 1:
+            return self.predicted(k)
+        raw = self.columns[k]
+        counts = work.tally(self.trie.suffix(k + 1, work), len(raw))
+        if raw.dtype != counts.dtype:
+            narrow, counts = counts, work.empty(len(raw), raw.dtype)
+            work.each(lambda start, stop: np.copyto(counts[start:stop], narrow[start:stop]), len(raw))
+        span = self.trie.starting_with(BOS)[k]
+        source, target = self.predicted(k)[span], counts[span]
+        work.each(lambda start, stop: np.copyto(target[start:stop], source[start:stop]), len(source))
+        return counts

@@ -1,0 +1,116 @@
+"""Count the n-grams of text in memory, by a radix sort that never compares two of them.
+
+Take the occurrences of all (k-1)-grams, in the trie's order. Extend each by the word before it, and
+deal them out stably by that word: they are now the occurrences of all k-grams, again in the trie's
+order. Each still carries the (k-1)-gram that it came from, which is the new n-gram's suffix. So a new
+n-gram starts wherever the first word or the suffix changes. The work is the same for any text, and
+splits evenly between threads however skewed the words are.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from lmkit._core import columns, counter
+from lmkit.counting.trie import Level, Trie, unigram_level
+from lmkit.runtime.arrays import Array, Ids, Unsigned
+from lmkit.runtime.messages import progress
+from lmkit.runtime.workspace import Workspace
+
+MAX_TOKENS = 2**31 - 1  # an occurrence has 31 bits for its position
+_LONGEST_TASK = 1 << 25  # tokens, so that Ctrl-C is not kept waiting
+
+
+def _deal(
+    size: int,
+    n_words: int,
+    count: Callable[[Ids, int, int], None],
+    place: Callable[[Ids, int, int], None],
+    work: Workspace,
+) -> Ids:
+    """Run a stable counting sort on threads, and return each word's total.
+
+    count(histogram, start, stop) counts the words of a range; place(cursors, start, stop) moves it.
+    """
+    parts = max(1, min(work.threads, size // max(n_words, work.grain)), -(-size // _LONGEST_TASK))
+    bounds = [size * part // parts for part in range(parts + 1)]
+    table = np.zeros((parts, n_words), np.uint32)
+    work.map(lambda part: count(table[part], bounds[part], bounds[part + 1]), range(parts))
+    totals = table.sum(axis=0, dtype=np.uint32)
+    ends = np.cumsum(totals, dtype=np.uint32)
+    for row in table[::-1]:
+        ends -= row
+        row[:] = ends
+    work.map(lambda part: place(table[part], bounds[part], bounds[part + 1]), range(parts))
+    return totals
+
+
+def _extend(text: Ids, occurrences: Array, previous: Ids, out: Array, n_words: int, work: Workspace) -> Array:
+    """Return the occurrences of the next order, in the memory of `out`."""
+    totals = _deal(
+        len(occurrences),
+        n_words,
+        partial(counter.read_previous, text, occurrences, previous),
+        lambda cursors, start, stop: counter.extend(occurrences, previous, cursors, out, start, stop),
+        work,
+    )
+    ends = np.cumsum(totals, dtype=np.uint32)
+    counter.mark_first(out, (ends - totals)[totals > 0])
+    return out[: ends[-1]]
+
+
+def _number(occurrences: Array, work: Workspace) -> tuple[Ids, Ids]:
+    """Give each run of equal occurrences a node; return the nodes' suffixes and counts."""
+    found = [
+        part for part in work.each(partial(counter.count_nodes, occurrences), len(occurrences)) if part[1]
+    ]
+    firsts = np.cumsum([0, *(nodes for _, nodes in found)])
+    suffix, counts = work.empty(firsts[-1], np.uint32), work.empty(firsts[-1], np.uint32)
+    spans = list(pairwise([*(start for start, _ in found), len(occurrences)]))
+    work.map(
+        lambda i: counter.number_nodes(occurrences, suffix, counts, firsts[i], *spans[i]), range(len(spans))
+    )
+    return suffix, counts
+
+
+def _link(contexts: Level, counts: Ids, occurrences: Array, size: int, work: Workspace) -> Ids:
+    """Return first_child. A context's occurrences, unless it ends in </s>, are those of its children."""
+    offsets = np.cumsum(
+        [0, *work.each(partial(counter.count_continued, contexts.word, counts), len(contexts))]
+    )
+    first_child = work.empty(len(contexts) + 1, np.uint32)
+    link = partial(counter.link_children, contexts.word, counts, occurrences, first_child, size)
+    work.each(lambda start, stop: link(offsets[start // work.grain], start, stop), len(contexts))
+    first_child[-1] = size
+    return first_child
+
+
+def count_ngrams(text: Ids, n_words: int, order: int, work: Workspace) -> tuple[Trie, list[Unsigned]]:
+    """Return the trie and the counts of whole sentences of at most MAX_TOKENS ids in all."""
+    if order == 1:
+        return Trie([unigram_level(n_words)]), [work.tally(text, n_words)]
+    occurrences, spare = work.empty(len(text), np.uint64), work.empty(len(text), np.uint64)
+    previous = work.empty(len(text), np.uint32)
+    with progress("counting", order, "order") as bar:
+        counts = [
+            _deal(
+                len(text),
+                n_words,
+                lambda histogram, start, stop: columns.tally(histogram, 0, text[start:stop], False),
+                lambda cursors, start, stop: counter.place_words(text, cursors, occurrences, start, stop),
+                work,
+            )
+        ]
+        levels = [unigram_level(n_words)]
+        for k in range(1, order):
+            bar.advance()
+            occurrences, spare = _extend(text, occurrences, previous, spare, n_words, work), occurrences
+            if k == order - 1:
+                del spare, previous
+            suffix, count = _number(occurrences, work)
+            word = suffix if k == 1 else work.gather(levels[-1].word, suffix)
+            levels.append(Level(_link(levels[-1], counts[-1], occurrences, len(word), work), word, suffix))
+            counts.append(count)
+    return Trie(levels), list(counts)

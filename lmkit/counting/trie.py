@@ -1,0 +1,196 @@
+"""The trie. It gives each n-gram an index within its order; all else is a column over those indices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lmkit._core import columns
+from lmkit._core.trie import TrieView, skip_sizes
+from lmkit.runtime.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned, unsigned_for
+from lmkit.runtime.workspace import Workspace
+
+SKIP = 16  # every 16th word of one depth of the skip index is in the next
+
+
+@dataclass
+class Level:
+    """The n-grams of one order, sorted by context and then by word."""
+
+    first_child: Unsigned  # context c, an n-gram of the order below, has first_child[c]:first_child[c + 1]
+    word: Ids  # each n-gram's last word
+    suffix: Unsigned | None = None  # the n-gram without its first word; see Trie.suffix
+    skip: Ids | None = None  # the search index; see Trie.view
+
+    def __len__(self) -> int:
+        return len(self.word)
+
+    def context_of(self, node: int) -> int:
+        # A Python int would make NumPy convert the whole column.
+        return int(self.first_child.searchsorted(self.first_child.dtype.type(node), "right")) - 1
+
+    def contexts(self, start: int = 0, stop: int | None = None) -> Nodes:
+        """Return the context of each n-gram of a range."""
+        stop = len(self) if stop is None else stop
+        out = np.empty(stop - start, np.int64)
+        if stop > start:
+            first, last = self.context_of(start), self.context_of(stop - 1)
+            bounds = self.first_child[first : last + 1].copy()
+            bounds[0] = start
+            columns.expand_contexts(bounds, first, out)
+        return out
+
+    def children(self, context: int) -> slice:
+        return slice(int(self.first_child[context]), int(self.first_child[context + 1]))
+
+    def sum_by_context(self, values: Array) -> Doubles:
+        return np.bincount(self.contexts(), values, len(self.first_child) - 1).astype(np.float64, copy=False)
+
+    def build_skip(self, work: Workspace) -> Ids:
+        if self.skip is None:
+            sizes = skip_sizes(len(self))
+            skip, below, offset = work.zeros(sum(sizes), np.uint32), self.word, 0
+            for size in sizes:
+                part = skip[offset : offset + (len(below) + SKIP - 1) // SKIP]
+
+                def sample(start: int, stop: int, part: Ids = part, below: Ids = below) -> None:
+                    part[start // SKIP : (stop + SKIP - 1) // SKIP] = below[start:stop:SKIP]
+
+                work.each(sample, len(below))
+                below, offset = part, offset + size
+            self.skip = skip
+        return self.skip
+
+
+def unigram_level(size: int) -> Level:
+    """Unigrams are the children of the empty context, and a word's id is its index."""
+    return Level(np.array([0, size], np.uint32), np.arange(size, dtype=np.uint32), np.zeros(size, np.uint32))
+
+
+def level_of(contexts: Nodes, words: Ids, n_contexts: int) -> Level:
+    """Return the level with these (context, word) pairs, which are sorted and distinct."""
+    first_child = np.zeros(n_contexts + 1, unsigned_for(len(words)))
+    first_child[1:] = np.bincount(contexts, minlength=n_contexts).cumsum()
+    return Level(first_child, np.ascontiguousarray(words, np.uint32))
+
+
+@dataclass
+class Trie:
+    """levels[k] holds the (k + 1)-grams. Every n-gram's prefix and suffix are in the trie too."""
+
+    levels: list[Level] = field(repr=False)
+
+    @property
+    def order(self) -> int:
+        return len(self.levels)
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(level) for level in self.levels]
+
+    @cached_property
+    def view(self) -> TrieView:
+        """The trie as the kernels see it, with `find` and `match`."""
+        work = Workspace(1)
+        return TrieView([(level.first_child, level.word, level.build_skip(work)) for level in self.levels])
+
+    def suffix(self, k: int, work: Workspace) -> Unsigned:
+        """Return levels[k].suffix, looking it up the first time if counting did not leave it there.
+
+        A suffix that is absent, as in a damaged file, comes out as the type's largest value.
+        """
+        level = self.levels[k]
+        if level.suffix is None and k == 1:
+            level.suffix = level.word
+        if level.suffix is None:
+            lower, view = self.suffix(k - 1, work), self.view
+            found = work.empty(len(level), unsigned_for(len(self.levels[k - 1])))
+
+            def find(start: int, stop: int) -> None:
+                contexts = lower[level.contexts(start, stop)].astype(np.int64)
+                found[start:stop] = view.find(k - 1, contexts, level.word[start:stop])
+
+            work.each(find, len(level))
+            level.suffix = found
+        return level.suffix
+
+    def rows(self, k: int, start: int = 0, stop: int | None = None) -> Ids:
+        """Return rows[j, i]: word j of n-gram start + i of levels[k]."""
+        level = self.levels[k]
+        stop = len(level) if stop is None else stop
+        rows = np.empty((k + 1, stop - start), np.uint32)
+        rows[k] = level.word[start:stop]
+        if k and stop > start:
+            contexts = level.contexts(start, stop)
+            first = int(contexts[0])
+            prefixes = self.rows(k - 1, first, int(contexts[-1]) + 1)
+            offsets = (contexts - first).view(np.uint64)
+            for j in range(k):
+                columns.gather(prefixes[j], 0, offsets, rows[j])
+        return rows
+
+    def locate(self, rows: Ids) -> Nodes:
+        """Return the index of each n-gram of `rows`, laid out as Trie.rows gives them, or -1."""
+        nodes = np.where(rows[0] < len(self.levels[0]), rows[0].astype(np.int64), -1)
+        for k in range(1, len(rows)):
+            nodes = self.view.find(k, nodes, np.ascontiguousarray(rows[k]))
+        return nodes
+
+    def starting_with(self, word: int) -> list[slice]:
+        """Return, for each order, the range of the n-grams whose first word is `word`."""
+        spans = [slice(word, word + 1)]
+        for level in self.levels[1:]:
+            spans.append(
+                slice(int(level.first_child[spans[-1].start]), int(level.first_child[spans[-1].stop]))
+            )
+        return spans
+
+    def select(self, keep: Sequence[Mask | None], work: Workspace) -> "Trie":
+        """Return the trie of the n-grams in `keep`, where None keeps a whole order.
+
+        The prefixes and suffixes of kept n-grams must be kept. Words may go only from the end.
+        """
+        levels = [unigram_level(len(self.levels[0]) if keep[0] is None else int(keep[0].sum()))]
+        for level, contexts, own in zip(self.levels[1:], keep, keep[1:], strict=False):
+            first_child = level.first_child if own is None else _ranks(own, level.first_child, work)
+            word = compress(level.word, own, work)
+            first_child = compress(first_child, contexts, work, dtype=unsigned_for(len(word)))
+            levels.append(Level(first_child, word))
+        return Trie(levels)
+
+
+def _kept_before(keep: Mask, work: Workspace) -> Nodes:
+    """Return how many items are kept before each range of the workspace, and at the end."""
+    return np.cumsum([0, *work.each(lambda start, stop: np.count_nonzero(keep[start:stop]), len(keep))])
+
+
+def _ranks(keep: Mask, positions: Unsigned, work: Workspace) -> Unsigned:
+    """Return how many items are kept before each of the ascending `positions`."""
+    before, out = _kept_before(keep, work), work.zeros(len(positions), positions.dtype)
+
+    def rank(start: int, stop: int) -> None:
+        a, b = positions.searchsorted(np.array([start, stop], positions.dtype), "right")
+        sums = np.cumsum(keep[start:stop]) + before[start // work.grain]
+        for i in range(a, b, work.grain):
+            part = slice(i, min(i + work.grain, b))
+            out[part] = sums[positions[part] - positions.dtype.type(start + 1)]
+
+    work.each(rank, len(keep))
+    return out
+
+
+def compress(column: Array, keep: Mask | None, work: Workspace, dtype: type | None = None) -> Array:
+    """Return column[keep]. Items past the end of `keep` are kept."""
+    if keep is None:
+        return column if dtype is None else column.astype(dtype, copy=False)
+    before = _kept_before(keep, work)
+    out = work.empty(int(before[-1]) + len(column) - len(keep), dtype or column.dtype)
+
+    def copy(start: int, stop: int) -> None:
+        part = start // work.grain
+        out[before[part] : before[part + 1]] = column[start:stop][keep[start:stop]]
+
+    work.each(copy, len(keep))
+    out[before[-1] :] = column[len(keep) :]
+    return out

@@ -1,0 +1,149 @@
+"""Discounts that maximise the likelihood of held-out text (Teh 2006, section 5).
+
+Each token's statistics are gathered once. After that the likelihood is arithmetic on short arrays.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lmkit._core import smoothing
+from lmkit.corpus.vocabulary import BOS
+from lmkit.counting.trie import Level, Trie
+from lmkit.estimators.optimize import minimize, with_numeric_gradient
+from lmkit.runtime.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned
+from lmkit.runtime.workspace import Workspace
+
+_MARGIN = 0.01  # A discount D_c stays this far inside (0, c), so that no word gets probability 0.
+_PRIOR = 2.0  # nats per squared move away from the formula, which matters only on tiny texts
+
+
+def held_out_nodes(trie: Trie, ids: Ids) -> tuple[Nodes, Nodes]:
+    """Return contexts[k, i] and nodes[k, i] in levels[k] for each predicted token i; -1 where unseen."""
+    nodes = trie.view.match(ids)
+    contexts = np.zeros_like(nodes)
+    contexts[1:, 1:] = nodes[:-1, :-1]
+    return contexts[:, ids != BOS], nodes[:, ids != BOS]
+
+
+@dataclass(frozen=True)
+class _Order:
+    """One order's statistics for the tokens whose context it has seen, as shares of that context's count."""
+
+    tokens: Nodes
+    count: Doubles  # of the token's n-gram
+    discount: Nodes  # which discount that takes, from 1; 0 if it is unseen
+    share: Doubles  # 1 over the context's total
+    dropped: Doubles  # the pruned count
+    takers: Doubles  # [j, token]: the n-grams of the context that take discount j + 1
+
+    def own(self, d: Doubles) -> Doubles:
+        return self.count - np.append(0, d)[self.discount] * self.share
+
+    def gamma(self, d: Doubles) -> Doubles:
+        return self.dropped + (self.takers * d[:, None]).sum(axis=0)
+
+
+def _describe(level: Level, counts: Unsigned, keep: Mask | None, contexts: Nodes, n: int) -> Doubles:
+    """Return a column for each context: its total, its pruned count, and the takers of each discount."""
+    distinct, inverse = np.unique(contexts, return_inverse=True)
+    out = np.zeros((len(distinct), n + 2))
+    smoothing.describe_contexts(
+        level.first_child, counts, None if keep is None else keep.view(np.uint8), distinct, out
+    )
+    return np.ascontiguousarray(out[inverse].T)
+
+
+class HeldOut:
+    """The likelihood of a text, as a function of discounts[order, count - 1]."""
+
+    def __init__(self, trie: Trie, counts: list[Unsigned], keep: list[Mask | None], ids: Ids, n: int) -> None:
+        self._trie, self._counts, self._keep, self._n = trie, counts, keep, n
+        n_words = trie.sizes[0] if keep[0] is None else int(keep[0].sum())
+        self._uniform = 1 / (n_words - 1)
+        self._contexts, nodes = held_out_nodes(trie, np.where(ids < n_words, ids, 0).astype(np.uint32))
+        self.size = nodes.shape[1]
+        self._orders = [self._gather(k, nodes[k]) for k in range(trie.order)]
+
+    def _gather(self, k: int, nodes: Nodes) -> _Order:
+        tokens, keep = np.flatnonzero(self._contexts[k] >= 0), self._keep[k]
+        table = _describe(self._trie.levels[k], self._counts[k], keep, self._contexts[k, tokens], self._n)
+        tokens, table = tokens[table[0] > 0], table[:, table[0] > 0]
+        nodes, count = nodes[tokens], np.zeros(len(tokens), np.int64)
+        seen = nodes[nodes >= 0]
+        count[nodes >= 0] = self._counts[k][seen] * (True if keep is None else keep[seen])
+        share = 1 / table[0]
+        return _Order(
+            tokens, count * share, np.minimum(count, self._n), share, table[1] * share, table[2:] * share
+        )
+
+    def interpolated(self, discounts: Doubles) -> tuple[float, Doubles]:
+        """Return the log likelihood and its gradient."""
+        p, saved = np.full(self.size, self._uniform), []
+        for order, d in zip(self._orders, discounts, strict=True):
+            lower, gamma = p[order.tokens], order.gamma(d)
+            p[order.tokens] = order.own(d) + gamma * lower
+            saved.append((lower, gamma))
+        weight, gradient = 1 / p, np.zeros_like(discounts)
+        for k in reversed(range(len(saved))):
+            order, (lower, gamma) = self._orders[k], saved[k]
+            w = weight[order.tokens]
+            gradient[k] = (order.takers * (w * lower)).sum(axis=1)
+            gradient[k] -= np.bincount(order.discount, w * order.share, self._n + 1)[1:]
+            weight[order.tokens] = w * gamma
+        return float(np.log(p).sum()), gradient
+
+    def lower_statistics(self, k: int, work: Workspace) -> Doubles:
+        """Describe, for each token, the lower-order counts of the words that follow its context."""
+        level, tokens = self._trie.levels[k], self._orders[k].tokens
+        counts = self._counts[k - 1][self._trie.suffix(k, work)] * (self._counts[k] > 0)
+        keep = self._keep[k]
+        if keep is not None:
+            counts *= keep
+        table = _describe(level, counts, None, self._contexts[k, tokens], self._n)
+        table[1] = table[2:].sum(axis=0)  # the number of those words
+        share = np.zeros(self.size)
+        share[self._orders[k - 1].tokens] = self._orders[k - 1].share
+        table[0] *= share[tokens]
+        table[2:] *= share[tokens]
+        return table
+
+    def backed_off(self, lower_statistics: list[Doubles], discounts: Doubles) -> float:
+        """Return the log likelihood of the back-off form. Its unigrams are interpolated."""
+        p = np.full(self.size, self._uniform)
+        floor = np.zeros(self.size)  # what the order below adds to each of its seen words
+        for k, (order, d) in enumerate(zip(self._orders, discounts, strict=True)):
+            lower, gamma, own = p[order.tokens], order.gamma(d), order.own(d)
+            unseen = np.zeros(len(own))
+            if k:
+                table = lower_statistics[k - 1]
+                taken = (table[2:] * discounts[k - 1][:, None]).sum(axis=0)
+                unseen = 1 - (table[0] - taken + table[1] * floor[order.tokens])
+            backs_off = unseen >= smoothing.least_unseen_mass
+            alone = np.where(order.discount > 0, own, gamma * lower / np.where(backs_off, unseen, 1))
+            p[order.tokens] = np.where(backs_off, alone, own + gamma * lower)
+            floor[order.tokens] = 0 if k else gamma * self._uniform
+        return float(np.log(p).sum())
+
+
+def tune_discounts(text: HeldOut, start: Doubles, interpolate: bool, work: Workspace) -> Doubles:
+    """Return the best discounts[order, count - 1], to five decimals."""
+    shape = start.shape
+    if interpolate:
+
+        def likelihood(x: Doubles) -> tuple[float, Array]:
+            return text.interpolated(x.reshape(shape))
+    else:
+        backed_off = partial(text.backed_off, [text.lower_statistics(k, work) for k in range(1, shape[0])])
+        likelihood = with_numeric_gradient(lambda x: backed_off(x.reshape(shape)))  # type: ignore[assignment]
+
+    def objective(x: Doubles) -> tuple[float, Doubles]:
+        value, gradient = likelihood(x)
+        move = x - start.ravel()
+        return (_PRIOR * (move**2).sum() - value) / text.size, (
+            2 * _PRIOR * move - gradient.ravel()
+        ) / text.size
+
+    high = np.tile(np.arange(1, shape[1] + 1) - _MARGIN, shape[0])
+    return minimize(objective, start.ravel(), np.full(start.size, _MARGIN), high).reshape(shape).round(5)

@@ -1,0 +1,1 @@
+"""Files: the binary container, ARPA and text counts."""

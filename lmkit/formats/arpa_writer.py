@@ -1,0 +1,26 @@
+"""ARPA in the one strict form that KenLM, Kaldi, PocketSphinx and pyctcdecode all load."""
+
+from functools import partial
+
+from lmkit._core.ngram_writer import arpa_lines
+from lmkit.formats.lines import write_ngram_lines
+from lmkit.formats.output import Buffer, Output
+from lmkit.models.backoff import BackoffModel
+from lmkit.runtime.arrays import Ids
+from lmkit.runtime.messages import progress
+from lmkit.runtime.workspace import Workspace
+
+
+def write_arpa(model: BackoffModel, output: Output, work: Workspace) -> None:
+    trie, lexicon = model.trie, model.vocabulary.for_output
+
+    def format_lines(k: int, rows: Ids, span: slice) -> Buffer:
+        backoffs = model.log_backoffs[k][span] if k < trie.order - 1 else None
+        return arpa_lines(lexicon, rows, model.log_probs[k][span], backoffs)
+
+    output.write(b"\\data\\\n" + b"".join(b"ngram %d=%d\n" % line for line in enumerate(trie.sizes, 1)))
+    with progress("writing ARPA", sum(trie.sizes), "n-gram") as bar:
+        for k in range(trie.order):
+            output.write(b"\n\\%d-grams:\n" % (k + 1))
+            write_ngram_lines(trie, k, partial(format_lines, k), output, work, bar)
+    output.write(b"\n\\end\\\n")

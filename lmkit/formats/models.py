@@ -1,0 +1,39 @@
+"""Models in the binary container."""
+
+from importlib import import_module
+
+from lmkit.errors import DataError
+from lmkit.formats import counts, ngrams
+from lmkit.formats.container import Container, write_container
+from lmkit.formats.output import Output
+from lmkit.models.base import Predictor
+from lmkit.runtime.workspace import Workspace
+
+# Each kind's class, in the module lmkit.models.KIND.
+KINDS = {"backoff": "BackoffModel"}
+
+
+def write_model(model: Predictor, output: Output, work: Workspace) -> None:
+    write_container(output, model.header(), model.arrays(work), work)
+
+
+def read_model(container: Container) -> Predictor:
+    """Open a model for scoring, at no cost per n-gram."""
+    if container.kind == counts.KIND:
+        raise DataError(
+            f"{container.name}: these are counts, where a model is expected; train one with `lmkit train-mkn`"
+        )
+    if container.kind not in KINDS:
+        raise DataError(
+            f"{container.name}: the kind of model {container.kind!r} is new to this lmkit; upgrade it"
+        )
+    kind: type[Predictor] = getattr(import_module(f"lmkit.models.{container.kind}"), KINDS[container.kind])
+    with container.parsing():
+        return kind.read(container, ngrams.read_vocabulary(container), dict(container.header["training"]))
+
+
+def check_model(container: Container, model: Predictor, work: Workspace) -> None:
+    """Check the checksums and the structure, as is due before any use of a file but scoring."""
+    container.verify(work)
+    with container.parsing():
+        model.check(container, work)

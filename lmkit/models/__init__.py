@@ -1,0 +1,1 @@
+"""The kinds of model, and what is done with any of them."""

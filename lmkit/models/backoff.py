@@ -1,0 +1,107 @@
+"""The back-off model: p(w|h) is stored if hw is in the trie, and else is backoff(h) p(w|h')."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lmkit._core import columns
+from lmkit._core.scorer import BackoffScorer
+from lmkit.corpus.vocabulary import BOS, EOS, Vocabulary
+from lmkit.counting.trie import Trie
+from lmkit.formats import ngrams
+from lmkit.formats.container import Container
+from lmkit.models.base import Predictor
+from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Lengths
+from lmkit.runtime.workspace import Workspace
+
+
+def to_log10(values: Floats, work: Workspace) -> Floats:
+    """Take logarithms in place."""
+    work.each(lambda start, stop: columns.log10_in_place(values[start:stop]), len(values))
+    return values
+
+
+def from_log10(values: Array) -> Doubles:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.exp(np.log(10) * values.astype(np.float64))
+
+
+class BackoffModel(Predictor):
+    kind = "backoff"
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        trie: Trie,
+        log_probs: list[Floats],
+        log_backoffs: list[Floats],
+        training: dict[str, Any],
+    ) -> None:
+        super().__init__(vocabulary, trie, training)
+        self.log_probs = log_probs  # log10, for every order; that of the unigram <s> has no meaning
+        self.log_backoffs = log_backoffs  # log10, for every order but the top one
+
+    @cached_property
+    def scorer(self) -> BackoffScorer:
+        return BackoffScorer(self.trie.view, self.log_probs, self.log_backoffs)
+
+    def score(self, ids: Ids) -> tuple[Floats, Lengths]:
+        return self.scorer.score(ids)
+
+    def distribution(self, context: Ids) -> Doubles:
+        log_probs = self.log_probs[0].astype(np.float64)
+        nodes = self.trie.view.match(context[-self.trie.order :])[:-1, -1:].ravel()
+        with np.errstate(invalid="ignore"):
+            for k, node in enumerate(nodes):
+                if node < 0:
+                    break
+                level = self.trie.levels[k + 1]
+                children = level.children(int(node))
+                log_probs += self.log_backoffs[k][node]
+                np.put(log_probs, level.word[children], self.log_probs[k + 1][children], mode="clip")
+        probs = from_log10(log_probs)
+        probs[BOS] = 0
+        return probs
+
+    def to_backoff(self, work: Workspace) -> "BackoffModel":
+        return self
+
+    @classmethod
+    def read(cls, container: Container, vocabulary: Vocabulary, training: dict[str, Any]) -> "BackoffModel":
+        trie = ngrams.read_trie(container, len(vocabulary))
+        log_probs = ngrams.read_columns(container, "log_prob", trie.sizes, "f4")
+        log_backoffs = ngrams.read_columns(container, "log_backoff", trie.sizes[:-1], "f4")
+        return cls(vocabulary, trie, log_probs, log_backoffs, training)
+
+    def arrays(self, work: Workspace) -> dict[str, Array]:
+        return {
+            **super().arrays(work),
+            **ngrams.named_columns("log_prob", self.log_probs),
+            **ngrams.named_columns("log_backoff", self.log_backoffs),
+        }
+
+    def _predicted(self, k: int) -> Doubles:
+        probs = from_log10(self.log_probs[k])
+        probs[self.trie.levels[k].word == BOS] = 0
+        return probs
+
+    def worst_sum(self, work: Workspace) -> tuple[float, Ids]:
+        """Try every context h: sum(h) = sum_seen p(w|h) + backoff(h) (sum(h') - sum_seen p(w|h'))."""
+        lower = self._predicted(0)
+        sums = np.array([lower.sum()])
+        worst, context = float(sums[0]), np.zeros(0, np.uint32)
+        for k, level in enumerate(self.trie.levels[1:], 1):
+            if not len(self.trie.levels[k - 1]):
+                break
+            probs = self._predicted(k)
+            with np.errstate(over="ignore", invalid="ignore"):
+                seen_lower = level.sum_by_context(lower.take(self.trie.suffix(k, work), mode="clip"))
+                unseen = sums.take(self.trie.suffix(k - 1, work), mode="clip") - seen_lower
+                sums = level.sum_by_context(probs) + from_log10(self.log_backoffs[k - 1]) * unseen
+            errors = np.where(self.trie.levels[k - 1].word == EOS, 0, np.abs(sums - 1))
+            node = int(np.argmax(errors))
+            if not errors[node] <= abs(worst - 1) and not np.isnan(worst):
+                worst, context = float(sums[node]), self.trie.rows(k - 1, node, node + 1)[:, 0].copy()
+            lower = probs
+        return worst, context

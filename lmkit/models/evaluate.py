@@ -1,0 +1,75 @@
+"""Perplexity."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmkit.runtime.arrays import Doubles
+
+_UNIT = 2.0**-24  # Lines are added up in whole multiples of this, so that their grouping cannot matter.
+_LARGEST_EXPONENT = 308
+
+
+def perplexity_of(log10_prob: float, tokens: float) -> float:
+    return 10.0 ** min(-log10_prob / tokens, _LARGEST_EXPONENT) if tokens else 1.0
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """How well a model predicts a text.
+
+    Attributes:
+        sentences: The number of sentences.
+        words: The number of words, unknown ones included.
+        oovs: The number of unknown words.
+        log10_prob: The log probability of the text, with unknown words scored as <unk>.
+        oov_log10_prob: The part of that which the unknown words account for.
+    """
+
+    sentences: int
+    words: int
+    oovs: int
+    log10_prob: float
+    oov_log10_prob: float
+
+    @property
+    def tokens(self) -> int:
+        """The number of predictions: the words, and each sentence's end."""
+        return self.words + self.sentences
+
+    @property
+    def perplexity(self) -> float:
+        """Perplexity per token, unknown words included, as KenLM gives it."""
+        return perplexity_of(self.log10_prob, self.tokens)
+
+    @property
+    def perplexity_without_oovs(self) -> float:
+        """Perplexity of the other tokens, as SRILM gives it."""
+        return perplexity_of(self.log10_prob - self.oov_log10_prob, self.tokens - self.oovs)
+
+    @property
+    def bits_per_token(self) -> float:
+        """The cross-entropy."""
+        return -self.log10_prob * math.log2(10) / self.tokens
+
+    def to_dict(self) -> dict[str, float]:
+        """Return the figures of `lmkit eval --json`."""
+        names = "sentences words oovs tokens log10_prob perplexity perplexity_without_oovs bits_per_token"
+        return {name: getattr(self, name) for name in names.split()}
+
+
+def sum_lines(totals: Doubles) -> list[int]:
+    """Reduce Scored.line_totals to whole numbers, for evaluation_of."""
+    # Only a damaged file or an ARPA file with absurd values can give sums that are not finite.
+    units = np.rint(np.nan_to_num(totals[:2], nan=-1e9).clip(-1e9, 1e9) / _UNIT).astype(np.int64)
+    return [*map(int, units.sum(axis=1)), int(np.count_nonzero(totals[2])), *map(int, totals[2:].sum(axis=1))]
+
+
+def evaluation_of(sums: Iterable[list[int]]) -> Evaluation:
+    total = [0] * 5
+    for part in sums:
+        total = [a + b for a, b in zip(total, part, strict=True)]
+    log_prob, oov_log_prob, sentences, tokens, oovs = total
+    return Evaluation(sentences, tokens - sentences, oovs, log_prob * _UNIT, oov_log_prob * _UNIT)

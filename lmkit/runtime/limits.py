@@ -1,0 +1,35 @@
+"""The stated limits, and checks of arguments. Free of NumPy, so that the command line can use it."""
+
+import math
+from numbers import Integral, Real
+
+from lmkit.errors import UsageError
+
+MAX_ORDER = 64  # as in _core/types.pxd
+MAX_WORD_BYTES = 65536  # as in _core/types.pxd
+MAX_THREADS = 1024
+DEFAULT_ORDER = 3
+DEFAULT_SEED = 0
+
+
+def check_integer(name: str, value: object, low: int, high: int | None = None) -> None:
+    """Refuse anything but a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise UsageError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < low or (high is not None and int(value) > high):
+        wanted = f"at least {low}" if high is None else f"from {low} to {high}"
+        raise UsageError(f"{name} must be {wanted}, not {value}")
+
+
+def check_number(name: str, value: object, low: float, high: float = math.inf, ends: str = "[]") -> None:
+    """Refuse anything but a finite number in an interval; `ends` is "[]", "(]", "[)" or "()"."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise UsageError(f"{name} must be a number, not {value!r}")
+    x = float(value)
+    above = x >= low if ends[0] == "[" else x > low
+    below = x <= high if ends[1] == "]" else x < high
+    if not (above and below and math.isfinite(x)):
+        wanted = f"at least {low:g}" if ends[0] == "[" else f"above {low:g}"
+        if high < math.inf:
+            wanted += f" and at most {high:g}" if ends[1] == "]" else f" and below {high:g}"
+        raise UsageError(f"{name} must be {wanted}, not {value}")

@@ -1,0 +1,133 @@
+"""Where the work runs, and where its columns live."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from lmkit._core import columns
+from lmkit.runtime.arrays import Array, Ids, Unsigned
+from lmkit.runtime.limits import MAX_THREADS, check_integer
+
+T = TypeVar("T")
+R = TypeVar("R")
+W = TypeVar("W", bound="Workspace")
+
+CACHE_LINE = 64
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def ranges(size: int, grain: int) -> list[tuple[int, int]]:
+    return [(start, min(start + grain, size)) for start in range(0, size, grain)]
+
+
+class Workspace:
+    """Runs kernels on threads, and keeps columns in memory.
+
+    Ranges never depend on the number of threads, so neither does any sum over them. A task should take
+    well under a second, since Ctrl-C waits for it, and must not start tasks itself.
+    """
+
+    grain = 1 << 18  # items in a range
+
+    def __init__(self, threads: int | None = None) -> None:
+        if threads is not None:
+            check_integer("threads", threads, 1, MAX_THREADS)
+        self.threads = min(available_cores(), MAX_THREADS) if threads is None else int(threads)
+        self._pool: ThreadPoolExecutor | None = None
+
+    def __enter__(self: W) -> W:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def _submit(self, task: Callable[[T], R], item: T) -> Future[R]:
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(self.threads, "lmkit")
+        try:
+            return self._pool.submit(task, item)
+        except RuntimeError as error:  # A thread's stack could not be mapped.
+            raise MemoryError(str(error)) from None
+
+    def stream(
+        self, task: Callable[[T], R], items: Iterable[T], pause: Callable[[T], bool] = lambda _: False
+    ) -> Iterator[R]:
+        """Yield task(item) in order, a few items ahead. After a `pause` item, yield all before reading on."""
+        if self.threads == 1:
+            yield from map(task, items)
+            return
+        pending: deque[Future[R]] = deque()
+        for item in items:
+            if pause(item) and not pending:
+                yield task(item)
+                continue
+            pending.append(self._submit(task, item))
+            while len(pending) > (0 if pause(item) else 2 * self.threads):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+    def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """Return task(item) for each item. Tasks start in the order given."""
+        items = list(items)
+        if self.threads == 1 or len(items) <= 1:
+            return [task(item) for item in items]
+        return [future.result() for future in [self._submit(task, item) for item in items]]
+
+    def each(self, task: Callable[[int, int], R], size: int) -> list[R]:
+        """Return task(start, stop) for the ranges that make up 0 to size."""
+        return self.map(lambda span: task(*span), ranges(size, self.grain))
+
+    def empty(self, size: int, dtype: DTypeLike) -> Array:
+        """Return a column that starts on a cache line."""
+        return self._aligned(np.empty, size, dtype)
+
+    def zeros(self, size: int, dtype: DTypeLike) -> Array:
+        return self._aligned(np.zeros, size, dtype)
+
+    @staticmethod
+    def _aligned(allocate: Any, size: int, dtype: DTypeLike) -> Array:
+        length = size * np.dtype(dtype).itemsize
+        raw = allocate(length + CACHE_LINE, np.uint8)
+        start = -raw.ctypes.data % CACHE_LINE
+        return raw[start : start + length].view(dtype)
+
+    def windows(self, column: Array) -> Iterator[tuple[int, Array]]:
+        """Yield (offset, part) for parts of a column that are small enough for random access."""
+        yield 0, column
+
+    def gather(self, column: Array, indices: Unsigned) -> Array:
+        """Return column[indices], for a column of four-byte items."""
+        out = self.empty(len(indices), column.dtype)
+        for base, window in self.windows(column):
+
+            def task(start: int, stop: int, base: int = base, window: Array = window) -> None:
+                columns.gather(
+                    window.view(np.uint32), base, indices[start:stop], out[start:stop].view(np.uint32)
+                )
+
+            self.each(task, len(indices))
+        return out
+
+    def tally(self, indices: Unsigned, size: int) -> Ids:
+        """Return how often each of 0 to size occurs in indices."""
+        out = self.zeros(size, np.uint32)
+        for base, window in self.windows(out):
+
+            def task(start: int, stop: int, base: int = base, window: Array = window) -> None:
+                columns.tally(window, base, indices[start:stop], self.threads > 1)
+
+            self.each(task, len(indices))
+        return out

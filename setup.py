@@ -1,0 +1,45 @@
+"""Compile each cython_ext/NAME.pyx into lmkit._core.NAME. The rest is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# One copy of Cython's memoryview support for all modules, which halves the build time.
+SHARED = "lmkit._core._cyutility"
+# Without fused multiply-add, every processor rounds alike and writes the same model.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "initializedcheck": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+GENERATED = "build/cython"
+
+headers = sorted(map(str, Path("cython_ext").glob("*.h")))
+extensions = [
+    Extension(
+        f"lmkit._core.{source.stem}",
+        [str(source)],
+        include_dirs=["cython_ext"],
+        depends=headers,
+        extra_compile_args=[*FLAGS, *os.environ.get("LMKIT_CFLAGS", "").split()],
+    )
+    for source in sorted(Path("cython_ext").glob("*.pyx"))
+]
+extensions.append(Extension(SHARED, ["_cyutility.c"], extra_compile_args=["-O2", "-g0"]))
+
+os.makedirs(GENERATED, exist_ok=True)
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir=GENERATED,
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=SHARED,
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
