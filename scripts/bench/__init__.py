@@ -1,0 +1,1 @@
+"""Benchmarks. Each module in suites/ is one suite, with a function `run(bench)`."""

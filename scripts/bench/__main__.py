@@ -1,0 +1,34 @@
+"""Time lmkit beside KenLM on CORPUS, a folder with train.txt, valid.txt and test.txt."""
+
+import pkgutil
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+from scripts.bench import suites
+from scripts.bench.corpus import unpack
+from scripts.bench.harness import Bench
+
+SUITES = sorted(module.name for module in pkgutil.iter_modules(suites.__path__))
+FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+
+
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.argument("corpus", type=FOLDER)
+@click.option("--kenlm", type=FOLDER, help="The folder of KenLM's programs, if they are not on PATH.")
+@click.option("--only", type=click.Choice(SUITES), multiple=True, help="Run just this suite; repeatable.")
+@click.option("--order", default=5, help="The order, where a suite does not fix it.")
+@click.option("--repeats", default=2, help="The fastest of this many runs counts.")
+def main(corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int) -> None:
+    with tempfile.TemporaryDirectory(prefix="lmkit-bench-") as scratch:
+        bench = Bench(unpack(corpus, Path(scratch)), Path(scratch), order, repeats, kenlm)
+        try:
+            for name in only or SUITES:
+                import_module(f"{suites.__name__}.{name}").run(bench)
+        finally:
+            click.echo(bench.report())
+
+
+main()

@@ -1,0 +1,65 @@
+"""Small things that many tests need."""
+
+import io
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "data_samples"
+LMKIT = [sys.executable, "-m", "lmkit"]
+
+
+def zipf_sentences(count, n_words=40, seed=0, longest=12):
+    """Random sentences in which a word depends on the one before it."""
+    rng = random.Random(seed)
+    weights = [1 / rank**1.3 for rank in range(1, n_words + 1)]
+    sentences = []
+    for _ in range(count):
+        draws = rng.choices(range(n_words), weights, k=rng.randint(1, longest))
+        words = [(draw + before % 3) % n_words for before, draw in zip([0, *draws], draws, strict=False)]
+        sentences.append(" ".join(f"w{word}" for word in words))
+    return sentences
+
+
+def sample_lines(split, count=None):
+    return (SAMPLES / f"{split}.txt").read_text(encoding="utf-8").splitlines()[:count]
+
+
+def saved(thing, **options):
+    """The bytes of a model or of counts."""
+    file = io.BytesIO()
+    thing.save(file, **options)
+    return file.getvalue()
+
+
+def arpa_of(model):
+    file = io.BytesIO()
+    model.save_arpa(file)
+    return file.getvalue()
+
+
+def assert_normalised(model, contexts, tolerance=1e-5):
+    for context in contexts:
+        for bos in (True, False):
+            distribution = model.distribution(context, bos=bos)
+            assert abs(distribution.sum() - 1) < tolerance, context
+            assert distribution[1] == 0 and (np.delete(distribution, 1) > 0).all()
+
+
+def run(*args, stdin=b"", code=0, **options):
+    """Run the command in a new process, and check its exit code."""
+    done = subprocess.run([*LMKIT, *map(str, args)], input=stdin, capture_output=True, timeout=120, **options)
+    assert done.returncode == code, done.stderr.decode()
+    return done
+
+
+def refused(*args, code=1, **options):
+    """Return the one line with which the command fails."""
+    done = run(*args, code=code, **options)
+    (line,) = [line for line in done.stderr.decode().splitlines() if not line.startswith("lmkit: warning")]
+    assert line.startswith("lmkit: error: ")
+    return line

@@ -1,0 +1,35 @@
+"""Checks against other toolkits, on real corpora. `make peers` runs them."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from scripts.bench.corpus import unpack
+
+
+def pytest_addoption(parser):
+    parser.addoption("--corpus", action="append", default=[], help="a folder with train, valid and test text")
+    parser.addoption("--kenlm", help="the folder of lmplz, build_binary and query, if they are not on PATH")
+
+
+def pytest_generate_tests(metafunc):
+    if "corpus" in metafunc.fixturenames:
+        start = metafunc.config.invocation_params.dir
+        folders = [start / folder for folder in metafunc.config.getoption("corpus") or ["data_samples"]]
+        metafunc.parametrize("corpus", folders, ids=[f.name for f in folders], indirect=True, scope="session")
+
+
+@pytest.fixture(scope="session")
+def corpus(request, tmp_path_factory):
+    return unpack(request.param, tmp_path_factory.mktemp(request.param.name))
+
+
+@pytest.fixture(scope="session")
+def kenlm_bin(request):
+    """The folder of KenLM's programs."""
+    given = request.config.getoption("kenlm")
+    folder = given and request.config.invocation_params.dir / given
+    lmplz = shutil.which("lmplz", path=given and f"{folder}:{folder}/bin")
+    assert lmplz, "KenLM's programs were not found; give KENLM=dir"
+    return Path(lmplz).parent

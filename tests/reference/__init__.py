@@ -1,0 +1,1 @@
+"""Slow, obvious versions of the models, which share no code with lmkit."""
