@@ -14,6 +14,9 @@ from lmkit.runtime.workspace import Workspace
 METHODS = {
     "kn": ("kneser_ney", "KneserNey"),
     "mkn": ("kneser_ney", "ModifiedKneserNey"),
+    "hpy": ("pitman_yor", "PitmanYor"),
+    "plre": ("plre", "LowRankEnsemble"),
+    "hpyd": ("hpyd", "TopicPitmanYor"),
 }
 
 

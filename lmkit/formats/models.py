@@ -10,7 +10,12 @@ from lmkit.models.base import Predictor
 from lmkit.runtime.workspace import Workspace
 
 # Each kind's class, in the module lmkit.models.KIND.
-KINDS = {"backoff": "BackoffModel"}
+KINDS = {
+    "backoff": "BackoffModel",
+    "quantized": "QuantizedModel",
+    "lowrank": "LowRankModel",
+    "topic": "TopicModel",
+}
 
 
 def write_model(model: Predictor, output: Output, work: Workspace) -> None:
