@@ -1,0 +1,114 @@
+"""How much memory the process has, and may have."""
+
+import os
+import re
+import resource
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+from lmkit.errors import Error, UsageError
+
+_UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
+_CGROUP_FILES = (  # version 2 and version 1: the folder, the limit, the use, and the cache within the use
+    ("", "memory.max", "memory.current", ("active_file", "inactive_file")),
+    (
+        "memory",
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+)
+_cap: ContextVar[int | None] = ContextVar("cap", default=None)
+
+
+def show_size(size: float) -> str:
+    """Spell a size as --memory takes it."""
+    unit = next(unit for unit in "TGMK" if size >= _UNITS[unit] or unit == "K")
+    value = size / _UNITS[unit]
+    return f"{value:.1f}{unit}" if value < 10 else f"{value:.0f}{unit}"
+
+
+def _fields(path: Path) -> dict[str, int]:
+    """Read the `name number` lines of a file of the kernel's, in bytes."""
+    with suppress(OSError):
+        lines = re.findall(r"^(\w+):?\s+(\d+)( kB)?$", path.read_text(), re.MULTILINE)
+        return {name: int(number) * (1024 if unit else 1) for name, number, unit in lines}
+    return {}
+
+
+def _containers(root: Path) -> Iterator[tuple[int, int]]:
+    """Yield the limit and the use of each control group that the process is in."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for controllers, group in (line.split(":", 2)[1:] for line in lines):
+        for folder, limit, use, cache in _CGROUP_FILES:
+            if folder not in controllers.split(","):
+                continue
+            for part in (Path(group), *Path(group).parents):
+                place = root / "sys/fs/cgroup" / folder / str(part).lstrip("/")
+                with suppress(OSError, ValueError):  # The limit may be "max".
+                    stats = _fields(place / "memory.stat")
+                    used = int((place / use).read_text()) - sum(stats.get(name, 0) for name in cache)
+                    yield int((place / limit).read_text()), used
+
+
+def total_memory(root: Path = Path("/")) -> int:
+    """Return the machine's memory, or the container's if that is less."""
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min([physical, *(limit for limit, _ in _containers(root))])
+
+
+def resident_memory() -> int:
+    """Return what the process holds now, or where the system does not tell, the most that it has held."""
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def free_memory(root: Path = Path("/")) -> int:
+    """Return how much more the process can get from the machine, its container and its ulimits."""
+    free = [_fields(root / "proc/meminfo").get("MemAvailable", total_memory(root) * 3 // 4)]
+    free += [limit - used for limit, used in _containers(root)]
+    status = _fields(root / "proc/self/status")
+    for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        limit = resource.getrlimit(kind)[0]
+        if limit != resource.RLIM_INFINITY:
+            free.append(limit - status.get(field, 0))
+    return max(0, min(free))
+
+
+def parse_size(size: int | str) -> int:
+    """Return the bytes in a number, or in a string such as "2G", "512MB" or "50%"."""
+    found = re.fullmatch(r"(\d{1,18}\.?\d{0,9})\s*(?:(%)|([KMGT]?)(?:I?B)?)", str(size).strip().upper())
+    if found is None or (found[2] and float(found[1]) > 100):
+        raise UsageError(f"memory is a size such as 512M or 2G, or a share such as 50%, not {size!r}")
+    return int(float(found[1]) * (total_memory() / 100 if found[2] else _UNITS[found[3]]))
+
+
+@contextmanager
+def capped(limit: int | None) -> Iterator[None]:
+    """Make require_memory hold the process to a limit that the user gave."""
+    token = _cap.set(limit)
+    try:
+        yield
+    finally:
+        _cap.reset(token)
+
+
+def require_memory(n_bytes: float, what: str, remedy: str) -> None:
+    """Refuse work that needs `n_bytes` more than the process holds now, if it cannot have them.
+
+    `what` is the subject of the message, such as "the sampler".
+    """
+    free, cap, source = free_memory(), _cap.get(), "is free"
+    if cap is not None and cap - resident_memory() < free:
+        free, source = max(0, cap - resident_memory()), f"is left of --memory {show_size(cap)}"
+    if n_bytes > free:
+        raise Error(
+            f"{what} needs about {show_size(n_bytes)} more memory, and {show_size(free)} {source}; {remedy}"
+        )
