@@ -31,7 +31,7 @@ lint: $(VENV)/.installed ## Run ruff, cython-lint and mypy
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check ruff cython-lint mypy types-tqdm
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint cython_ext/*.pyx lmkit/_core/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint cython_ext/*.pyx lmkit/_core/*.pxd
 	$(BIN)/mypy
 
 peers: $(VENV)/.installed ## Check against KenLM: CORPORA="dir dir" KENLM=dir

@@ -1,5 +1,5 @@
 """Lookups in the trie, many at a time."""
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 
 from lmkit._core.bits cimport prefetch
 from lmkit._core.types cimport BOS, MAX_ORDER, word_t
@@ -14,13 +14,6 @@ def skip_sizes(size):
         size = (size + 15) // 16
         sizes.append((size + 15) // 16 * 16)
     return sizes
-
-
-cdef struct Search:
-    int64_t first
-    int64_t last
-    word_t word
-    int item
 
 
 cdef class TrieView:
@@ -58,38 +51,44 @@ cdef class TrieView:
 
     cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
                             int n) noexcept nogil:
-        # Each pass takes every search one step, and prefetches what its next step reads. A search is
-        # written to both queues and counted in one, since that branch could not be predicted.
+        # All searches go down the skip index together, each joining at the depth where its range is in
+        # one block. The prefetches have loops of their own, so that many are in flight at once.
         cdef const Level* level = &self.levels[k]
-        cdef Search deep[BATCH + 1]
-        cdef Search shallow[BATCH + 1]
-        cdef Search search
-        cdef int i, depth, waiting, n_deep = 0, n_shallow = 0
-        cdef bint any_child
+        cdef int64_t first[BATCH]
+        cdef int64_t last[BATCH]
+        cdef uint16_t joining[DEPTHS + 1][BATCH]
+        cdef int n_joining[DEPTHS + 1]
+        cdef uint16_t items[BATCH]
+        cdef int64_t blocks[BATCH]
+        cdef const word_t* column
+        cdef int i, item, depth, shift, active = 0
         for i in range(n):
             prefetch(child_address(level, contexts[i]))
+        for depth in range(DEPTHS + 1):
+            n_joining[depth] = 0
         for i in range(n):
-            search = Search(child_start(level, contexts[i]), child_start(level, contexts[i] + 1) - 1,
-                            words[i], i)
-            any_child = search.first <= search.last
-            depth = search_depth(search.first, search.last) & -any_child
-            prefetch(search_block(level, depth, search.first))
+            first[i], last[i] = child_start(level, contexts[i]), child_start(level, contexts[i] + 1) - 1
             out[i] = -1
-            deep[n_deep] = shallow[n_shallow] = search
-            n_deep += depth > 0
-            n_shallow += any_child & (depth == 0)
-        while n_deep:
-            waiting, n_deep = n_deep, 0
-            for i in range(waiting):
-                search = deep[i]
-                narrow(level, search.word, &search.first, &search.last)
-                depth = search_depth(search.first, search.last)
-                prefetch(search_block(level, depth, search.first))
-                deep[n_deep] = shallow[n_shallow] = search
-                n_deep += depth > 0
-                n_shallow += depth == 0
-        for i in range(n_shallow):
-            out[shallow[i].item] = scan(level, shallow[i].word, shallow[i].first, shallow[i].last)
+        for i in range(n):
+            depth = (search_depth(first[i], last[i]) + 1) & -(first[i] <= last[i])  # 0: no children
+            joining[depth][n_joining[depth]] = i
+            n_joining[depth] += 1
+        for depth in range(search_depth(0, level.size), -1, -1):
+            column, shift = level.skip[depth], 4 * depth
+            for i in range(n_joining[depth + 1]):
+                item = items[active] = joining[depth + 1][i]
+                blocks[active] = first[item] >> shift & ~15
+                active += 1
+            for i in range(active):
+                prefetch(column + blocks[i])
+            if depth == 0:
+                break
+            for i in range(active):
+                item = items[i]
+                blocks[i] = descend(column, blocks[i], words[item], first[item] >> shift, last[item] >> shift)
+        for i in range(active):
+            item = items[i]
+            out[item] = scan(level, words[item], max(first[item], blocks[i]), min(last[item], blocks[i] + 15))
 
     cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil:
         # An n-gram is looked up only if its prefix and its suffix were found.

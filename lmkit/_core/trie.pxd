@@ -6,6 +6,7 @@ from lmkit._core.types cimport MAX_ORDER, word_t
 
 cdef enum:
     BATCH = 256  # lookups in flight together, so that their cache misses overlap
+    DEPTHS = 16  # of the skip index
 
 # One order. The arrays may come from a damaged file: the functions here never read outside them.
 cdef struct Level:
@@ -15,7 +16,7 @@ cdef struct Level:
     int64_t size
     # skip[0] holds each n-gram's last word, ascending within a context. skip[d][j] is
     # skip[0][j * 16^d], padded to whole blocks of 16: a search reads one cache line a depth.
-    const word_t* skip[16]
+    const word_t* skip[DEPTHS]
 
 # The matches of up to BATCH tokens. Column 0 is the token before them.
 cdef struct Window:
@@ -59,18 +60,11 @@ cdef inline int search_depth(int64_t first, int64_t last) noexcept nogil:
     return highest_bit((first ^ last) | 1) >> 2
 
 
-cdef inline const word_t* search_block(const Level* level, int depth, int64_t first) noexcept nogil:
-    return level.skip[depth] + (first >> 4 * depth & ~15)
-
-
-cdef inline void narrow(const Level* level, word_t word, int64_t* first, int64_t* last) noexcept nogil:
-    """Shrink a range of search depth above 0 to the part, of a lower depth, that may hold word."""
-    cdef int depth = search_depth(first[0], last[0]), shift = 4 * depth
-    cdef int64_t a = first[0] >> shift, b = last[0] >> shift
-    cdef uint32_t beyond = greater_mask(search_block(level, depth, first[0]), word)
-    cdef int64_t j = (a & ~15) + lowest_bit(beyond & (~1U << (a & 15)) | (2U << (b & 15))) - 1
-    first[0] = max(first[0], j << shift)
-    last[0] = min(last[0], ((j + 1) << shift) - 1)
+cdef inline int64_t descend(const word_t* column, int64_t block, word_t word, int64_t first,
+                            int64_t last) noexcept nogil:
+    """The block one depth down that may hold word, given a block here that overlaps first to last."""
+    cdef uint32_t beyond = greater_mask(column + block, word) & (~1U << max(first - block, 0))
+    return (block + lowest_bit(beyond | (2U << min(last - block, 15))) - 1) << 4
 
 
 cdef inline int64_t scan(const Level* level, word_t word, int64_t first, int64_t last) noexcept nogil:
@@ -91,6 +85,9 @@ cdef inline int64_t find_child(const Level* level, int64_t context, word_t word)
     cdef int64_t first = child_start(level, context), last = child_start(level, context + 1) - 1
     if last < first:
         return -1
-    while first ^ last > 15:
-        narrow(level, word, &first, &last)
-    return scan(level, word, first, last)
+    cdef int depth = search_depth(first, last)
+    cdef int64_t block = first >> 4 * depth & ~15
+    while depth:
+        block = descend(level.skip[depth], block, word, first >> 4 * depth, last >> 4 * depth)
+        depth -= 1
+    return scan(level, word, max(first, block), min(last, block + 15))
