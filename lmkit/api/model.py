@@ -19,10 +19,13 @@ from lmkit.formats.container import Container
 from lmkit.formats.describe import describe_header
 from lmkit.formats.models import check_model, write_model
 from lmkit.formats.output import Target, is_arpa_name, open_output
-from lmkit.models.base import Predictor, Session
+from lmkit.models.backoff import BackoffModel
+from lmkit.models.base import Predictor, RunningScorer
+from lmkit.models.cache import Cached, cache_weight, fit_weight
 from lmkit.models.evaluate import Evaluation, evaluation_of, sum_lines
 from lmkit.models.scoring import ScoreFormat, score_text, write_scores
 from lmkit.runtime.arrays import Ids
+from lmkit.runtime.limits import check_integer
 from lmkit.runtime.messages import shown
 from lmkit.runtime.workspace import Workspace
 
@@ -54,8 +57,16 @@ class Model:
             self._is_checked = True
         return self._predictor
 
-    def _session(self, static: bool) -> Session | None:
-        return None if static else self._predictor.session()
+    def _session(self, static: bool, cache: bool | float = False) -> RunningScorer | None:
+        session, weight = None if static else self._predictor.session(), cache_weight(cache)
+        return Cached(self._predictor, session, weight) if weight else session
+
+    def _read_into(
+        self, session: RunningScorer, source: Source, encoding: str | None, work: Workspace
+    ) -> int:
+        """Let a session see a text, and return the number of its tokens."""
+        inputs, reader = inputs_of(source), Reader(encoding)
+        return sum(score_text(self._predictor, session, inputs, reader, lambda s: len(s.log_probs), work))
 
     def _context_ids(self, context: Sentence, bos: bool) -> Ids:
         vocabulary = self._predictor.vocabulary
@@ -90,7 +101,13 @@ class Model:
         return float(self.score_batch([sentence], bos, eos)[0])
 
     def score_batch(
-        self, sentences: Iterable[Sentence], bos: bool = True, eos: bool = True, *, static: bool = False
+        self,
+        sentences: Iterable[Sentence],
+        bos: bool = True,
+        eos: bool = True,
+        *,
+        static: bool = False,
+        cache: bool | float = False,
     ) -> NDArray[np.float64]:
         """Return each sentence's log10 probability, working on all threads and without the GIL.
 
@@ -102,7 +119,7 @@ class Model:
         with self._workspace() as work:
             parts = score_text(
                 self._predictor,
-                self._session(static),
+                self._session(static, cache),
                 [Sentences(sentences)],
                 reader,
                 lambda scored: scored.line_totals()[0],
@@ -118,12 +135,18 @@ class Model:
         return self._predictor.distribution(self._context_ids(context, bos))
 
     def evaluate(
-        self, source: Source, *, keep_empty: bool = False, encoding: str | None = None, static: bool = False
+        self,
+        source: Source,
+        *,
+        keep_empty: bool = False,
+        encoding: str | None = None,
+        static: bool = False,
+        cache: bool | float = False,
     ) -> Evaluation:
         """Measure the perplexity of a path, paths, a file object, or an iterable of sentences."""
         inputs, reader = inputs_of(source), Reader(encoding, keep_empty)
         with self._workspace() as work:
-            session = self._session(static)
+            session = self._session(static, cache)
             sums = score_text(
                 self._predictor, session, inputs, reader, lambda s: sum_lines(s.line_totals()), work
             )
@@ -131,6 +154,18 @@ class Model:
         if not evaluation.sentences:
             raise no_text(inputs)
         return evaluation
+
+    def fit_cache(
+        self, valid: Source, *, keep_empty: bool = False, encoding: str | None = None, static: bool = False
+    ) -> float:
+        """Return the cache weight that gives held-out text its lowest perplexity, to pass as `cache`."""
+        inputs, reader = inputs_of(valid), Reader(encoding, keep_empty)
+        with self._workspace() as work:
+            text = score_text(self._predictor, self._session(static), inputs, reader, lambda s: s, work)
+            weight = fit_weight(text)
+        if weight is None:
+            raise no_text(inputs)
+        return weight
 
     def write_scores(
         self,
@@ -144,12 +179,13 @@ class Model:
         eos: bool = True,
         encoding: str | None = None,
         static: bool = False,
+        cache: bool | float = False,
     ) -> None:
         """Write a line for each line of text, as `lmkit score` does."""
         inputs, reader = inputs_of(source), Reader(encoding, True, bos, eos, eager=True)
         with open_output(path, inputs) as output, self._workspace() as work:
             form = ScoreFormat(json, with_text, words)
-            write_scores(self._predictor, self._session(static), inputs, reader, form, output, work)
+            write_scores(self._predictor, self._session(static, cache), inputs, reader, form, output, work)
 
     def save(self, path: Target) -> None:
         """Write the binary model, or ARPA if the name ends in .arpa, .arpa.gz or the like."""
@@ -159,10 +195,44 @@ class Model:
         with open_output(path) as output, self._workspace() as work:
             write_model(self._checked(work), output, work)
 
-    def save_arpa(self, path: Target) -> None:
-        """Write ARPA, compressed if the name ends in .gz, .bz2, .xz or .zst."""
+    def save_arpa(
+        self,
+        path: Target,
+        *,
+        size: int | None = None,
+        adapt: Source | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        """Write ARPA, compressed if the name ends in .gz, .bz2, .xz or .zst.
+
+        Args:
+            path: A path, "-" for standard output, or a binary file object.
+            size: For a PLRE model: add the most useful unseen n-grams, up to this many n-grams in all.
+            adapt: For a topic model: write it as it has adapted to this text.
+            encoding: The encoding of that text.
+        """
+        if size is not None:
+            check_integer("size", size, 1)
+            if adapt is not None:
+                raise UsageError("give either a size, for a PLRE model, or text to adapt a topic model to")
         with open_output(path) as output, self._workspace() as work:
-            write_arpa(self._checked(work).to_backoff(work), output, work)
+            model = self._checked(work)
+            if adapt is not None:
+                backoff = self._adapted(adapt, encoding, work)
+            else:
+                backoff = model.to_backoff(work) if size is None else model.to_larger_backoff(int(size), work)
+            write_arpa(backoff, output, work)
+
+    def _adapted(self, source: Source, encoding: str | None, work: Workspace) -> BackoffModel:
+        session = self._predictor.session()
+        if session is None:
+            raise UsageError(
+                "this model does not adapt to text; train one with `lmkit train-hpyd`, "
+                "or use `lmkit mix` with a model of that text"
+            )
+        if not self._read_into(session, source, encoding, work):
+            raise no_text(inputs_of(source))
+        return session.to_backoff(work)
 
     def verify(self) -> None:
         """Check the file's checksums, and that distributions sum to one. Raise DataError if not."""

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _SAMPLED_CONTEXTS = 20  # an order
 
 
-class Session(Protocol):
+class RunningScorer(Protocol):
     """Causal scoring of running text: what was scored so far shapes what comes next."""
 
     def score(self, ids: Ids, breaks: Nodes) -> tuple[Floats, Lengths]:
@@ -27,6 +27,10 @@ class Session(Protocol):
 
     def distribution(self, context: Ids) -> Doubles:
         """As Predictor.distribution, in the document so far. It leaves the session as it is."""
+
+
+class Session(RunningScorer, Protocol):
+    """The RunningScorer of a model that adapts."""
 
     def to_backoff(self, work: Workspace) -> "BackoffModel":
         """Return the model as it has adapted to all the text so far, in back-off form."""

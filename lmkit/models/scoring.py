@@ -12,8 +12,8 @@ from lmkit.corpus.sources import Input
 from lmkit.corpus.tokens import document_breaks
 from lmkit.corpus.vocabulary import EOS, MARKS, UNK, Vocabulary, growing_lexicon
 from lmkit.formats.output import Output
-from lmkit.models.base import Predictor, Session
-from lmkit.runtime.arrays import Doubles, Floats, Ids, Lengths
+from lmkit.models.base import Predictor, RunningScorer
+from lmkit.runtime.arrays import Doubles, Floats, Ids, Lengths, Nodes
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 
@@ -25,6 +25,10 @@ class Scored:
     batch: Batch
     log_probs: Floats
     lengths: Lengths
+
+    @property
+    def breaks(self) -> Nodes:
+        return document_breaks(self.batch)
 
     def line_totals(self) -> Doubles:
         """Return four rows with a value a line: log10 probability, that of OOVs, tokens, and OOVs."""
@@ -78,7 +82,7 @@ class _UnknownWords:
 
 def score_text(
     model: Predictor,
-    session: Session | None,
+    session: RunningScorer | None,
     inputs: list[Input],
     reader: Reader,
     task: Callable[[Scored], R],
@@ -113,7 +117,7 @@ class ScoreFormat:
 
 def write_scores(
     model: Predictor,
-    session: Session | None,
+    session: RunningScorer | None,
     inputs: list[Input],
     reader: Reader,
     form: ScoreFormat,

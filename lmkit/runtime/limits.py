@@ -10,6 +10,7 @@ MAX_WORD_BYTES = 65536  # as in _core/types.pxd
 MAX_THREADS = 1024
 DEFAULT_ORDER = 3
 DEFAULT_SEED = 0
+DEFAULT_CACHE_WEIGHT = 0.3
 
 
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> None:

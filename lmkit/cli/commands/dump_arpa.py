@@ -1,17 +1,33 @@
+from typing import Any
+
 import click
 
 import lmkit
 from lmkit.cli import options, running
 
 
-@click.command("dump-arpa", epilog=options.example("lmkit dump-arpa model.lm -o model.arpa.gz"))
+@click.command(
+    "dump-arpa",
+    epilog=options.example(
+        "lmkit dump-arpa model.lm -o model.arpa.gz",
+        "lmkit dump-arpa topics.lm --adapt manuals.txt -o manuals.arpa",
+    ),
+)
 @options.model
 @options.output
+@click.option(
+    "--size",
+    type=click.IntRange(1),
+    metavar="N",
+    help="For a PLRE model: add the most useful unseen n-grams, up to N n-grams in all.",
+)
+@click.option("--adapt", type=options.FILE, metavar="TEXT", help="For a topic model: adapt it to this text.")
+@options.encoding
 @options.common()
-def command(model: str, output: str, threads: int | None) -> None:
+def command(model: str, output: str, threads: int | None, **settings: Any) -> None:
     """Write a model as ARPA, for decoders.
 
     An output named *.gz, *.bz2, *.xz or *.zst is compressed.
     """
-    with running.opened(output, [model]) as target:
-        lmkit.load(model, threads=threads).save_arpa(target)
+    with running.opened(output, [model, settings["adapt"]]) as target:
+        lmkit.load(model, threads=threads).save_arpa(target, **settings)

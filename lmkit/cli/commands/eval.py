@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import adapting, options, running
 
 
 def _report(result: "lmkit.Evaluation") -> list[str]:
@@ -43,6 +43,7 @@ def _srilm_report(result: "lmkit.Evaluation", name: str) -> list[str]:
     default="text",
     help="A short report, one JSON object, or the two lines of SRILM's ngram -ppl.",
 )
+@adapting.flags
 @options.keep_empty
 @options.encoding
 @options.common()
@@ -61,9 +62,11 @@ def command(
     """
     if as_json and form == "srilm":
         raise click.UsageError("give either --json or --format srilm")
+    cache = adapting.CacheChoice.take(settings)
     source = options.paths_or_stdin(texts)
-    with running.opened(output, [model, *map(str, source)]) as target:
-        result = lmkit.load(model, threads=threads).evaluate(source, **settings)
+    with running.opened(output, [model, cache.valid, *map(str, source)]) as target:
+        loaded = lmkit.load(model, threads=threads)
+        result = loaded.evaluate(source, cache=cache.weight_for(loaded, settings), **settings)
         if as_json or form == "json":
             running.write_json(target, result.to_dict())
         elif form == "srilm":

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import adapting, options, running
 
 
 @click.command(
@@ -17,6 +17,7 @@ from lmkit.cli import options, running
 @click.option("--words", is_flag=True, help="Add each word, its score and the order that matched.")
 @click.option("--no-bos", is_flag=True, help="A line does not start a sentence.")
 @click.option("--no-eos", is_flag=True, help="Do not score the end of the sentence.")
+@adapting.flags
 @options.encoding
 @options.common()
 def command(
@@ -33,8 +34,9 @@ def command(
     Writes exactly one line for each, as it arrives: log10 probability, perplexity, tokens and unknown
     words, separated by tabs. The default TEXT is standard input.
     """
+    cache = adapting.CacheChoice.take(settings)
     source = options.paths_or_stdin(texts)
-    with running.opened(output, [model, *map(str, source)]) as target:
-        lmkit.load(model, threads=threads).write_scores(
-            source, target, bos=not no_bos, eos=not no_eos, **settings
-        )
+    with running.opened(output, [model, cache.valid, *map(str, source)]) as target:
+        loaded = lmkit.load(model, threads=threads)
+        weight = cache.weight_for(loaded, settings)
+        loaded.write_scores(source, target, cache=weight, bos=not no_bos, eos=not no_eos, **settings)

@@ -1,0 +1,66 @@
+"""Any model mixed with a cache of the document: p + weight (q - p) (Kuhn & De Mori 1990)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lmkit._core.cache import Cache
+from lmkit.models.backoff import from_log10
+from lmkit.models.base import Predictor, RunningScorer
+from lmkit.models.scoring import Scored
+from lmkit.runtime.arrays import Doubles, Floats, Ids, Lengths, Nodes
+from lmkit.runtime.limits import DEFAULT_CACHE_WEIGHT, check_number
+
+_SMALLEST = 1e-300
+_DECIMALS = 4  # of a fitted weight, so that it can be typed in again
+
+
+def cache_weight(cache: bool | float) -> float:
+    """Read the `cache` argument of the API."""
+    if isinstance(cache, bool):
+        return DEFAULT_CACHE_WEIGHT * cache
+    check_number("the cache's weight", cache, 0, 1)
+    return float(cache)
+
+
+def _probs(log_probs: Floats) -> Doubles:
+    return from_log10(log_probs).clip(_SMALLEST, 1 / _SMALLEST)
+
+
+class Cached:
+    """A RunningScorer that adds the cache to a model, or to that model's own session."""
+
+    def __init__(self, model: Predictor, session: RunningScorer | None, weight: float) -> None:
+        self._model, self._session, self._weight = model, session, weight
+        self._cache = Cache()
+
+    def score(self, ids: Ids, breaks: Nodes) -> tuple[Floats, Lengths]:
+        scores, lengths = (
+            self._model.score(ids) if self._session is None else self._session.score(ids, breaks)
+        )
+        p = _probs(scores)
+        q = self._cache.advance(ids, breaks, p)
+        return np.log10(p + self._weight * (q - p)).astype(np.float32), lengths
+
+    def distribution(self, context: Ids) -> Doubles:
+        p = (self._model if self._session is None else self._session).distribution(context)
+        return (1 - self._weight) * p + self._weight * self._cache.distribution(context, p)
+
+
+def fit_weight(text: Iterable[Scored]) -> float | None:
+    """Return the weight that makes a text likeliest, given its scores without the cache; None if empty.
+
+    The slope of sum log(p + weight (q - p)) only falls, so bisection finds its zero.
+    """
+    cache, parts = Cache(), [np.zeros(0)]
+    for scored in text:
+        p = _probs(scored.log_probs)
+        parts.append((cache.advance(scored.batch.ids, scored.breaks, p) / p - 1)[scored.lengths > 0])
+    gains = np.concatenate(parts)
+    if not len(gains):
+        return None
+    low, high = 0.0, 1.0
+    while high - low > 0.1 ** (_DECIMALS + 1):
+        middle = (low + high) / 2
+        low, high = (middle, high) if (gains / (1 + middle * gains)).sum() > 0 else (low, middle)
+    return round((low + high) / 2, _DECIMALS)
