@@ -1,65 +1,101 @@
 """Opening files, from Python."""
 
 import os
+import re
 from typing import IO, Any
 
 from lmkit.api.model import Model
-from lmkit.corpus.decoding import kind_of
+from lmkit.corpus.decoding import check_encoding, kind_of
 from lmkit.corpus.streams import Kind, Path, Stream, open_stream
-from lmkit.errors import DataError
+from lmkit.corpus.vocabulary import TextSettings
+from lmkit.errors import DataError, UsageError
 from lmkit.formats import counts
 from lmkit.formats.container import Container
 from lmkit.formats.describe import describe_header
 from lmkit.formats.models import read_model
+from lmkit.models.base import Predictor
 from lmkit.runtime.workspace import Workspace
 
 _NOT_A_MODEL = {
     Kind.TEXT: "the model goes first, as in `lmkit eval MODEL TEXT`; `lmkit train-mkn` makes one",
-    Kind.ARPA: "train a binary model",
     Kind.KENLM: "give the ARPA file that it was built from",
     Kind.BINARY: "give an lmkit model or an ARPA file",
 }
+# What passes for text but has one of these lines is ARPA with a faulty header.
+_ARPA_TITLE = re.compile(rb"^[ \t]*\\(data\\|1-grams:)[ \t\r]*$", re.IGNORECASE | re.MULTILINE)
 
 
-def _container(stream: Stream) -> Container:
-    kind = kind_of(stream)
-    if kind is not Kind.LMKIT:
-        what = kind.value if stream.head() else "empty"
-        raise DataError(f"{stream.name}: this is {what}, where a model is expected; {_NOT_A_MODEL[kind]}")
-    return Container.read(stream)
+def _open(
+    stream: Stream, work: Workspace, chars: bool = False, unk: str | None = None, encoding: str | None = None
+) -> Container | Predictor:
+    """Return the container of a binary file, or the model of an ARPA file."""
+    kind = kind_of(stream, encoding)
+    if kind is Kind.LMKIT:
+        if chars or unk is not None or encoding is not None:
+            raise UsageError(f"{stream.name}: chars, unk and encoding are for ARPA, and this file is binary")
+        return Container.read(stream)
+    if kind is Kind.ARPA or (kind is Kind.TEXT and _ARPA_TITLE.search(stream.head())):
+        from lmkit.formats.arpa_reader import read_arpa
+
+        return read_arpa(stream, bool(chars), unk, encoding, work)
+    what = kind.value if stream.head() else "empty"
+    raise DataError(f"{stream.name}: this is {what}, where a model is expected; {_NOT_A_MODEL[kind]}")
 
 
-def load(path: Path | IO[bytes], *, threads: int | None = None) -> Model:
-    """Open a model. A binary file is memory-mapped, so this takes no time and processes share it.
+def load(
+    path: Path | IO[bytes],
+    *,
+    threads: int | None = None,
+    chars: bool = False,
+    unk: str | None = None,
+    encoding: str | None = None,
+) -> Model:
+    """Open a model, binary or ARPA. A binary file is memory-mapped: it opens at once, and processes share it.
 
     Args:
         path: A path, "-" for standard input, or a binary file object.
         threads: How many threads the model's methods use. The default is the cores of the process.
+        chars: The words of an ARPA file are characters, so text is to be split into them.
+        unk: An ARPA file's unknown word, if it is not <unk> or <UNK>.
+        encoding: An ARPA file's encoding, if it is not UTF-8 and has no byte-order mark.
     """
-    work = Workspace(threads)
-    with open_stream(path) as stream:
-        container = _container(stream)
+    if not isinstance(path, (str, os.PathLike)) and not hasattr(path, "read"):
+        raise UsageError(f"a model is loaded from a path or a binary file, not {type(path).__name__}")
+    check_encoding(encoding)
+    if unk is not None:
+        TextSettings(bool(chars), unk)
+    with Workspace(threads) as work, open_stream(path) as stream:
+        found = _open(stream, work, chars, unk, encoding)
         mapped = stream.descriptor is not None and path != "-"
-    return Model(read_model(container), work, container, os.path.abspath(container.name) if mapped else None)
+    if not isinstance(found, Container):
+        return Model(found, work)
+    return Model(read_model(found), work, found, os.path.abspath(found.name) if mapped else None)
 
 
-def info(path: Path | IO[bytes]) -> dict[str, Any]:
+def info(path: Path | IO[bytes], *, threads: int | None = None) -> dict[str, Any]:
     """Return what `lmkit info --json` prints of a model or a counts file."""
-    with open_stream(path) as stream:
-        container = _container(stream)
-    if container.kind == counts.KIND:
-        counts.open_counts(container)
+    with Workspace(threads) as work, open_stream(path) as stream:
+        found = _open(stream, work)
+    if not isinstance(found, Container):
+        return describe_header(found.header())
+    if found.kind == counts.KIND:
+        counts.open_counts(found)
     else:
-        read_model(container)
-    with container.parsing():
-        return {**describe_header(container.header), "format_version": container.version}
+        read_model(found)
+    with found.parsing():
+        return {**describe_header(found.header), "format_version": found.version}
 
 
 def verify(path: Path | IO[bytes], *, threads: int | None = None) -> None:
     """Check a model as `Model.verify` does, or a counts file's checksums. Raise DataError if it fails."""
-    with open_stream(path) as stream, Workspace(threads) as work:
-        container = _container(stream)
-        if container.kind == counts.KIND:
-            counts.read_counts(container, work)
+    with Workspace(threads) as work, open_stream(path) as stream:
+        found = _open(stream, work)
+        if not isinstance(found, Container):
+            try:
+                Model(found, work).verify()
+            except DataError as error:  # A model in memory has no name.
+                raise DataError(f"{stream.name}:{str(error).partition(':')[2]}") from None
+        elif found.kind == counts.KIND:
+            counts.read_counts(found, work)
         else:
-            Model(read_model(container), work, container).verify()
+            Model(read_model(found), work, found).verify()

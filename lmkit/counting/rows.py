@@ -31,3 +31,13 @@ def trie_of_rows(rows: list[Ids], n_words: int) -> tuple[Trie, list[Nodes]]:
         levels.append(level)
         nodes.append(found[: given[k]])
     return Trie(levels), nodes
+
+
+def rows_at(trie: Trie, k: int, nodes: Nodes) -> Ids:
+    """As Trie.rows, for any n-grams of levels[k]."""
+    rows = np.empty((k + 1, len(nodes)), np.uint32)
+    for j in range(k, -1, -1):
+        level = trie.levels[j]
+        rows[j] = level.word[nodes]
+        nodes = level.first_child.searchsorted(nodes.astype(level.first_child.dtype), "right") - 1
+    return rows

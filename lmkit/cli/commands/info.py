@@ -37,7 +37,7 @@ def _report(info: dict[str, Any]) -> Iterator[str]:
 def command(file: str, output: str, as_json: bool, threads: int | None) -> None:
     """Describe a model or a counts file."""
     with running.opened(output, [file]) as target:
-        info = lmkit.info(file)
+        info = lmkit.info(file, threads=threads)
         if as_json:
             running.write_json(target, info)
         else:

@@ -1,0 +1,6 @@
+from lmkit.runtime.arrays import Ids, Nodes
+
+def deal(contexts: Nodes, columns: Ids, shift: int, buckets: int) -> tuple[Ids, Nodes]: ...
+def sort_bucket(
+    records: Ids, first_context: int, sizes: Ids, columns: list[Ids]
+) -> tuple[int, tuple[int, int] | None]: ...
