@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from lmkit.api.files import info, load, verify
     from lmkit.api.model import Model
     from lmkit.api.training import train
-    from lmkit.models.evaluate import Evaluation
+    from lmkit.models.evaluate import Comparison, Evaluation
 
 __version__ = "1.0.0"
 
 __all__ = [
+    "Comparison",
     "Counts",
     "DataError",
     "Error",
@@ -35,6 +36,7 @@ __all__ = [
 
 # Imported on first use, so that `lmkit --help` does not wait for NumPy.
 _HOMES = {
+    "Comparison": "models.evaluate",
     "Counts": "api.counts",
     "Evaluation": "models.evaluate",
     "Model": "api.model",
@@ -48,6 +50,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "kenlm":
+            return import_module("lmkit.kenlm")
         if name not in _HOMES:
             raise AttributeError(f"module 'lmkit' has no attribute {name!r}")
         globals()[name] = value = getattr(import_module(f"lmkit.{_HOMES[name]}"), name)

@@ -1,39 +1,61 @@
 """The model that users hold."""
 
+import codecs
 import copy
 import io
 import os
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lmkit._core.sentence import SentenceScorer
 from lmkit.corpus.reader import Reader, no_text
-from lmkit.corpus.sources import Sentence, Sentences, Source, encode_sentence, inputs_of
-from lmkit.corpus.vocabulary import BOS, EOS, NO_WORD
+from lmkit.corpus.sources import Input, Sentence, Sentences, Source, encode_sentence, inputs_of
+from lmkit.corpus.vocabulary import BOS, EOS, MARKS, NO_WORD
 from lmkit.errors import DataError, UsageError
 from lmkit.formats.arpa_writer import write_arpa
 from lmkit.formats.container import Container
 from lmkit.formats.describe import describe_header
 from lmkit.formats.models import check_model, write_model
 from lmkit.formats.output import Target, is_arpa_name, open_output
-from lmkit.models.backoff import BackoffModel
+from lmkit.models.backoff import BackoffModel, plain_scorer
 from lmkit.models.base import Predictor, RunningScorer
+from lmkit.models.bootstrap import Bootstrap, comparison_of
 from lmkit.models.cache import Cached, cache_weight, fit_weight
-from lmkit.models.evaluate import Evaluation, evaluation_of, sum_lines
-from lmkit.models.scoring import ScoreFormat, score_text, write_scores
-from lmkit.runtime.arrays import Ids
-from lmkit.runtime.limits import check_integer
-from lmkit.runtime.messages import shown
+from lmkit.models.evaluate import Comparison, Evaluation, evaluation_of, sum_lines
+from lmkit.models.generate import continuation, likeliest
+from lmkit.models.scoring import ScoreFormat, score_again, score_text, write_scores
+from lmkit.runtime.arrays import Floats, Ids, Lengths
+from lmkit.runtime.limits import (
+    DEFAULT_MAX_WORDS,
+    DEFAULT_RESAMPLES,
+    DEFAULT_SEED,
+    check_integer,
+    check_number,
+)
+from lmkit.runtime.messages import log, shown
 from lmkit.runtime.workspace import Workspace
 
+_NO_BREAKS = np.zeros(0, np.int64)
 _SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this
 
 
 class Model:
-    """A language model, from `lmkit.train` or `lmkit.load`. It can be pickled, and shared by threads."""
+    """A language model, from `lmkit.train` or `lmkit.load`. It can be pickled, and shared by threads.
+
+    A sentence is a string, bytes, or a list of words. A text is a path, paths, a file object, or an
+    iterable of sentences; in it, a blank line or a new file starts a document. Several methods take:
+
+    - `bos`, `eos`: whether a sentence starts from <s>, and whether its </s> is scored.
+    - `static`: keep a topic model from following the document.
+    - `cache`: mix in a cache of the document so far. True gives the default weight; a number from 0 to 1,
+      such as `fit_cache` returns, is the weight.
+    - `encoding`: that of the files, if it is not UTF-8 and they have no byte-order mark.
+    - `keep_empty`: count blank lines as sentences, as KenLM does.
+    """
 
     def __init__(
         self,
@@ -61,22 +83,56 @@ class Model:
         session, weight = None if static else self._predictor.session(), cache_weight(cache)
         return Cached(self._predictor, session, weight) if weight else session
 
+    def _for_distributions(self) -> Predictor:
+        """Back-off distributions are safe whatever a file holds. Other kinds are checked first."""
+        if self._is_checked or plain_scorer(self._predictor) is not None:
+            return self._predictor
+        with self._workspace() as work:
+            return self._checked(work)
+
     def _read_into(
-        self, session: RunningScorer, source: Source, encoding: str | None, work: Workspace
+        self, session: RunningScorer, inputs: list[Input], encoding: str | None, work: Workspace
     ) -> int:
         """Let a session see a text, and return the number of its tokens."""
-        inputs, reader = inputs_of(source), Reader(encoding)
-        return sum(score_text(self._predictor, session, inputs, reader, lambda s: len(s.log_probs), work))
+        parts = score_text(
+            self._predictor, session, inputs, Reader(encoding), lambda s: len(s.log_probs), work
+        )
+        return sum(parts)
+
+    @cached_property
+    def _sentences(self) -> SentenceScorer:
+        model = self._predictor
+
+        def in_new_document(ids: Ids) -> tuple[Floats, Lengths]:
+            session = model.session()
+            return model.score(ids) if session is None else session.score(ids, _NO_BREAKS)
+
+        return SentenceScorer(model.vocabulary.tokenizer, plain_scorer(model), in_new_document)
 
     def _context_ids(self, context: Sentence, bos: bool) -> Ids:
         vocabulary = self._predictor.vocabulary
-        if isinstance(context, (str, bytes)):
-            line = encode_sentence(context).replace(b"\n", b" ")
-            if vocabulary.settings.chars and line.strip() and line[-1:].isspace():
-                return np.append(self._context_ids(line.rstrip(), bos), np.uint32(vocabulary.index(" ")))
-            ids = vocabulary.tokenizer.split(line + b"\n", bos=bos, eos=False, keep_empty=True)[0]
-            return ids[(ids != NO_WORD) & (ids != EOS)]
-        return np.array([BOS] * bos + [vocabulary.index(word) for word in context], np.uint32)
+        if isinstance(context, Iterable) and not isinstance(context, (str, bytes)):
+            return np.array([BOS] * bool(bos) + [vocabulary.index(word) for word in context], np.uint32)
+        line = encode_sentence(context)
+        ids = self._sentences._ids(line, bos, False)
+        ids = ids[(ids != NO_WORD) & (ids != EOS)]
+        if vocabulary.settings.chars and line[-1:].isspace() and (ids != BOS).any():
+            return np.append(ids, np.uint32(vocabulary.index(" ")))
+        return ids
+
+    def _session_after(
+        self, history: Source | None, context: Ids, encoding: str | None, static: bool, cache: bool | float
+    ) -> RunningScorer | None:
+        session = self._session(static, cache)
+        if session is None:
+            if history is not None and not static:
+                log.warning("this model makes no use of the history without the cache")
+            return None
+        if history is not None:
+            with self._workspace() as work:
+                self._read_into(session, inputs_of(history), encoding, work)
+        session.score(np.append(np.uint32(NO_WORD), context), _NO_BREAKS)
+        return session
 
     @property
     def order(self) -> int:
@@ -97,8 +153,18 @@ class Model:
         return copy.deepcopy(describe_header(self._predictor.header()))
 
     def score(self, sentence: Sentence, bos: bool = True, eos: bool = True) -> float:
-        """Return a sentence's log10 probability, by default from <s> and with its </s>."""
-        return float(self.score_batch([sentence], bos, eos)[0])
+        """Return a sentence's log10 probability. A topic model takes it as the start of a document."""
+        return self._sentences.score(sentence, bos, eos)
+
+    def full_scores(
+        self, sentence: Sentence, bos: bool = True, eos: bool = True
+    ) -> list[tuple[float, int, bool]]:
+        """Return (log10 probability, length of the n-gram that matched, unknown) for each token."""
+        return list(self._sentences.full_scores(sentence, bos, eos))
+
+    def perplexity(self, sentence: Sentence) -> float:
+        """Return a sentence's perplexity, with its </s> counted as a token."""
+        return self._sentences.perplexity(sentence)
 
     def score_batch(
         self,
@@ -111,9 +177,9 @@ class Model:
     ) -> NDArray[np.float64]:
         """Return each sentence's log10 probability, working on all threads and without the GIL.
 
-        A model that adapts takes the sentences as running text, unless `static` is set.
+        A topic model and the cache take the sentences as running text, in which an empty one is a break.
         """
-        if isinstance(sentences, (str, bytes)):
+        if isinstance(sentences, (str, bytes)) or not isinstance(sentences, Iterable):
             raise UsageError("score_batch takes a list of sentences; score takes one")
         reader = Reader(keep_empty=True, bos=bos, eos=eos)
         with self._workspace() as work:
@@ -127,12 +193,89 @@ class Model:
             )
             return np.concatenate([np.zeros(0), *parts])
 
-    def distribution(self, context: Sentence = (), bos: bool = True) -> NDArray[np.float64]:
+    def distribution(
+        self,
+        context: Sentence = (),
+        bos: bool = True,
+        *,
+        history: Source | None = None,
+        encoding: str | None = None,
+        static: bool = False,
+        cache: bool | float = False,
+    ) -> NDArray[np.float64]:
         """Return the next word's probabilities, in the order of `vocabulary`.
 
-        The context is a list of tokens, or a string to split. It starts a sentence unless `bos` is false.
+        Args:
+            context: The sentence so far: a list of tokens, or a string to split.
+            history: The text before that sentence, for a topic model or the cache.
         """
-        return self._predictor.distribution(self._context_ids(context, bos))
+        model, ids = self._for_distributions(), self._context_ids(context, bos)
+        session = self._session_after(history, ids, encoding, static, cache)
+        return (model if session is None else session).distribution(ids)
+
+    def predict(
+        self,
+        context: Sentence = (),
+        top: int = 10,
+        *,
+        bos: bool = True,
+        history: Source | None = None,
+        encoding: str | None = None,
+        static: bool = False,
+        cache: bool | float = False,
+    ) -> list[tuple[str, float]]:
+        """Return the `top` likeliest next words, or all for 0, with their probabilities.
+
+        </s> and the unknown word are among them. The other arguments are those of `distribution`.
+        """
+        check_integer("top", top, 0)
+        model, ids = self._for_distributions(), self._context_ids(context, bos)
+        words, probs = likeliest(
+            model, self._session_after(history, ids, encoding, static, cache), ids, int(top)
+        )
+        return list(zip(map(model.vocabulary.word, words.tolist()), probs.tolist(), strict=True))
+
+    def sample(
+        self,
+        count: int = 1,
+        *,
+        prefix: Sentence = "",
+        temperature: float = 1.0,
+        max_words: int = DEFAULT_MAX_WORDS,
+        seed: int = DEFAULT_SEED,
+    ) -> list[str]:
+        """Return random sentences. A topic model draws them with its static probabilities.
+
+        Args:
+            count: How many.
+            prefix: The words with which each starts.
+            temperature: Below 1 favours likely words, above 1 unlikely ones; 0 always takes the likeliest.
+            max_words: Where a sentence is cut off. The prefix counts, but is never cut.
+            seed: The same seed gives the same sentences.
+        """
+        return list(self._samples(count, prefix, temperature, max_words, seed))
+
+    def _samples(
+        self, count: int, prefix: Sentence, temperature: float, max_words: int, seed: int
+    ) -> Iterator[str]:
+        check_integer("count", count, 0)
+        check_number("temperature", temperature, 0)
+        check_integer("max_words", max_words, 1)
+        check_integer("seed", seed, 0, 2**64 - 1)
+        from random import Random
+
+        model, uniform = self._for_distributions(), Random(int(seed)).random
+        start = encode_sentence(prefix).replace(codecs.BOM_UTF8, b"").replace(b"\0", b" ")
+        context = self._context_ids(start, True)
+        typed = [word for word in start.split() if word not in MARKS[BOS:]]
+        chars = model.vocabulary.settings.chars
+        text = b" ".join([*typed, b""] if chars and start[-1:].isspace() else typed).decode(
+            "utf-8", "surrogateescape"
+        )
+        for _ in range(count):
+            drawn = continuation(model, context, max_words + 1 - len(context), float(temperature), uniform)
+            words = [text] * bool(text) + [model.vocabulary.word(word) for word in drawn]
+            yield "".join(" " if word == "<space>" else word for word in words) if chars else " ".join(words)
 
     def evaluate(
         self,
@@ -142,18 +285,75 @@ class Model:
         encoding: str | None = None,
         static: bool = False,
         cache: bool | float = False,
+        interval: bool = False,
+        resamples: int = DEFAULT_RESAMPLES,
+        by_document: bool = False,
+        seed: int = DEFAULT_SEED,
     ) -> Evaluation:
-        """Measure the perplexity of a path, paths, a file object, or an iterable of sentences."""
+        """Measure the perplexity of a text.
+
+        Args:
+            interval: Also find the perplexity's 95% bootstrap interval.
+            resamples: How often the bootstrap draws a text.
+            by_document: It draws whole documents, not sentences.
+            seed: The seed of those draws.
+        """
         inputs, reader = inputs_of(source), Reader(encoding, keep_empty)
+        bootstrap, session = Bootstrap(resamples, by_document, seed), self._session(static, cache)
         with self._workspace() as work:
-            session = self._session(static, cache)
-            sums = score_text(
-                self._predictor, session, inputs, reader, lambda s: sum_lines(s.line_totals()), work
-            )
-            evaluation = evaluation_of(sums)
-        if not evaluation.sentences:
+            read = partial(score_text, self._predictor, session, inputs, reader, work=work)
+            if interval:
+                found = bootstrap.run(read(lambda s: (s.batch, [s.line_totals()])))[0]
+            else:
+                found = [evaluation_of(read(lambda s: sum_lines(s.line_totals())))]
+        if not found or not found[0].sentences:
             raise no_text(inputs)
-        return evaluation
+        return found[0]
+
+    def compare(
+        self,
+        other: "Model",
+        source: Source,
+        *,
+        keep_empty: bool = False,
+        encoding: str | None = None,
+        static: bool = False,
+        cache: bool | float = False,
+        other_cache: bool | float | None = None,
+        resamples: int = DEFAULT_RESAMPLES,
+        by_document: bool = False,
+        seed: int = DEFAULT_SEED,
+    ) -> Comparison:
+        """Measure this model's perplexity against another's, with a paired bootstrap.
+
+        The arguments are those of `evaluate`, and hold for both models unless `other_cache` is given.
+        """
+        if not isinstance(other, Model):
+            raise UsageError(
+                f"compare takes a Model and then a text, not {type(other).__name__}; see lmkit.load"
+            )
+        inputs, reader = inputs_of(source), Reader(encoding, keep_empty)
+        bootstrap, session = Bootstrap(resamples, by_document, seed), self._session(static, cache)
+        others = other._session(static, cache if other_cache is None else other_cache)
+        ours, theirs = self._predictor.vocabulary, other._predictor.vocabulary
+        shared = np.count_nonzero(ours.lexicon.translate(theirs.lexicon, NO_WORD) != NO_WORD)
+        if not shared == len(ours) == len(theirs) or ours.settings.chars != theirs.settings.chars:
+            log.warning(
+                "the vocabularies differ (%s and %s words, %s shared), so the perplexities do not compare; "
+                "train both models with the same --vocab",
+                *(f"{size - len(MARKS):,}" for size in (len(ours), len(theirs), shared)),
+            )
+        with self._workspace() as work:
+            text = score_text(
+                self._predictor, session, inputs, reader, lambda s: (s.batch, s.line_totals()), work
+            )
+            found, perplexities = bootstrap.run(
+                (batch, [totals, score_again(batch, other._predictor, others, reader).line_totals()])
+                for batch, totals in text
+            )
+        if not found:
+            raise no_text(inputs)
+        return comparison_of(found, perplexities)
 
     def fit_cache(
         self, valid: Source, *, keep_empty: bool = False, encoding: str | None = None, static: bool = False
@@ -175,16 +375,27 @@ class Model:
         json: bool = False,
         with_text: bool = False,
         words: bool = False,
+        field: str | None = None,
+        into: str | None = None,
         bos: bool = True,
         eos: bool = True,
         encoding: str | None = None,
         static: bool = False,
         cache: bool | float = False,
     ) -> None:
-        """Write a line for each line of text, as `lmkit score` does."""
+        """Write a line for each line of text, as `lmkit score` does.
+
+        Args:
+            path: A path, "-" for standard output, or a binary file object.
+            json: Write JSON Lines, not log10 probability, perplexity, tokens and OOVs with tabs between.
+            with_text: Append the line itself.
+            words: Add each word, its score and the order that matched.
+            field: The lines are JSON objects: score this field, and add the scores to the record.
+            into: Put those scores in an object under this key.
+        """
+        form = ScoreFormat(json, with_text, words, field, into)
         inputs, reader = inputs_of(source), Reader(encoding, True, bos, eos, eager=True)
         with open_output(path, inputs) as output, self._workspace() as work:
-            form = ScoreFormat(json, with_text, words)
             write_scores(self._predictor, self._session(static, cache), inputs, reader, form, output, work)
 
     def save(self, path: Target) -> None:
@@ -230,8 +441,9 @@ class Model:
                 "this model does not adapt to text; train one with `lmkit train-hpyd`, "
                 "or use `lmkit mix` with a model of that text"
             )
-        if not self._read_into(session, source, encoding, work):
-            raise no_text(inputs_of(source))
+        inputs = inputs_of(source)
+        if not self._read_into(session, inputs, encoding, work):
+            raise no_text(inputs)
         return session.to_backoff(work)
 
     def verify(self) -> None:

@@ -105,3 +105,8 @@ class BackoffModel(Predictor):
                 worst, context = float(sums[node]), self.trie.rows(k - 1, node, node + 1)[:, 0].copy()
             lower = probs
         return worst, context
+
+
+def plain_scorer(model: Predictor) -> BackoffScorer | None:
+    """Return the scorer of a model whose columns kernels can read as they are."""
+    return model.scorer if type(model) is BackoffModel else None

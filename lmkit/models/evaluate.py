@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lmkit.runtime.arrays import Doubles
 
 _UNIT = 2.0**-24  # Lines are added up in whole multiples of this, so that their grouping cannot matter.
-_LARGEST_EXPONENT = 308
+LARGEST_EXPONENT = 308
 
 
 def perplexity_of(log10_prob: float, tokens: float) -> float:
-    return 10.0 ** min(-log10_prob / tokens, _LARGEST_EXPONENT) if tokens else 1.0
+    return 10.0 ** min(-log10_prob / tokens, LARGEST_EXPONENT) if tokens else 1.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Evaluation:
         oovs: The number of unknown words.
         log10_prob: The log probability of the text, with unknown words scored as <unk>.
         oov_log10_prob: The part of that which the unknown words account for.
+        perplexity_interval: The perplexity's 95% bootstrap interval, if one was asked for.
     """
 
     sentences: int
@@ -33,6 +35,7 @@ class Evaluation:
     oovs: int
     log10_prob: float
     oov_log10_prob: float
+    perplexity_interval: tuple[float, float] | None = None
 
     @property
     def tokens(self) -> int:
@@ -54,16 +57,64 @@ class Evaluation:
         """The cross-entropy."""
         return -self.log10_prob * math.log2(10) / self.tokens
 
-    def to_dict(self) -> dict[str, float]:
+    def to_dict(self) -> dict[str, Any]:
         """Return the figures of `lmkit eval --json`."""
         names = "sentences words oovs tokens log10_prob perplexity perplexity_without_oovs bits_per_token"
-        return {name: getattr(self, name) for name in names.split()}
+        figures = {name: getattr(self, name) for name in names.split()}
+        if self.perplexity_interval is not None:
+            figures["perplexity_interval"] = list(self.perplexity_interval)
+        return figures
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two models on one text. The intervals are 95% ones, from a paired bootstrap.
+
+    Attributes:
+        evaluation: That of the first model.
+        against: That of the second.
+        difference_interval: The interval of `difference`.
+        relative_difference_interval: The interval of `relative_difference`.
+        p_value: Twice the share of the resamples in which the other model wins.
+    """
+
+    evaluation: Evaluation
+    against: Evaluation
+    difference_interval: tuple[float, float]
+    relative_difference_interval: tuple[float, float]
+    p_value: float
+
+    @property
+    def difference(self) -> float:
+        """The first perplexity less the second: below zero if the first model is better."""
+        return self.evaluation.perplexity - self.against.perplexity
+
+    @property
+    def relative_difference(self) -> float:
+        """The difference as a share of the second perplexity."""
+        return self.difference / max(self.against.perplexity, 1)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures of `lmkit eval --against MODEL2 --json`."""
+        return {
+            **self.evaluation.to_dict(),
+            "against": self.against.to_dict(),
+            "difference": self.difference,
+            "difference_interval": list(self.difference_interval),
+            "relative_difference": self.relative_difference,
+            "relative_difference_interval": list(self.relative_difference_interval),
+            "p_value": self.p_value,
+        }
+
+
+def bounded(log_probs: Doubles) -> Doubles:
+    """Only a damaged file or an ARPA file with absurd values can give sums that are not finite."""
+    return np.nan_to_num(log_probs, nan=-1e9).clip(-1e9, 1e9)
 
 
 def sum_lines(totals: Doubles) -> list[int]:
     """Reduce Scored.line_totals to whole numbers, for evaluation_of."""
-    # Only a damaged file or an ARPA file with absurd values can give sums that are not finite.
-    units = np.rint(np.nan_to_num(totals[:2], nan=-1e9).clip(-1e9, 1e9) / _UNIT).astype(np.int64)
+    units = np.rint(bounded(totals[:2]) / _UNIT).astype(np.int64)
     return [*map(int, units.sum(axis=1)), int(np.count_nonzero(totals[2])), *map(int, totals[2:].sum(axis=1))]
 
 

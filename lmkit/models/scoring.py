@@ -7,17 +7,24 @@ from typing import TypeVar
 import numpy as np
 
 from lmkit._core.score_writer import line_totals, score_lines
+from lmkit.corpus.decoding import overlong_word
 from lmkit.corpus.reader import Batch, Reader, names_of
 from lmkit.corpus.sources import Input
 from lmkit.corpus.tokens import document_breaks
 from lmkit.corpus.vocabulary import EOS, MARKS, UNK, Vocabulary, growing_lexicon
+from lmkit.errors import UsageError
 from lmkit.formats.output import Output
 from lmkit.models.base import Predictor, RunningScorer
+from lmkit.models.records import RecordBlock, Records
 from lmkit.runtime.arrays import Doubles, Floats, Ids, Lengths, Nodes
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 
 R = TypeVar("R")
+
+
+def _breaks(batch: Batch) -> Nodes:
+    return batch.block.ends(batch) if isinstance(batch.block, RecordBlock) else document_breaks(batch)
 
 
 @dataclass(frozen=True)
@@ -28,20 +35,33 @@ class Scored:
 
     @property
     def breaks(self) -> Nodes:
-        return document_breaks(self.batch)
+        return _breaks(self.batch)
 
     def line_totals(self) -> Doubles:
         """Return four rows with a value a line: log10 probability, that of OOVs, tokens, and OOVs."""
         return line_totals(self.batch.ids, self.batch.ends, self.log_probs, self.lengths)
 
 
+def _split_again(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> Batch:
+    ids, ends, _, _, long_line = vocabulary.tokenizer.split(
+        batch.block.data, bos=reader.bos, eos=reader.eos, keep_empty=reader.keep_empty
+    )
+    if long_line >= 0:
+        raise overlong_word(batch.block.line_place(long_line))
+    return Batch(batch.block, ids, ends)
+
+
+def score_again(batch: Batch, model: Predictor, session: RunningScorer | None, reader: Reader) -> Scored:
+    """Score a batch, which was read for another model."""
+    batch = _split_again(batch, model.vocabulary, reader)
+    scores = model.score(batch.ids) if session is None else session.score(batch.ids, _breaks(batch))
+    return Scored(batch, *scores)
+
+
 def typed_words(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> tuple[Vocabulary, Ids]:
     """Split a batch again, into ids that tell its unknown words apart."""
     typed = Vocabulary(growing_lexicon(), vocabulary.settings)
-    ids = typed.tokenizer.split(
-        batch.block.data, bos=reader.bos, eos=reader.eos, keep_empty=reader.keep_empty
-    )[0]
-    return typed, ids
+    return typed, _split_again(batch, typed, reader).ids
 
 
 class _UnknownWords:
@@ -87,10 +107,13 @@ def score_text(
     reader: Reader,
     task: Callable[[Scored], R],
     work: Workspace,
+    records: Records | None = None,
 ) -> Iterator[R]:
     """Yield task(scored batch) for the whole text. A session sees the batches one after another."""
     vocabulary, unknown = model.vocabulary, _UnknownWords(model.vocabulary, reader)
-    blocks = reader.blocks(inputs, vocabulary.settings.chars)
+    blocks = reader.blocks(inputs, vocabulary.settings.chars or records is not None)
+    if records is not None:
+        blocks = records.blocks(blocks)
     if session is None:
 
         def score(batch: Batch) -> tuple[R, tuple[Batch, int, int]]:
@@ -102,7 +125,7 @@ def score_text(
     else:
         for batch, *counts in reader.map(blocks, lambda: vocabulary.tokenizer, unknown.count, work):
             unknown.add(batch, *counts)
-            yield task(Scored(batch, *session.score(batch.ids, document_breaks(batch))))
+            yield task(Scored(batch, *session.score(batch.ids, _breaks(batch))))
     unknown.warn(inputs)
 
 
@@ -113,6 +136,16 @@ class ScoreFormat:
     json: bool = False
     with_text: bool = False
     words: bool = False
+    field: str | None = None
+    into: str | None = None
+
+    def __post_init__(self) -> None:
+        if not all(name is None or isinstance(name, str) for name in (self.field, self.into)):
+            raise UsageError("field and into are the names of keys, as strings")
+        if self.field is None and self.into is not None:
+            raise UsageError("--into names a key of the records that --field reads; add --field")
+        if self.field is not None and self.with_text:
+            raise UsageError("--field keeps the whole record already; leave out --with-text")
 
 
 def write_scores(
@@ -124,20 +157,24 @@ def write_scores(
     output: Output,
     work: Workspace,
 ) -> None:
+    records = None if form.field is None else Records(form.field, form.into, form.words)
+
     def format_lines(scored: Scored) -> bytes | bytearray | memoryview:
-        batch = scored.batch
+        batch, block = scored.batch, scored.batch.block
         typed, typed_ids = typed_words(batch, model.vocabulary, reader) if form.words else (None, None)
         lines = score_lines(
             batch.ids,
-            batch.ends,
+            block.ends(batch) if isinstance(block, RecordBlock) else batch.ends,
             scored.log_probs,
             scored.lengths,
-            json=form.json,
+            json=form.json or records is not None,
             text=batch.block.data if form.with_text else None,
             typed=None if typed is None else typed.for_output,
             typed_ids=typed_ids,
         )
+        if records is not None and isinstance(block, RecordBlock):
+            return output.encode(records.joined(block, bytes(lines)))
         return output.encode(lines)
 
-    for lines in score_text(model, session, inputs, reader, format_lines, work):
+    for lines in score_text(model, session, inputs, reader, format_lines, work, records):
         output.write_encoded(lines)

@@ -11,6 +11,8 @@ MAX_THREADS = 1024
 DEFAULT_ORDER = 3
 DEFAULT_SEED = 0
 DEFAULT_CACHE_WEIGHT = 0.3
+DEFAULT_MAX_WORDS = 1000
+MIN_RESAMPLES, DEFAULT_RESAMPLES, MAX_RESAMPLES = 100, 1000, 10**6
 
 
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> None:

@@ -4,18 +4,38 @@ import click
 
 import lmkit
 from lmkit.cli import adapting, options, running
+from lmkit.runtime.limits import DEFAULT_RESAMPLES, MAX_RESAMPLES, MIN_RESAMPLES, check_number
+
+
+def _perplexity(result: "lmkit.Evaluation") -> str:
+    interval = result.perplexity_interval
+    return f"{result.perplexity:.4f}" + (
+        " (95% interval {:.4f} to {:.4f})".format(*interval) if interval else ""
+    )
 
 
 def _report(result: "lmkit.Evaluation") -> list[str]:
     share = result.oovs / result.words if result.words else 0
     return [
-        f"perplexity               {result.perplexity:.4f}",
+        f"perplexity               {_perplexity(result)}",
         f"perplexity without OOVs  {result.perplexity_without_oovs:.4f}",
         f"bits per token           {result.bits_per_token:.4f}",
         f"log10 probability        {result.log10_prob:.4f}",
         f"sentences                {result.sentences}",
         f"words                    {result.words}",
         f"OOVs                     {result.oovs} ({share:.2%})",
+    ]
+
+
+def _comparison_report(result: "lmkit.Comparison") -> list[str]:
+    low, high = result.difference_interval
+    relative = "{:+.2%} to {:+.2%}".format(*result.relative_difference_interval)
+    return [
+        *_report(result.evaluation),
+        f"against                  {_perplexity(result.against)}",
+        f"difference               {result.difference:+.4f} (95% interval {low:+.4f} to {high:+.4f})",
+        f"relative difference      {result.relative_difference:+.2%} (95% interval {relative})",
+        f"p-value                  {result.p_value:.3g}",
     ]
 
 
@@ -31,7 +51,14 @@ def _srilm_report(result: "lmkit.Evaluation", name: str) -> list[str]:
     ]
 
 
-@click.command("eval", epilog=options.example("lmkit eval model.lm test.txt --json"))
+@click.command(
+    "eval",
+    epilog=options.example(
+        "lmkit eval model.lm test.txt --json",
+        "lmkit eval model.lm test.txt --cache --valid valid.txt",
+        "lmkit eval new.lm test.txt --against old.lm",
+    ),
+)
 @options.model
 @options.texts
 @options.output
@@ -43,16 +70,37 @@ def _srilm_report(result: "lmkit.Evaluation", name: str) -> list[str]:
     default="text",
     help="A short report, one JSON object, or the two lines of SRILM's ngram -ppl.",
 )
+@click.option("--interval", is_flag=True, help="Add the perplexity's 95% bootstrap interval.")
+@click.option(
+    "--against", type=options.FILE, metavar="MODEL2", help="Compare with this model, by a paired bootstrap."
+)
+@click.option(
+    "--against-cache-weight",
+    type=float,
+    metavar="W",
+    help="Give MODEL2 a cache weight of its own; 0 is no cache.",
+)
+@click.option(
+    "--resamples",
+    type=click.IntRange(MIN_RESAMPLES, MAX_RESAMPLES),
+    metavar="N",
+    default=DEFAULT_RESAMPLES,
+    help="How often the bootstrap draws a text.",
+)
+@click.option("--by-document", is_flag=True, help="The bootstrap draws whole documents, not sentences.")
 @adapting.flags
 @options.keep_empty
 @options.encoding
-@options.common()
+@options.common(seed=True)
 def command(
     model: str,
     texts: tuple[str, ...],
     output: str,
     as_json: bool,
     form: str,
+    interval: bool,
+    against: str | None,
+    against_cache_weight: float | None,
     threads: int | None,
     **settings: Any,
 ) -> None:
@@ -60,16 +108,29 @@ def command(
 
     The default TEXT is standard input.
     """
-    if as_json and form == "srilm":
-        raise click.UsageError("give either --json or --format srilm")
-    cache = adapting.CacheChoice.take(settings)
-    source = options.paths_or_stdin(texts)
-    with running.opened(output, [model, cache.valid, *map(str, source)]) as target:
-        loaded = lmkit.load(model, threads=threads)
-        result = loaded.evaluate(source, cache=cache.weight_for(loaded, settings), **settings)
-        if as_json or form == "json":
-            running.write_json(target, result.to_dict())
-        elif form == "srilm":
-            running.write_lines(target, _srilm_report(result, " ".join(map(str, source))))
+    if form == "srilm" and (as_json or interval or against is not None):
+        raise click.UsageError("--format srilm does not go with --json, --interval or --against")
+    if settings["by_document"] and not interval and against is None:
+        raise click.UsageError("--by-document is for the bootstrap; add --interval or --against")
+    if against_cache_weight is not None:
+        check_number("--against-cache-weight", against_cache_weight, 0, 1)
+        if against is None:
+            raise click.UsageError("--against-cache-weight is for a second model; add --against")
+    cache, source = adapting.CacheChoice.take(settings), options.paths_or_stdin(texts)
+    with running.opened(output, [model, against, cache.valid, *map(str, source)]) as target:
+        first = lmkit.load(model, threads=threads)
+        weight = cache.weight_for(first, settings)
+        result: lmkit.Evaluation | lmkit.Comparison
+        if against is None:
+            result = first.evaluate(source, cache=weight, interval=interval, **settings)
+            lines = _srilm_report(result, " ".join(map(str, source))) if form == "srilm" else _report(result)
         else:
-            running.write_lines(target, _report(result))
+            second = lmkit.load(against, threads=threads)
+            if against_cache_weight is None:
+                against_cache_weight = cache.weight_for(second, settings)
+            result = first.compare(second, source, cache=weight, other_cache=against_cache_weight, **settings)
+            lines = _comparison_report(result)
+        if as_json or form == "json":
+            running.write_json(target, {**result.to_dict(), **({"cache_weight": weight} if weight else {})})
+        else:
+            running.write_lines(target, lines)

@@ -7,7 +7,11 @@ from lmkit.cli import adapting, options, running
 
 
 @click.command(
-    "score", epilog=options.example("zcat crawl.gz | lmkit score model.lm --with-text | sort -gk2 | head")
+    "score",
+    epilog=options.example(
+        "zcat crawl.gz | lmkit score model.lm --with-text | sort -gk2 | head",
+        "lmkit score model.lm crawl.jsonl.zst --field text -o scored.jsonl.zst",
+    ),
 )
 @options.model
 @options.texts
@@ -15,6 +19,10 @@ from lmkit.cli import adapting, options, running
 @click.option("--with-text", is_flag=True, help="Append the line itself.")
 @click.option("--json", is_flag=True, help="Write JSON Lines.")
 @click.option("--words", is_flag=True, help="Add each word, its score and the order that matched.")
+@click.option(
+    "--field", metavar="KEY", help="Read JSON Lines, score this field, and add the scores to the record."
+)
+@click.option("--into", metavar="KEY", help="With --field: put the scores in an object under this key.")
 @click.option("--no-bos", is_flag=True, help="A line does not start a sentence.")
 @click.option("--no-eos", is_flag=True, help="Do not score the end of the sentence.")
 @adapting.flags

@@ -1,0 +1,42 @@
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
+from cpython.exc cimport PyErr_Clear
+from libc.stdint cimport uint8_t
+
+from lmkit._core.scorer cimport BackoffScorer
+from lmkit._core.tokenizer cimport Tokenizer
+from lmkit._core.types cimport word_t
+
+
+cdef class Scratch:
+    cdef void* memory
+    cdef uint8_t* text
+    cdef word_t* ids
+    cdef float* scores
+    cdef uint8_t* lengths
+    cdef size_t room    # for the bytes of a sentence
+    cdef Py_ssize_t n   # the number of ids
+
+cdef class SentenceScorer:
+    cdef Tokenizer tokenizer
+    cdef BackoffScorer backoff  # None for other kinds of model
+    cdef object score_ids
+    cdef Scratch scratch
+
+    cdef Scratch split(self, sentence, bint bos, bint eos, bint shared)
+    cdef Scratch run(self, sentence, bint bos, bint eos, bint shared)
+
+
+cdef extern from "Python.h":
+    const char* PyUnicode_AsUTF8AndSize(object text, Py_ssize_t* size)
+
+
+cdef inline const char* utf8_of(text, Py_ssize_t* size) noexcept:
+    """The bytes of a str or of bytes, without a copy. NULL for anything else, and for lone surrogates."""
+    cdef const char* data = NULL
+    if isinstance(text, str):
+        data = PyUnicode_AsUTF8AndSize(text, size)
+        if not data:
+            PyErr_Clear()
+    elif isinstance(text, bytes):
+        data, size[0] = PyBytes_AS_STRING(text), PyBytes_GET_SIZE(text)
+    return data

@@ -1,0 +1,54 @@
+import json
+from typing import Any
+
+import click
+
+import lmkit
+from lmkit.cli import adapting, options, running
+
+
+def _json_line(word: str, prob: float) -> str:
+    """Bytes that are not UTF-8 become U+FFFD, as in `score --json`."""
+    text = word.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    return json.dumps({"word": text, "probability": prob})
+
+
+@click.command("predict", epilog=options.example('lmkit predict model.lm "the state of" --top 5'))
+@options.model
+@click.argument("words", metavar="[WORDS]...", nargs=-1)
+@options.output
+@click.option("--top", type=click.IntRange(0), metavar="K", default=10, help="How many words; 0 gives all.")
+@click.option("--no-bos", is_flag=True, help="The words do not start a sentence.")
+@click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
+@click.option(
+    "--history",
+    type=options.FILE,
+    metavar="TEXT",
+    help="The document so far, for a topic model or the cache.",
+)
+@adapting.flags
+@options.encoding
+@options.common()
+def command(
+    model: str,
+    words: tuple[str, ...],
+    output: str,
+    no_bos: bool,
+    as_json: bool,
+    threads: int | None,
+    **settings: Any,
+) -> None:
+    """List the likeliest next words.
+
+    Writes a word, a tab and its probability on each line. </s> is the end of the sentence.
+    """
+    cache = adapting.CacheChoice.take(settings)
+    with running.opened(output, [model, cache.valid, settings["history"]]) as target:
+        loaded = lmkit.load(model, threads=threads)
+        ranked = loaded.predict(
+            " ".join(words), bos=not no_bos, cache=cache.weight_for(loaded, settings), **settings
+        )
+        if as_json:
+            running.write_lines(target, (_json_line(word, prob) for word, prob in ranked))
+        else:
+            running.write_lines(target, (f"{word}\t{prob:.8g}" for word, prob in ranked))

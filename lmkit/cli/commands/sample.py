@@ -1,0 +1,43 @@
+from itertools import islice
+from typing import Any
+
+import click
+
+import lmkit
+from lmkit.cli import options, running
+from lmkit.runtime.limits import DEFAULT_MAX_WORDS, check_number
+
+_LINES_A_WRITE = 64
+
+
+@click.command(
+    "sample", epilog=options.example('lmkit sample model.lm --count 5 --prefix "we must" --seed 7')
+)
+@options.model
+@options.output
+@click.option("--count", type=click.IntRange(0), metavar="N", default=1, help="How many sentences.")
+@click.option(
+    "--prefix", metavar="WORDS", default="", show_default=False, help="Start each with these words."
+)
+@click.option(
+    "--temperature",
+    type=float,
+    metavar="T",
+    default=1.0,
+    help="Lower favours likely words; 0 takes the likeliest.",
+)
+@click.option(
+    "--max-words",
+    type=click.IntRange(1),
+    metavar="N",
+    default=DEFAULT_MAX_WORDS,
+    help="Cut a sentence off at this length, the prefix included.",
+)
+@options.common(seed=True)
+def command(model: str, output: str, threads: int | None, **settings: Any) -> None:
+    """Draw random sentences from a model."""
+    check_number("--temperature", settings["temperature"], 0)
+    with running.opened(output, [model]) as target:
+        sentences = lmkit.load(model, threads=threads)._samples(**settings)
+        while lines := list(islice(sentences, _LINES_A_WRITE)):
+            running.write_lines(target, lines)
