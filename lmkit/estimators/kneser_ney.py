@@ -52,6 +52,15 @@ def fallback_discounts(n: int) -> Doubles:
     return np.minimum(np.arange(1, n + 1) / 2, 1.5)
 
 
+def warn_of_fallback(orders: list[int], n: int) -> None:
+    log.warning(
+        "order %s: the counts give no valid discounts, as is usual with little text or few different "
+        "tokens; using the fallback %s (--valid would fit them)",
+        ", ".join(map(str, orders)),
+        " ".join(f"{d:g}" for d in fallback_discounts(min(3, n))),
+    )
+
+
 def smooth_level(
     level: Level,
     counts: Unsigned,
@@ -157,12 +166,7 @@ class _Discounting(Estimator):
         failed = [k + 1 for k, d in enumerate(chosen) if d is None and len(counts[k])]
         if not failed:
             return discounts, {}
-        log.warning(
-            "order %s: the counts give no valid discounts, as is usual with little text or few different "
-            "tokens; using the fallback %s (--valid would fit them)",
-            ", ".join(map(str, failed)),
-            " ".join(f"{d:g}" for d in fallback_discounts(min(3, self._n_discounts))),
-        )
+        warn_of_fallback(failed, self._n_discounts)
         return discounts, {"fallback_orders": failed}
 
     def _smooth(
