@@ -11,6 +11,7 @@ from lmkit.errors import DataError, Error, FileError, UsageError
 
 if TYPE_CHECKING:
     from lmkit.api.counts import Counts, count
+    from lmkit.api.derived import mix, prune, quantize
     from lmkit.api.files import info, load, verify
     from lmkit.api.model import Model
     from lmkit.api.training import train
@@ -30,6 +31,9 @@ __all__ = [
     "count",
     "info",
     "load",
+    "mix",
+    "prune",
+    "quantize",
     "train",
     "verify",
 ]
@@ -43,6 +47,9 @@ _HOMES = {
     "count": "api.counts",
     "info": "api.files",
     "load": "api.files",
+    "mix": "api.derived",
+    "prune": "api.derived",
+    "quantize": "api.derived",
     "train": "api.training",
     "verify": "api.files",
 }

@@ -450,7 +450,7 @@ class Model:
         """Check the file's checksums, and that distributions sum to one. Raise DataError if not."""
         with self._workspace() as work:
             total, context = self._checked(work).worst_sum(work)
-        if not abs(total - 1) <= _SUM_TOLERANCE:
+        if not abs(total - 1) <= _SUM_TOLERANCE + self._predictor.rounding:
             words = encode_sentence(map(self._predictor.vocabulary.word, context.tolist()))
             name = "the model" if self._container is None else self._container.name
             place = f"after {shown(words)}" if words else "of the unigrams"

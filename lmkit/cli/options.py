@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from lmkit.runtime.limits import DEFAULT_ORDER, DEFAULT_SEED, MAX_ORDER, MAX_THREADS
+from lmkit.runtime.limits import DEFAULT_ORDER, DEFAULT_SEED, MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
 
 if TYPE_CHECKING:
     from lmkit.corpus.sources import Paths
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(allow_dash=True, readable=False)  # The library reports what is wrong with a path.
+BITS = click.IntRange(MIN_BITS, MAX_BITS)
 
 
 def combine(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -109,6 +110,15 @@ encoding = click.option(
 keep_empty = click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as KenLM does.")
 model = click.argument("model", type=FILE)
 texts = click.argument("texts", metavar="[TEXT]...", nargs=-1, type=FILE)
+quantize = click.option(
+    "--quantize", type=BITS, metavar="BITS", help="Write a smaller back-off model with rounded values; try 8."
+)
+model_form = combine(
+    click.option(
+        "--arpa", is_flag=True, help="Write ARPA, as an output named *.arpa or *.arpa.gz also does."
+    ),
+    quantize,
+)
 
 
 def common(seed: bool = False) -> Callable[[F], F]:
@@ -170,9 +180,7 @@ training = combine(
     click.option(
         "--valid", type=FILE, metavar="FILE", help="Tune on this held-out text; report its perplexity."
     ),
-    click.option(
-        "--arpa", is_flag=True, help="Write ARPA, as an output named *.arpa or *.arpa.gz also does."
-    ),
+    model_form,
 )
 discounting = combine(
     click.option("--backoff", is_flag=True, help="Use the lower order for unseen words only."),

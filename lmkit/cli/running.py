@@ -42,27 +42,37 @@ def summarise(info: dict[str, Any]) -> None:
     totals = info.get("ngrams_before_pruning")
     sizes = [f"{n:,}" + (f" of {totals[k]:,}" if totals else "") for k, n in enumerate(info["ngrams"])]
     log.info("n-grams %sby order: %s", "kept " if totals else "", "; ".join(sizes))
+    if "weights" in info:
+        log.info("weights: %s", ",".join(f"{weight:g}" for weight in info["weights"]))
     if "valid_perplexity" in info:
         log.info("validation perplexity: %.2f", info["valid_perplexity"])
 
 
 @contextmanager
 def model_output(
-    path: str, inputs: Iterable[str | None], arpa: bool = False
+    path: str, inputs: Iterable[str | None], arpa: bool = False, quantize: int | None = None
 ) -> Iterator[list["lmkit.Model"]]:
     """Open the output, let the block append a model to the list, and write that as its name asks."""
     from lmkit.formats.output import is_arpa_name
 
     arpa = arpa or is_arpa_name(path)
+    if arpa and quantize:
+        raise lmkit.UsageError("a quantised model is binary, and the output is to be ARPA; choose one")
     made: list[lmkit.Model] = []
     with opened(path, inputs, binary=not arpa) as output:
         yield made
+        if quantize:
+            made[0] = lmkit.quantize(made[0], quantize)
         (made[0].save_arpa if arpa else made[0].save)(output)
     summarise(made[0].info())
 
 
-def train(method: str, inputs: tuple[str, ...], output: str, arpa: bool, **options: Any) -> None:
+def train(
+    method: str, inputs: tuple[str, ...], output: str, arpa: bool, quantize: int | None, **options: Any
+) -> None:
     """Run a `train-` command. Options that were not given keep the library's defaults."""
     source = paths_or_stdin(inputs)
-    with model_output(output, [*map(str, source), options["vocab"], options["valid"]], arpa) as made:
+    with model_output(
+        output, [*map(str, source), options["vocab"], options["valid"]], arpa, quantize
+    ) as made:
         made.append(lmkit.train(source, method, **{k: v for k, v in options.items() if v is not None}))

@@ -7,9 +7,11 @@ import numpy as np
 from lmkit._core import smoothing
 from lmkit.corpus.vocabulary import BOS, Vocabulary
 from lmkit.counting.trie import Level, Trie
-from lmkit.models.backoff import BackoffModel, to_log10
+from lmkit.models.backoff import BackoffModel, from_log10, to_log10
 from lmkit.runtime.arrays import Floats
 from lmkit.runtime.workspace import Workspace
+
+_LOG_TINY = -37  # still a normal float
 
 
 def _weights(level: Level, probs: Floats, lower: Floats, work: Workspace) -> Floats:
@@ -24,20 +26,37 @@ def _weights(level: Level, probs: Floats, lower: Floats, work: Workspace) -> Flo
     return weights
 
 
-def normalised_model(
-    vocabulary: Vocabulary, trie: Trie, probs: list[Floats], training: dict[str, Any], work: Workspace
-) -> BackoffModel:
-    """Return the model in which each n-gram has the given p(w|h). It takes `probs` over.
+def normalise(trie: Trie, probs: list[Floats], work: Workspace) -> list[Floats]:
+    """Return the back-off weights with which each context sums to one, and scale `probs` where none can.
 
     backoff(h) = (1 - sum_seen p(w|h)) / (1 - sum_seen p(w|h'))
     """
     probs[0][BOS] = 0
     probs[0] /= probs[0].sum(dtype=np.float64)
-    backoffs = [
+    return [
         _weights(trie.levels[k], probs[k], work.gather(probs[k - 1], trie.suffix(k, work)), work)
         for k in range(1, trie.order)
     ]
+
+
+def normalised_model(
+    vocabulary: Vocabulary, trie: Trie, probs: list[Floats], training: dict[str, Any], work: Workspace
+) -> BackoffModel:
+    """Return the model in which each n-gram has the given p(w|h). It takes `probs` over."""
+    backoffs = normalise(trie, probs, work)
     probs[0][BOS] = 1  # lmplz writes its logarithm as 0.
     for column in (*probs, *backoffs):
         to_log10(column, work)
     return BackoffModel(vocabulary, trie, probs, backoffs, training)
+
+
+def probabilities(model: BackoffModel, k: int, work: Workspace) -> Floats:
+    """Return p(w|h) for one order. It is 0 for <s>, whatever an ARPA file said, and else at most 1."""
+    out, words = work.empty(model.trie.sizes[k], np.float32), model.trie.levels[k].word
+
+    def task(start: int, stop: int) -> None:
+        probs = from_log10(np.fmin(np.fmax(model.log_probs[k][start:stop], _LOG_TINY), 0))
+        out[start:stop] = np.where(words[start:stop] == BOS, 0, probs)
+
+    work.each(task, len(out))
+    return out

@@ -8,6 +8,7 @@ from lmkit.errors import UsageError
 MAX_ORDER = 64  # as in _core/types.pxd
 MAX_WORD_BYTES = 65536  # as in _core/types.pxd
 MAX_THREADS = 1024
+MIN_BITS, MAX_BITS = 2, 16  # of a quantised value
 DEFAULT_ORDER = 3
 DEFAULT_SEED = 0
 DEFAULT_CACHE_WEIGHT = 0.3

@@ -6,17 +6,23 @@ import lmkit
 from lmkit.cli import options, running
 
 
-@click.command("load-arpa", epilog=options.example("lmkit load-arpa model.arpa.gz -o model.lm"))
+@click.command(
+    "load-arpa",
+    epilog=options.example(
+        "lmkit load-arpa model.arpa.gz -o model.lm", "lmkit load-arpa model.arpa --quantize 8 -o small.lm"
+    ),
+)
 @click.argument("file", type=options.FILE, default="-")
 @options.output
 @click.option("--chars", is_flag=True, help="The model's words are characters: split text into them.")
 @click.option("--unk", metavar="WORD", show_default="<unk> or <UNK>", help="The file's unknown word.")
 @options.encoding
+@options.quantize
 @options.common()
-def command(file: str, output: str, **settings: Any) -> None:
+def command(file: str, output: str, quantize: int | None, **settings: Any) -> None:
     """Convert ARPA to a binary model, which opens at once.
 
     The default FILE is standard input.
     """
-    with running.model_output(output, [file]) as made:
+    with running.model_output(output, [file], quantize=quantize) as made:
         made.append(lmkit.load(file, **settings))

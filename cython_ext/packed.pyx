@@ -1,0 +1,255 @@
+"""A trie with quantised values, packed into as few bits as they need.
+
+An n-gram is a record of three fields, from the lowest bit: its last word, the code of its log probability,
+and that of its back-off. Twelve contexts share a block of 16 bytes: their first child as a uint32, and
+then a byte for each with the number of children up to its own last one. Where those would pass 255, the
+bytes are 255 and eleven zeros, and the uint32 is a row in a table of 13 first children.
+
+The arrays may come from a damaged file: nothing here reads outside them.
+"""
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+from lmkit._core.bits cimport load64, prefetch
+from lmkit._core.trie cimport BATCH, TrieView, Window, slide
+from lmkit._core.types cimport BOS, MAX_ORDER, word_t
+
+import numpy as np
+
+
+cdef enum:
+    BLOCK = 12
+    SPARE_BYTES = 8  # after the records, so that any field can be read as part of a uint64
+
+cdef struct Field:
+    const float* values  # by code
+    uint64_t offset      # in bits, within a record
+    uint64_t mask
+
+cdef struct Packed:
+    const uint8_t* blocks
+    const uint32_t* wide
+    const uint8_t* records
+    uint64_t wide_rows, size, width, word_mask
+    Field log_prob, log_backoff
+
+cdef struct Search:
+    uint32_t first
+    uint32_t count
+    word_t word
+    int item
+
+
+def records_size(size, width):
+    """Return the bytes of an order with `size` records of `width` bits."""
+    return (size * width + 7) // 8 + SPARE_BYTES
+
+
+cdef inline uint64_t bits_at(const Packed* level, uint64_t node, uint64_t offset) noexcept nogil:
+    offset += node * level.width
+    return load64(level.records + (offset >> 3)) >> (offset & 7)
+
+
+cdef inline word_t word_at(const Packed* level, uint64_t node) noexcept nogil:
+    return bits_at(level, node, 0) & level.word_mask
+
+
+cdef inline float value_at(const Packed* level, const Field* field, uint64_t node) noexcept nogil:
+    return field.values[bits_at(level, node, field.offset) & field.mask]
+
+
+cdef inline void prefetch_record(const Packed* level, uint64_t node) noexcept nogil:
+    prefetch(level.records + (node * level.width >> 3))
+
+
+cdef inline void children(const Packed* level, uint32_t context, Search* out) noexcept nogil:
+    cdef const uint8_t* block = level.blocks + 16 * <size_t>(context // BLOCK)
+    cdef uint64_t i = context % BLOCK, base = <uint32_t>load64(block), start = 0, stop = 0
+    if block[4] <= block[15]:
+        start, stop = base + (block[3 + i] & -<uint64_t>(i != 0)), base + block[4 + i]
+    elif base < level.wide_rows:
+        start, stop = level.wide[base * (BLOCK + 1) + i], level.wide[base * (BLOCK + 1) + i + 1]
+    stop = min(stop, level.size)
+    out.first = min(start, stop)
+    out.count = stop - out.first
+
+
+cdef Field field_of(const float[::1] values, uint64_t offset) except *:
+    cdef size_t size = values.shape[0]
+    if not 0 < size <= 1 << 16 or size & (size - 1):
+        raise ValueError("a table of values has a wrong size")
+    return Field(&values[0], offset, size - 1)
+
+
+cdef class PackedTrie(TrieView):
+    """The unigrams' plain columns, and (size, blocks, wide, records, log_probs, log_backoffs) an order.
+
+    Of its base's `levels` it fills only the sizes.
+    """
+
+    cdef Packed packed[MAX_ORDER]
+    cdef const float* log_probs
+    cdef const float* log_backoffs
+
+    def __init__(self, const float[::1] log_probs, const float[::1] log_backoffs, levels):
+        cdef const uint8_t[::1] blocks, records
+        cdef const uint32_t[::1] wide
+        cdef Packed* level
+        self._arrays = [log_probs, log_backoffs, *levels]
+        contexts = log_probs.shape[0]
+        if len(levels) >= MAX_ORDER or not 0 < contexts < 2**31 or log_backoffs.shape[0] != contexts:
+            raise ValueError("the order or the vocabulary is out of range")
+        self.log_probs, self.log_backoffs = &log_probs[0], &log_backoffs[0]
+        self.levels[0].size = contexts
+        word_bits = int(contexts - 1).bit_length()
+        for k, (size, blocks, wide, records, probs, backoffs) in enumerate(levels, 1):
+            level = &self.packed[k]
+            level.log_prob = field_of(probs, word_bits)
+            level.log_backoff = field_of(backoffs, word_bits + (len(probs) - 1).bit_length())
+            level.width = level.log_backoff.offset + (len(backoffs) - 1).bit_length()
+            if (type(size) is not int or not 0 <= size < 2**32
+                    or blocks.shape[0] != (contexts + BLOCK - 1) // BLOCK * 16
+                    or records.shape[0] != records_size(size, level.width)):
+                raise ValueError(f"the arrays of order {k + 1} differ in size")
+            level.blocks, level.wide, level.records = &blocks[0], &wide[0], &records[0]
+            level.wide_rows, level.size = wide.shape[0] // (BLOCK + 1), size
+            level.word_mask = (1 << word_bits) - 1
+            self.levels[k].contexts, self.levels[k].size = contexts, size
+            contexts = size
+        self.order = len(levels) + 1
+
+    cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
+                            int n) noexcept nogil:
+        # Binary searches, all a step at a time, so that their cache misses overlap.
+        cdef Packed level = self.packed[k]
+        cdef Search searching[BATCH + 1]
+        cdef Search ended[BATCH + 1]
+        cdef Search search
+        cdef uint32_t half
+        cdef int i, waiting, n_searching = 0, n_ended = 0
+        for i in range(n):
+            prefetch(level.blocks + 16 * <size_t>(<uint32_t>contexts[i] // BLOCK))
+        for i in range(n):
+            children(&level, contexts[i], &search)
+            search.word, search.item, out[i] = words[i], i, -1
+            prefetch_record(&level, search.first + (search.count >> 1))
+            searching[n_searching] = ended[n_ended] = search
+            n_searching += search.count > 1
+            n_ended += search.count == 1
+        while n_searching:
+            waiting, n_searching = n_searching, 0
+            for i in range(waiting):
+                search = searching[i]
+                half = search.count >> 1
+                search.first += half & -<uint32_t>(word_at(&level, search.first + half) <= search.word)
+                search.count -= half
+                prefetch_record(&level, search.first + (search.count >> 1))
+                searching[n_searching] = ended[n_ended] = search
+                n_searching += search.count > 1
+                n_ended += search.count == 1
+        for i in range(n_ended):
+            search = ended[i]
+            out[search.item] = search.first | -<int64_t>(word_at(&level, search.first) != search.word)
+
+    cdef inline float log_prob(self, int k, int64_t node) noexcept nogil:
+        return value_at(&self.packed[k], &self.packed[k].log_prob, node) if k else self.log_probs[node]
+
+    cdef inline float log_backoff(self, int k, int64_t node) noexcept nogil:
+        return value_at(&self.packed[k], &self.packed[k].log_backoff, node) if k else self.log_backoffs[node]
+
+    def score(self, const word_t[::1] ids):
+        """As BackoffScorer.score."""
+        result = np.zeros(ids.shape[0], np.float32), np.zeros(ids.shape[0], np.uint8)
+        cdef float[::1] scores = result[0]
+        cdef uint8_t[::1] lengths = result[1]
+        cdef Window window
+        cdef Py_ssize_t start = 0
+        cdef int i, k, n, longest
+        cdef float score
+        window.depth[0] = 0
+        with nogil:
+            while start < ids.shape[0]:
+                n = min(<Py_ssize_t>BATCH, ids.shape[0] - start)
+                self.match_window(&ids[start], n, &window)
+                for i in range(n):  # The search has just read these records.
+                    longest = max(window.depth[i + 1], 1) - 1
+                    if window.depth[i + 1] and ids[start + i] != BOS:
+                        score = self.log_prob(longest, window.node[longest][i + 1])
+                        for k in range(longest, min(<int>window.depth[i], self.order - 1)):
+                            score += self.log_backoff(k, window.node[k][i])
+                        scores[start + i], lengths[start + i] = score, longest + 1
+                slide(&window, n)
+                start += n
+        return result
+
+    def first_children(self, int k, int64_t start, int64_t stop):
+        """Return first_child[start:stop + 1] of order k + 1, for at least one context."""
+        if not (0 < k < self.order and 0 <= start < stop <= self.levels[k].contexts):
+            raise IndexError("no such contexts")
+        result = np.empty(stop - start + 1, np.uint32)
+        cdef uint32_t[::1] out = result
+        cdef Search search
+        cdef int64_t i
+        with nogil:
+            for i in range(stop - start):
+                children(&self.packed[k], start + i, &search)
+                out[i], out[i + 1] = search.first, search.first + search.count
+        return result
+
+    def unpack(self, int k, int64_t start, int64_t stop):
+        """Return the words, log probabilities and back-offs of a range of order k + 1."""
+        if not (0 <= k < self.order and 0 <= start <= stop <= self.levels[k].size):
+            raise IndexError("no such n-grams")
+        result = tuple([np.empty(stop - start, kind) for kind in (np.uint32, np.float32, np.float32)])
+        cdef word_t[::1] words = result[0]
+        cdef float[::1] log_probs = result[1], log_backoffs = result[2]
+        cdef int64_t i
+        with nogil:
+            for i in range(stop - start):
+                words[i] = word_at(&self.packed[k], start + i) if k else start + i
+                log_probs[i], log_backoffs[i] = self.log_prob(k, start + i), self.log_backoff(k, start + i)
+        return result
+
+
+def add_codes(const float[::1] column, const float[::1] values, int shift, uint64_t[::1] records):
+    """Put the code of the nearest of the ascending `values` into each record; return the largest error.
+
+    The number of values is a power of two.
+    """
+    lower, upper = values[:values.shape[0] - 1], values[1:]  # Between neighbouring floats, round down.
+    cdef float[::1] bounds = np.minimum(np.add(lower, upper) / 2, np.nextafter(upper, np.float32("-inf")))
+    cdef uint32_t codes[BATCH]
+    cdef uint32_t step
+    cdef Py_ssize_t i, n, start = 0
+    cdef float error = 0
+    with nogil:
+        while start < column.shape[0]:
+            n, step = min(<Py_ssize_t>BATCH, column.shape[0] - start), values.shape[0] >> 1
+            for i in range(n):
+                codes[i] = 0
+            while step:
+                for i in range(n):
+                    codes[i] += step & -<uint32_t>(column[start + i] > bounds[codes[i] + step - 1])
+                step >>= 1
+            for i in range(n):
+                records[start + i] |= <uint64_t>codes[i] << shift
+                error = max(error, abs(column[start + i] - values[codes[i]]))
+            start += n
+    return error
+
+
+def pack(const uint64_t[::1] records, int width, uint8_t[::1] out):
+    """Write records of at most 63 bits end to end. Only the bytes that they fill are touched."""
+    cdef uint8_t* cursor = &out[0]
+    cdef uint64_t held = 0
+    cdef Py_ssize_t i
+    cdef int n_held = 0
+    with nogil:
+        for i in range(records.shape[0]):
+            held |= records[i] << n_held
+            n_held += width
+            if n_held >= 64:
+                memcpy(cursor, &held, 8)
+                cursor, n_held = cursor + 8, n_held - 64
+                held = records[i] >> (width - n_held)
+        memcpy(cursor, &held, (n_held + 7) // 8)

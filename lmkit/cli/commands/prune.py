@@ -1,0 +1,36 @@
+from typing import Any
+
+import click
+
+import lmkit
+from lmkit.cli import options, running
+
+
+@click.command(
+    "prune",
+    epilog=options.example(
+        "lmkit prune model.lm --size 1000000 -o small.lm",
+        "lmkit prune model.arpa.gz --threshold 1e-7 -o small.arpa.gz",
+    ),
+)
+@options.model
+@options.output
+@click.option(
+    "--threshold",
+    type=float,
+    metavar="T",
+    help="Drop n-grams whose loss raises perplexity by a share below T.",
+)
+@click.option("--size", type=click.IntRange(1), metavar="N", help="Keep N n-grams, the unigrams included.")
+@click.option(
+    "--refit/--no-refit", default=True, help="Adjust the probabilities that stay, to make up for the others."
+)
+@options.model_form
+@options.common()
+def command(model: str, output: str, arpa: bool, quantize: int | None, **settings: Any) -> None:
+    """Drop the n-grams that matter least, by relative entropy.
+
+    Give --threshold or --size.
+    """
+    with running.model_output(output, [model], arpa, quantize) as made:
+        made.append(lmkit.prune(model, **settings))

@@ -1,0 +1,20 @@
+import click
+
+import lmkit
+from lmkit.cli import options, running
+
+
+@click.command("quantize", epilog=options.example("lmkit quantize model.lm -o small.lm"))
+@options.model
+@options.output
+@click.option(
+    "--bits", type=options.BITS, metavar="BITS", default=8, help="For each probability and back-off weight."
+)
+@options.common()
+def command(model: str, output: str, bits: int, threads: int | None) -> None:
+    """Round a model's values, for a smaller binary file.
+
+    The commands that make models do the same with --quantize.
+    """
+    with running.model_output(output, [model], quantize=bits) as made:
+        made.append(lmkit.load(model, threads=threads))

@@ -1,0 +1,133 @@
+"""Pruning by relative entropy (Stolcke 1998)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmkit.counting.trie import Trie, compress
+from lmkit.models.backoff import BackoffModel
+from lmkit.models.marginals import Marginals, marginals
+from lmkit.models.normalise import normalise, normalised_model, probabilities
+from lmkit.models.refit import refitted
+from lmkit.runtime.arrays import Array, Doubles, Floats, Mask
+from lmkit.runtime.workspace import Workspace, ranges
+
+_TINY = 1e-37
+_ROUNDING = 1e-7
+_SUFFIX_POWER = 0.15
+
+
+@dataclass(frozen=True)
+class Pruning:
+    """See `lmkit.prune`. Either the threshold or the size is set."""
+
+    threshold: float | None
+    size: int | None
+    refit: bool
+
+
+def _losses(trie: Trie, k: int, probs: Floats, shorter: Floats, mass: Doubles, work: Workspace) -> Floats:
+    """Return the relative entropy, in nats, that dropping each n-gram alone would cost.
+
+    D = P(h) [p(w|h) ln (p(w|h) / (backoff'(h) p(w|h'))) + left(h) ln (backoff(h) / backoff'(h))]
+
+    where left(h) = 1 - sum_seen p(w|h), and backoff' is the weight once w is no longer seen.
+    """
+    level, losses = trie.levels[k], work.empty(len(probs), np.float32)
+    lower = work.gather(shorter, trie.suffix(k, work))
+    left = np.maximum(1 - level.sum_by_context(probs), _ROUNDING)
+    unseen = np.maximum(1 - level.sum_by_context(lower), _ROUNDING)
+
+    def task(start: int, stop: int) -> None:
+        h = level.contexts(start, stop)
+        p, q = (column[start:stop].astype(np.float64) + _TINY for column in (probs, lower))
+        free, room = left[h], unseen[h]
+        weight = (free + p) / (room + q)
+        loss = p * np.log(p / (weight * q)) + free * np.log(free / (room * weight))
+        losses[start:stop] = np.maximum(mass[h] * loss, 0)
+
+    work.each(task, len(level))
+    return losses
+
+
+def _conditional(trie: Trie, k: int, flow: Marginals) -> Floats:
+    mass = flow.mass[k - 1][trie.levels[k].contexts()] if k else flow.mass[0].sum()
+    return np.minimum(flow.joint[k] / (mass + _TINY), 1).astype(np.float32)
+
+
+def _merits(trie: Trie, k: int, flow: Marginals, work: Workspace) -> Floats:
+    """Return a ranking that suits a model which will be refitted.
+
+    The losses are those of the marginal distributions, which the lower orders then approach. A model
+    overrates what its rare n-grams add, so frequent ones are favoured, by powers that were chosen on the
+    validation text of several corpora.
+    """
+    probs, shorter = _conditional(trie, k, flow), _conditional(trie, k - 1, flow)
+    merits = _losses(trie, k, probs, shorter, flow.mass[k - 1], work)
+    suffix = trie.suffix(k, work)
+
+    def favour(start: int, stop: int) -> None:
+        span = slice(start, stop)
+        merits[span] *= np.sqrt(flow.joint[k][span]) * flow.joint[k - 1][suffix[span]] ** _SUFFIX_POWER
+
+    work.each(favour, len(merits))
+    return merits
+
+
+def _worth(trie: Trie, own: Callable[[int], Floats], work: Workspace) -> list[Floats]:
+    """Return own(k) from order 2 up, with no n-gram below those that start or end with it."""
+    worth = [own(trie.order - 1)]
+    for k in range(trie.order - 2, 0, -1):
+        values = own(k)
+        for span in (slice(*span) for span in ranges(len(worth[0]), work.grain)):
+            np.maximum.at(values, trie.levels[k + 1].contexts(span.start, span.stop), worth[0][span])
+            np.maximum.at(values, trie.suffix(k + 1, work)[span], worth[0][span])
+        worth.insert(0, values)
+    return worth
+
+
+def _best(worth: list[Floats], size: int) -> list[Mask]:
+    """Keep exactly `size` n-grams. Of equals, the shorter go first, since the longer may need them."""
+    values = np.concatenate(worth)
+    values.partition(len(values) - size - 1)
+    limit = values[len(values) - size - 1]
+    keep = [column > limit for column in worth]
+    room = size - sum(map(np.count_nonzero, keep))
+    for column, mask in zip(worth, keep, strict=True):
+        ties = np.flatnonzero(column == limit)[:room]
+        mask[ties], room = True, room - len(ties)
+    return keep
+
+
+def _chosen(
+    trie: Trie, probs: list[Floats], flow: Marginals, how: Pruning, work: Workspace
+) -> list[Mask | None]:
+    def losses(k: int) -> Floats:
+        return _losses(trie, k, probs[k], probs[k - 1], flow.mass[k - 1], work)
+
+    if how.size is None:
+        return [None, *(worth >= np.log1p(how.threshold or 0) for worth in _worth(trie, losses, work))]
+    worth = _worth(trie, (lambda k: _merits(trie, k, flow, work)) if how.refit else losses, work)
+    return [None, *_best(worth, how.size - trie.sizes[0])]
+
+
+def pruned(model: BackoffModel, how: Pruning, work: Workspace) -> BackoffModel:
+    """Return the model with all its words and fewer longer n-grams."""
+    trie = model.trie
+    record = {"prune_threshold": how.threshold} if how.size is None else {"prune_size": how.size}
+    training = {**model.training, **record, "ngrams_before_pruning": trie.sizes}
+    for stale in ("valid_perplexity", "ngrams_in_arpa"):
+        training.pop(stale, None)
+    probs = [probabilities(model, k, work) for k in range(trie.order)]
+    if sum(trie.sizes) > (how.size or trie.sizes[0]) and how.threshold != 0:
+        flow = marginals(trie, probs, normalise(trie, probs, work), work)
+        keep = _chosen(trie, probs, flow, how, work)
+
+        def kept(columns: list[Array]) -> list[Array]:
+            return [compress(column, mask, work) for column, mask in zip(columns, keep, strict=False)]
+
+        trie, probs, flow = trie.select(keep, work), kept(probs), Marginals(kept(flow.mass), kept(flow.joint))
+        if how.refit:
+            probs = refitted(trie, probs, flow, work)
+    return normalised_model(model.vocabulary, trie, probs, training, work)

@@ -1,0 +1,106 @@
+import io
+import math
+
+import pytest
+from helpers import SAMPLES, arpa_of, assert_normalised, refused, run, saved, zipf_sentences
+from reference.arpa import read_strict
+from reference.pruning import divergence, steady_state, without
+
+import lmkit
+from lmkit.models import marginals
+from lmkit.models.normalise import normalise, probabilities
+from lmkit.runtime.workspace import Workspace
+
+
+def table_of(model):
+    return read_strict(arpa_of(model))
+
+
+@pytest.fixture
+def settled(monkeypatch):
+    monkeypatch.setattr(marginals, "_SETTLED", 1e-7)
+    monkeypatch.setattr(marginals, "_EXTRA_STEPS", 60)
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_marginals_are_the_steady_state(order, settled):
+    model = lmkit.train(zipf_sentences(30, n_words=5), order=order)
+    states, trie, work = steady_state(table_of(model), order), model._predictor.trie, Workspace(1)
+    probs = [probabilities(model._predictor, k, work) for k in range(order)]
+    for k, masses in enumerate(marginals.marginals(trie, probs, normalise(trie, probs, work), work).mass):
+        for ids, mass in zip(trie.rows(k).T, masses, strict=True):
+            ngram = tuple(model.vocabulary[i] for i in ids)
+            assert mass == pytest.approx(sum(p for h, p in states.items() if h[-k - 1 :] == ngram), abs=1e-5)
+
+
+def test_the_threshold_is_the_rise_in_perplexity(settled):
+    model = lmkit.train(zipf_sentences(40, n_words=6), order=3)
+    table = table_of(model)
+    states = steady_state(table, 3)
+    rises = {g: math.expm1(divergence(states, table, without(table, g))) for g in table if len(g) == 3}
+    for threshold in (1e-4, 1e-3):
+        kept = table_of(lmkit.prune(model, threshold=threshold, refit=False))
+        expected = {g for g, rise in rises.items() if rise >= threshold}
+        assert {g for g in kept if len(g) == 3} == expected and 0 < len(expected) < len(rises)
+        assert [kept[g][0] for g in kept] == pytest.approx([table[g][0] for g in kept], abs=1e-5)
+
+
+@pytest.mark.parametrize("threshold", [3e-4, 3e-3, 1])
+def test_refitting_comes_closer_to_the_whole_model(threshold, settled):
+    model = lmkit.train(zipf_sentences(80, n_words=8), order=3)
+    table = table_of(model)
+    states = steady_state(table, 3)
+    plain, refitted = (table_of(lmkit.prune(model, threshold=threshold, refit=r)) for r in (False, True))
+    assert plain.keys() == refitted.keys()
+    assert divergence(states, table, refitted) < 0.98 * divergence(states, table, plain)
+
+
+@pytest.mark.parametrize("how", [{"threshold": 0}, {"threshold": 1e-30}, {"size": 10**9}])
+def test_pruning_nothing_changes_no_score(how):
+    model, text = lmkit.train(zipf_sentences(200), order=4), zipf_sentences(50, seed=1)
+    assert lmkit.prune(model, **how).score_batch(text) == pytest.approx(model.score_batch(text), abs=1e-3)
+
+
+@pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.parametrize("options", [{"order": 1}, {"order": 2}, {"order": 5}, {"order": 12, "chars": True}])
+@pytest.mark.parametrize("text", [["a b c"], zipf_sentences(200)], ids=["one line", "more"])
+def test_any_size_is_met_and_sums_to_one(text, options, refit):
+    model = lmkit.train(text, **options)
+    sizes = model.info()["ngrams"]
+    for size in (sizes[0], sizes[0] + sum(sizes[1:]) // 3, max(sizes[0], sum(sizes) - 1)):
+        small = lmkit.prune(model, size=size, refit=refit)
+        assert len(table_of(small)) == size
+        small.verify()
+        assert_normalised(small, ["", "w0", "w1 w0 w0", "z a"])
+
+
+def test_a_file_that_does_not_sum_to_one_comes_out_normalised():
+    text = arpa_of(lmkit.train(zipf_sentences(50))).replace(b"\n-0.", b"\n-0.00").replace(b"\n-2", b"\n-992")
+    lmkit.prune(lmkit.load(io.BytesIO(text)), threshold=1e-3).verify()
+
+
+def test_it_beats_count_cutoffs(sample_model):
+    cut = lmkit.train(SAMPLES / "train.txt", prune=[0, 1])
+    small = lmkit.prune(sample_model, size=sum(cut.info()["ngrams"]))
+    assert small.evaluate(SAMPLES / "test.txt").perplexity < cut.evaluate(SAMPLES / "test.txt").perplexity
+
+
+def test_threads_do_not_change_the_bytes(monkeypatch):
+    model = lmkit.train(zipf_sentences(300), order=4)
+    monkeypatch.setattr(Workspace, "grain", 128)
+    assert saved(lmkit.prune(model, size=500, threads=1)) == saved(lmkit.prune(model, size=500, threads=3))
+
+
+@pytest.mark.parametrize(
+    "how", [{}, {"threshold": 1e-7, "size": 99}, {"threshold": -1}, {"threshold": math.nan}, {"size": 2.5}]
+)
+def test_wrong_options_are_refused_before_the_model_is_read(how):
+    with pytest.raises(lmkit.UsageError):
+        lmkit.prune("absent.lm", **how)
+
+
+def test_the_command():
+    lmkit.train(zipf_sentences(100)).save("model.arpa")
+    assert b"kept" in run("prune", "model.arpa", "--size", 100, "-o", "small.arpa").stderr
+    assert sum(lmkit.info("small.arpa")["ngrams"]) == 100
+    assert "unigrams" in refused("prune", "model.arpa", "--size", 5, "-o", "tiny.lm", code=2)

@@ -1,0 +1,105 @@
+import io
+import pickle
+
+import numpy as np
+import pytest
+from helpers import SAMPLES, arpa_of, refused, run, sample_lines, saved, zipf_sentences
+from reference.arpa import read_strict, score
+
+import lmkit
+from lmkit.runtime.workspace import Workspace
+
+TRAIN, TEST = zipf_sentences(400, n_words=500), zipf_sentences(60, n_words=600, seed=1)
+
+
+def reloaded(model):
+    return lmkit.load(io.BytesIO(saved(model)))
+
+
+@pytest.mark.parametrize("bits", [2, 5, 8, 16])
+@pytest.mark.parametrize("order", [1, 2, 4, 20])
+def test_it_scores_as_its_arpa_form(order, bits):
+    model = lmkit.train(TRAIN[: 1600 // max(order, 4)], order=order)
+    small = reloaded(lmkit.quantize(model, bits))
+    table = read_strict(arpa_of(small))
+    assert table.keys() == read_strict(arpa_of(model)).keys()
+    assert small.score_batch(TEST) == pytest.approx([score(table, line) for line in TEST], abs=1e-4)
+    for n in range(2, order + 1):
+        assert len({p for ngram, (p, _) in table.items() if len(ngram) == n}) <= 2**bits
+    plain = lmkit.load(io.BytesIO(arpa_of(small)))
+    for context in ("", "w0", "w1 w0 w0", "z w1"):
+        assert small.distribution(context) == pytest.approx(plain.distribution(context), rel=1e-5)
+    small.verify()
+
+
+def test_enough_bits_lose_nothing():
+    model = lmkit.train(TRAIN, order=4)
+    small = pickle.loads(pickle.dumps(lmkit.quantize(model, 16)))
+    assert arpa_of(small) == arpa_of(model)
+    assert (small.score_batch(TEST) == model.score_batch(TEST)).all()
+
+
+def test_eight_bits_halve_the_file_and_keep_the_perplexity(sample_model):
+    model, small = lmkit.load(sample_model), lmkit.quantize(sample_model)
+    assert len(saved(small)) < sample_model.stat().st_size / 2
+    text = SAMPLES / "test.txt"
+    assert small.evaluate(text).perplexity == pytest.approx(model.evaluate(text).perplexity, rel=1e-3)
+    for line in sample_lines("test", 50):
+        assert small.distribution(line.split()[:2]).sum() == pytest.approx(1, abs=0.02)
+
+
+def test_an_outlier_keeps_a_value_of_its_own():
+    lines = arpa_of(lmkit.train(TRAIN, order=2)).split(b"\n")
+    lines[-4] = b"-99\t" + lines[-4].split(b"\t")[1]
+    model = lmkit.load(io.BytesIO(b"\n".join(lines)))
+    exact, rounded = (read_strict(arpa_of(m)) for m in (model, lmkit.quantize(model, 6)))
+    assert max(abs(exact[ngram][0] - rounded[ngram][0]) for ngram in exact) < 0.1
+
+
+def test_verify_still_sees_a_model_that_does_not_sum_to_one():
+    text = arpa_of(lmkit.train(TRAIN)).replace(b"\n-1.", b"\n-0.")
+    with pytest.raises(lmkit.DataError, match="sum to one"):
+        lmkit.quantize(io.BytesIO(text)).verify()
+
+
+def test_it_can_be_pruned_and_mixed():
+    small = reloaded(lmkit.quantize(lmkit.train(TRAIN), 4))
+    for model in (lmkit.prune(small, size=600), lmkit.mix([small, lmkit.train(TEST)])):
+        assert model.info()["kind"] == "backoff"
+        model.verify()
+
+
+def test_threads_do_not_change_the_bytes(monkeypatch):
+    model = lmkit.train(TRAIN, order=4)
+    monkeypatch.setattr(Workspace, "grain", 16)
+    one, three = (lmkit.quantize(model, 7, threads=n) for n in (1, 3))
+    assert saved(one) == saved(three)
+    assert three.score_batch(TEST) == pytest.approx(model.score_batch(TEST), abs=0.2)
+
+
+def test_damaged_arrays_are_safe_to_score_and_fail_verify():
+    data, rng = (
+        np.frombuffer(saved(lmkit.quantize(lmkit.train(TRAIN), 3)), np.uint8),
+        np.random.default_rng(0),
+    )
+    start = 24 + int(data[12:16].view(np.uint32)[0]) + 4000  # past the header and the first words
+    for _ in range(30):
+        damaged = data.copy()
+        damaged[rng.integers(start, len(data), 300)] = rng.integers(0, 256, 300)
+        model = lmkit.load(io.BytesIO(damaged.tobytes()))
+        assert len(model.score_batch(TRAIN)) == len(TRAIN)
+        with pytest.raises(lmkit.DataError, match="damaged"):
+            model.verify()
+
+
+def test_the_commands_agree():
+    text = "\n".join(TRAIN).encode()
+    lmkit.train(TRAIN).save("model.lm")
+    expected = saved(lmkit.quantize("model.lm", 6))
+    assert run("train-mkn", "--quantize", 6, stdin=text).stdout == expected
+    assert run("quantize", "model.lm", "--bits", 6).stdout == expected
+    assert run("load-arpa", "model.lm", "--quantize", 6).stdout == expected
+    assert lmkit.info(io.BytesIO(expected)).items() >= {"kind": "quantized", "bits": 6}.items()
+    assert "binary" in refused("load-arpa", "model.lm", "--quantize", 6, "-o", "model.arpa", code=2)
+    with pytest.raises(lmkit.UsageError, match="from 2 to 16"):
+        lmkit.quantize("model.lm", 17)
