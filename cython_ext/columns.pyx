@@ -6,7 +6,7 @@ from lmkit._core.numbers cimport quick_log10
 from lmkit._core.types cimport AHEAD, count_t, index_t
 
 
-def gather(const uint32_t[::1] window, uint64_t base, const index_t[::1] indices, uint32_t[::1] out):
+def gather(const count_t[::1] window, uint64_t base, const index_t[::1] indices, count_t[::1] out):
     """Set out[i] = column[indices[i]] where that lies in window = column[base:base + len(window)]."""
     cdef Py_ssize_t i, n = indices.shape[0]
     cdef uint64_t j, size = window.shape[0]

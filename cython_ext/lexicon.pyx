@@ -67,6 +67,9 @@ cdef class Lexicon:
         place(table, key.hash, word)
         return word
 
+    def __reduce__(self):
+        return Lexicon, (*self.arrays()[:2], None, self.growing)
+
     def __len__(self):
         return self.table.size
 

@@ -51,6 +51,9 @@ def count(source: Source, order: int | None = None, **options: Any) -> Counts:
             encoding: The encoding of the text, if it is not UTF-8 and has no byte-order mark.
             counts: The files hold `words<TAB>count` lines instead of sentences.
             threads: How many threads to use. The default is the cores that the process may use.
+            memory: A cap on the whole process, in bytes or as "2G" or "50%". What does not fit goes to
+                temporary files. The default is 80% of the memory that is free.
+            temp_dir: The folder of those files. The default is $TMPDIR, or else /var/tmp.
     """
     shared = CountingOptions.take(options)
     if options:

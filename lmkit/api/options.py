@@ -1,6 +1,7 @@
 """The options that counting and all trainers share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,6 +10,9 @@ from lmkit.corpus.streams import Path
 from lmkit.corpus.vocabulary import TextSettings, VocabularyLimits
 from lmkit.corpus.wordlist import read_word_list
 from lmkit.counting.collect import Counting
+from lmkit.runtime.bounded import BoundedWorkspace
+from lmkit.runtime.memory import capped, parse_size
+from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
 
 
@@ -25,14 +29,19 @@ class CountingOptions:
     encoding: str | None = None
     counts: bool = False
     threads: int | None = None
+    memory: int | str | None = None
+    temp_dir: Path | None = None
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "CountingOptions":
         """Remove these options from `options`."""
         return cls(**{field.name: options.pop(field.name) for field in fields(cls) if field.name in options})
 
-    def workspace(self) -> Workspace:
-        return Workspace(self.threads)
+    @contextmanager
+    def workspace(self) -> Iterator[Workspace]:
+        limit = None if self.memory is None else parse_size(self.memory)
+        with capped(limit), BoundedWorkspace(self.threads, limit, TemporaryFolder(self.temp_dir)) as work:
+            yield work
 
     def counting(self, order: int | None) -> Counting:
         settings, reader = TextSettings(bool(self.chars), self.unk), Reader(self.encoding, self.keep_empty)

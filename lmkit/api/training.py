@@ -1,6 +1,6 @@
 """Training, from Python."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,13 @@ from lmkit.corpus.sources import Source, inputs_of
 from lmkit.corpus.tokens import Corpus, document_breaks, document_starts
 from lmkit.corpus.vocabulary import UNK, Vocabulary
 from lmkit.counting.collect import collect
-from lmkit.estimators import Job, estimator_for
+from lmkit.counting.counts import NgramCounts
+from lmkit.estimators import Estimator, Job, estimator_for
+from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.evaluate import perplexity_of
-from lmkit.runtime.limits import DEFAULT_SEED, check_integer
+from lmkit.models.excerpt import excerpt
+from lmkit.runtime.limits import DEFAULT_SEED, MAX_ORDER, check_integer
 from lmkit.runtime.workspace import Workspace
 
 
@@ -39,14 +42,55 @@ def split_valid(blocks: list[Block], vocabulary: Vocabulary, reader: Reader, wor
     return Corpus(vocabulary, ids, document_starts(breaks, len(ids)))
 
 
-def _perplexity(model: Predictor, valid: Corpus) -> float:
+def _perplexity(model: Predictor, valid: Corpus, work: Workspace) -> float:
     if len(model.vocabulary) < len(valid.vocabulary):  # Pruning took the rarest words.
         valid = replace(
             valid, ids=np.where(valid.ids < len(model.vocabulary), valid.ids, UNK).astype(np.uint32)
         )
+    if work.spilling and isinstance(model, BackoffModel):
+        model = excerpt(model, valid.ids, work)
     session = model.session()
     scores, lengths = model.score(valid.ids) if session is None else session.score(valid.ids, valid.documents)
     return round(perplexity_of(float(scores.sum(dtype=np.float64)), int(np.count_nonzero(lengths))), 4)
+
+
+@dataclass(frozen=True)
+class Training:
+    """The checked arguments of `train`, and what it does once it has the counts."""
+
+    method: str
+    estimator: Estimator
+    shared: CountingOptions
+    seed: int
+
+    @classmethod
+    def of(cls, method: str, order: int | None, seed: int, options: dict[str, Any]) -> "Training":
+        shared = CountingOptions.take(options)
+        estimator = estimator_for(method, options)
+        check_integer("seed", seed, 0, 2**64 - 1)
+        if order is not None:
+            check_integer("order", order, 1, MAX_ORDER)
+            estimator.check_order(order)
+        return cls(method, estimator, shared, int(seed))
+
+    def finish(
+        self,
+        counts: NgramCounts,
+        corpus: Corpus | None,
+        valid: list[Block] | None,
+        reader: Reader,
+        work: Workspace,
+    ) -> Model:
+        self.estimator.check_order(counts.trie.order)
+        with work if self.estimator.streams else Workspace(self.shared.threads) as own:
+            held_out = None if valid is None else split_valid(valid, counts.vocabulary, reader, own)
+            model = self.estimator.estimate(Job(counts, corpus, held_out, self.seed, own))
+            model.training.update(method=self.method, **counts.totals)
+            for level in (*model.trie.levels[1:], *counts.trie.levels[1:]):
+                level.suffix = None  # Scoring does not need this third of the trie.
+            if held_out is not None:
+                model.training["valid_perplexity"] = _perplexity(model, held_out, own)
+        return Model(model, own)
 
 
 def train(
@@ -69,21 +113,9 @@ def train(
         **options: The options of `lmkit.count`, and those of the method's command with underscores for
             hyphens, such as `prune=[0, 0, 1]`.
     """
-    shared = CountingOptions.take(options)
-    estimator = estimator_for(method, options)
-    check_integer("seed", seed, 0, 2**64 - 1)
-    inputs, how = inputs_of(source), shared.counting(order)
-    if order is not None:
-        estimator.check_order(order)
-    with shared.workspace() as work:
+    training = Training.of(method, order, seed, options)
+    inputs, how = inputs_of(source), training.shared.counting(order)
+    with training.shared.workspace() as work:
         blocks = None if valid is None else read_valid(valid, how.reader)
-        counts, corpus = collect(inputs, how, work, estimator.needs_text)
-        estimator.check_order(counts.trie.order)
-        held_out = None if blocks is None else split_valid(blocks, counts.vocabulary, how.reader, work)
-        model = estimator.estimate(Job(counts, corpus, held_out, int(seed), work))
-        model.training.update(method=method, **counts.totals)
-        if held_out is not None:
-            model.training["valid_perplexity"] = _perplexity(model, held_out)
-    for level in model.trie.levels[1:]:
-        level.suffix = None  # Scoring does not need this third of the trie.
-    return Model(model, work)
+        counts, corpus = collect(inputs, how, work, training.estimator.needs_text)
+        return training.finish(counts, corpus, blocks, how.reader, work)

@@ -174,6 +174,15 @@ counting = combine(
     keep_empty,
     encoding,
     click.option("--counts", is_flag=True, help="The inputs are text counts: words, a tab and a count."),
+    click.option(
+        "--memory",
+        metavar="SIZE",
+        show_default="80% of what is free",
+        help="A cap on the process, such as 2G or 50%. What does not fit goes to disk.",
+    ),
+    click.option(
+        "--temp-dir", type=FILE, metavar="DIR", show_default="$TMPDIR or /var/tmp", help="Where that goes."
+    ),
 )
 training = combine(
     counting,

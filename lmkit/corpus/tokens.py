@@ -1,6 +1,7 @@
-"""Training text as one array of word ids."""
+"""Training text as word ids."""
 
 import threading
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -13,7 +14,11 @@ from lmkit.corpus.decoding import Block
 from lmkit.corpus.reader import Batch, Reader
 from lmkit.corpus.vocabulary import UNK, TextSettings, Vocabulary, growing_lexicon
 from lmkit.runtime.arrays import Array, Ids, Nodes
+from lmkit.runtime.memory import require_memory
+from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace
+
+_MEMORY_SHARE = 1 / 8  # of the workspace's room; more text goes to disk
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,6 @@ class _Dictionary:
         self.frequencies = np.zeros(0, np.uint64)
         self.recent = np.zeros(0, np.uint32)  # counted in 32 bits, and moved over before that overflows
         self.recent_tokens = 0
-        self.shared_ids = np.zeros(0, np.uint32)
 
     def count(self, ids: Ids) -> None:
         size = len(self.tokenizer.lexicon)
@@ -61,6 +65,16 @@ class _Dictionary:
         return self.frequencies
 
 
+@dataclass
+class _Piece:
+    """The ids of one block."""
+
+    start: int
+    stop: int
+    thread: int
+    ids: Ids | None  # None once they are in the spool
+
+
 class TokenStore:
     """Text with provisional ids, which differ from thread to thread, until the vocabulary is known."""
 
@@ -68,8 +82,11 @@ class TokenStore:
         self.size = 0
         self._settings, self._work = settings, work
         self._dictionaries: dict[int, _Dictionary] = {}
-        self._pieces: list[tuple[_Dictionary, int, Ids]] = []
+        self._final_ids: dict[int, Ids] = {}
+        self._pieces: list[_Piece] = []
         self._breaks: list[Nodes] = []
+        self._spool: Spool | None = None
+        self._keeps_text = False
 
     def _dictionary(self) -> _Dictionary:
         thread = threading.get_ident()
@@ -77,45 +94,67 @@ class TokenStore:
             self._dictionaries[thread] = _Dictionary(self._settings)
         return self._dictionaries[thread]
 
+    def _append(self, thread: int, ids: Ids) -> None:
+        self._pieces.append(_Piece(self.size, self.size + len(ids), thread, ids))
+        self.size += len(ids)
+        waiting = self._pieces[-1:]
+        if self._spool is None:
+            if 4 * self.size <= self._work.room * _MEMORY_SHARE:
+                return
+            self._spool, waiting = Spool(self._work.folder), self._pieces
+        for piece in waiting:
+            if piece.ids is not None:
+                self._spool.append(piece.ids)
+                piece.ids = None
+
     def read(self, blocks: Iterable[Block], reader: Reader, documents: bool) -> None:
+        """With `documents`, the text and its breaks are kept for `corpus`."""
+
         def tokenizer() -> Tokenizer:
             return self._dictionary().tokenizer
 
-        def count(batch: Batch) -> tuple[_Dictionary, Ids, Nodes | None]:
-            dictionary = self._dictionary()
-            dictionary.count(batch.ids)
-            return dictionary, batch.ids, document_breaks(batch) if documents else None
+        def count(batch: Batch) -> tuple[int, Ids, Nodes | None]:
+            self._dictionary().count(batch.ids)
+            return threading.get_ident(), batch.ids, document_breaks(batch) if documents else None
 
-        for dictionary, ids, breaks in reader.map(blocks, tokenizer, count, self._work):
-            self._pieces.append((dictionary, self.size, ids))
+        self._keeps_text = documents
+        for thread, ids, breaks in reader.map(blocks, tokenizer, count, self._work):
             if breaks is not None:
                 self._breaks.append(breaks + self.size)
-            self.size += len(ids)
+            self._append(thread, ids)
 
-    def pool_words(self) -> tuple[Lexicon, Array]:
-        """Return a growing lexicon of all the words, and their frequencies."""
-        dictionaries = list(self._dictionaries.values())
-        seen = dictionaries[0].tokenizer.lexicon if dictionaries else growing_lexicon()
-        counts = [dictionary.settle() for dictionary in dictionaries]
-        for dictionary in dictionaries:
-            own = dictionary.tokenizer.lexicon
-            dictionary.shared_ids = (
-                np.arange(len(own), dtype=np.uint32) if own is seen else seen.translate(own, UNK)
-            )
-        frequencies = np.zeros(len(seen), np.uint64)
-        for dictionary, count in zip(dictionaries, counts, strict=True):
-            frequencies[dictionary.shared_ids] += count
-        return seen, frequencies
+    def words(self) -> list[tuple[Lexicon, Array]]:
+        """Return each thread's words and their frequencies."""
+        return [(own.tokenizer.lexicon, own.settle()) for own in self._dictionaries.values()]
 
-    def finish(self, vocabulary: Vocabulary, new_ids: Ids) -> Corpus:
-        """Return the text in the final ids, given those of the pooled words, and let go of the rest."""
-        ids = self._work.empty(self.size, np.uint32)
-        tables = {dictionary: new_ids[dictionary.shared_ids] for dictionary in self._dictionaries.values()}
+    def renumber(self, vocabulary: Vocabulary) -> None:
+        """Find each word's final id, and let go of the threads' words."""
+        lexicons = [own.tokenizer.lexicon for own in self._dictionaries.values()]
+        tables = self._work.map(lambda words: vocabulary.lexicon.translate(words, UNK), lexicons)
+        self._final_ids, self._dictionaries = dict(zip(self._dictionaries, tables, strict=True)), {}
 
-        def renumber(piece: tuple[_Dictionary, int, Ids]) -> None:
-            dictionary, start, old = piece
-            columns.gather(tables[dictionary], 0, old, ids[start : start + len(old)])
+    def take(self, start: int, stop: int) -> Ids:
+        """Return a range of the text in the final ids."""
+        ids = self._work.scratch(stop - start, np.uint32)
 
-        self._work.map(renumber, self._pieces)
-        self._pieces, self._dictionaries = [], {}
-        return Corpus(vocabulary, ids, document_starts(self._breaks, self.size))
+        def fill(piece: _Piece) -> None:
+            a, b = max(start, piece.start), min(stop, piece.stop)
+            if piece.ids is not None:
+                old = piece.ids[a - piece.start : b - piece.start]
+            elif self._spool is not None:
+                old = np.frombuffer(self._spool.read(4 * a, 4 * b), np.uint32)
+            columns.gather(self._final_ids[piece.thread], 0, old, ids[a - start : b - start])
+
+        first = bisect_right(self._pieces, start, key=lambda piece: piece.stop)
+        last = bisect_left(self._pieces, stop, key=lambda piece: piece.start)
+        self._work.map(fill, self._pieces[first:last])
+        return ids
+
+    def discard(self) -> None:
+        """Free the text, unless it is to be kept."""
+        if not self._keeps_text:
+            self._pieces, self._final_ids, self._spool = [], {}, None
+
+    def corpus(self, vocabulary: Vocabulary) -> Corpus:
+        require_memory(4 * self.size, "the text", "use less text, or train-hpy, which needs only counts")
+        return Corpus(vocabulary, self.take(0, self.size), document_starts(self._breaks, self.size))

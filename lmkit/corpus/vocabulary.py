@@ -58,6 +58,9 @@ class Vocabulary:
     def __len__(self) -> int:
         return len(self.lexicon)
 
+    def __reduce__(self) -> tuple[type, tuple[Lexicon, TextSettings]]:
+        return Vocabulary, (self.lexicon, self.settings)
+
     @cached_property
     def tokenizer(self) -> Tokenizer:
         return self.settings.tokenizer(self.lexicon)

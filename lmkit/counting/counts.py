@@ -43,10 +43,7 @@ class NgramCounts:
         if k == self.trie.order - 1:
             return self.predicted(k)
         raw = self.columns[k]
-        counts = work.tally(self.trie.suffix(k + 1, work), len(raw))
-        if raw.dtype != counts.dtype:
-            narrow, counts = counts, work.empty(len(raw), raw.dtype)
-            work.each(lambda start, stop: np.copyto(counts[start:stop], narrow[start:stop]), len(raw))
+        counts = work.converted(work.tally(self.trie.suffix(k + 1, work), len(raw)), raw.dtype)
         span = self.trie.starting_with(BOS)[k]
         source, target = self.predicted(k)[span], counts[span]
         work.each(lambda start, stop: np.copyto(target[start:stop], source[start:stop]), len(source))

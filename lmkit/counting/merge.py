@@ -1,30 +1,148 @@
-"""Add up counts whose words have different ids."""
+"""Merge runs, one order at a time.
+
+Merging an order gives each run's n-grams their index in the result. Those indices rise within a run, and
+are the contexts of the next order, so that order merges as (context, word) pairs. Every column is read
+and written from start to end.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from lmkit.counting.rows import distinct_pairs
-from lmkit.counting.trie import Trie, unigram_level
-from lmkit.runtime.arrays import Array, Ids, Nodes, Unsigned, unsigned_for
+from lmkit._core import merger
+from lmkit.counting.runs import Run
+from lmkit.counting.trie import Level
+from lmkit.runtime.arrays import Array, Ids, Unsigned, unsigned_for
+from lmkit.runtime.messages import progress
+from lmkit.runtime.workspace import Workspace
+
+FAN_IN = 48  # runs merged at once
 
 
-def sum_at(nodes: Nodes, counts: Array, size: int, dtype: type) -> Unsigned:
-    out: Array = np.zeros(size, dtype)
-    np.add.at(out, nodes, counts.astype(dtype, copy=False))
-    return out
+@dataclass(frozen=True)
+class _Source:
+    """One order of one run."""
+
+    level: Level
+    counts: Unsigned
+    contexts: Unsigned  # the index of each context in the result
+    nodes: Unsigned | None  # that of each n-gram, to be filled in; the top order needs none
+
+    def children(self, start: int, stop: int) -> slice:
+        return slice(int(self.level.first_child[start]), int(self.level.first_child[stop]))
 
 
-def merge_counts(parts: list[tuple[Trie, list[Unsigned], Ids]], n_words: int) -> tuple[Trie, list[Unsigned]]:
-    """Add up (trie, counts, each word's new id) of one order. Several words may get the same id."""
-    dtype = unsigned_for(sum(int(counts[0].sum(dtype=np.uint64)) for _, counts, _ in parts))
-    levels, columns = [unigram_level(n_words)], []
-    nodes = np.concatenate([new_ids for _, _, new_ids in parts]).astype(np.int64)
-    for k in range(parts[0][0].order):
-        if k:
-            starts = np.cumsum([0, *(trie.sizes[k - 1] for trie, _, _ in parts)])
-            contexts = [nodes[starts[i] + trie.levels[k].contexts()] for i, (trie, _, _) in enumerate(parts)]
-            words = [new_ids[trie.levels[k].word] for trie, _, new_ids in parts]
-            level, nodes = distinct_pairs(np.concatenate(contexts), np.concatenate(words), len(levels[-1]))
-            levels.append(level)
-        counts = np.concatenate([counts[k] for _, counts, _ in parts])
-        columns.append(sum_at(nodes, counts, len(levels[k]), dtype))
-    return Trie(levels), columns
+@dataclass(frozen=True)
+class _Span:
+    """A range of the result's contexts, and the range of them in each source that has any."""
+
+    start: int
+    stop: int
+    parts: list[tuple[_Source, int, int]]
+
+
+_Merged = tuple[_Span, Ids, Ids, Unsigned, Ids]
+
+
+def _spans(sources: list[_Source], n_contexts: int, work: Workspace) -> Iterator[_Span]:
+    """Yield spans of about a grain of n-grams. The width of each is a guess from the one before."""
+    cursors, start, width = [0] * len(sources), 0, 1
+    while start < n_contexts:
+        stop, ends, size = min(start + width, n_contexts), [], 0
+        for source, cursor in zip(sources, cursors, strict=True):
+            ahead = source.contexts[cursor : cursor + width]
+            ends.append(cursor + int(ahead.searchsorted(ahead.dtype.type(stop))))
+            children = source.children(cursor, ends[-1])
+            size += children.stop - children.start
+            work.relieve()
+        if size <= work.grain or width == 1:
+            yield _Span(
+                start, stop, [part for part in zip(sources, cursors, ends, strict=True) if part[1] < part[2]]
+            )
+            cursors, start = ends, stop
+        width = max(1, min(4 * width, work.grain, 2 * width * work.grain // (3 * size + 1)))
+
+
+def _merge_span(span: _Span, dtype: type, work: Workspace) -> _Merged:
+    ranges = [source.children(start, stop) for source, start, stop in span.parts]
+    offsets = np.cumsum([0, *(children.stop - children.start for children in ranges)])
+    contexts, words = np.empty((2, offsets[-1]), np.uint32)
+    counts: Array = np.empty(offsets[-1], dtype)
+    for (source, start, stop), children, (a, b) in zip(span.parts, ranges, pairwise(offsets), strict=True):
+        first_child = source.level.first_child[start : stop + 1]
+        merger.label_children(first_child, source.contexts[start:stop], span.start, contexts[a:b])
+        words[a:b], counts[a:b] = source.level.word[children], source.counts[children]
+        work.relieve()
+    return span, *merger.add_up(contexts, words, counts, span.stop - span.start)
+
+
+def _merge_level(
+    sources: list[_Source], n_contexts: int, dtype: type, work: Workspace
+) -> tuple[Level, Unsigned]:
+    most = sum(len(source.level) for source in sources)
+    first_child = work.empty(n_contexts + 1, unsigned_for(most))
+    word, counts = work.empty(most, np.uint32), work.empty(most, dtype)
+    size = 0
+
+    def placed(results: Iterable[_Merged]) -> Iterator[tuple[int, _Merged]]:
+        nonlocal size
+        for merged in results:
+            yield size, merged
+            size += len(merged[2])
+
+    def store(item: tuple[int, _Merged]) -> None:
+        offset, (span, starts, words, sums, nodes) = item
+        base = first_child.dtype.type(offset)
+        np.add(starts[:-1], base, out=first_child[span.start : span.stop], dtype=first_child.dtype)
+        word[offset : offset + len(words)], counts[offset : offset + len(words)] = words, sums
+        for source, start, stop in span.parts:
+            if source.nodes is not None:
+                target = source.nodes[source.children(start, stop)]
+                np.add(nodes[: len(target)], base, out=target, dtype=target.dtype)
+                nodes = nodes[len(target) :]
+                work.relieve()
+
+    results = work.stream(lambda span: _merge_span(span, dtype, work), _spans(sources, n_contexts, work))
+    for _ in work.stream(store, placed(results)):
+        pass
+    first_child[-1] = size
+    return Level(work.converted(first_child, unsigned_for(size)), word[:size]), counts[:size]
+
+
+def _merge(runs: list[Run], dtype: type, work: Workspace) -> Run:
+    """The runs are emptied on the way, to free their space."""
+    if len(runs) == 1:
+        return Run(runs[0].levels, [work.converted(column, dtype) for column in runs[0].columns])
+    result, n_contexts = Run([], []), len(runs[0].levels[0].first_child) - 1
+    contexts: list[Array] = [np.arange(n_contexts, dtype=np.uint32)] * len(runs)
+    with progress("merging", sum(len(level) for run in runs for level in run.levels), "n-gram") as bar:
+        while runs[0].levels:
+            most, is_top = sum(len(run.levels[0]) for run in runs), len(runs[0].levels) == 1
+            nodes = [None if is_top else work.empty(len(run.levels[0]), unsigned_for(most)) for run in runs]
+            sources = [
+                _Source(run.levels.pop(0), run.columns.pop(0), lower, own)
+                for run, lower, own in zip(runs, contexts, nodes, strict=True)
+            ]
+            level, counts = _merge_level(sources, n_contexts, dtype, work)
+            result.levels.append(level)
+            result.columns.append(counts)
+            contexts, n_contexts = [part for part in nodes if part is not None], len(level)
+            del sources
+            bar.advance(most)
+    return result
+
+
+def merge_runs(runs: Iterable[Run], dtype: type, work: Workspace) -> Run:
+    """Add up one or more runs, into counts of the given type. Few of them exist at any time."""
+    tiers: list[list[Run]] = [[]]
+    for run in runs:
+        tiers[0].append(run)
+        for k, tier in enumerate(tiers):
+            if len(tier) == FAN_IN:
+                if k + 1 == len(tiers):
+                    tiers.append([])
+                tiers[k + 1].append(_merge(tier, dtype, work))
+                tier.clear()
+    return _merge([run for tier in tiers for run in tier], dtype, work)

@@ -20,6 +20,7 @@ from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
 
 MAX_TOKENS = 2**31 - 1  # an occurrence has 31 bits for its position
+BYTES_A_TOKEN = 28  # the text, two columns of occurrences, the previous words, and a window of a column
 _LONGEST_TASK = 1 << 25  # tokens, so that Ctrl-C is not kept waiting
 
 
@@ -87,13 +88,28 @@ def _link(contexts: Level, counts: Ids, occurrences: Array, size: int, work: Wor
     return first_child
 
 
-def count_ngrams(text: Ids, n_words: int, order: int, work: Workspace) -> tuple[Trie, list[Unsigned]]:
-    """Return the trie and the counts of whole sentences of at most MAX_TOKENS ids in all."""
-    if order == 1:
-        return Trie([unigram_level(n_words)]), [work.tally(text, n_words)]
-    occurrences, spare = work.empty(len(text), np.uint64), work.empty(len(text), np.uint64)
-    previous = work.empty(len(text), np.uint32)
-    with progress("counting", order, "order") as bar:
+def _prefixes(levels: list[Level], words: Ids) -> list[int]:
+    """Return the index of each prefix of `words`, as far as they are in the trie."""
+    nodes = [0]
+    for level, word in zip(levels, words, strict=False):
+        children = level.children(nodes[-1])
+        node = children.start + int(level.word[children].searchsorted(word))
+        if node == children.stop or level.word[node] != word:
+            break
+        nodes.append(node)
+    return nodes[1:]
+
+
+def count_ngrams(
+    text: Ids, n_words: int, order: int, work: Workspace, overlap: int = 0
+) -> tuple[Trie, list[Unsigned]]:
+    """Return the trie and the counts of at most MAX_TOKENS ids, which may start or end inside a sentence.
+
+    Occurrences that start in the last `overlap` ids are in the trie, but are left to the next run to count.
+    """
+    occurrences, spare = work.scratch(len(text), np.uint64), work.scratch(len(text), np.uint64)
+    previous = work.scratch(len(text), np.uint32)
+    with progress("sorting", order, "order") as bar:
         counts = [
             _deal(
                 len(text),
@@ -111,6 +127,13 @@ def count_ngrams(text: Ids, n_words: int, order: int, work: Workspace) -> tuple[
                 del spare, previous
             suffix, count = _number(occurrences, work)
             word = suffix if k == 1 else work.gather(levels[-1].word, suffix)
+            last = _prefixes(levels, text[-k:])[k - 1 :]  # Nothing follows this occurrence.
+            counts[-1][last] -= 1
             levels.append(Level(_link(levels[-1], counts[-1], occurrences, len(word), work), word, suffix))
+            counts[-1][last] += 1
             counts.append(count)
+    for start in range(len(text) - overlap, len(text)):
+        for column, node in zip(counts, _prefixes(levels, text[start:]), strict=False):
+            column[node] -= 1
+        work.relieve()
     return Trie(levels), list(counts)

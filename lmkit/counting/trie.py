@@ -1,8 +1,9 @@
 """The trie. It gives each n-gram an index within its order; all else is a column over those indices."""
 
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from lmkit.runtime.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned, uns
 from lmkit.runtime.workspace import Workspace
 
 SKIP = 16  # every 16th word of one depth of the skip index is in the next
+_SPARSE = 1 << 17  # Trie.rows spells out no more childless contexts than this at a time
+_EVERYWHERE = (-1, 2**63 - 1)
 
 
 @dataclass
@@ -43,6 +46,27 @@ class Level:
 
     def children(self, context: int) -> slice:
         return slice(int(self.first_child[context]), int(self.first_child[context + 1]))
+
+    def spans(self, size: int, work: Workspace) -> Iterator[tuple[int, int]]:
+        """Yield ranges of contexts that number at most `size` with their children, or are one context."""
+
+        def weight(context: int) -> int:
+            return context + int(self.first_child[context])
+
+        start, end = 0, len(self.first_child) - 1
+        while start < end:
+            stops = range(start + 1, min(start + size, end) + 1)
+            stop = start + max(1, bisect_right(stops, weight(start) + size, key=weight))
+            work.relieve()
+            yield start, stop
+            start = stop
+
+    def windows(self, bytes_each: int, work: Workspace) -> Iterator[tuple[int, int]]:
+        """Yield ranges of contexts that allow random access to so many bytes of each context and child."""
+        for span in self.spans(work.window_bytes // bytes_each, work):
+            if work.spilling:
+                work.release()
+            yield span
 
     def sum_by_context(self, values: Array) -> Doubles:
         return np.bincount(self.contexts(), values, len(self.first_child) - 1).astype(np.float64, copy=False)
@@ -92,8 +116,7 @@ class Trie:
     @cached_property
     def view(self) -> TrieView:
         """The trie as the kernels see it, with `find` and `match`."""
-        work = Workspace(1)
-        return TrieView([(level.first_child, level.word, level.build_skip(work)) for level in self.levels])
+        return self._view_up_to(self.order - 1, Workspace(1))
 
     def suffix(self, k: int, work: Workspace) -> Unsigned:
         """Return levels[k].suffix, looking it up the first time if counting did not leave it there.
@@ -104,16 +127,39 @@ class Trie:
         if level.suffix is None and k == 1:
             level.suffix = level.word
         if level.suffix is None:
-            lower, view = self.suffix(k - 1, work), self.view
+            lower, view = self.suffix(k - 1, work), self._view_up_to(k - 1, work)
             found = work.empty(len(level), unsigned_for(len(self.levels[k - 1])))
 
-            def find(start: int, stop: int) -> None:
+            def find(window: tuple[int, int], start: int, stop: int) -> None:
                 contexts = lower[level.contexts(start, stop)].astype(np.int64)
-                found[start:stop] = view.find(k - 1, contexts, level.word[start:stop])
+                _find_within(view, k - 1, window, contexts, level.word[start:stop], found[start:stop])
 
-            work.each(find, len(level))
+            for window in self._search_windows(k - 1, work):
+                work.each(partial(find, window), len(level))
             level.suffix = found
         return level.suffix
+
+    def _view_up_to(self, k: int, work: Workspace) -> TrieView:
+        levels = self.levels[: k + 1]
+        return TrieView([(level.first_child, level.word, level.build_skip(work)) for level in levels])
+
+    def _search_windows(self, k: int, work: Workspace) -> Iterator[tuple[int, int]]:
+        """The first and the last window are open-ended, so that absent contexts are in one too."""
+        level = self.levels[k]
+        n_contexts = len(level.first_child) - 1
+        for start, stop in level.windows(level.first_child.itemsize + 1, work) if n_contexts else [(0, 0)]:
+            yield start or _EVERYWHERE[0], stop if stop < n_contexts else _EVERYWHERE[1]
+
+    def match(self, ids: Ids, work: Workspace) -> Nodes:
+        """As TrieView.match, within the workspace's memory."""
+        if not work.spilling:
+            return self.view.match(ids)
+        nodes, view = np.full((self.order, len(ids)), -1), self._view_up_to(self.order - 1, work)
+        nodes[0] = np.where(ids < len(self.levels[0]), ids.astype(np.int64), -1)
+        for k in range(1, self.order):
+            for window in self._search_windows(k, work):
+                _find_within(view, k, window, nodes[k - 1, :-1], ids[1:], nodes[k, 1:])
+        return nodes
 
     def rows(self, k: int, start: int = 0, stop: int | None = None) -> Ids:
         """Return rows[j, i]: word j of n-gram start + i of levels[k]."""
@@ -124,6 +170,9 @@ class Trie:
         if k and stop > start:
             contexts = level.contexts(start, stop)
             first = int(contexts[0])
+            if contexts[-1] - first > _SPARSE + len(contexts):
+                middle = (start + stop) // 2
+                return np.hstack([self.rows(k, start, middle), self.rows(k, middle, stop)])
             prefixes = self.rows(k - 1, first, int(contexts[-1]) + 1)
             offsets = (contexts - first).view(np.uint64)
             for j in range(k):
@@ -160,6 +209,23 @@ class Trie:
         return Trie(levels)
 
 
+def _find_within(
+    view: TrieView, k: int, window: tuple[int, int], contexts: Nodes, words: Ids, out: Array
+) -> None:
+    """Look up the pairs whose contexts lie in the window, and leave the rest of `out` as it is."""
+    if window == _EVERYWHERE:
+        out[:] = view.find(k, contexts, words)
+    else:
+        inside = np.flatnonzero((contexts >= window[0]) & (contexts < window[1]))
+        out[inside] = view.find(k, contexts[inside], words[inside])
+
+
+def sum_at(nodes: Array, counts: Array, size: int, dtype: type) -> Unsigned:
+    out: Array = np.zeros(size, dtype)
+    np.add.at(out, nodes, counts.astype(dtype, copy=False))
+    return out
+
+
 def _kept_before(keep: Mask, work: Workspace) -> Nodes:
     """Return how many items are kept before each range of the workspace, and at the end."""
     return np.cumsum([0, *work.each(lambda start, stop: np.count_nonzero(keep[start:stop]), len(keep))])
@@ -183,7 +249,7 @@ def _ranks(keep: Mask, positions: Unsigned, work: Workspace) -> Unsigned:
 def compress(column: Array, keep: Mask | None, work: Workspace, dtype: type | None = None) -> Array:
     """Return column[keep]. Items past the end of `keep` are kept."""
     if keep is None:
-        return column if dtype is None else column.astype(dtype, copy=False)
+        return column if dtype is None else work.converted(column, dtype)
     before = _kept_before(keep, work)
     out = work.empty(int(before[-1]) + len(column) - len(keep), dtype or column.dtype)
 

@@ -9,7 +9,7 @@ The recursion ends in the uniform distribution over all words but <s>.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -73,7 +73,8 @@ def smooth_level(
     """Turn `probs` from each n-gram's p(w|h') into p(w|h), and return the contexts' back-off weights."""
     weights, table = work.empty(len(level.first_child) - 1, np.float32), np.append(0, discounts)
 
-    def task(start: int, stop: int) -> None:
+    def task(contexts: tuple[int, int]) -> None:
+        start, stop = contexts
         first_child = level.first_child[start : stop + 1]
         span = slice(first_child[0], first_child[-1])
         kept = None if keep is None else keep[span].view(np.uint8)
@@ -81,7 +82,7 @@ def smooth_level(
             first_child, counts[span], kept, table, interpolate, probs[span], weights[start:stop]
         )
 
-    work.each(task, len(weights))
+    work.map(task, level.spans(2 * work.grain, work))
     return weights
 
 
@@ -120,6 +121,8 @@ def _pruned(model: BackoffModel, keep: list[Mask | None], work: Workspace) -> Ba
 
 @dataclass(frozen=True)
 class _Discounting(Estimator):
+    streams: ClassVar[bool] = True
+
     backoff: bool = False  # use the lower order for unseen words only
     absolute: bool = False  # raw counts at every order
     prune: Sequence[int] = ()
@@ -161,8 +164,8 @@ class _Discounting(Estimator):
         if job.valid is not None and self._tunable:
             from lmkit.estimators.tuning import HeldOut, tune_discounts
 
-            text = HeldOut(job.counts.trie, counts, keep, job.valid.ids, self._n_discounts)
-            return tune_discounts(text, discounts, not self.backoff, job.work), {"tuned": True}
+            text = HeldOut(job.counts.trie, counts, keep, job.valid.ids, self._n_discounts, job.work)
+            return tune_discounts(text, discounts, not self.backoff), {"tuned": True}
         failed = [k + 1 for k, d in enumerate(chosen) if d is None and len(counts[k])]
         if not failed:
             return discounts, {}

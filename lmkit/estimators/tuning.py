@@ -13,15 +13,16 @@ from lmkit.corpus.vocabulary import BOS
 from lmkit.counting.trie import Level, Trie
 from lmkit.estimators.optimize import minimize, with_numeric_gradient
 from lmkit.runtime.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned
+from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace
 
 _MARGIN = 0.01  # A discount D_c stays this far inside (0, c), so that no word gets probability 0.
 _PRIOR = 2.0  # nats per squared move away from the formula, which matters only on tiny texts
 
 
-def held_out_nodes(trie: Trie, ids: Ids) -> tuple[Nodes, Nodes]:
+def held_out_nodes(trie: Trie, ids: Ids, work: Workspace | None = None) -> tuple[Nodes, Nodes]:
     """Return contexts[k, i] and nodes[k, i] in levels[k] for each predicted token i; -1 where unseen."""
-    nodes = trie.view.match(ids)
+    nodes = trie.match(ids, work or Workspace(1))
     contexts = np.zeros_like(nodes)
     contexts[1:, 1:] = nodes[:-1, :-1]
     return contexts[:, ids != BOS], nodes[:, ids != BOS]
@@ -45,34 +46,47 @@ class _Order:
         return self.dropped + (self.takers * d[:, None]).sum(axis=0)
 
 
-def _describe(level: Level, counts: Unsigned, keep: Mask | None, contexts: Nodes, n: int) -> Doubles:
+def _describe(
+    level: Level, counts: Unsigned, keep: Mask | None, contexts: Nodes, n: int, work: Workspace
+) -> Doubles:
     """Return a column for each context: its total, its pruned count, and the takers of each discount."""
     distinct, inverse = np.unique(contexts, return_inverse=True)
     out = np.zeros((len(distinct), n + 2))
-    smoothing.describe_contexts(
-        level.first_child, counts, None if keep is None else keep.view(np.uint8), distinct, out
-    )
+    kept = None if keep is None else keep.view(np.uint8)
+    for window in level.windows(max(level.first_child.itemsize, counts.itemsize + 1), work):
+        part = slice(*distinct.searchsorted(window))
+        smoothing.describe_contexts(level.first_child, counts, kept, distinct[part], out[part])
     return np.ascontiguousarray(out[inverse].T)
 
 
 class HeldOut:
     """The likelihood of a text, as a function of discounts[order, count - 1]."""
 
-    def __init__(self, trie: Trie, counts: list[Unsigned], keep: list[Mask | None], ids: Ids, n: int) -> None:
-        self._trie, self._counts, self._keep, self._n = trie, counts, keep, n
+    def __init__(
+        self, trie: Trie, counts: list[Unsigned], keep: list[Mask | None], ids: Ids, n: int, work: Workspace
+    ) -> None:
+        self._trie, self._counts, self._keep, self._n, self._work = trie, counts, keep, n, work
+        work.release()
+        needed = 8 * len(ids) * (trie.order * (n + 7) + 2 * n + 8)
+        require_memory(needed, "tuning", "give a shorter validation text, or more memory")
+        self._reserved = work.scratch(needed, np.uint8)  # never touched: it keeps the windows small
         n_words = trie.sizes[0] if keep[0] is None else int(keep[0].sum())
         self._uniform = 1 / (n_words - 1)
-        self._contexts, nodes = held_out_nodes(trie, np.where(ids < n_words, ids, 0).astype(np.uint32))
+        self._contexts, nodes = held_out_nodes(trie, np.where(ids < n_words, ids, 0).astype(np.uint32), work)
         self.size = nodes.shape[1]
         self._orders = [self._gather(k, nodes[k]) for k in range(trie.order)]
 
     def _gather(self, k: int, nodes: Nodes) -> _Order:
         tokens, keep = np.flatnonzero(self._contexts[k] >= 0), self._keep[k]
-        table = _describe(self._trie.levels[k], self._counts[k], keep, self._contexts[k, tokens], self._n)
+        table = _describe(
+            self._trie.levels[k], self._counts[k], keep, self._contexts[k, tokens], self._n, self._work
+        )
         tokens, table = tokens[table[0] > 0], table[:, table[0] > 0]
         nodes, count = nodes[tokens], np.zeros(len(tokens), np.int64)
         seen = nodes[nodes >= 0]
-        count[nodes >= 0] = self._counts[k][seen] * (True if keep is None else keep[seen])
+        count[nodes >= 0] = self._work.take(self._counts[k], seen)
+        if keep is not None:
+            count[nodes >= 0] *= self._work.take(keep, seen)
         share = 1 / table[0]
         return _Order(
             tokens, count * share, np.minimum(count, self._n), share, table[1] * share, table[2:] * share
@@ -94,14 +108,19 @@ class HeldOut:
             weight[order.tokens] = w * gamma
         return float(np.log(p).sum()), gradient
 
-    def lower_statistics(self, k: int, work: Workspace) -> Doubles:
+    def lower_statistics(self, k: int) -> Doubles:
         """Describe, for each token, the lower-order counts of the words that follow its context."""
         level, tokens = self._trie.levels[k], self._orders[k].tokens
-        counts = self._counts[k - 1][self._trie.suffix(k, work)] * (self._counts[k] > 0)
-        keep = self._keep[k]
-        if keep is not None:
-            counts *= keep
-        table = _describe(level, counts, None, self._contexts[k, tokens], self._n)
+        work, keep = self._work, self._keep[k]
+        counts = work.gather(self._counts[k - 1], self._trie.suffix(k, work))
+
+        def clear_unseen(start: int, stop: int) -> None:
+            counts[start:stop] *= self._counts[k][start:stop] > 0
+            if keep is not None:
+                counts[start:stop] *= keep[start:stop]
+
+        work.each(clear_unseen, len(counts))
+        table = _describe(level, counts, None, self._contexts[k, tokens], self._n, work)
         table[1] = table[2:].sum(axis=0)  # the number of those words
         share = np.zeros(self.size)
         share[self._orders[k - 1].tokens] = self._orders[k - 1].share
@@ -127,7 +146,7 @@ class HeldOut:
         return float(np.log(p).sum())
 
 
-def tune_discounts(text: HeldOut, start: Doubles, interpolate: bool, work: Workspace) -> Doubles:
+def tune_discounts(text: HeldOut, start: Doubles, interpolate: bool) -> Doubles:
     """Return the best discounts[order, count - 1], to five decimals."""
     shape = start.shape
     if interpolate:
@@ -135,7 +154,7 @@ def tune_discounts(text: HeldOut, start: Doubles, interpolate: bool, work: Works
         def likelihood(x: Doubles) -> tuple[float, Array]:
             return text.interpolated(x.reshape(shape))
     else:
-        backed_off = partial(text.backed_off, [text.lower_statistics(k, work) for k in range(1, shape[0])])
+        backed_off = partial(text.backed_off, [text.lower_statistics(k) for k in range(1, shape[0])])
         likelihood = with_numeric_gradient(lambda x: backed_off(x.reshape(shape)))  # type: ignore[assignment]
 
     def objective(x: Doubles) -> tuple[float, Doubles]:

@@ -4,20 +4,21 @@ Opening checks the header, and that every array lies inside the file. It reads n
 """
 
 import json
-import mmap
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 
+from lmkit._core.mapping import Mapping
 from lmkit.corpus.streams import MAGIC, Stream
 from lmkit.errors import DataError
 from lmkit.formats.output import Buffer, Output
 from lmkit.runtime.arrays import Array
+from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace, ranges
 
 VERSION = 1
@@ -71,18 +72,21 @@ def write_container(
         output.write_encoded(piece)
 
 
-def _contents(stream: Stream) -> Array:
-    """Map a file. A pipe or a compressed file has to be read into memory."""
-    if stream.descriptor is not None:
+def _contents(stream: Stream, work: Workspace | None) -> Array:
+    """Map a file. A pipe or a compressed file is read into memory, or into a workspace's temporary file."""
+    if stream.descriptor is not None and stream.size:
         with suppress(OSError):
-            mapping = mmap.mmap(stream.descriptor, 0, access=mmap.ACCESS_READ)
-            with suppress(AttributeError, OSError):
-                mapping.madvise(mmap.MADV_HUGEPAGE)
-            return np.frombuffer(mapping, np.uint8)
-    data = bytearray()
-    while piece := stream.read(_PIECE_BYTES):
-        data += piece
-    return np.frombuffer(data, np.uint8)
+            return Mapping(stream.descriptor, stream.size).array()
+    pieces = iter(lambda: stream.read(_PIECE_BYTES), b"")
+    if work is None:
+        data = bytearray()
+        for piece in pieces:
+            data += piece
+        return np.frombuffer(data, np.uint8)
+    with closing(Spool(work.folder)) as spool:
+        for piece in pieces:
+            spool.append(piece)
+        return spool.mapping().array()
 
 
 def _damaged(name: str, cause: str) -> DataError:
@@ -103,8 +107,12 @@ class Container:
     start: int  # where the arrays begin
 
     @classmethod
-    def read(cls, stream: Stream) -> "Container":
-        name, data = stream.name, _contents(stream)
+    def read(cls, stream: Stream, work: Workspace | None = None) -> "Container":
+        """With a workspace, the file is held to its memory limit."""
+        name, data = stream.name, _contents(stream, work)
+        if work is not None:
+            work.watch(data)
+            work.relieve()
         preamble = data[: _PREAMBLE.size].tobytes()
         if len(preamble) < _PREAMBLE.size:
             raise _damaged(name, f"it is cut short after {len(data)} bytes")

@@ -83,13 +83,13 @@ def _check_vocabulary(lexicon: Lexicon) -> bool:
 
 
 def _check_level(level: Level, n_words: int, work: Workspace) -> bool:
-    def is_sorted(start: int, stop: int) -> bool:
-        return columns.is_sorted_level(level.first_child[start : stop + 1], level.word, n_words)
+    def is_sorted(span: tuple[int, int]) -> bool:
+        return columns.is_sorted_level(level.first_child[span[0] : span[1] + 1], level.word, n_words)
 
     return (
         level.first_child[0] == 0
         and level.first_child[-1] == len(level)
-        and all(work.each(is_sorted, len(level.first_child) - 1))
+        and all(work.stream(is_sorted, level.spans(4 * work.grain, work)))
         and _same(Level(level.first_child, level.word).build_skip(work), level.build_skip(work), work)
     )
 

@@ -11,8 +11,8 @@ from lmkit.corpus.sources import encode_sentence
 from lmkit.corpus.streams import Stream
 from lmkit.corpus.vocabulary import BOS, EOS, UNK, TextSettings, Vocabulary, growing_lexicon
 from lmkit.counting.counts import NgramCounts
-from lmkit.counting.merge import sum_at
 from lmkit.counting.rows import trie_of_rows
+from lmkit.counting.trie import sum_at
 from lmkit.errors import DataError
 from lmkit.formats.lines import write_ngram_lines
 from lmkit.formats.output import Buffer, Output

@@ -87,7 +87,13 @@ def parse_size(size: int | str) -> int:
     found = re.fullmatch(r"(\d{1,18}\.?\d{0,9})\s*(?:(%)|([KMGT]?)(?:I?B)?)", str(size).strip().upper())
     if found is None or (found[2] and float(found[1]) > 100):
         raise UsageError(f"memory is a size such as 512M or 2G, or a share such as 50%, not {size!r}")
-    return int(float(found[1]) * (total_memory() / 100 if found[2] else _UNITS[found[3]]))
+    n_bytes = int(float(found[1]) * (total_memory() / 100 if found[2] else _UNITS[found[3]]))
+    if n_bytes < _UNITS["M"]:
+        meant = f"{found[1]}G or {found[1]}M" if float(found[1]) and not found[2] else "2G"
+        raise UsageError(
+            f"a memory of {size} is {n_bytes:,} bytes, too little for anything; did you mean {meant}?"
+        )
+    return n_bytes
 
 
 @contextmanager

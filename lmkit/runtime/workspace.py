@@ -12,12 +12,14 @@ from numpy.typing import DTypeLike
 from lmkit._core import columns
 from lmkit.runtime.arrays import Array, Ids, Unsigned
 from lmkit.runtime.limits import MAX_THREADS, check_integer
+from lmkit.runtime.temporary import TemporaryFolder
 
 T = TypeVar("T")
 R = TypeVar("R")
 W = TypeVar("W", bound="Workspace")
 
 CACHE_LINE = 64
+_UNLIMITED = 1 << 60
 
 
 def available_cores() -> int:
@@ -43,6 +45,7 @@ class Workspace:
         if threads is not None:
             check_integer("threads", threads, 1, MAX_THREADS)
         self.threads = min(available_cores(), MAX_THREADS) if threads is None else int(threads)
+        self.folder = TemporaryFolder(None)
         self._pool: ThreadPoolExecutor | None = None
 
     def __enter__(self: W) -> W:
@@ -99,24 +102,83 @@ class Workspace:
 
     @staticmethod
     def _aligned(allocate: Any, size: int, dtype: DTypeLike) -> Array:
-        length = size * np.dtype(dtype).itemsize
+        length = int(size) * np.dtype(dtype).itemsize
         raw = allocate(length + CACHE_LINE, np.uint8)
         start = -raw.ctypes.data % CACHE_LINE
         return raw[start : start + length].view(dtype)
 
+    def scratch(self, size: int, dtype: DTypeLike) -> Array:
+        """Return a column that is in memory, whatever the limit."""
+        return self.empty(size, dtype)
+
+    def stored(self, values: Array) -> Array:
+        """Return a short array as a column. A task may call this."""
+        column = self.empty(len(values), values.dtype)
+        column[:] = values
+        return column
+
+    def converted(self, column: Array, dtype: DTypeLike) -> Array:
+        """Return the column with another type, or itself if it has that type."""
+        if column.dtype == dtype:
+            return column
+        out = self.empty(len(column), dtype)
+        self.each(lambda start, stop: np.copyto(out[start:stop], column[start:stop], "unsafe"), len(out))
+        return out
+
+    # These matter only under a memory limit; see BoundedWorkspace.
+
+    @property
+    def room(self) -> int:
+        """How many bytes are left for scratch columns."""
+        return _UNLIMITED
+
+    @property
+    def window_bytes(self) -> int:
+        """How many bytes of columns may be accessed at random."""
+        return _UNLIMITED
+
+    @property
+    def spilling(self) -> bool:
+        """Whether any column is a mapped file."""
+        return False
+
+    def measure(self) -> None:
+        """Take what the process holds now, such as the vocabulary, to stay."""
+
+    def keep_on_disk(self) -> None:
+        """Leave all the room to scratch columns and windows from now on."""
+
+    def watch(self, array: Array) -> None:
+        """Hold a mapped input to the limit too."""
+
+    def release(self) -> None:
+        """Hand back all mapped pages."""
+
+    def relieve(self) -> None:
+        """Hand them back if the limit is near. A task calls this if it reads many columns."""
+
     def windows(self, column: Array) -> Iterator[tuple[int, Array]]:
         """Yield (offset, part) for parts of a column that are small enough for random access."""
-        yield 0, column
+        for start, stop in ranges(len(column), max(1, self.window_bytes // column.itemsize)):
+            if self.spilling:
+                self.release()
+            yield start, column[start:stop]
+
+    def take(self, column: Array, indices: Array) -> Array:
+        """Return column[indices] in memory, for a few indices."""
+        out = np.zeros(len(indices), column.dtype)
+        for base, window in self.windows(column):
+            inside = np.flatnonzero((indices >= base) & (indices < base + len(window)))
+            out[inside] = window[indices[inside] - base]
+        return out
 
     def gather(self, column: Array, indices: Unsigned) -> Array:
-        """Return column[indices], for a column of four-byte items."""
-        out = self.empty(len(indices), column.dtype)
+        """Return column[indices], for a column of four-byte or eight-byte items."""
+        out, bits = self.empty(len(indices), column.dtype), f"u{column.itemsize}"
         for base, window in self.windows(column):
 
             def task(start: int, stop: int, base: int = base, window: Array = window) -> None:
-                columns.gather(
-                    window.view(np.uint32), base, indices[start:stop], out[start:stop].view(np.uint32)
-                )
+                columns.gather(window.view(bits), base, indices[start:stop], out[start:stop].view(bits))
 
             self.each(task, len(indices))
         return out

@@ -1,0 +1,6 @@
+from lmkit.runtime.arrays import Ids, Unsigned
+
+def label_children(first_child: Unsigned, labels: Unsigned, base: int, out: Ids) -> None: ...
+def add_up(
+    contexts: Ids, words: Ids, counts: Unsigned, n_contexts: int
+) -> tuple[Ids, Ids, Unsigned, Ids]: ...

@@ -1,0 +1,81 @@
+"""The first pass over the inputs: their words, from which the vocabulary and the order follow."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lmkit._core.lexicon import Lexicon
+from lmkit.corpus.vocabulary import UNK, TextSettings, Vocabulary, VocabularyLimits, choose_words
+from lmkit.counting.counts import NgramCounts
+from lmkit.counting.runs import Run
+from lmkit.counting.trie import Trie, sum_at, unigram_level
+from lmkit.errors import DataError
+from lmkit.runtime.arrays import Array, Unsigned, unsigned_for
+from lmkit.runtime.limits import DEFAULT_ORDER
+
+
+@dataclass(frozen=True)
+class CountsFile:
+    name: str
+    order: int
+    settings: TextSettings
+
+    def require_order(self, order: int) -> None:
+        if self.order < order:
+            raise DataError(
+                f"{self.name}: the counts are of order {self.order}, too low for order {order}; "
+                f"count again with -n {order}, or give -n {self.order}"
+            )
+
+    def require_settings(self, settings: TextSettings) -> None:
+        if self.settings != settings:
+            flags = (
+                f"{'with' if self.settings.chars else 'without'} --chars and with --unk {self.settings.unk}"
+            )
+            raise DataError(f"{self.name}: these counts were made {flags}; use the same for every input")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every part of the counting must agree on."""
+
+    vocabulary: Vocabulary
+    unigrams: Unsigned  # Their type is that of all counts.
+    order: int
+
+    def counts(self, run: Run) -> NgramCounts:
+        """Complete the run of all inputs."""
+        trie = Trie([unigram_level(len(self.vocabulary)), *run.levels])
+        return NgramCounts(self.vocabulary, trie, [self.unigrams, *run.columns])
+
+
+@dataclass
+class Survey:
+    words: Lexicon  # growing
+    frequencies: Array = field(default_factory=lambda: np.zeros(0, np.uint64))
+    files: list[CountsFile] = field(default_factory=list)
+    has_text: bool = False
+
+    def add_words(self, words: Lexicon, frequencies: Array) -> None:
+        ids = self.words.translate(words, UNK)
+        self.frequencies = np.pad(self.frequencies, (0, len(self.words) - len(self.frequencies)))
+        self.frequencies[ids] += frequencies
+
+    def add(self, other: "Survey") -> None:
+        self.add_words(other.words, np.pad(other.frequencies, (0, len(other.words) - len(other.frequencies))))
+        self.files += other.files
+        self.has_text |= other.has_text
+
+    def plan(self, order: int | None, settings: TextSettings, limits: VocabularyLimits) -> Plan:
+        """Counts files remember their settings, so these need not be given again unless there is text too."""
+        if order is None:
+            order = max((file.order for file in self.files), default=DEFAULT_ORDER)
+        if self.files and not self.has_text and settings == TextSettings():
+            settings = self.files[0].settings
+        for file in self.files:
+            file.require_order(order)
+            file.require_settings(settings)
+        lexicon, new_ids = choose_words(self.words, self.frequencies, limits)
+        dtype = unsigned_for(int(self.frequencies.sum()))
+        unigrams = sum_at(new_ids[: len(self.frequencies)], self.frequencies, len(lexicon), dtype)
+        return Plan(Vocabulary(lexicon, settings), unigrams, int(order))

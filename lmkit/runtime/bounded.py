@@ -1,0 +1,149 @@
+"""A workspace that holds the process to a memory limit.
+
+Columns that do not fit are temporary files, mapped into memory. Their pages are handed back whenever the
+process nears its limit, which is checked after every task. So any code stays within the limit if it
+walks columns in tasks, and makes its random accesses through `windows`, `gather`, `tally` or `take`.
+"""
+
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from lmkit._core.mapping import Mapping, trim_heap
+from lmkit.runtime.arrays import Array
+from lmkit.runtime.memory import free_memory, resident_memory, show_size
+from lmkit.runtime.messages import log
+from lmkit.runtime.temporary import TemporaryFolder
+from lmkit.runtime.workspace import Workspace
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_DEFAULT_SHARE = 0.8  # of the free memory
+_TASK_BYTES = 24 << 20  # what a task may add before the next check
+_BYTES_A_THREAD = 96 << 20  # A smaller limit gets fewer threads.
+_LEAST_ROOM = 24 << 20
+_COLUMN_SHARE = 0.7  # of the room, for columns in memory
+_WINDOW_SHARE = 0.7  # of what they leave
+_SMALLEST_FILE = 1 << 16
+
+
+@dataclass
+class _Ledger:
+    """What the copies of a workspace share."""
+
+    ceiling: int = 0  # the resident size at which mapped pages are handed back
+    room: int = 0  # what the interpreter and the vocabulary leave of that
+    held: dict[int, int] = field(default_factory=dict)  # the sizes of the columns in memory, by their id
+    mappings: "weakref.WeakSet[Mapping]" = field(default_factory=weakref.WeakSet)
+    on_disk: bool = False  # every new column is a file
+    warned: bool = False
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+class BoundedWorkspace(Workspace):
+    def __init__(self, threads: int | None, limit: int | None, folder: TemporaryFolder) -> None:
+        super().__init__(threads)
+        self.limit = resident_memory() + int(_DEFAULT_SHARE * free_memory()) if limit is None else limit
+        self.threads = max(1, min(self.threads, self.limit // _BYTES_A_THREAD))
+        self.folder, self._ledger = folder, _Ledger(warned=limit is None)
+        self._set_room()
+
+    def _set_room(self) -> None:
+        ledger, fixed = self._ledger, resident_memory()
+        ledger.room = max(_LEAST_ROOM, self.limit - self.threads * _TASK_BYTES - fixed)
+        ledger.ceiling = fixed + ledger.room
+
+    def measure(self) -> None:
+        self.release()
+        self._set_room()
+        needed = self._ledger.ceiling + self.threads * _TASK_BYTES
+        if needed > self.limit and not self._ledger.warned:
+            self._ledger.warned = True
+            log.warning(
+                "--memory %s is too little for Python, the vocabulary and the least buffers; using up to %s",
+                *map(show_size, (self.limit, needed)),
+            )
+
+    @property
+    def room(self) -> int:
+        return max(_LEAST_ROOM // 4, self._ledger.room - sum(self._ledger.held.copy().values()))
+
+    @property
+    def window_bytes(self) -> int:
+        return int(_WINDOW_SHARE * self.room) if self.spilling else super().window_bytes
+
+    @property
+    def spilling(self) -> bool:
+        return bool(self._ledger.mappings)
+
+    def keep_on_disk(self) -> None:
+        self._ledger.on_disk = True
+
+    def watch(self, array: Array) -> None:
+        owner: Any = array
+        while owner is not None and not isinstance(owner, Mapping):
+            owner = owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
+        if owner is not None:
+            with self._ledger.lock:
+                self._ledger.mappings.add(owner)
+
+    def release(self) -> None:
+        with self._ledger.lock:
+            mappings = list(self._ledger.mappings)
+        for mapping in mappings:
+            mapping.release()
+        if mappings or self._ledger.on_disk or resident_memory() > self.limit // 4:
+            trim_heap()
+
+    def relieve(self) -> None:
+        if self.spilling and resident_memory() > self._ledger.ceiling:
+            self.release()
+
+    def _relieved(self, task: Callable[[T], R]) -> Callable[[T], R]:
+        def run(item: T) -> R:
+            result = task(item)
+            self.relieve()
+            return result
+
+        return run
+
+    def stream(
+        self, task: Callable[[T], R], items: Iterable[T], pause: Callable[[T], bool] = lambda _: False
+    ) -> Iterator[R]:
+        return super().stream(self._relieved(task), items, pause)
+
+    def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        return super().map(self._relieved(task), items)
+
+    def _held(self, column: Array) -> Array:
+        owner, held = column.base, self._ledger.held
+        held[id(owner)] = column.nbytes
+        weakref.finalize(owner, held.pop, id(owner))
+        if self.spilling and resident_memory() + column.nbytes > self._ledger.ceiling:
+            self.release()
+        return column
+
+    def _column(self, allocate: Callable[[int, DTypeLike], Array], size: int, dtype: DTypeLike) -> Array:
+        length, ledger = int(size) * np.dtype(dtype).itemsize, self._ledger
+        fits = self.room - length >= (1 - _COLUMN_SHARE) * ledger.room and not ledger.on_disk
+        if fits or length < _SMALLEST_FILE:
+            return self._held(allocate(size, dtype))
+        column = self.folder.mapping(length).array().view(dtype)
+        self.watch(column)
+        return column
+
+    def empty(self, size: int, dtype: DTypeLike) -> Array:
+        return self._column(super().empty, size, dtype)
+
+    def zeros(self, size: int, dtype: DTypeLike) -> Array:
+        return self._column(super().zeros, size, dtype)
+
+    def scratch(self, size: int, dtype: DTypeLike) -> Array:
+        self.release()
+        return self._held(super().empty(size, dtype))

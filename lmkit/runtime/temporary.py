@@ -1,0 +1,85 @@
+"""Temporary files. They have no names, so that nothing is left behind however the process ends."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+import numpy as np
+
+from lmkit._core.mapping import Mapping
+from lmkit.errors import FileError
+from lmkit.runtime.arrays import Array
+
+_ZEROS = 1 << 20
+
+
+def default_folder() -> str:
+    """Prefer /var/tmp to /tmp, which is often held in memory."""
+    import tempfile
+
+    if not os.environ.get("TMPDIR") and os.access("/var/tmp", os.W_OK | os.X_OK):
+        return "/var/tmp"
+    return tempfile.gettempdir()
+
+
+class TemporaryFolder:
+    def __init__(self, path: "str | os.PathLike[str] | None") -> None:
+        self._path = None if path is None else os.path.abspath(path)
+        if path is not None:  # A wrong path shows now, not after an hour of counting.
+            self.open().close()
+
+    @contextmanager
+    def writing(self) -> Iterator[str]:
+        path = self._path or default_folder()
+        try:
+            yield path
+        except OSError as error:
+            raise FileError(
+                f"{path}: cannot write temporary files: {error.strerror or error}; "
+                "make room there, or name another folder with --temp-dir"
+            ) from error
+
+    def open(self) -> IO[bytes]:
+        import tempfile
+
+        with self.writing() as path:
+            return tempfile.TemporaryFile(buffering=0, prefix="lmkit-", dir=path)
+
+    def mapping(self, size: int) -> Mapping:
+        """Map a file of zeros. Its blocks are reserved, since a full disk would kill a write to a mapping."""
+        with self.open() as file, self.writing():
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, size)
+            else:
+                while file.tell() < size:
+                    file.write(bytes(min(_ZEROS, size - file.tell())))
+            return Mapping(file.fileno(), size, writable=True)
+
+
+class Spool:
+    """A temporary file that is appended to, and then read from any thread."""
+
+    def __init__(self, folder: TemporaryFolder) -> None:
+        self._folder, self._file = folder, folder.open()
+        self.size = 0
+
+    def append(self, data: "bytes | Array") -> None:
+        view = np.frombuffer(data, np.uint8).data
+        self.size += len(view)
+        with self._folder.writing():
+            while view:
+                view = view[self._file.write(view) :]
+
+    def read(self, start: int, stop: int) -> bytes:
+        return os.pread(self._file.fileno(), stop - start, start)
+
+    def mapping(self) -> Mapping:
+        return Mapping(self._file.fileno(), self.size)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __del__(self) -> None:
+        if hasattr(self, "_file"):
+            self.close()
