@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import IO, Any, cast
 
+from lmkit._core.survey import count_line_feeds
 from lmkit.corpus.decoding import BLOCK_BYTES, Block
 from lmkit.corpus.streams import Path, unreadable
 from lmkit.errors import UsageError
@@ -14,6 +15,15 @@ Sentence = str | bytes | Iterable[str]
 Source = Path | IO[Any] | Iterable[Path] | Iterable[Sentence]
 
 _FILE_NAME = re.compile(r"\S+\.(txt|gz|bz2|xz|zst|counts)")
+_RUN = 128  # sentences
+
+
+def _joined(sentences: list[Any]) -> bytes | None:
+    try:
+        run = "\n".join(sentences).encode()
+    except (TypeError, UnicodeEncodeError):
+        return None
+    return run if len(run) < BLOCK_BYTES // 4 and count_line_feeds(run) < len(sentences) else None
 
 
 @dataclass(frozen=True)
@@ -23,15 +33,27 @@ class Sentences:
     items: Iterable[Sentence]
     name = "sentences"
 
+    def _runs(self) -> Iterator[tuple[bytes, int]]:
+        """Yield joined lines and their number. Short strings in a list are encoded many at a time."""
+        items = self.items
+        parts: Iterable[Any] = [items]
+        if isinstance(items, list):
+            parts = (items[start : start + _RUN] for start in range(0, len(items), _RUN))
+        for part in parts:
+            if isinstance(part, list) and (run := _joined(part)) is not None:
+                yield run, len(part)
+            else:
+                yield from ((encode_sentence(sentence).replace(b"\n", b" "), 1) for sentence in part)
+
     def blocks(self) -> Iterator[Block]:
         lines: list[bytes] = []
-        first, size = 1, 0
-        for sentence in self.items:
-            lines.append(encode_sentence(sentence).replace(b"\n", b" "))
-            size += len(lines[-1]) + 1
+        first, count, size = 1, 0, 0
+        for run, length in self._runs():
+            lines.append(run)
+            count, size = count + length, size + len(run) + 1
             if size >= BLOCK_BYTES // 4:
                 yield Block(self.name, b"\n".join([*lines, b""]), first)
-                lines, first, size = [], first + len(lines), 0
+                lines, first, count, size = [], first + count, 0, 0
         if lines:
             yield Block(self.name, b"\n".join([*lines, b""]), first)
 
