@@ -124,21 +124,35 @@ cdef int write_nodes(BackoffScorer model, const int64_t* nodes, int length, Stat
     return state.fill(nodes, length)
 
 
+cdef int start_searches(BackoffScorer model, State state) except -1:
+    """Prefetch what any word's search after a state reads first, at every order at once."""
+    cdef const Level* level
+    cdef int64_t first, last
+    cdef int k, depth
+    for k in range(min(state.length, model.trie.order - 1)):
+        level = &model.trie.levels[k + 1]
+        if <uint64_t>state.items[k] >= <uint64_t>level.contexts:
+            raise UsageError("the state was written by another model")
+        first, last = child_start(level, state.items[k]), child_start(level, state.items[k] + 1) - 1
+        if first <= last:
+            depth = search_depth(first, last)
+            prefetch(level.skip[depth] + (first >> 4 * depth))
+            if last - first < 16:
+                prefetch(level.skip[0] + first)
+                prefetch(level.skip[0] + last)
+                fetch_node(model, k + 1, first)
+    return 0
+
+
 cdef int step_backoff(BackoffScorer model, State before, word_t word, State after, Step* step) except -1:
     cdef const Level* levels = model.trie.levels
     cdef const int64_t* contexts = before.items
     cdef int64_t nodes[MAX_ORDER]
-    cdef int64_t first
-    cdef int k, depth, order = model.trie.order, n = min(before.length, order - 1), length = 1
-    # Every order's search starts at once, so that their cache misses overlap.
+    cdef int k, n = min(before.length, model.trie.order - 1), length = 1
+    fetch_node(model, 0, word)
+    start_searches(model, before)
     for k in range(n):
-        if <uint64_t>contexts[k] >= <uint64_t>levels[k].size:
-            raise UsageError("the state was written by another model")
-        first = child_start(&levels[k + 1], contexts[k])
-        depth = search_depth(first, max(first, child_start(&levels[k + 1], contexts[k] + 1) - 1))
-        prefetch(levels[k + 1].skip[0] + first)
-        if depth == 0:
-            fetch_node(model, k + 1, first)
+        prefetch(model.log_backoffs[k] + contexts[k])
     nodes[0] = word
     while length <= n:
         nodes[length] = find_child(&levels[length], contexts[length - 1], word)
@@ -149,7 +163,8 @@ cdef int step_backoff(BackoffScorer model, State before, word_t word, State afte
     step.log_prob, step.length = model.log_probs[length - 1][nodes[length - 1]], length
     for k in range(length - 1, n):
         step.log_prob += model.log_backoffs[k][contexts[k]]
-    return write_nodes(model, nodes, length, after)
+    write_nodes(model, nodes, length, after)
+    return start_searches(model, after)  # The memory arrives while Python gets to the next call.
 
 
 cdef inline void fetch_node(BackoffScorer model, int k, int64_t node) noexcept:

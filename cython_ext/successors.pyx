@@ -52,6 +52,21 @@ cdef double insert(Ranking* ranking, word_t word, double score) noexcept nogil:
     return ranking.scores[ranking.size - 1] if ranking.size == ranking.room else -INFINITY
 
 
+cdef inline int64_t next_above(const float* values, int64_t i, int64_t stop, double least) noexcept nogil:
+    """The next index whose value is about `least` or more. The inner loop is one that compilers vectorise."""
+    cdef float bar = least - 1e-3
+    cdef int j, hits = 0
+    while i < stop:
+        if values[i] >= bar:
+            break
+        i += 1
+        while i & 63 == 0 and i + 64 <= stop and not hits:
+            for j in range(64):
+                hits += values[i + j] >= bar
+            i += 0 if hits else 64
+    return i
+
+
 def likeliest(BackoffScorer model not None, const word_t[::1] context, Py_ssize_t count):
     """Return the `count` likeliest words, at least one, and their log10 probabilities."""
     words, scores = np.empty(max(count, 1) + 1, np.uint32), np.empty(max(count, 1) + 1)
@@ -68,9 +83,11 @@ def likeliest(BackoffScorer model not None, const word_t[::1] context, Py_ssize_
         find_ranges(model, context, &ranges)
         for k in range(ranges.longest, -1, -1):
             log_probs, penalty = model.log_probs[k], ranges.penalty[k]
-            for i in range(ranges.first[k], ranges.stop[k]):
-                if not log_probs[i] + penalty >= least:
-                    continue
+            i = ranges.first[k] - 1
+            while True:
+                i = next_above(log_probs, i + 1, ranges.stop[k], least - penalty)
+                if i >= ranges.stop[k]:
+                    break
                 word = model.trie.levels[k].skip[0][i]
                 if word == BOS or word >= ranges.stop[0]:
                     continue
