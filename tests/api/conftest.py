@@ -1,0 +1,49 @@
+import pytest
+from helpers import arpa_of, zipf_sentences
+from reference.arpa import read_strict
+
+import lmkit
+
+
+@pytest.fixture(scope="session")
+def model():
+    return lmkit.train(zipf_sentences(400), order=4)
+
+
+@pytest.fixture(scope="session")
+def table(model):
+    """The n-grams of `model`, for the reference scorer."""
+    return read_strict(arpa_of(model))
+
+
+def _documents():
+    lines = []
+    for seed in range(12):
+        lines += [line.replace("w1", f"t{seed % 2}") for line in zipf_sentences(30, seed=seed)] + [""]
+    return lines
+
+
+KINDS = {
+    "backoff": lambda: lmkit.train(_documents(), order=3),
+    "unigram": lambda: lmkit.train(_documents(), order=1),
+    "long": lambda: lmkit.train(_documents(), order=12),
+}
+
+
+@pytest.fixture(scope="session", params=KINDS)
+def any_path(request, tmp_path_factory):
+    """A saved model of each kind."""
+    path = tmp_path_factory.mktemp("kinds") / f"{request.param}.lm"
+    KINDS[request.param]().save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def any_model(any_path):
+    return lmkit.load(any_path)
+
+
+@pytest.fixture(scope="session")
+def lines():
+    """Text for the models of each kind: seen and unseen sentences, and unknown words."""
+    return [*_documents()[:10], *zipf_sentences(20, n_words=45, seed=99), "zz w0 yy yy w2"]
