@@ -27,6 +27,7 @@ KINDS = {
     "backoff": lambda: lmkit.train(_documents(), order=3),
     "unigram": lambda: lmkit.train(_documents(), order=1),
     "long": lambda: lmkit.train(_documents(), order=12),
+    "quantized": lambda: lmkit.quantize(lmkit.train(_documents(), order=3), 8),
 }
 
 

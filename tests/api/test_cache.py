@@ -18,33 +18,24 @@ def token_scores(model, source, **options):
     return [word["log10_prob"] for line in file.getvalue().splitlines() for word in json.loads(line)["words"]]
 
 
-@pytest.mark.parametrize(("sentences", "weight"), [(30, 1), (330, 0.3)], ids=["short", "past the window"])
-def test_scores_follow_the_definition(model, sentences, weight):
-    lines = zipf_sentences(sentences, n_words=50, seed=3)
-    document = [
-        [
-            (None if unknown else word, 10**score)
-            for word, (score, _, unknown) in zip(
-                [*line.split(), "</s>"], model.full_scores(line), strict=True
-            )
-        ]
-        for line in lines
-    ]
+def assert_follows_definition(model, lines, weight):
+    document = []
+    for line in lines:
+        pairs = zip([*line.split(), "</s>"], model.full_scores(line), strict=True)
+        document.append([(None if unknown else word, 10**score) for word, (score, _, unknown) in pairs])
     expected = np.log10(cached_probs(document, weight))
     assert token_scores(model, lines, cache=weight) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(("sentences", "weight"), [(30, 1), (330, 0.3)], ids=["short", "past the window"])
+def test_scores_follow_the_definition(model, sentences, weight):
+    assert_follows_definition(model, zipf_sentences(sentences, n_words=50, seed=3), weight)
 
 
 def test_words_that_share_a_bucket_stay_apart():
     model = lmkit.train([" ".join(f"w{i}" for i in range(9000))], order=2)
     first, twin, other = (model.vocabulary[i] for i in (10, 10 + 8192, 11))
-    history = [f"{first} {other}"] * 3
-    for context, word in (([], twin), ([twin], other)):
-        expected = model.distribution(context, history=history, cache=True)[model.vocabulary.index(word)]
-        assert 10 ** token_scores(model, [*history, [*context, word]], cache=True)[-2] == pytest.approx(
-            expected, 1e-5
-        )
-    gains = model.distribution([twin], history=history, cache=True) / model.distribution([twin])
-    assert gains[10] == pytest.approx(gains[11], 0.2) and gains[10 + 8192] < gains[10]
+    assert_follows_definition(model, [f"{first} {other}", f"{twin} {other} {first} {twin}"] * 2, 0.5)
 
 
 def test_later_words_never_change_earlier_scores(any_model, lines):

@@ -3,6 +3,7 @@
 import io
 import math
 from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
@@ -70,8 +71,8 @@ def test_short_lists_agree_with_the_whole_one_on_real_text(sample_model):
 
 def test_sampled_sentences_are_as_frequent_as_they_score():
     model = lmkit.train(["a b"] * 5 + ["a c", "b", "c a b"])
-    samples = model.sample(6000)
-    assert_frequencies(samples, {line: 10 ** model.score(line) for line in {*samples, "c c", "", "<unk>"}})
+    lines = [" ".join(words) for n in range(4) for words in product(["a", "b", "c", "<unk>"], repeat=n)]
+    assert_frequencies(model.sample(6000), {line: 10 ** model.score(line) for line in lines})
 
 
 @pytest.mark.parametrize("temperature", [0.5, 1, 2])

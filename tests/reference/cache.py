@@ -4,7 +4,7 @@ WINDOW, STRENGTHS = 2048, (200, 4, 1)
 
 
 def cached_probs(document, weight):
-    """Mix the cache into the probabilities of a document: sentences of (word, probability), None for unknown."""
+    """A document is sentences of (word, probability), with None for an unknown word."""
     seen, result = [], []
     for sentence in document:
         history = ["<s>"]
