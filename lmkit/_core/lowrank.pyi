@@ -1,0 +1,14 @@
+from lmkit._core.trie import TrieView
+from lmkit.runtime.arrays import Array, Floats, Ids, Lengths, Nodes
+
+unit: int
+
+class FactorView:
+    def __init__(self, rows: Ids, columns: Ids, vectors: Array, coded: bool) -> None: ...
+    def products(self, rows: Nodes, columns: Nodes) -> Floats: ...
+
+class LowRankScorer:
+    def __init__(
+        self, trie: TrieView, probs: list[Floats], log_backoffs: list[Floats], factors: list[FactorView]
+    ) -> None: ...
+    def score(self, ids: Ids) -> tuple[Floats, Lengths]: ...

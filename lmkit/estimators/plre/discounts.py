@@ -1,0 +1,175 @@
+"""What each count gives up, and how that is shared between the low-rank step and the order below.
+
+    p(w|h) = (c(hw) - D(hw) + low_rank(h) q(w|h) + lower(h) p(w|h')) / c(h.)
+
+q is the factorisation, with each row scaled to sum to one.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from lmkit.corpus.vocabulary import BOS
+from lmkit.counting.trie import Level
+from lmkit.estimators.plre.ensemble import Ensemble
+from lmkit.estimators.plre.nmf import cut
+from lmkit.models.factors import weights_of
+from lmkit.runtime.arrays import Array, Doubles, Floats, Nodes, Unsigned
+from lmkit.runtime.workspace import Workspace
+
+# A discount is a sum of these parts, each times a number between 0 and 1 that depends on the context.
+PARTS = (
+    "once",  # 1 if c = 1, and the order below has a count above 1
+    "only",  # 1 if c = 1, and the order below has no other evidence
+    "twice",  # 2 if c = 2
+    "more",  # 3 if c >= 3
+    "tail",  # 2 (sqrt(3 c) - 3) if c >= 3, which is at most c - 3
+)
+FEATURES = ("constant", "words", "repeats", "few", "singles", "slice", "pooled")
+_LARGEST_LOGIT = 9.0  # so that no word's probability reaches 0
+
+
+@dataclass(frozen=True)
+class Order:
+    """What discounting needs to know of one order."""
+
+    level: Level
+    counts: Unsigned
+    suffix: Unsigned
+    lower_counts: Unsigned | None  # None for the unigrams
+    slice_sizes: Floats | None  # the size of each context's slice; None for unigrams and bigrams
+
+
+class Contexts:
+    """Some contexts of an order, and the n-grams that continue them."""
+
+    def __init__(
+        self, order: Order, nodes: Nodes | slice, ngrams: Nodes | slice, owner: Nodes, n: int
+    ) -> None:
+        self.order, self.nodes, self.ngrams, self.owner, self._n = order, nodes, ngrams, owner, n
+        self.counts = order.counts[ngrams].astype(np.float64)
+        self.totals, self.words = self.sum(self.counts), self.sum(self.counts > 0)
+
+    def sum(self, values: Array) -> Doubles:
+        return np.bincount(self.owner, values, self._n).astype(np.float64, copy=False)
+
+    def parts(self) -> tuple[Nodes, Doubles, Doubles]:
+        """Return each n-gram's part, that part's size, and the size of its tail."""
+        c, order = self.counts, self.order
+        part = np.minimum(c, 3).astype(np.int64)
+        size = part.astype(np.float64)
+        if order.lower_counts is not None:
+            part -= (part == 1) & (order.lower_counts[order.suffix[self.ngrams]] > 1)
+        return part, size, np.maximum(2 * (np.sqrt(3 * c) - 3), 0)
+
+    def sum_parts(self, part: Nodes, size: Doubles, tail: Doubles) -> Doubles:
+        """Return the sum of each part, by context."""
+        n = len(PARTS)
+        sums = (
+            np.bincount(self.owner * n + part, size, self._n * n)
+            .reshape(-1, n)
+            .T.astype(np.float64, order="C")
+        )
+        sums[-1] = self.sum(tail)
+        return sums
+
+    def features(self, parts: Doubles, ensemble: Ensemble | None) -> Doubles:
+        """Return FEATURES by context. All are bounded, so that no corpus is far from those seen before."""
+        out = np.zeros((len(FEATURES), self._n))
+        out[0] = 1
+        if ensemble is not None:
+            words = np.maximum(self.words, 1)
+            out[1] = np.minimum(np.log(words), 8) / 3
+            out[2] = np.minimum(np.log(np.maximum(self.totals, 1) / words), 3)
+            out[3], out[4], out[6] = 1 / words, (parts[0] + parts[1]) / words, ensemble.pooled[self.nodes]
+            if self.order.slice_sizes is not None:
+                out[5] = np.minimum(np.log(np.maximum(self.order.slice_sizes[self.nodes], 1)), 11) / 5
+        return out
+
+
+class Discounting(Protocol):
+    def split(self, contexts: Contexts, ensemble: Ensemble | None) -> tuple[Doubles, Doubles, Doubles]:
+        """Return D by n-gram, and low_rank and lower by context. `ensemble` is None with no low-rank step."""
+
+
+@dataclass(frozen=True)
+class PaperDiscounts:
+    """Step j adds d^j times the approximation of c^rho_j - d c^rho_(j+1), with d^(steps + 1) = D."""
+
+    discount: float
+    powers: tuple[float, ...]
+
+    def _kept(self, counts: Array) -> list[Doubles]:
+        """Return d^j c^rho_j for j from 1. The last power is 0."""
+        d, c = self.discount ** (1 / (len(self.powers) + 1)), counts.astype(np.float64)
+        return [d**j * c**power * (c > 0) for j, power in enumerate((*self.powers, 0), 1)]
+
+    def steps(self, counts: Unsigned) -> list[Doubles]:
+        kept = self._kept(counts)
+        return [a - b for a, b in pairwise(kept)]
+
+    def split(self, contexts: Contexts, ensemble: Ensemble | None) -> tuple[Doubles, Doubles, Doubles]:
+        kept = self._kept(contexts.counts)
+        return kept[0], contexts.sum(kept[0] - kept[-1]), contexts.sum(kept[-1])
+
+
+def rates(offsets: Doubles, weights: Doubles, features: Doubles) -> Doubles:
+    """Return, by context, how much of each part is given up, and last the low-rank step's share of that."""
+    logits = offsets[:, None] + np.einsum("jf,fc->jc", weights, features)
+    return 1 / (1 + np.exp(-logits.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT)))
+
+
+@dataclass(frozen=True)
+class FittedDiscounts:
+    """A logistic function of the context, which gives modified Kneser-Ney's discounts at weights of 0."""
+
+    discounts: Doubles  # modified Kneser-Ney's three
+    weights: Doubles  # [part, and then the share; feature]
+
+    @property
+    def offsets(self) -> Doubles:
+        shares = (self.discounts / [1, 2, 3]).clip(0.01, 0.99)[[0, 0, 1, 2]]
+        return np.append(np.log(shares / (1 - shares)), [0, 0])
+
+    def split(self, contexts: Contexts, ensemble: Ensemble | None) -> tuple[Doubles, Doubles, Doubles]:
+        part, size, tail = contexts.parts()
+        sums = contexts.sum_parts(part, size, tail)
+        rate = rates(self.offsets, self.weights, contexts.features(sums, ensemble))
+        freed = (rate[:-1] * sums).sum(axis=0)
+        share = 0 if ensemble is None else rate[-1]
+        return (
+            rate[part, contexts.owner] * size + rate[-2, contexts.owner] * tail,
+            freed * share,
+            freed * (1 - share),
+        )
+
+
+def smooth(
+    order: Order, discounting: Discounting, ensemble: Ensemble | None, lower: Floats, work: Workspace
+) -> tuple[Floats, Floats]:
+    """Return the n-grams' probabilities and the contexts' back-off weights, and scale the rows to match."""
+    level = order.level
+    probs, backoffs = work.empty(len(level), np.float32), work.empty(len(level.first_child) - 1, np.float32)
+
+    def task(span: tuple[int, int]) -> None:
+        nodes, ngrams = slice(*span), slice(*level.first_child[list(span)].tolist())
+        rows = level.contexts(ngrams.start, ngrams.stop)
+        owner = rows - span[0]
+        contexts = Contexts(order, nodes, ngrams, owner, span[1] - span[0])
+        given, low_rank, rest = discounting.split(contexts, ensemble)
+        seen, p = contexts.totals > 0, lower[order.suffix[ngrams]].astype(np.float64)
+        if ensemble is not None:
+            weights = weights_of(ensemble.factors.rows)[nodes]
+            rest = np.where(weights > 0, rest, rest + low_rank)
+            weights *= np.divide(low_rank, rest, out=np.zeros(len(rest)), where=seen)
+            p += ensemble.factors.products(rows, order.suffix[ngrams])
+        backoffs[nodes] = np.divide(rest, contexts.totals, out=np.ones(len(rest)), where=seen)
+        probs[ngrams] = np.minimum((contexts.counts - given + rest[owner] * p) / contexts.totals[owner], 1)
+
+    # Contexts count as entries here, since many may have no n-gram.
+    work.map(task, cut(level.first_child + np.arange(len(backoffs) + 1, dtype=np.uint64), work.grain // 4))
+    if order.lower_counts is None:
+        probs[BOS] = 0
+    return probs, backoffs

@@ -1,0 +1,238 @@
+"""The mean of several factorisations of each slice, as stored factors.
+
+That mean is itself a factorisation, whose vectors are those of its members, end to end.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmkit._core import vectors
+from lmkit.errors import UsageError
+from lmkit.estimators.plre.nmf import Sparse, factorise, width_of
+from lmkit.estimators.plre.slices import Side, Slices, Steps
+from lmkit.models.factors import UNIT, Factors, weights_of
+from lmkit.runtime.arrays import Array, Doubles, Floats, Mask, Nodes
+from lmkit.runtime.memory import require_memory
+from lmkit.runtime.messages import Progress, progress
+from lmkit.runtime.workspace import Workspace, ranges
+
+_TASK = 2e9  # the cost of a task of about a third of a second; see Plan.cost
+_CHUNK = 1 << 23  # numbers in a task
+_ENTRY_BYTES = 110  # while a batch is sorted
+REMEDY = "lower --rank, --ensemble or -n, or raise --min-count"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How an order is factorised."""
+
+    ranks: tuple[int, ...]  # for each step, in a slice of `size` entries
+    size: int
+    members: int
+    iterations: int
+    least: int  # rows and columns with fewer entries share a vector
+    budget: float  # the most bytes of vectors for each entry
+    coded: bool  # in four bits
+
+    def grades(self, sizes: Nodes) -> Nodes:
+        """Return how often `size` is halved to reach each slice's size."""
+        return np.rint(np.log2(self.size / np.maximum(sizes, 1e-9))).clip(0).astype(np.int64)
+
+    def ranks_at(self, grade: int) -> tuple[int, ...]:
+        """Rank goes with the square root of a slice's size."""
+        return tuple(max(1, int(rank * 2 ** (-grade / 2) + 1e-6)) for rank in self.ranks)
+
+    def length(self, ranks: tuple[int, ...]) -> int:
+        """Return the numbers in a stored vector."""
+        unit = 2 * UNIT if self.coded else UNIT // 4
+        return -(-self.members * sum(ranks) // unit) * unit
+
+    def vector_bytes(self, ranks: tuple[int, ...]) -> int:
+        return self.length(ranks) // 2 if self.coded else 4 * self.length(ranks)
+
+    def cost(self, ranks: tuple[int, ...]) -> int:
+        """Return the work for each entry, in numbers read."""
+        return self.members * self.iterations * sum(width_of(rank) + 16 for rank in ranks) + 2000
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Slices of the same ranks, which are factorised together."""
+
+    slices: Nodes
+    rows: Nodes
+    starts: Nodes  # of each slice's rows
+    entries: int
+    ranks: tuple[int, ...]
+    cost: int
+    seed: np.random.SeedSequence
+
+
+class _Vectors:
+    """The vectors of one side's groups."""
+
+    def __init__(self, side: Side, length: int, coded: bool) -> None:
+        self.side, self._length, self._bounds = side, length, side.matrix.bounds
+        self.totals = np.maximum(np.bincount(side.groups, side.totals), 1e-20)
+        self.numbers: Array = np.zeros((len(side.matrix), length), np.uint16 if coded else np.float32)
+        self._spans = ranges(len(side.matrix), _CHUNK // length)
+
+    def put(self, place: int, factor: Floats, scales: Floats) -> None:
+        """Take one member's expected counts, as shares of the groups' totals."""
+        vectors.place(factor, self.totals, self._bounds, scales, self.numbers, place)
+
+    def encode(self, work: Workspace) -> Doubles:
+        """Round the vectors to what is stored, and return the weights that restore the groups' counts."""
+        weights, staged = self.totals.copy(), self.numbers
+        if staged.dtype == np.uint16:
+            codes = self.numbers = np.empty((len(staged), self._length // 2), np.uint8)
+            parts = [slice(*span) for span in self._spans]
+            work.map(lambda part: vectors.encode(staged[part], codes[part], weights[part]), parts)
+        return weights
+
+    def weighted_sums(self, weights: Doubles, work: Workspace) -> Doubles:
+        """Return the sum of each slice's vectors."""
+        zeros = np.zeros((len(self._bounds) - 1, self._length))
+
+        def task(span: tuple[int, int]) -> Doubles:
+            part = zeros.copy()
+            vectors.add_up(self.numbers, weights, self._bounds.clip(*span), part)
+            return part
+
+        return sum(work.stream(task, self._spans), zeros)
+
+    def inverse_dots(self, sums: Doubles, work: Workspace) -> Doubles:
+        """Return 1 over each vector's dot product with its slice's entry in `sums`, or 0 if that is 0."""
+        dots = np.empty(len(self.numbers))
+        work.map(lambda span: vectors.dots(self.numbers, self._bounds.clip(*span), sums, dots), self._spans)
+        return np.divide(1, dots, out=np.zeros(len(dots)), where=dots > 1e-30)
+
+
+def _run_members(
+    batch: _Batch, plan: Plan, rows: _Vectors, columns: _Vectors, bar: Progress, work: Workspace
+) -> None:
+    members = [(version, rank) for version, rank in enumerate(batch.ranks) for _ in range(plan.members)]
+    places = np.cumsum([0, *(rank for _, rank in members)]).tolist()
+    seeds = batch.seed.generate_state(len(members), np.uint64).tolist()
+    matrices: tuple[Sparse, Sparse] = rows.side.matrix, columns.side.matrix
+    # A member is a task if it is quick, and else its rows are split among tasks.
+    outer, inner = (work, Workspace(1)) if batch.cost <= _TASK * len(members) else (Workspace(1), work)
+    totals = np.add.reduceat(rows.totals, matrices[0].bounds[:-1]).astype(np.float32)[:, None]
+
+    def run(i: int) -> None:
+        version, rank = members[i]
+        u, v, sums = factorise(*matrices, version, rank, plan.iterations, seeds[i], inner)
+        scales = np.sqrt(totals / sums)
+        inner.map(lambda pair: pair[0].put(places[i], pair[1], scales), [(rows, u), (columns, v)])
+
+    for _ in outer.stream(run, range(len(members))):
+        bar.advance(batch.entries / len(members))
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """An order's factors. Each row's products sum to one, or its weight is 0."""
+
+    factors: Factors
+    pooled: Mask  # whether a row has no vector of its own
+
+
+def _rank_one(slices: Slices, steps: Steps, work: Workspace) -> Ensemble:
+    """Z(x, w) is the row's sum times the column's share of the slice."""
+    nodes = len(slices.lower)
+    sums = np.zeros(nodes)
+    for start, stop in ranges(len(slices.counts), 16 * work.grain):
+        values = np.sum(steps(slices.counts[start:stop]), axis=0)
+        sums += np.bincount(slices.column_of[start:stop].astype(np.int64), values, nodes)
+    factors = Factors.zeros(nodes)
+    totals = slices.lower.sum_by_context(sums)
+    weights_of(factors.columns)[:] = sums / np.maximum(totals, 1e-30)[slices.lower.contexts()]
+    weights_of(factors.rows)[:] = np.diff(slices.level.first_child) > 0
+    return Ensemble(factors, np.ones(nodes, bool))
+
+
+def _batches(slices: Slices, plan: Plan, seed: list[int]) -> list[_Batch]:
+    """Return the slices of rank above one, the largest first."""
+    grades = plan.grades(slices.sizes)
+    last = max((g for g in range(64) if max(plan.ranks_at(g)) > 1), default=-1)
+    chosen = np.flatnonzero((grades <= last) & (slices.sizes > 1))
+    chosen = chosen[np.argsort(-slices.sizes[chosen], kind="stable")]
+    (rows, starts), batches, a = slices.rows_by_slice(chosen), [], 0
+    ends, grades = np.append(0, slices.sizes[chosen].cumsum()), grades[chosen]
+    while a < len(chosen):
+        ranks = plan.ranks_at(int(grades[a]))
+        fitting = int(ends.searchsorted(ends[a] + int(_TASK / plan.cost(ranks)), "right")) - 1
+        b = max(a + 1, min(fitting, int(grades.searchsorted(grades[a], "right"))))
+        entries, own_rows = int(ends[b] - ends[a]), rows[starts[a] : starts[b]]
+        stream = np.random.SeedSequence([*seed, a])
+        batch = _Batch(
+            chosen[a:b],
+            own_rows,
+            starts[a : b + 1] - starts[a],
+            entries,
+            ranks,
+            entries * plan.cost(ranks),
+            stream,
+        )
+        batches.append(batch)
+        a = b
+    return batches
+
+
+def _require_memory(slices: Slices, plan: Plan, batches: list[_Batch], work: Workspace) -> None:
+    first_child, stored, peaks = slices.lower.first_child, 0.0, []
+    for batch in batches:
+        nodes = len(batch.rows) + int((first_child[batch.slices + 1] - first_child[batch.slices]).sum())
+        size = plan.vector_bytes(batch.ranks)
+        groups = min(nodes, batch.entries * min(2 / plan.least, plan.budget / size) + 2 * len(batch.slices))
+        stored += groups * size
+        members = min(work.threads, plan.members * len(batch.ranks)) if batch.cost > _TASK else 1
+        staged = groups * (4 * size * plan.coded + 8 * members * width_of(max(batch.ranks)))
+        peak = staged + batch.entries * (_ENTRY_BYTES + 24 * len(batch.ranks))
+        peaks.append(peak if batch.cost > _TASK else peak * min(work.threads, len(batches)))
+    if stored / UNIT >= 2**32:
+        raise UsageError(f"the factors of one order would pass the limit of 64 GiB; {REMEDY}")
+    require_memory(stored + max([stored, *peaks]), "factorising the counts", REMEDY)
+
+
+def fit_ensemble(slices: Slices, steps: Steps, plan: Plan, seed: list[int], work: Workspace) -> Ensemble:
+    result, batches = _rank_one(slices, steps, work), _batches(slices, plan, seed)
+    _require_memory(slices, plan, batches, work)
+    records = result.factors.rows, result.factors.columns
+
+    def fit(batch: _Batch, bar: Progress, work: Workspace) -> list[tuple[Nodes, Nodes, Array]]:
+        """Set the weights, and return each side's nodes, their groups, and the groups' vectors."""
+        most_groups = plan.budget * batch.entries / plan.vector_bytes(batch.ranks)
+        sides = slices.matrices(batch.slices, batch.rows, batch.starts, steps, plan.least, most_groups)
+        rows, columns = (_Vectors(side, plan.length(batch.ranks), plan.coded) for side in sides)
+        _run_members(batch, plan, rows, columns, bar, work)
+        # Rounding moves the sums. Restore the columns' nearly, and then make the rows' exactly one.
+        row_weights, _ = rows.encode(work), columns.encode(work)
+        scales = columns.inverse_dots(rows.weighted_sums(row_weights, work), work)
+        weights_of(records[1])[sides[1].nodes] = sides[1].totals * scales[sides[1].groups]
+        scales = rows.inverse_dots(columns.weighted_sums(columns.totals * scales, work), work)
+        weights_of(records[0])[sides[0].nodes] = scales[sides[0].groups]
+        result.pooled[sides[0].nodes] = sides[0].pooled
+        return [(part.side.nodes, part.side.groups, part.numbers.ravel()) for part in (rows, columns)]
+
+    large, small = [b for b in batches if b.cost > _TASK], [b for b in batches if b.cost <= _TASK]
+    with progress("factorising", sum(batch.entries for batch in batches), "n-gram") as bar:
+        done = [fit(batch, bar, work) for batch in large]
+        serial = work.stream(lambda batch: fit(batch, Progress(), Workspace(1)), small)
+        for batch, sides in zip(small, serial, strict=True):
+            done.append(sides)
+            bar.advance(batch.entries)
+
+    start = 0
+    for batch, sides in zip(large + small, done, strict=True):
+        units = plan.vector_bytes(batch.ranks) // UNIT
+        records[0][batch.rows, 2] = units
+        for table, (nodes, groups, part) in zip(records, sides, strict=True):
+            table[nodes, 1] = start + groups * units
+            start += part.nbytes // UNIT
+    parts = [part for sides in done for _, _, part in sides]
+    stored = work.empty(sum(map(len, parts)), np.uint8 if plan.coded else np.float32)
+    if parts:
+        np.concatenate(parts, out=stored)
+    return Ensemble(Factors(*records, stored), result.pooled)

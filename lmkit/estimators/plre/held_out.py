@@ -1,0 +1,156 @@
+"""The likelihood of held-out text, as a function of the discounts and the factors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmkit.corpus.vocabulary import BOS, NO_WORD
+from lmkit.counting.trie import Trie
+from lmkit.estimators.optimize import minimize
+from lmkit.estimators.plre.discounts import PARTS, Contexts, Discounting, FittedDiscounts, Order, rates
+from lmkit.estimators.plre.ensemble import Ensemble
+from lmkit.estimators.plre.slices import expand
+from lmkit.estimators.tuning import held_out_nodes
+from lmkit.runtime.arrays import Doubles, Ids, Nodes
+
+_MOST_TOKENS = 150_000  # More would hardly move so few parameters.
+_STRETCH = 1000
+_PRIOR = 1.0  # nats per squared move away from the start
+_LARGEST_MOVE = 12.0
+_UNITS = 100  # With the loss in hundredths of a nat, BFGS's first steps have about the right length.
+
+
+def sample(ids: Ids, size: int = _MOST_TOKENS) -> Ids:
+    """Return evenly spread stretches of a long text."""
+    if len(ids) <= size:
+        return ids
+    starts = np.linspace(0, len(ids) - _STRETCH, size // _STRETCH).astype(np.int64)
+    stretches = ids[starts[:, None] + np.arange(_STRETCH)]
+    stretches[:, 0] = NO_WORD
+    return stretches.ravel()
+
+
+class HeldOutOrder:
+    """The tokens whose context one order has seen."""
+
+    def __init__(self, order: Order, contexts: Nodes, nodes: Nodes, columns: Nodes) -> None:
+        first_child = order.level.first_child
+        tokens = np.flatnonzero(contexts >= 0)
+        self.tokens = tokens[first_child[contexts[tokens] + 1] > first_child[contexts[tokens]]]
+        self._rows, self._columns, nodes = contexts[self.tokens], columns[self.tokens], nodes[self.tokens]
+        distinct, self.context = np.unique(self._rows, return_inverse=True)
+        first = first_child[distinct].astype(np.int64)
+        lengths = first_child[distinct + 1].astype(np.int64) - first
+        owner = np.repeat(np.arange(len(distinct)), lengths)
+        self.contexts = Contexts(order, distinct, expand(first, lengths), owner, len(distinct))
+        self.seen = nodes >= 0
+        self.ngram = np.where(self.seen, nodes + (lengths.cumsum() - lengths - first)[self.context], 0)
+        self.count = self.contexts.counts[self.ngram] * self.seen
+        self.total = self.contexts.totals[self.context]
+        part, size, tail = self.contexts.parts()
+        self.sums = self.contexts.sum_parts(part, size, tail)
+        self.place = part[self.ngram] * len(distinct) + self.context  # of the token's rate
+        self.size, self.tail = size[self.ngram] * self.seen, tail[self.ngram] * self.seen
+
+    def low_rank(self, ensemble: Ensemble) -> Doubles:
+        q, known = np.zeros(len(self.tokens)), self._columns >= 0
+        q[known] = ensemble.factors.products(self._rows[known], self._columns[known])
+        return q
+
+
+@dataclass(frozen=True)
+class _Step:
+    """An order with its factors."""
+
+    text: HeldOutOrder
+    q: Doubles | None
+    features: Doubles
+
+
+class HeldOut:
+    def __init__(self, trie: Trie, orders: list[Order], ids: Ids) -> None:
+        contexts, nodes = held_out_nodes(trie, sample(ids))
+        predicted = (nodes[0] >= 0) & (nodes[0] != BOS)
+        contexts, nodes = contexts[:, predicted], nodes[:, predicted]
+        self.size, self._uniform = nodes.shape[1], 1 / (trie.sizes[0] - 1)
+        self._orders = [HeldOutOrder(o, contexts[k], nodes[k], nodes[k - 1]) for k, o in enumerate(orders)]
+
+    def loss(self, discountings: list[Discounting], ensembles: list[Ensemble | None]) -> float:
+        """Return the nats per token."""
+        p = np.full(self.size, self._uniform)
+        for text, discounting, ensemble in zip(self._orders, discountings, ensembles, strict=True):
+            given, low_rank, rest = discounting.split(text.contexts, ensemble)
+            mass = text.count - given[text.ngram] * text.seen + rest[text.context] * p[text.tokens]
+            if ensemble is not None:
+                mass += low_rank[text.context] * text.low_rank(ensemble)
+            p[text.tokens] = mass / text.total
+        return -float(np.log(p).sum()) / self.size
+
+    def likelihood(self, offsets: list[Doubles], ensembles: list[Ensemble | None]) -> "Likelihood":
+        steps = [
+            _Step(
+                text,
+                None if ensemble is None else text.low_rank(ensemble),
+                text.contexts.features(text.sums, ensemble),
+            )
+            for text, ensemble in zip(self._orders, ensembles, strict=True)
+        ]
+        return Likelihood(steps, offsets, np.full(self.size, self._uniform))
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The log likelihood with fitted discounts, and its gradient, as a function of weights[order]."""
+
+    steps: list[_Step]
+    offsets: list[Doubles]
+    uniform: Doubles
+
+    def __call__(self, weights: Doubles) -> tuple[float, Doubles]:
+        p, saved = self.uniform.copy(), []
+        for step, offsets, own in zip(self.steps, self.offsets, weights, strict=True):
+            text, rate = step.text, rates(offsets, own, step.features)
+            lower, freed = p[text.tokens], (rate[:-1] * text.sums).sum(axis=0)[text.context]
+            share = np.zeros(len(lower)) if step.q is None else rate[-1][text.context]
+            lift = np.zeros(len(lower)) if step.q is None else step.q - lower
+            mix = lower + share * lift
+            given = rate.ravel()[text.place] * text.size + rate[-2][text.context] * text.tail
+            p[text.tokens] = (text.count - given + freed * mix) / text.total
+            saved.append((rate, freed, share, lift, mix))
+        pull, gradient = 1 / p, np.zeros_like(weights)
+        for k in reversed(range(len(saved))):
+            step, (rate, freed, share, lift, mix) = self.steps[k], saved[k]
+            text, n = step.text, rate.shape[1]
+            w = pull[text.tokens] / text.total
+            by_rate = -np.bincount(text.place, w * text.size, rate.size).reshape(rate.shape).astype(float)
+            by_rate[:-1] += text.sums * np.bincount(text.context, w * mix, n)
+            by_rate[len(PARTS) - 1] -= np.bincount(text.context, w * text.tail, n)
+            by_rate[-1] = np.bincount(text.context, w * freed * lift, n)
+            gradient[k] = np.einsum("jc,fc->jf", by_rate * rate * (1 - rate), step.features)
+            pull[text.tokens] = w * freed * (1 - share)
+        return float(np.log(p).sum()), gradient
+
+
+def fit_discounts(
+    text: HeldOut,
+    prior: list[FittedDiscounts],
+    start: list[FittedDiscounts],
+    ensembles: list[Ensemble | None],
+    steps: int,
+) -> tuple[float, list[FittedDiscounts]]:
+    """Return the least nats per token, with a penalty for leaving `prior`, and the discounts that give it."""
+    likelihood = text.likelihood([fitted.offsets for fitted in prior], ensembles)
+    centre = np.array([fitted.weights for fitted in prior])
+
+    def objective(move: Doubles) -> tuple[float, Doubles]:
+        value, gradient = likelihood(centre + move.reshape(centre.shape))
+        scale = _UNITS / text.size
+        return (_PRIOR * (move**2).sum() - value) * scale, (2 * _PRIOR * move - gradient.ravel()) * scale
+
+    move = (np.array([fitted.weights for fitted in start]) - centre).ravel()
+    limit = np.full(len(move), _LARGEST_MOVE)
+    move = minimize(objective, move, -limit, limit, steps, 1e-4)
+    weights = (centre + move.reshape(centre.shape)).round(4)
+    return objective(move)[0] / _UNITS, [
+        FittedDiscounts(fitted.discounts, own) for fitted, own in zip(prior, weights, strict=True)
+    ]

@@ -1,0 +1,140 @@
+"""One training run: the factors and discounts of each order, and their tuning."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lmkit.estimators import Job
+from lmkit.estimators.kneser_ney import fallback_discounts, formula_discounts, warn_of_fallback
+from lmkit.estimators.plre.defaults import default_weights
+from lmkit.estimators.plre.discounts import Discounting, FittedDiscounts, Order, PaperDiscounts, smooth
+from lmkit.estimators.plre.ensemble import Ensemble, Plan, fit_ensemble
+from lmkit.estimators.plre.held_out import HeldOut, fit_discounts
+from lmkit.estimators.plre.slices import Slices, Steps
+from lmkit.models.backoff import to_log10
+from lmkit.models.factors import Factors
+from lmkit.models.lowrank import LowRankModel
+from lmkit.runtime.arrays import Doubles, Unsigned
+
+Move = Callable[[Plan], Plan | None]  # the next plan in one direction, if there is one
+
+_LEAST_GAIN = 5e-4  # nats per token for which a move is kept
+_SEARCH_ENTRIES = 1.5e6  # An order gets as many trials as factorise this many n-grams in all, within:
+_FEWEST_TRIALS, _MOST_TRIALS = 2, 6
+
+
+class Training:
+    """Lists have an item for each order. The unigrams have no slices, plan or ensemble."""
+
+    def __init__(self, job: Job, powers: tuple[float, ...], paper_discounts: bool) -> None:
+        self._job, self._powers, self._paper = job, powers, paper_discounts
+        trie, work = job.counts.trie, job.work
+        counts = [job.counts.adjusted(k, work) for k in range(trie.order)]
+        self.slices = {k: Slices.of(trie, k, counts[k], work) for k in range(1, trie.order)}
+        self.orders = [
+            Order(
+                level,
+                counts[k],
+                trie.suffix(k, work),
+                counts[k - 1] if k else None,
+                self.slices[k].sizes.astype(np.float32)[self.slices[k].slice_of] if k > 1 else None,
+            )
+            for k, level in enumerate(trie.levels)
+        ]
+        n = 1 if paper_discounts else 3
+        chosen = [formula_discounts(column, n, work) for column in counts]
+        self.formula = [fallback_discounts(n) if d is None else d for d in chosen]
+        self.failed = [k + 1 for k, d in enumerate(chosen) if d is None and len(counts[k])]
+        if self.failed and (job.valid is None or paper_discounts):
+            warn_of_fallback(self.failed, n)
+        self.fitted = [] if paper_discounts else self._default_discounts()
+        self.plans: dict[int, Plan] = {}
+        self.ensembles: list[Ensemble | None] = [None] * trie.order
+
+    def _default_discounts(self) -> list[FittedDiscounts]:
+        return [
+            FittedDiscounts(d, default_weights(k if self._powers else 0, len(self.orders)))
+            for k, d in enumerate(self.formula)
+        ]
+
+    def _paper_discounts(self, k: int) -> PaperDiscounts:
+        return PaperDiscounts(float(self.formula[k][0]), self._powers if k else ())
+
+    @property
+    def discountings(self) -> list[Discounting]:
+        return [self._paper_discounts(k) if self._paper else self.fitted[k] for k in range(len(self.orders))]
+
+    def _powered(self, counts: Unsigned) -> list[Doubles]:
+        return [counts.astype(np.float64) ** power for power in self._powers]
+
+    def _ensemble(self, k: int, plan: Plan) -> Ensemble:
+        steps: Steps = self._paper_discounts(k).steps if self._paper else self._powered
+        return fit_ensemble(self.slices[k], steps, plan, [self._job.seed, k], self._job.work)
+
+    def factorise(self, plan: Plan) -> None:
+        for k in self.slices:
+            self.plans[k], self.ensembles[k] = plan, self._ensemble(k, plan)
+
+    def largest_ranks(self, k: int) -> tuple[int, ...]:
+        plan = self.plans[k]
+        return plan.ranks_at(int(plan.grades(self.slices[k].sizes.max(initial=0, keepdims=True))[0]))
+
+    def _judge(
+        self, text: HeldOut, ensembles: list[Ensemble | None], steps: int
+    ) -> tuple[float, list[FittedDiscounts]]:
+        if self._paper:
+            return text.loss(self.discountings, ensembles), []
+        return fit_discounts(text, self._default_discounts(), self.fitted, ensembles, steps)
+
+    def _trials(self, k: int, axes: list[list[Move]]) -> Iterator[Plan]:
+        """Follow each axis in the first direction that helps, for as long as the caller adopts the plans."""
+        for directions in axes:
+            start = self.plans[k]
+            for move in directions:
+                while (plan := move(self.plans[k])) is not None:
+                    yield plan
+                    if self.plans[k] is not plan:
+                        break
+                if self.plans[k] is not start:
+                    break
+
+    def tune(self, text: HeldOut, axes: list[list[Move]]) -> None:
+        """Fit the discounts, and search for each order's plan."""
+        best, self.fitted = self._judge(text, self.ensembles, 60)
+        for k, ensemble in enumerate(self.ensembles):
+            if ensemble is None or not len(ensemble.factors.vectors):
+                continue
+            del ensemble
+            trials = int(np.clip(_SEARCH_ENTRIES / len(self.orders[k].level), _FEWEST_TRIALS, _MOST_TRIALS))
+            for _, plan in zip(range(trials), self._trials(k, axes), strict=False):
+                ensembles = [*self.ensembles[:k], self._ensemble(k, plan), *self.ensembles[k + 1 :]]
+                loss, fitted = self._judge(text, ensembles, 12)
+                if loss < best - _LEAST_GAIN:
+                    best, self.fitted, self.ensembles, self.plans[k] = loss, fitted, ensembles, plan
+        self.fitted = self._judge(text, self.ensembles, 30)[1]
+
+    def model(self) -> LowRankModel:
+        counts, work = self._job.counts, self._job.work
+        lower = np.array([1 / (len(counts.vocabulary) - 1)], np.float32)
+        probs, log_backoffs, factors = [], [], []
+        for k, (order, discounting) in enumerate(zip(self.orders, self.discountings, strict=True)):
+            ensemble = self.ensembles[k]
+            lower, backoffs = smooth(order, discounting, ensemble, lower, work)
+            probs.append(lower)
+            if k:
+                log_backoffs.append(to_log10(backoffs, work))
+                factors.append(Factors.zeros(len(backoffs)) if ensemble is None else ensemble.factors)
+        return LowRankModel(counts.vocabulary, counts.trie, probs, log_backoffs, factors, {})
+
+
+def scaled_ranks(factor: float, most: int) -> Move:
+    def move(plan: Plan) -> Plan | None:
+        ranks = tuple(max(1, round(rank * factor)) for rank in plan.ranks)
+        return replace(plan, ranks=ranks) if ranks != plan.ranks and max(ranks) <= most else None
+
+    return move
+
+
+def scaled_iterations(factor: float) -> Move:
+    return lambda plan: replace(plan, iterations=max(1, round(plan.iterations * factor)))
