@@ -14,6 +14,7 @@ cdef enum:
     PADDING = 128  # spaces after the text
     WAITING = 256  # words whose lookups are in flight together
 
+cdef word_t AS_ABOVE = NO_WORD - 1
 cdef float LOG_ZERO = -99  # stands for minus infinity
 cdef float ROUNDING = 1e-6  # a log probability up to this is a rounded 0, as IRSTLM writes them
 
@@ -137,13 +138,29 @@ cdef struct Lookups:
     int size
 
 
+cdef inline void note_word(Lookups* waiting, Key* above, const uint8_t* text, size_t length,
+                           word_t* place) noexcept nogil:
+    """Queue a word, unless it is the one above it, as about half are in a sorted file."""
+    cdef uint64_t low = first_bytes(text, length), high = first_bytes(text + 8, max(length, <size_t>8) - 8)
+    waiting.keys[waiting.size].text, waiting.keys[waiting.size].length = text, length
+    waiting.places[waiting.size] = place
+    waiting.size += ((low ^ above.low) | (high ^ above.high) | (length >> 4)) != 0
+    above.low, above.high = low, high
+
+
 cdef int look_up(Lexicon lexicon, Lookups* waiting) except -1 nogil:
     cdef const WordTable* table = &lexicon.table
     cdef word_t word
     cdef int i
     for i in range(waiting.size):
+        make_key(&waiting.keys[i], waiting.keys[i].text, waiting.keys[i].length)
+        prefetch(table.slots + (waiting.keys[i].hash & table.mask))
+    for i in range(waiting.size):
         word = table.slots[waiting.keys[i].hash & table.mask]
-        prefetch(table.text + table.offsets[min(<size_t>word, table.size)])
+        waiting.places[i][0] = min(<size_t>word, table.size)
+        prefetch(table.offsets + waiting.places[i][0])
+    for i in range(waiting.size):
+        prefetch(table.text + table.offsets[waiting.places[i][0]])
     for i in range(waiting.size):
         word = find_word(table, &waiting.keys[i])
         if word == NO_WORD and lexicon.growing:
@@ -177,13 +194,15 @@ def read_entries(Lexicon lexicon not None, const uint8_t[::1] data, int order, u
     table = np.empty((order + 3, (end - field) // (2 * order + 2) + 1), np.uint32)
     cdef uint32_t[:, ::1] out = table
     cdef Lookups waiting
-    cdef Key* key
-    cdef size_t n = 0, breaks, line = first_line
+    cdef Key above[MAX_ORDER]
+    cdef word_t word = 0
+    cdef size_t i, n = 0, breaks, line = first_line
     cdef float* log_prob
     cdef float* backoff
     cdef bint bad = False
     cdef int j
     waiting.size = 0
+    memset(above, 0, sizeof(above))
     with nogil:
         if field[0]:
             line += line_feeds(text, 0, field[0])
@@ -198,9 +217,8 @@ def read_entries(Lexicon lexicon not None, const uint8_t[::1] data, int order, u
                 bad |= line_feeds(text, field[1], field[2]) != 0
                 field += 2
                 bad |= field[1] - field[0] > MAX_WORD_BYTES
-                key, waiting.places[waiting.size + j] = &waiting.keys[waiting.size + j], &out[j, n]
-                make_key(key, text + field[0], field[1] - field[0])
-                prefetch(lexicon.table.slots + (key.hash & lexicon.table.mask))
+                out[j, n] = AS_ABOVE
+                note_word(&waiting, &above[j], text + field[0], field[1] - field[0], &out[j, n])
             breaks = line_feeds(text, field[1], field[2])
             field += 2
             if not breaks:
@@ -212,8 +230,11 @@ def read_entries(Lexicon lexicon not None, const uint8_t[::1] data, int order, u
                 break
             out[order + 2, n] = line
             n, line = n + 1, line + breaks
-            waiting.size += order
             if waiting.size >= WAITING:
                 look_up(lexicon, &waiting)
         look_up(lexicon, &waiting)
+        for j in range(order):
+            for i in range(n):
+                word ^= (word ^ out[j, i]) & -<word_t>(out[j, i] != AS_ABOVE)
+                out[j, i] = word
     return table[:, :n], <Py_ssize_t>(line - first_line) if bad else -1
