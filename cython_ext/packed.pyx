@@ -7,10 +7,12 @@ bytes are 255 and eleven zeros, and the uint32 is a row in a table of 13 first c
 
 The arrays may come from a damaged file: nothing here reads outside them.
 """
+cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from lmkit._core.bits cimport load64, prefetch
+from lmkit._core.scorer cimport BackoffScorer
 from lmkit._core.trie cimport BATCH, TrieView, Window, slide
 from lmkit._core.types cimport BOS, MAX_ORDER, word_t
 
@@ -74,6 +76,12 @@ cdef inline void children(const Packed* level, uint32_t context, Search* out) no
     out.count = stop - out.first
 
 
+cdef inline void halve(const Packed* level, Search* search) noexcept nogil:
+    cdef uint32_t half = search.count >> 1
+    search.first += half & -<uint32_t>(word_at(level, search.first + half) <= search.word)
+    search.count -= half
+
+
 cdef Field field_of(const float[::1] values, uint64_t offset) except *:
     cdef size_t size = values.shape[0]
     if not 0 < size <= 1 << 16 or size & (size - 1):
@@ -81,6 +89,7 @@ cdef Field field_of(const float[::1] values, uint64_t offset) except *:
     return Field(&values[0], offset, size - 1)
 
 
+@cython.final
 cdef class PackedTrie(TrieView):
     """The unigrams' plain columns, and (size, blocks, wide, records, log_probs, log_backoffs) an order.
 
@@ -125,7 +134,6 @@ cdef class PackedTrie(TrieView):
         cdef Search searching[BATCH + 1]
         cdef Search ended[BATCH + 1]
         cdef Search search
-        cdef uint32_t half
         cdef int i, waiting, n_searching = 0, n_ended = 0
         for i in range(n):
             prefetch(level.blocks + 16 * <size_t>(<uint32_t>contexts[i] // BLOCK))
@@ -140,9 +148,7 @@ cdef class PackedTrie(TrieView):
             waiting, n_searching = n_searching, 0
             for i in range(waiting):
                 search = searching[i]
-                half = search.count >> 1
-                search.first += half & -<uint32_t>(word_at(&level, search.first + half) <= search.word)
-                search.count -= half
+                halve(&level, &search)
                 prefetch_record(&level, search.first + (search.count >> 1))
                 searching[n_searching] = ended[n_ended] = search
                 n_searching += search.count > 1
@@ -157,30 +163,14 @@ cdef class PackedTrie(TrieView):
     cdef inline float log_backoff(self, int k, int64_t node) noexcept nogil:
         return value_at(&self.packed[k], &self.packed[k].log_backoff, node) if k else self.log_backoffs[node]
 
-    def score(self, const word_t[::1] ids):
-        """As BackoffScorer.score."""
-        result = np.zeros(ids.shape[0], np.float32), np.zeros(ids.shape[0], np.uint8)
-        cdef float[::1] scores = result[0]
-        cdef uint8_t[::1] lengths = result[1]
-        cdef Window window
-        cdef Py_ssize_t start = 0
-        cdef int i, k, n, longest
-        cdef float score
-        window.depth[0] = 0
-        with nogil:
-            while start < ids.shape[0]:
-                n = min(<Py_ssize_t>BATCH, ids.shape[0] - start)
-                self.match_window(&ids[start], n, &window)
-                for i in range(n):  # The search has just read these records.
-                    longest = max(window.depth[i + 1], 1) - 1
-                    if window.depth[i + 1] and ids[start + i] != BOS:
-                        score = self.log_prob(longest, window.node[longest][i + 1])
-                        for k in range(longest, min(<int>window.depth[i], self.order - 1)):
-                            score += self.log_backoff(k, window.node[k][i])
-                        scores[start + i], lengths[start + i] = score, longest + 1
-                slide(&window, n)
-                start += n
-        return result
+    cdef inline float backed_off(self, int k, int64_t node, const int64_t* contexts, int n,
+                                 size_t stride) noexcept nogil:
+        """The log probability of an n-gram of order k + 1, after n contexts."""
+        cdef float score = self.log_prob(k, node)
+        cdef int j
+        for j in range(k, min(n, self.order - 1)):
+            score += self.log_backoff(j, contexts[j * stride])
+        return score
 
     def first_children(self, int k, int64_t start, int64_t stop):
         """Return first_child[start:stop + 1] of order k + 1, for at least one context."""
@@ -209,6 +199,58 @@ cdef class PackedTrie(TrieView):
                 words[i] = word_at(&self.packed[k], start + i) if k else start + i
                 log_probs[i], log_backoffs[i] = self.log_prob(k, start + i), self.log_backoff(k, start + i)
         return result
+
+
+cdef class PackedScorer(BackoffScorer):
+    def __init__(self, PackedTrie trie not None):
+        self.trie = trie
+
+    cdef void score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
+                        uint8_t* lengths) noexcept nogil:
+        cdef Window window
+        cdef int i, k, n
+        window.depth[0] = 0
+        while total:
+            n = min(<Py_ssize_t>BATCH, total)
+            self.trie.match_window(ids, n, &window)
+            for i in range(n):  # The search has just read these records.
+                scores[i], lengths[i] = 0, window.depth[i + 1] if ids[i] != BOS else 0
+                k = max(lengths[i], 1) - 1
+                if lengths[i]:
+                    scores[i] = (<PackedTrie>self.trie).backed_off(
+                        k, window.node[k][i + 1], &window.node[0][i], window.depth[i], BATCH + 1)
+            slide(&window, n)
+            ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
+
+    cdef int step(self, const int64_t* contexts, int n, word_t word, int64_t* nodes,
+                  float* log_prob) noexcept nogil:
+        cdef const Packed* levels = (<PackedTrie>self.trie).packed
+        cdef Search searches[MAX_ORDER]
+        cdef int k, length = 1
+        n = min(n, self.trie.order - 1)
+        for k in range(n):
+            if <uint64_t>contexts[k] >= <uint64_t>self.trie.levels[k].size:
+                return 0
+            children(&levels[k + 1], contexts[k], &searches[k])
+            prefetch_record(&levels[k + 1], searches[k].first + (searches[k].count >> 1))
+        nodes[0] = word
+        for k in range(n):
+            searches[k].word = word
+            while searches[k].count > 1:
+                halve(&levels[k + 1], &searches[k])
+            if not searches[k].count or word_at(&levels[k + 1], searches[k].first) != word:
+                break
+            nodes[length] = searches[k].first
+            length += 1
+        log_prob[0] = (<PackedTrie>self.trie).backed_off(length - 1, nodes[length - 1], contexts, n, 1)
+        return length
+
+    cdef bint matters(self, int k, int64_t node) noexcept nogil:
+        cdef Search search
+        if (<PackedTrie>self.trie).log_backoff(k, node) != 0:
+            return True
+        children(&(<PackedTrie>self.trie).packed[k + 1], node, &search)
+        return search.count != 0
 
 
 def add_codes(const float[::1] column, const float[::1] values, int shift, uint64_t[::1] records):

@@ -8,6 +8,7 @@ from libc.string cimport memcmp, memcpy
 
 from lmkit._core.bits cimport prefetch
 from lmkit._core.lexicon cimport OVERREAD, Key, find_word, make_key
+from lmkit._core.packed cimport PackedScorer
 from lmkit._core.scorer cimport BackoffScorer
 from lmkit._core.sentence cimport SentenceScorer, utf8_of
 from lmkit._core.trie cimport Level, child_address, child_start, find_child, search_depth
@@ -113,6 +114,8 @@ cdef class FullScoreReturn:
 
 cdef inline bint matters(BackoffScorer model, int k, int64_t node) noexcept:
     """Whether an n-gram of levels[k], as a context, changes any score."""
+    if type(model) is PackedScorer:
+        return (<PackedScorer>model).matters(k, node)
     cdef const Level* above = &model.trie.levels[k + 1]
     return model.log_backoffs[k][node] != 0 or child_start(above, node) < child_start(above, node + 1)
 
@@ -174,6 +177,14 @@ cdef inline void fetch_node(BackoffScorer model, int k, int64_t node) noexcept:
         prefetch(child_address(&model.trie.levels[k + 1], node))
 
 
+cdef int step_packed(PackedScorer model, State before, word_t word, State after, Step* step) except -1:
+    cdef int64_t nodes[MAX_ORDER]
+    step.length = model.step(before.items, before.length, word, nodes, &step.log_prob)
+    if not step.length:
+        raise UsageError("the state was written by another model")
+    return write_nodes(model, nodes, step.length, after)
+
+
 cdef class Stepper(SentenceScorer):
     cdef readonly int order
     cdef object index
@@ -210,6 +221,8 @@ cdef class Stepper(SentenceScorer):
     cdef inline int advance(self, State before, word_t word, State after, Step* step) except -1:
         if self.backoff is None:
             return self.step_any(before, word, after, step)
+        if type(self.backoff) is PackedScorer:
+            return step_packed(<PackedScorer>self.backoff, before, word, after, step)
         return step_backoff(self.backoff, before, word, after, step)
 
     def BeginSentenceWrite(self, State state not None):

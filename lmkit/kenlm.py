@@ -12,7 +12,7 @@ from typing import Any
 from lmkit._core.stepper import FullScoreReturn, State, Stepper
 from lmkit.api.files import load
 from lmkit.errors import DataError, FileError, UsageError
-from lmkit.models.backoff import plain_scorer
+from lmkit.models.backoff import compiled_scorer
 
 __all__ = [
     "ARPALoadComplain",
@@ -73,7 +73,7 @@ class Model(Stepper):
             model = load(os.fsdecode(self.path))._predictor
         except DataError as error:
             raise FileError(str(error)) from error
-        super().__init__(model.vocabulary, model.trie.order, plain_scorer(model), model.score)
+        super().__init__(model.vocabulary, model.trie.order, compiled_scorer(model), model.score)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.path,)

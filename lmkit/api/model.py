@@ -21,7 +21,7 @@ from lmkit.formats.container import Container
 from lmkit.formats.describe import describe_header
 from lmkit.formats.models import check_model, write_model
 from lmkit.formats.output import Target, is_arpa_name, open_output
-from lmkit.models.backoff import BackoffModel, plain_scorer
+from lmkit.models.backoff import BackoffModel, compiled_scorer
 from lmkit.models.base import Predictor, RunningScorer
 from lmkit.models.bootstrap import Bootstrap, comparison_of
 from lmkit.models.cache import Cached, cache_weight, fit_weight
@@ -85,7 +85,7 @@ class Model:
 
     def _for_distributions(self) -> Predictor:
         """Back-off distributions are safe whatever a file holds. Other kinds are checked first."""
-        if self._is_checked or plain_scorer(self._predictor) is not None:
+        if self._is_checked or compiled_scorer(self._predictor) is not None:
             return self._predictor
         with self._workspace() as work:
             return self._checked(work)
@@ -107,7 +107,7 @@ class Model:
             session = model.session()
             return model.score(ids) if session is None else session.score(ids, _NO_BREAKS)
 
-        return SentenceScorer(model.vocabulary.tokenizer, plain_scorer(model), in_new_document)
+        return SentenceScorer(model.vocabulary.tokenizer, compiled_scorer(model), in_new_document)
 
     def _context_ids(self, context: Sentence, bos: bool) -> Ids:
         vocabulary = self._predictor.vocabulary

@@ -110,3 +110,8 @@ class BackoffModel(Predictor):
 def plain_scorer(model: Predictor) -> BackoffScorer | None:
     """Return the scorer of a model whose columns kernels can read as they are."""
     return model.scorer if type(model) is BackoffModel else None
+
+
+def compiled_scorer(model: Predictor) -> BackoffScorer | None:
+    """Return the scorer that kernels can call directly: a back-off model's, plain or quantised."""
+    return vars(model)["scorer"] if model.kind == "quantized" else plain_scorer(model)

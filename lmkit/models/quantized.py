@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmkit._core.packed import PackedTrie
+from lmkit._core.packed import PackedScorer, PackedTrie
 from lmkit.corpus.vocabulary import BOS, Vocabulary
 from lmkit.counting.trie import Level, Trie, unigram_level
 from lmkit.formats import ngrams
@@ -74,11 +74,12 @@ class QuantizedModel(Predictor):
     ) -> None:
         self._unigrams, self._levels, self.rounding = unigrams, levels, rounding
         self._packed = PackedTrie(*unigrams, levels)
+        self.scorer = PackedScorer(self._packed)
         sizes = [len(vocabulary), *(level.size for level in levels)]
         super().__init__(vocabulary, _LazyTrie(self._packed, sizes), training)
 
     def score(self, ids: Ids) -> tuple[Floats, Lengths]:
-        return self._packed.score(ids)
+        return self.scorer.score(ids)
 
     def distribution(self, context: Ids) -> Doubles:
         packed, log_probs = self._packed, self._unigrams[0].astype(np.float64)

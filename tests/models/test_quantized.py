@@ -7,6 +7,7 @@ from helpers import SAMPLES, arpa_of, refused, run, sample_lines, saved, zipf_se
 from reference.arpa import read_strict, score
 
 import lmkit
+from lmkit import kenlm
 from lmkit.runtime.workspace import Workspace
 
 TRAIN, TEST = zipf_sentences(400, n_words=500), zipf_sentences(60, n_words=600, seed=1)
@@ -103,3 +104,22 @@ def test_the_commands_agree():
     assert "binary" in refused("load-arpa", "model.lm", "--quantize", 6, "-o", "model.arpa", code=2)
     with pytest.raises(lmkit.UsageError, match="from 2 to 16"):
         lmkit.quantize("model.lm", 17)
+
+
+@pytest.mark.parametrize("order", [1, 3, 9])
+def test_a_decoder_gets_the_same_scores_word_by_word(order):
+    small = lmkit.quantize(lmkit.train(TRAIN, order=order), 5)
+    small.save("small.lm")
+    small.save("plain.arpa")
+    models = kenlm.Model("small.lm"), kenlm.Model("plain.arpa")
+    for line in TEST + TRAIN[:40]:
+        states, total = (kenlm.State(), kenlm.State()), 0
+        for model, state in zip(models, states, strict=True):
+            model.BeginSentenceWrite(state)
+        for word in [*line.split(), "</s>"]:
+            ours, plain = (
+                m.BaseFullScore(state, word, state) for m, state in zip(models, states, strict=True)
+            )
+            assert ours.ngram_length == plain.ngram_length and states[0] == states[1]
+            total += ours.log_prob
+        assert total == pytest.approx(small.score(line)) == pytest.approx(models[1].score(line))
