@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import lmkit
+from lmkit.cli import cluster
 from lmkit.cli.options import paths_or_stdin
 
 if TYPE_CHECKING:
@@ -48,16 +49,21 @@ def summarise(info: dict[str, Any]) -> None:
         log.info("validation perplexity: %.2f", info["valid_perplexity"])
 
 
+def _is_arpa(path: str, asked: bool, quantize: int | None) -> bool:
+    from lmkit.formats.output import is_arpa_name
+
+    arpa = asked or is_arpa_name(path)
+    if arpa and quantize:
+        raise lmkit.UsageError("a quantised model is binary, and the output is to be ARPA; choose one")
+    return arpa
+
+
 @contextmanager
 def model_output(
     path: str, inputs: Iterable[str | None], arpa: bool = False, quantize: int | None = None
 ) -> Iterator[list["lmkit.Model"]]:
     """Open the output, let the block append a model to the list, and write that as its name asks."""
-    from lmkit.formats.output import is_arpa_name
-
-    arpa = arpa or is_arpa_name(path)
-    if arpa and quantize:
-        raise lmkit.UsageError("a quantised model is binary, and the output is to be ARPA; choose one")
+    arpa = _is_arpa(path, arpa, quantize)
     made: list[lmkit.Model] = []
     with opened(path, inputs, binary=not arpa) as output:
         yield made
@@ -71,8 +77,14 @@ def train(
     method: str, inputs: tuple[str, ...], output: str, arpa: bool, quantize: int | None, **options: Any
 ) -> None:
     """Run a `train-` command. Options that were not given keep the library's defaults."""
-    source = paths_or_stdin(inputs)
+    source, given = paths_or_stdin(inputs), {k: v for k, v in options.items() if v is not None}
+    if "cluster" in given:
+        address, arpa = given.pop("cluster"), _is_arpa(output, arpa, quantize)
+        summarise(
+            cluster.graph().train(address, list(source), output, method, given, arpa=arpa, bits=quantize)
+        )
+        return
     with model_output(
         output, [*map(str, source), options["vocab"], options["valid"]], arpa, quantize
     ) as made:
-        made.append(lmkit.train(source, method, **{k: v for k, v in options.items() if v is not None}))
+        made.append(lmkit.train(source, method, **given))

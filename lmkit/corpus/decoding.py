@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lmkit._core.survey import count_line_feeds
-from lmkit.corpus.streams import HEAD_BYTES, Kind, Stream, identify
+from lmkit.corpus.streams import HEAD_BYTES, Kind, Stream, identify, is_compressed
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.limits import MAX_WORD_BYTES
 
@@ -62,11 +62,19 @@ def _encoding_of(head: bytes, declared: str | None) -> str:
 
 
 def kind_of(stream: Stream, encoding: str | None = None) -> Kind:
+    if stream.plain_text:
+        return Kind.TEXT
     head = stream.head()
     kind, encoding = identify(head), _encoding_of(head, encoding)
     if kind in (Kind.LMKIT, Kind.KENLM) or encoding == "utf-8":
         return kind
     return identify(head.decode(encoding, "replace").encode("utf-8", "replace"))
+
+
+def is_plain_text(head: bytes, encoding: str | None) -> bool:
+    """Whether a file that starts so can be cut at any line feed."""
+    is_utf8 = _encoding_of(head, encoding) == "utf-8"
+    return is_utf8 and b"\n" in head and not is_compressed(head) and identify(head) is Kind.TEXT
 
 
 def _decoded(stream: Stream, declared: str | None) -> Iterator[bytes]:

@@ -8,7 +8,7 @@ from typing import IO, Any, cast
 
 from lmkit._core.survey import count_line_feeds
 from lmkit.corpus.decoding import BLOCK_BYTES, Block
-from lmkit.corpus.streams import Path, unreadable
+from lmkit.corpus.streams import Path, Readable, unreadable
 from lmkit.errors import UsageError
 
 Sentence = str | bytes | Iterable[str]
@@ -58,7 +58,7 @@ class Sentences:
             yield Block(self.name, b"\n".join([*lines, b""]), first)
 
 
-Input = Path | IO[Any] | Sentences
+Input = Readable | Sentences
 
 
 def encode_sentence(sentence: Sentence) -> bytes:

@@ -53,7 +53,8 @@ class Stream:
     """Bytes that can be looked at before they are read.
 
     `descriptor` is set only for an uncompressed regular file, read from its start, which can be mapped.
-    An `eager` stream hands over what a pipe holds instead of waiting for more.
+    An `eager` stream hands over what a pipe holds instead of waiting for more. `plain_text` is for a part
+    of a text, whose first bytes say nothing of its kind.
     """
 
     def __init__(
@@ -64,7 +65,9 @@ class Stream:
         descriptor: int | None = None,
         ready: Callable[[], bool] = lambda: True,
         eager: bool = False,
+        plain_text: bool = False,
     ) -> None:
+        self.plain_text = plain_text
         self.name, self.descriptor, self.eager = name, descriptor, eager
         self._read, self._ready = read, ready
         self._held = b""
@@ -100,6 +103,13 @@ class Stream:
         data = self.peek(size, wait)
         self._held = self._held[len(data) :]
         return data
+
+
+Readable = Path | IO[Any] | Stream
+
+
+def is_compressed(head: bytes) -> bool:
+    return any(magic.match(head) for magic in _COMPRESSIONS.values())
 
 
 def describe(error: OSError) -> str:
@@ -166,19 +176,21 @@ def _decompressed(stream: Stream, compression: str) -> Stream:
     return Stream(stream.name, read)
 
 
-def name_of(source: Path | IO[Any]) -> str:
+def name_of(source: Readable) -> str:
     if isinstance(source, (str, os.PathLike)):
         return "standard input" if source == "-" else os.fspath(source)
     return str(getattr(source, "name", "the file object"))
 
 
 @contextmanager
-def open_stream(source: Path | IO[Any], eager: bool = False) -> Iterator[Stream]:
+def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
     """Open a path, "-" or a file object, and undo its compression."""
     name = name_of(source)
     with ExitStack() as stack:
         try:
-            if not isinstance(source, (str, os.PathLike)):
+            if isinstance(source, Stream):
+                stream = source
+            elif not isinstance(source, (str, os.PathLike)):
                 stream = Stream(name, _guarded(name, source.read))
             elif source == "-":
                 stream = _from_descriptor(name, 0, eager)
@@ -187,7 +199,7 @@ def open_stream(source: Path | IO[Any], eager: bool = False) -> Iterator[Stream]
                 stream = _from_descriptor(name, file.fileno(), eager)
         except OSError as error:
             raise unreadable(name, error) from error
-        for _ in range(3):  # Downloads are sometimes compressed twice.
+        for _ in range(0 if stream.plain_text else 3):  # Downloads are sometimes compressed twice.
             head = stream.head()
             for compression, magic in _COMPRESSIONS.items():
                 if magic.match(head):

@@ -1,7 +1,7 @@
 """From any mix of texts and counts files to one set of counts."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from lmkit.corpus.decoding import kind_of
@@ -35,6 +35,9 @@ class Counting:
     def __post_init__(self) -> None:
         if self.order is not None:
             check_integer("order", self.order, 1, MAX_ORDER)
+
+    def without_limits(self) -> "Counting":
+        return replace(self, limits=VocabularyLimits())
 
 
 class Collector:

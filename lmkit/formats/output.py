@@ -36,6 +36,11 @@ def is_arpa_name(path: Path) -> bool:
     return (stem if suffix in _SUFFIXES else stem + suffix).endswith(".arpa")
 
 
+def compression_suffix(name: str) -> str:
+    suffix = os.path.splitext(name)[1].lower()
+    return suffix if suffix in _SUFFIXES else ""
+
+
 def unwritable(name: str, error: OSError, remedy: str | None = None) -> FileError:
     remedy = remedy or _REMEDIES.get(error.errno or 0, "choose another path")
     return FileError(f"{name}: cannot write: {describe(error)}; {remedy}")
@@ -46,7 +51,7 @@ class Output:
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
         self.name, self._file = name, file
-        self._compression = _SUFFIXES.get(os.path.splitext(name)[1].lower())
+        self._compression = _SUFFIXES.get(compression_suffix(name))
         self._library = compression_module(self._compression) if self._compression else None
 
     def require_binary(self) -> None:
@@ -144,8 +149,11 @@ def _prepare(path: str, inputs: Iterable[Any]) -> "_Draft | IO[bytes]":
 
 
 @contextmanager
-def open_output(target: Target, inputs: Iterable[Any] = ()) -> Iterator[Output]:
-    """Open a path, "-" or a binary file. A regular file is replaced only when the block succeeds."""
+def open_output(target: Target, inputs: Iterable[Any] = (), trial: bool = False) -> Iterator[Output]:
+    """Open a path, "-" or a binary file. A regular file is replaced only when the block succeeds.
+
+    A `trial` only finds out whether it could be.
+    """
     if not isinstance(target, (str, os.PathLike)):
         yield target if isinstance(target, Output) else Output("the file object", target)
         return
@@ -162,7 +170,8 @@ def open_output(target: Target, inputs: Iterable[Any] = ()) -> Iterator[Output]:
     try:
         yield Output(name, prepared.file)
         try:
-            prepared.publish()
+            if not trial:
+                prepared.publish()
         except OSError as error:
             raise unwritable(name, error) from error
     finally:

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import cluster, options, running
 
 
 @click.command(
@@ -14,6 +14,7 @@ from lmkit.cli import options, running
 )
 @options.counting
 @click.option("--text", is_flag=True, help="Write SRILM's lines of words, a tab and a count.")
+@cluster.option
 @options.common()
 def command(inputs: tuple[str, ...], output: str, text: bool, **settings: Any) -> None:
     """Count n-grams, or merge counts files.
@@ -21,6 +22,9 @@ def command(inputs: tuple[str, ...], output: str, text: bool, **settings: Any) -
     Each INPUT is text or counts; the default is standard input.
     """
     source = options.paths_or_stdin(inputs)
+    if (address := settings.pop("cluster")) is not None:
+        running.summarise(cluster.graph().count(address, list(source), output, text, settings))
+        return
     with running.opened(output, [*map(str, source), settings["vocab"]], binary=not text) as target:
         counts = lmkit.count(source, **settings)
         counts.save(target, text=text)

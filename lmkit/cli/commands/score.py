@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import adapting, options, running
+from lmkit.cli import adapting, cluster, options, running
 
 
 @click.command(
@@ -27,6 +27,10 @@ from lmkit.cli import adapting, options, running
 @click.option("--no-eos", is_flag=True, help="Do not score the end of the sentence.")
 @adapting.flags
 @options.encoding
+@cluster.option
+@click.option(
+    "--temp-dir", type=options.FILE, metavar="DIR", help="With --cluster: where workers put their parts."
+)
 @options.common()
 def command(
     model: str,
@@ -35,6 +39,7 @@ def command(
     no_bos: bool,
     no_eos: bool,
     threads: int | None,
+    temp_dir: str | None,
     **settings: Any,
 ) -> None:
     """Score each line of text.
@@ -44,7 +49,21 @@ def command(
     """
     cache = adapting.CacheChoice.take(settings)
     source = options.paths_or_stdin(texts)
+    settings.update(bos=not no_bos, eos=not no_eos)
+    if (address := settings.pop("cluster")) is not None:
+        settings["cache"] = cache.weight
+        cluster.graph().score(
+            address,
+            model,
+            list(source),
+            output,
+            settings,
+            valid=cache.valid,
+            temp_dir=temp_dir,
+            threads=threads,
+        )
+        return
     with running.opened(output, [model, cache.valid, *map(str, source)]) as target:
         loaded = lmkit.load(model, threads=threads)
         weight = cache.weight_for(loaded, settings)
-        loaded.write_scores(source, target, cache=weight, bos=not no_bos, eos=not no_eos, **settings)
+        loaded.write_scores(source, target, cache=weight, **settings)

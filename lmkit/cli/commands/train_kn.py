@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from lmkit.cli import options, running
+from lmkit.cli import cluster, options, running
 
 
 @click.command(
@@ -13,6 +13,7 @@ from lmkit.cli import options, running
     "--discount", type=float, metavar="D", show_default="estimated", help="A fixed discount, in (0, 1]."
 )
 @options.discounting
+@cluster.option
 @options.common()
 def command(**settings: Any) -> None:
     """Train a Kneser-Ney model.

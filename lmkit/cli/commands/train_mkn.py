@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from lmkit.cli import options, running
+from lmkit.cli import cluster, options, running
 
 
 @click.command(
@@ -16,6 +16,7 @@ from lmkit.cli import options, running
 @options.training
 @click.option("--discounts", type=int, metavar="N", default=3, help="How many discounts each order has.")
 @options.discounting
+@cluster.option
 @options.common()
 def command(**settings: Any) -> None:
     """Train a modified Kneser-Ney model, as KenLM does.

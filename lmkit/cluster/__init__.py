@@ -1,0 +1,1 @@
+"""The steps of counting, estimation and scoring as a Dask graph. Dask and fsspec are optional."""

@@ -1,0 +1,116 @@
+"""The client's side of a cluster: connecting, submitting steps, and turning failures into errors."""
+
+import logging
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import distributed
+from distributed.comm.core import CommClosedError
+
+import lmkit
+from lmkit.cluster import files
+from lmkit.cluster.tasks import run_step
+from lmkit.errors import Error
+from lmkit.runtime.messages import log
+from lmkit.runtime.workspace import available_cores
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 300  # A batch queue may be slow to start the first worker.
+_PART_BYTES = (1 << 18, 1 << 28)  # the least and the most
+_PARTS_A_WORKER = 2
+
+
+@dataclass
+class Cluster:
+    client: Any
+    memory: int | str | None
+    n_workers: int
+
+    def __post_init__(self) -> None:
+        self._warned: set[str] = set()
+
+    def submit(self, step: Callable[..., Any], *arguments: Any) -> Any:
+        key = f"lmkit.{step.__name__}-{uuid.uuid4().hex}"
+        return self.client.submit(run_step, step, self.memory, *arguments, key=key)
+
+    def result(self, future: Any) -> Any:
+        """Wait for a step, and pass on its warnings."""
+        noted = future.result()
+        for cause, message in noted.warnings.items():
+            if cause not in self._warned:
+                self._warned.add(cause)
+                log.warning("%s", message)
+        return noted.value
+
+    def parts(self, urls: list[str], encoding: str | None, whole: bool) -> list[files.Part]:
+        sizes = [files.size_of(url) for url in urls]
+        part_bytes = min(
+            max(-(-sum(sizes) // (_PARTS_A_WORKER * self.n_workers)), _PART_BYTES[0]), _PART_BYTES[1]
+        )
+        return [
+            part
+            for url, size in zip(urls, sizes, strict=True)
+            for part in files.split(files.absolute(url), size, size if whole else part_bytes, encoding)
+        ]
+
+
+def _version() -> str:
+    return lmkit.__version__
+
+
+def _count_workers(client: Any, address: str) -> int:
+    if not client.nthreads():
+        log.info("waiting for a worker to join %s", address)
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise Error(
+                f"{address}: the cluster has no workers; start one with `dask worker {address}`"
+            ) from None
+    versions = client.run(_version, on_error="return")
+    for worker, version in versions.items():
+        if version != lmkit.__version__ and not isinstance(version, OSError):  # That one has just died.
+            raise Error(f"{worker}: this worker lacks lmkit {lmkit.__version__}; install it on every machine")
+    return max(1, len(versions))
+
+
+@contextmanager
+def connect(address: str, memory: int | str | None, threads: int | None) -> Iterator[Cluster]:
+    """Connect to a scheduler; for "local", start one here with a worker for each of `threads`."""
+    for name in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        target: Any = address
+        if address == "local":
+            target = stack.enter_context(
+                distributed.LocalCluster(
+                    n_workers=threads or available_cores(),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+        try:
+            client = stack.enter_context(
+                distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
+            )
+        except (OSError, ValueError) as error:
+            raise Error(
+                f"{address}: no Dask scheduler answers there; give the address that `dask scheduler` prints, "
+                "or --cluster local"
+            ) from error
+        try:
+            yield Cluster(client, memory, _count_workers(client, address))
+        except distributed.KilledWorker as error:
+            raise Error(
+                f"{address}: a step killed every worker that tried it; give a smaller --memory"
+            ) from error
+        except (distributed.CancelledError, CommClosedError) as error:
+            raise Error(
+                f"{address}: the scheduler went away; start it again, and repeat the command"
+            ) from error
