@@ -52,9 +52,11 @@ cdef class Cache:
     cdef int64_t latest_word[BUCKETS]
     cdef int64_t latest_last[BUCKETS]
     cdef int64_t start, position  # of the document's first token, and of the next one
+    cdef Context context          # of the next token
 
     def __cinit__(self):
         self.start = self.position = 1
+        self.context = Context(NO_WORD, NO_WORD)
 
     cdef double weigh(self, Context context, double* weights) noexcept nogil:
         """Return the main model's share of q. A count adds weights[n] if n words of its context match."""
@@ -103,7 +105,6 @@ cdef class Cache:
             raise ValueError("the arrays differ in length")
         result = np.array(probs)
         cdef double[::1] out = result
-        cdef Context context = Context(NO_WORD, NO_WORD)
         cdef Py_ssize_t i, passed = 0
         with nogil:
             for i in range(ids.shape[0] + 1):
@@ -112,8 +113,8 @@ cdef class Cache:
                     passed += 1
                 if i < ids.shape[0]:
                     if not starts_line(ids[i]):
-                        out[i] = self.take(context, ids[i], probs[i])
-                    context = after(context, ids[i])
+                        out[i] = self.take(self.context, ids[i], probs[i])
+                    self.context = after(self.context, ids[i])
         return result
 
     def distribution(self, const word_t[::1] ids, probs):

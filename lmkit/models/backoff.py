@@ -49,18 +49,23 @@ class BackoffModel(Predictor):
     def score(self, ids: Ids) -> tuple[Floats, Lengths]:
         return self.scorer.score(ids)
 
+    @cached_property
+    def _unigram_probs(self) -> Doubles:
+        return from_log10(self.log_probs[0])
+
     def distribution(self, context: Ids) -> Doubles:
-        log_probs = self.log_probs[0].astype(np.float64)
         nodes = self.trie.view.match(context[-self.trie.order :])[:-1, -1:].ravel()
-        with np.errstate(invalid="ignore"):
-            for k, node in enumerate(nodes):
-                if node < 0:
-                    break
-                level = self.trie.levels[k + 1]
-                children = level.children(int(node))
-                log_probs += self.log_backoffs[k][node]
-                np.put(log_probs, level.word[children], self.log_probs[k + 1][children], mode="clip")
-        probs = from_log10(log_probs)
+        nodes = nodes[nodes >= 0].tolist()
+        backoffs = [float(self.log_backoffs[k][node]) for k, node in enumerate(nodes)]
+        scales = from_log10(np.array([sum(backoffs[k:]) for k in range(len(nodes) + 1)]))
+        with np.errstate(over="ignore", invalid="ignore"):
+            probs = self._unigram_probs * scales[0]
+            for k, node in enumerate(nodes, 1):
+                level = self.trie.levels[k]
+                children = level.children(node)
+                np.put(
+                    probs, level.word[children], from_log10(self.log_probs[k][children]) * scales[k], "clip"
+                )
         probs[BOS] = 0
         return probs
 

@@ -1,6 +1,6 @@
 """Any model mixed with a cache of the document: p + weight (q - p) (Kuhn & De Mori 1990)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from lmkit.models.base import Predictor, RunningScorer
 from lmkit.models.scoring import Scored
 from lmkit.runtime.arrays import Doubles, Floats, Ids, Lengths, Nodes
 from lmkit.runtime.limits import DEFAULT_CACHE_WEIGHT, check_number
+from lmkit.runtime.workspace import ranges
 
+_PIECE = 1 << 16  # tokens at a time, since a line may be a whole corpus
 _SMALLEST = 1e-300
 _DECIMALS = 4  # of a fitted weight, so that it can be typed in again
 
@@ -23,8 +25,14 @@ def cache_weight(cache: bool | float) -> float:
     return float(cache)
 
 
-def _probs(log_probs: Floats) -> Doubles:
-    return from_log10(log_probs).clip(_SMALLEST, 1 / _SMALLEST)
+def _pieces(
+    cache: Cache, ids: Ids, breaks: Nodes, scores: Floats
+) -> Iterator[tuple[slice, Doubles, Doubles]]:
+    """Feed the cache, and yield each range of tokens with its p and q."""
+    for start, stop in ranges(len(ids), _PIECE) or [(0, 0)]:
+        p = from_log10(scores[start:stop]).clip(_SMALLEST, 1 / _SMALLEST)
+        own = breaks[(start <= breaks) & (breaks <= stop)] - start
+        yield slice(start, stop), p, cache.advance(ids[start:stop], own, p)
 
 
 class Cached:
@@ -38,9 +46,10 @@ class Cached:
         scores, lengths = (
             self._model.score(ids) if self._session is None else self._session.score(ids, breaks)
         )
-        p = _probs(scores)
-        q = self._cache.advance(ids, breaks, p)
-        return np.log10(p + self._weight * (q - p)).astype(np.float32), lengths
+        mixed = np.empty_like(scores)
+        for span, p, q in _pieces(self._cache, ids, breaks, scores):
+            mixed[span] = np.log10(p + self._weight * (q - p))
+        return mixed, lengths
 
     def distribution(self, context: Ids) -> Doubles:
         p = (self._model if self._session is None else self._session).distribution(context)
@@ -54,8 +63,8 @@ def fit_weight(text: Iterable[Scored]) -> float | None:
     """
     cache, parts = Cache(), [np.zeros(0)]
     for scored in text:
-        p = _probs(scored.log_probs)
-        parts.append((cache.advance(scored.batch.ids, scored.breaks, p) / p - 1)[scored.lengths > 0])
+        for span, p, q in _pieces(cache, scored.batch.ids, scored.breaks, scored.log_probs):
+            parts.append((q / p - 1)[scored.lengths[span] > 0])
     gains = np.concatenate(parts)
     if not len(gains):
         return None
