@@ -115,6 +115,8 @@ def train(
     """
     training = Training.of(method, order, seed, options)
     inputs, how = inputs_of(source), training.shared.counting(order)
+    also_read = [training.shared.vocab, *([] if valid is None else inputs_of(valid))]
+    training.estimator.check_outputs([*inputs, *also_read])
     with training.shared.workspace() as work:
         blocks = None if valid is None else read_valid(valid, how.reader)
         counts, corpus = collect(inputs, how, work, training.estimator.needs_text)

@@ -41,6 +41,9 @@ class Estimator:
     def check_order(self, order: int) -> None:
         """Refuse an order that the method or its options rule out."""
 
+    def check_outputs(self, inputs: list[Any]) -> None:
+        """Refuse a file that the method would write, if it cannot be written or is among the inputs."""
+
     def estimate(self, job: Job) -> Predictor:
         """Return the model. The caller adds the method's name and the corpus's size to its `training`."""
         raise NotImplementedError

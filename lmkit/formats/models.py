@@ -16,6 +16,7 @@ KINDS = {
     "lowrank": "LowRankModel",
     "topic": "TopicModel",
 }
+CHECKPOINT_KIND = "checkpoint"
 
 
 def write_model(model: Predictor, output: Output, work: Workspace) -> None:
@@ -27,6 +28,11 @@ def read_model(container: Container) -> Predictor:
     if container.kind == counts.KIND:
         raise DataError(
             f"{container.name}: these are counts, where a model is expected; train one with `lmkit train-mkn`"
+        )
+    if container.kind == CHECKPOINT_KIND:
+        raise DataError(
+            f"{container.name}: this is a checkpoint, where a model is expected; "
+            "repeat its training command to get the model"
         )
     if container.kind not in KINDS:
         raise DataError(
