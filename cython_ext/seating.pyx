@@ -1,0 +1,89 @@
+"""The memory of seating histograms, and their form in a checkpoint."""
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+import numpy as np
+
+DISH = np.dtype([("customers", "u4"), ("tables", "u4"), ("singles", "u4"), ("block", "u4")])
+RESTAURANT = np.dtype([("customers", "u4"), ("tables", "u4")])
+MAX_CUSTOMERS = 2**31 - 1
+
+
+cdef class Pool:
+    """One array for the histograms of all dishes. A dish keeps its block, or leaves it for a larger one."""
+
+    def __init__(self, int tiers, int64_t customers):
+        # c customers fill at most sqrt(2 c) buckets. Leaving and joining may each double a block.
+        self.margin = tiers * 6 * (<int64_t>sqrt(2.0 * customers) + 4)
+        self._array, self.used = np.zeros((1, 2), np.uint32), 1
+        self.grow()
+
+    cdef int grow(self) except -1 nogil:
+        cdef uint32_t[:, ::1] view
+        with gil:
+            size = self.used + self.used // 2 + 2 * self.margin
+            if size >= 2**32:
+                raise MemoryError("the seating histograms exceed 32 GB")
+            view = array = np.zeros((size, 2), np.uint32)
+            array[:self.used] = self._array[:self.used]
+            self._array, self.buckets, self.limit = array, <Bucket*>&view[0, 0], size - self.margin
+        return 0
+
+    cdef void enlarge(self, Dish* dish) noexcept nogil:
+        cdef Header* old = <Header*>(self.buckets + dish.block)
+        cdef Header* block = <Header*>(self.buckets + self.used)
+        memcpy(block, old, (old.length + 1) * sizeof(Bucket))
+        block.room = 2 * old.room + 1
+        dish.block = self.used
+        self.used += block.room + 1
+
+    def export(self, const Dish[::1] dishes):
+        """Return, for dish after dish: twice its singles, plus 1 if a length and that many buckets follow."""
+        cdef Py_ssize_t i, at = 0, size = dishes.shape[0]
+        cdef const Header* header
+        with nogil:
+            for i in range(dishes.shape[0]):
+                if dishes[i].tables != dishes[i].singles:
+                    size += 1 + 2 * (<Header*>(self.buckets + dishes[i].block)).length
+        result = np.empty(size, np.uint32)
+        cdef uint32_t[::1] out = result
+        with nogil:
+            for i in range(dishes.shape[0]):
+                out[at] = 2 * dishes[i].singles + (dishes[i].tables != dishes[i].singles)
+                at += 1
+                if out[at - 1] & 1:
+                    header = <Header*>(self.buckets + dishes[i].block)
+                    out[at] = header.length
+                    memcpy(&out[at + 1], header + 1, header.length * sizeof(Bucket))
+                    at += 1 + 2 * header.length
+        return result
+
+    def load(self, const uint32_t[::1] data, Dish[::1] dishes, uint64_t most):
+        """Fill empty dishes from what `export` gave. Refuse nonsense, and over `most` customers in all."""
+        cdef Py_ssize_t i, at = 0, n = data.shape[0]
+        cdef uint64_t customers, size, tables, previous, length, place
+        cdef Dish* dish
+        for i in range(dishes.shape[0]):
+            if at >= n or data[at] & 1 and (at + 1 >= n or at + 2 + 2 * <int64_t>data[at + 1] > n):
+                raise ValueError("the seating is cut short")
+            dish, previous = &dishes[i], 1
+            customers = dish.tables = dish.singles = data[at] >> 1
+            length = data[at + 1] if data[at] & 1 else 0
+            at += 1 + (data[at] & 1)
+            for place in range(1, length + 1):
+                size, tables = data[at], data[at + 1]
+                customers += size * tables
+                if size <= previous or not tables or customers > most:
+                    raise ValueError("a seating histogram is out of order or too large")
+                if self.used > self.limit:
+                    self.grow()
+                insert_bucket(self, dish, place, size)
+                self.buckets[dish.block + place].tables = tables
+                dish.tables += tables
+                previous, at = size, at + 2
+            if customers > most:
+                raise ValueError("the seating has too many customers")
+            dish.customers, most = customers, most - customers
+        if at != n:
+            raise ValueError("the seating is too long")

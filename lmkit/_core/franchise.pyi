@@ -1,0 +1,19 @@
+from collections.abc import Iterable
+
+from lmkit._core.seating import Pool
+from lmkit.runtime.arrays import Array, Doubles, Ids
+
+class Franchise:
+    def __init__(
+        self,
+        tiers: Iterable[tuple[Array, Array, Ids, Ids, Doubles]],
+        pool: Pool,
+        random: Array,
+        base: float,
+        tokens: int,
+        crowd: int,
+    ) -> None: ...
+    def fill(self, k: int, counts: Ids, first: int, start: int) -> int: ...
+    def sweep(self, k: int, start: int) -> int: ...
+
+def add_tables(dishes: Array, sums: Doubles) -> None: ...

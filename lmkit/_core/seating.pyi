@@ -1,0 +1,14 @@
+from typing import Any
+
+import numpy as np
+
+from lmkit.runtime.arrays import Array, Ids
+
+DISH: np.dtype[Any]
+RESTAURANT: np.dtype[Any]
+MAX_CUSTOMERS: int
+
+class Pool:
+    def __init__(self, tiers: int, customers: int) -> None: ...
+    def export(self, dishes: Array) -> Ids: ...
+    def load(self, data: Ids, dishes: Array, most: int) -> None: ...

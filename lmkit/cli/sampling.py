@@ -1,0 +1,59 @@
+"""What the commands of the two Gibbs samplers share."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from lmkit.cli import running
+from lmkit.cli.options import FILE, F, combine
+
+
+class ByOrder(click.ParamType):  # type: ignore[type-arg]
+    """Numbers, separated by commas."""
+
+    name = "X[,X...]"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float]:
+        try:
+            return [float(part) for part in str(value).split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not a number, or one an order with commas between", param, ctx)
+
+
+def sampling(burn_in: int, samples: int) -> Callable[[F], F]:
+    return combine(
+        click.option("--burn-in", type=int, metavar="N", default=burn_in, help="Sweeps before the samples."),
+        click.option("--samples", type=int, metavar="N", default=samples, help="Sweeps to average, a chain."),
+        click.option("--chains", type=int, metavar="N", default=1, help="Chains to run in parallel."),
+        click.option(
+            "--discount",
+            type=ByOrder(),
+            show_default="sampled",
+            help="Fix the discount, from 0 to below 1: one value, or one an order from unigrams up.",
+        ),
+        click.option("--strength", type=ByOrder(), show_default="sampled", help="Fix the strength likewise."),
+        click.option("--dirichlet", is_flag=True, help="No discount: the hierarchical Dirichlet model."),
+        click.option(
+            "--checkpoint",
+            type=FILE,
+            metavar="FILE",
+            help="Save the state here as it goes; resume if it exists.",
+        ),
+        click.option(
+            "--trace", type=FILE, metavar="FILE", help="Write a row of TSV for each sweep and chain."
+        ),
+    )
+
+
+def _place(path: str) -> str:
+    return os.path.realpath("/dev/stdout" if path == "-" else path)
+
+
+def train(method: str, **settings: Any) -> None:
+    for option in ("checkpoint", "trace"):
+        path = settings[option]
+        if path is not None and _place(path) == _place(settings["output"]) != os.devnull:
+            raise click.UsageError(f"--{option} {path} is where the model goes; name another file")
+    running.train(method, **settings)

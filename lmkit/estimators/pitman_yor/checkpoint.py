@@ -1,0 +1,102 @@
+"""A sampler's state in a file, from which a run goes on to the same bytes."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+import lmkit
+from lmkit.corpus.streams import Kind, Path, identify, open_stream
+from lmkit.corpus.tokens import Corpus
+from lmkit.errors import DataError
+from lmkit.estimators import Job
+from lmkit.estimators.pitman_yor.options import Sampling
+from lmkit.formats import ngrams
+from lmkit.formats.container import Container, write_container
+from lmkit.formats.models import CHECKPOINT_KIND
+from lmkit.formats.output import open_output
+from lmkit.runtime.arrays import Array
+
+_LEAST_PAUSE = 1.0  # seconds between two writes
+_PAUSE_FACTOR = 20  # and at least this many times as long as a write takes
+_PIECE = 1 << 20
+
+
+def _digest(arrays: Iterable[Array]) -> str:
+    """Hash the values, however wide their types are."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(len(array).to_bytes(8, "little"))
+        for start in range(0, len(array), _PIECE):
+            digest.update(array[start : start + _PIECE].astype(np.uint32).data)
+    return digest.hexdigest()
+
+
+def _text(corpus: Corpus | None) -> list[Array]:
+    return [] if corpus is None else [corpus.ids, corpus.documents]
+
+
+def _identity(method: str, options: Sampling, job: Job) -> dict[str, Any]:
+    """Return all that the model's bytes depend on, under names for a message."""
+    counts = job.counts
+    spelling, offsets, _ = counts.vocabulary.lexicon.arrays()
+    levels = [column for level in counts.trie.levels for column in (level.first_child, level.word)]
+    return {
+        "version of lmkit": lmkit.__version__,
+        "method": method,
+        "order": counts.trie.order,
+        "training text or vocabulary": _digest(
+            [spelling[: offsets[-1]], offsets, *levels, *counts.columns, *_text(job.corpus)]
+        ),
+        "validation text": _digest(_text(job.valid)),
+        "--seed": job.seed,
+        **{"--" + name.removeprefix("fixed_").replace("_", "-"): v for name, v in options.settings().items()},
+    }
+
+
+class Checkpoint:
+    def __init__(self, path: Path, method: str, options: Sampling, job: Job) -> None:
+        self._path, self._work = os.fspath(path), job.work
+        self._header = {
+            **ngrams.ngram_header(CHECKPOINT_KIND, job.counts.vocabulary, job.counts.trie),
+            "training": {"method": method, **options.settings()},
+            "run": _identity(method, options, job),
+        }
+        self._next_write = 0.0
+
+    def _refusal(self, cause: str) -> DataError:
+        return DataError(f"{self._path}: {cause}; name another checkpoint, or delete this file to start anew")
+
+    def read(self, restore: Callable[[Container], None]) -> None:
+        """Pass the file to `restore`, if there is one. An empty file, as mktemp makes it, is none."""
+        if not os.path.exists(self._path) or not os.path.getsize(self._path):
+            return
+        with open_stream(self._path) as stream:
+            container = Container.read(stream) if identify(stream.head()) is Kind.LMKIT else None
+        if container is None or container.kind != CHECKPOINT_KIND:
+            raise self._refusal("this is not a checkpoint")
+        with container.parsing():
+            ours, theirs = self._header["run"], dict(container.header["run"])
+        for name in {**ours, **theirs}:
+            if ours.get(name) != theirs.get(name):
+                what = (
+                    name if name in ours or name in ("--discount", "--strength", "--dirichlet") else "option"
+                )
+                raise self._refusal(f"this checkpoint is from a run with a different {what}")
+        container.verify(self._work)
+        restore(container)
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() >= self._next_write
+
+    def write(self, state: Callable[[], tuple[dict[str, Any], dict[str, Array]]]) -> None:
+        start = time.monotonic()
+        header, arrays = state()
+        with open_output(self._path) as output:
+            write_container(output, {**self._header, **header}, arrays, self._work)
+        now = time.monotonic()
+        self._next_write = now + max(_LEAST_PAUSE, _PAUSE_FACTOR * (now - start))
