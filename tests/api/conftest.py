@@ -27,6 +27,7 @@ KINDS = {
     "backoff": lambda: lmkit.train(_documents(), order=3),
     "unigram": lambda: lmkit.train(_documents(), order=1),
     "long": lambda: lmkit.train(_documents(), order=12),
+    "lowrank": lambda: lmkit.train(_documents(), "plre", order=3, rank=4, iterations=5),
     "quantized": lambda: lmkit.quantize(lmkit.train(_documents(), order=3), 8),
 }
 

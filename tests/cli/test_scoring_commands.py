@@ -139,6 +139,15 @@ def test_dump_arpa(model):
     assert gzip.decompress(Path("m.arpa.gz").read_bytes()) == plain
 
 
+def test_dump_arpa_grows_a_low_rank_model_to_a_size():
+    model = lmkit.train(zipf_sentences(200), "plre", rank=4, iterations=5)
+    model.save("low.lm")
+    least = sum(model.info()["ngrams"])
+    done = run("dump-arpa", "low.lm", "--size", least + 100)
+    assert least < len(arpa.read_strict(done.stdout)) <= least + 100
+    assert len(done.stderr.splitlines()) == 1
+
+
 @pytest.mark.parametrize(
     ("command", "code", "cause"),
     [
