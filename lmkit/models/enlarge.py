@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmkit.corpus.vocabulary import BOS, EOS
+from lmkit.corpus.vocabulary import BOS
 from lmkit.counting.trie import Trie
 from lmkit.counting.union import LevelSorter
 from lmkit.models.backoff import from_log10
 from lmkit.models.factors import weights_of
+from lmkit.models.marginals import marginals
+from lmkit.models.normalise import normalised_model
 from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Nodes
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.messages import progress
@@ -28,6 +30,7 @@ _LEAST_CANDIDATES = 1 << 22
 _STEPS = 4  # to a doubling, on the scale on which expected frequencies are compared
 _SCALE = 256  # steps in all
 _BYTES = 160  # for each n-gram that is added, at the peak
+_OWN_BYTES = 60  # for each of the model's own
 _FOUND = np.dtype([("worth", "f4"), ("prob", "f4"), ("context", "i8"), ("word", "u4"), ("level", "u4")])
 
 
@@ -35,33 +38,15 @@ def _rarity(frequencies: Array) -> Nodes:
     return np.clip(-_STEPS * np.log2(np.maximum(frequencies, 1e-30)), 0, _SCALE - 1).astype(np.int64)
 
 
-def _backoffs(model: "LowRankModel", k: int, work: Workspace) -> Doubles:
-    """Return the weights that the back-off form gives the contexts of levels[k]."""
-    level = model.trie.levels[k]
-    lower = level.sum_by_context(model.probs[k - 1][model.trie.suffix(k, work)])
-    return np.maximum(1 - level.sum_by_context(model.probs[k]), 1e-6) / np.maximum(1 - lower, 1e-6)
-
-
-def _word_frequencies(model: "LowRankModel", work: Workspace) -> Doubles:
-    """Run the bigrams as a Markov chain: Kneser-Ney's unigrams count contexts, not occurrences."""
-    level, unigrams, backoffs = model.trie.levels[1], model.probs[0], _backoffs(model, 1, work)
-    contexts = level.contexts()
-    excess = model.probs[1] - backoffs[contexts] * unigrams[level.word]
-    frequencies = unigrams.astype(np.float64)
-    for _ in range(5):
-        frequencies[[BOS, EOS]] = frequencies[EOS], 0
-        seen = np.bincount(level.word, frequencies[contexts] * excess, len(unigrams))
-        frequencies = np.maximum(seen + (frequencies * backoffs).sum() * unigrams, 0)
-    frequencies[[BOS, EOS]] = frequencies[EOS], 0
-    return frequencies
-
-
 class _Candidates:
     """The pairs of a row and a column of one order. A row takes its slice's columns, most probable first."""
 
-    def __init__(self, model: "LowRankModel", k: int, frequencies: Doubles, work: Workspace) -> None:
-        self._model, self._k, self._frequencies = model, k, frequencies
-        self._backoffs, lower = _backoffs(model, k, work), model.trie.levels[k - 1]
+    def __init__(
+        self, model: "LowRankModel", k: int, frequencies: Doubles, backoffs: Floats, work: Workspace
+    ) -> None:
+        """Take how often each context occurs, and its weight in the back-off form."""
+        self._model, self._k, self._frequencies, self._backoffs = model, k, frequencies, backoffs
+        lower = model.trie.levels[k - 1]
         keys = lower.contexts() * _SCALE + _rarity(model.probs[k - 1])
         self._columns = np.argsort(keys, kind="stable")
         self._keys = keys[self._columns]
@@ -110,11 +95,16 @@ def _best(parts: list[Array], wanted: int) -> Array:
 
 
 def _choose(model: "LowRankModel", wanted: int, work: Workspace) -> Array:
-    orders, frequencies = [], _word_frequencies(model, work)
-    for k, level in enumerate(model.trie.levels[1:], 1):
-        orders.append(_Candidates(model, k, frequencies, work))
-        if k < model.trie.order - 1:
-            frequencies = frequencies[level.contexts()] * model.probs[k]
+    require_memory(_OWN_BYTES * sum(model.trie.sizes), "choosing n-grams", "give no size")
+    probs = [column.copy() for column in model.probs]
+    logs = normalised_model(model.vocabulary, model.trie, probs, {}, work).log_backoffs
+    backoffs = [from_log10(column).astype(np.float32) for column in logs]
+    frequencies = marginals(model.trie, model.probs, backoffs, work).mass
+    orders = [
+        _Candidates(model, k, *pair, work)
+        for k, pair in enumerate(zip(frequencies, backoffs, strict=True), 1)
+    ]
+    del probs
 
     def total(rarity: int) -> int:
         return sum(work.map(lambda order: int(order.counts(rarity).sum()), orders))

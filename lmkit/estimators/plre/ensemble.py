@@ -145,7 +145,7 @@ def _rank_one(slices: Slices, steps: Steps, work: Workspace) -> Ensemble:
     for start, stop in ranges(len(slices.counts), 16 * work.grain):
         values = np.sum(steps(slices.counts[start:stop]), axis=0)
         sums += np.bincount(slices.column_of[start:stop].astype(np.int64), values, nodes)
-    factors = Factors.zeros(nodes)
+    sums, factors = slices.with_unseen(slice(None), sums, steps), Factors.zeros(nodes)
     totals = slices.lower.sum_by_context(sums)
     weights_of(factors.columns)[:] = sums / np.maximum(totals, 1e-30)[slices.lower.contexts()]
     weights_of(factors.rows)[:] = np.diff(slices.level.first_child) > 0

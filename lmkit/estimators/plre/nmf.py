@@ -83,11 +83,12 @@ def factorise(
 ) -> tuple[Floats, Floats, Floats]:
     """Return U, V and each matrix's S. A run of n + 1 iterations continues that of n."""
     u, v = _random_factor(len(by_row), rank, seed, work), _random_factor(len(by_column), rank, seed ^ 1, work)
-    u_sums = v_sums = np.ones((len(by_row.bounds) - 1, u.shape[1]), np.float32)
-    for iteration in range(iterations - 1):
-        # A factor is divided by the sums that it had when the other one was last updated.
+    u_sums = np.add.reduceat(u, by_row.bounds[:-1])
+    v_sums = np.ones_like(u_sums)
+    for _ in range(iterations - 1):
+        # After one factor's update, Z is u v over the other factor's sums.
         v_sums = by_column.update(version, v, u, v_sums, rank, v, work)
-        u_sums = by_row.update(version, u, v, u_sums if iteration else v_sums, rank, u, work)
+        u_sums = by_row.update(version, u, v, u_sums, rank, u, work)
     last = np.empty_like(u)
     by_row.update(version, u, v, v_sums, rank, last, work)
     sums = by_column.update(version, v, u, v_sums, rank, v, work)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lmkit.corpus.vocabulary import BOS
 from lmkit.counting.trie import Level, Trie
 from lmkit.estimators.plre.nmf import Sparse
 from lmkit.runtime.arrays import Array, Doubles, Mask, Nodes, Unsigned
@@ -59,10 +60,17 @@ class Slices:
     counts: Unsigned  # of each entry
     column_of: Unsigned  # each entry
     slice_of: Unsigned  # each row
+    unseen: float  # the weight of a column with no entry, as a share of that of one entry with count 1
 
     @classmethod
-    def of(cls, trie: Trie, k: int, counts: Unsigned, work: Workspace) -> "Slices":
-        return cls(trie.levels[k - 1], trie.levels[k], counts, trie.suffix(k, work), trie.suffix(k - 1, work))
+    def of(cls, trie: Trie, k: int, counts: Unsigned, unseen: float, work: Workspace) -> "Slices":
+        suffixes = trie.suffix(k, work), trie.suffix(k - 1, work)
+        return cls(trie.levels[k - 1], trie.levels[k], counts, *suffixes, unseen)
+
+    def with_unseen(self, columns: Nodes | slice, sums: Array, steps: Steps) -> Array:
+        """Return columns' sums, in which the words that were never seen count as rare ones."""
+        weight = self.unseen * np.sum(steps(np.ones(1, np.uint32)))
+        return np.where((sums == 0) & (self.lower.word[columns] != BOS), weight, sums)
 
     @cached_property
     def sizes(self) -> Nodes:
@@ -109,7 +117,8 @@ class Slices:
         )
         values = steps(self.counts[entries])
         total = np.sum(values, axis=0)
-        row_totals, column_totals = np.bincount(row, total), np.bincount(column, total, len(columns))
+        row_totals = np.bincount(row, total)
+        column_totals = self.with_unseen(columns, np.bincount(column, total, len(columns)), steps)
         row, column = row_groups[row], column_groups[column]
         del entries, total
         by_row, by_column = (

@@ -31,7 +31,11 @@ class Training:
         self._job, self._powers, self._paper = job, powers, paper_discounts
         trie, work = job.counts.trie, job.work
         counts = [job.counts.adjusted(k, work) for k in range(trie.order)]
-        self.slices = {k: Slices.of(trie, k, counts[k], work) for k in range(1, trie.order)}
+        # As in the unigrams, each word that was seen gives about one count to be shared among all.
+        unseen = 0 if paper_discounts else np.count_nonzero(counts[0]) / len(counts[0])
+        self.slices = {
+            k: Slices.of(trie, k, counts[k], unseen * (k == 1), work) for k in range(1, trie.order)
+        }
         self.orders = [
             Order(
                 level,

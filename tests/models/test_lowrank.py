@@ -1,0 +1,164 @@
+import copy
+import io
+import itertools
+import logging
+import pickle
+
+import numpy as np
+import pytest
+from helpers import SAMPLES, arpa_of, assert_normalised, run, sample_lines, saved, zipf_sentences
+from reference.arpa import read_strict
+
+import lmkit
+import lmkit.kenlm
+from lmkit.models.factors import Factors, weights_of
+
+TRAIN, TEST = zipf_sentences(300, n_words=30), zipf_sentences(60, n_words=35, seed=1)
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["codes", "floats"])
+def model(request):
+    return lmkit.train(TRAIN, "plre", 3, rank=10, paper=request.param)
+
+
+def exported(model, **options):
+    file = io.BytesIO()
+    model.save_arpa(file, **options)
+    return file.getvalue()
+
+
+def divergence(model, other, contexts):
+    pairs = [[np.delete(m.distribution(context), 1) for m in (model, other)] for context in contexts]
+    return np.mean([(p * np.log(p / q)).sum() for p, q in pairs])
+
+
+@pytest.mark.parametrize("coded", [True, False])
+@pytest.mark.parametrize("units", [0, 1, 2, 3, 17, 100])
+def test_products_agree_with_numpy(units, coded):
+    rng, n = np.random.default_rng(units), 600
+    if coded:
+        codes = rng.integers(0, 16, (2 * n, 32 * units), np.uint8)
+        stored, numbers = codes[:, ::2] | codes[:, 1::2] << 4, codes.astype(float) ** 2
+    else:
+        stored = numbers = rng.random((2 * n, 4 * units), np.float32)
+    factors = Factors(np.zeros((n, 3), np.uint32), np.zeros((n, 2), np.uint32), stored.ravel())
+    weights_of(factors.rows)[:], weights_of(factors.columns)[:] = weights = rng.random((2, n))
+    factors.rows[:, 1], factors.columns[:, 1] = np.arange(2 * n).reshape(2, n) * units
+    factors.rows[:, 2] = units
+    rows, columns = rng.integers(0, n, (2, 1000))
+    dots = (numbers[rows] * numbers[n + columns]).sum(axis=1) if units else 1
+    assert factors.products(rows, columns) == pytest.approx(
+        weights[0, rows] * weights[1, columns] * dots, 1e-5
+    )
+    with pytest.raises(IndexError):
+        factors.products(rows, columns - 1000)
+
+
+def test_a_saved_model_is_the_same(model):
+    model.save("model.lm")
+    loaded = lmkit.load("model.lm")
+    loaded.verify()
+    assert saved(loaded) == saved(model)
+    for other in (loaded, pickle.loads(pickle.dumps(loaded))):
+        assert other.score_batch(TEST).tolist() == model.score_batch(TEST).tolist()
+
+
+def test_scores_do_not_depend_on_the_neighbours(model):
+    assert model.score_batch(TEST * 3).tolist() == [model.score(line) for line in TEST] * 3
+
+
+@pytest.mark.parametrize("extra", [None, 0, 1, 500, 10**9])
+def test_arpa_has_exact_probabilities_and_sums_to_one(model, extra, caplog):
+    seen = sum(model.info()["ngrams"])
+    with caplog.at_level(logging.WARNING, "lmkit"):
+        data = exported(model, size=None if extra is None else seen + extra)
+    (warning,) = caplog.messages
+    assert "approximates" in warning
+    table, plain = read_strict(data), read_strict(arpa_of(lmkit.train(TRAIN)))
+    assert table.keys() >= plain.keys()
+    assert len(table) == seen + (extra or 0) or (extra == 10**9 and len(table) > 2 * seen)
+    for context, ngrams in itertools.groupby(table, lambda g: g[:-1]):
+        probs = dict(zip(model.vocabulary, model.distribution(context, bos=False), strict=True))
+        for ngram in ngrams:
+            assert ngram == ("<s>",) or 10 ** table[ngram][0] == pytest.approx(probs[ngram[-1]], rel=1e-3)
+    backoff = lmkit.load(io.BytesIO(data))
+    backoff.verify()
+    assert_normalised(backoff, ["", "w0", "w1 w0", "z w2"], 1e-4)
+
+
+def test_a_larger_size_comes_closer_and_the_first_ngrams_help_most(model):
+    seen, contexts = sum(model.info()["ngrams"]), [line.split()[:3] for line in TEST]
+    sizes = [seen, seen + 200, seen + 400, 10**9]
+    gaps = [divergence(model, lmkit.load(io.BytesIO(exported(model, size=n))), contexts) for n in sizes]
+    assert gaps == sorted(gaps, reverse=True)
+    assert gaps[0] - gaps[1] > 2 * (gaps[1] - gaps[2])
+    assert gaps[-1] < 0.01 * gaps[0]
+    with pytest.raises(lmkit.UsageError, match="lmkit prune"):
+        exported(model, size=seen - 1)
+
+
+def test_arpa_beats_modified_kneser_ney():
+    text, test = sample_lines("train", 5000), SAMPLES / "test.txt"
+    model = lmkit.train(text, "plre")
+    sizes = [2 * sum(model.info()["ngrams"]), None]
+    models = [model, *(lmkit.load(io.BytesIO(exported(model, size=n))) for n in sizes), lmkit.train(text)]
+    perplexities = [m.evaluate(test).perplexity for m in models]
+    assert perplexities == sorted(set(perplexities))
+
+
+def test_an_exact_export_gives_no_warning(caplog):
+    model = lmkit.train(TRAIN, "plre", power=[])
+    with caplog.at_level(logging.WARNING, "lmkit"):
+        caplog.clear()
+        backoff = lmkit.load(io.BytesIO(exported(model, size=10**6)))
+    assert not caplog.messages
+    assert backoff.score_batch(TEST) == pytest.approx(model.score_batch(TEST), abs=1e-3)
+
+
+def test_any_arrays_are_safe_to_score(model):
+    """The checksums are right, so that only the model's own checks stand in the way."""
+    rng, refusals = np.random.default_rng(0), 0
+    for trial in range(33):
+        damaged = lmkit.load(io.BytesIO(saved(model)))._predictor
+        damaged.factors = [
+            Factors(f.rows.copy(), f.columns.copy(), f.vectors.copy()) for f in damaged.factors
+        ]
+        damaged.probs, damaged.log_backoffs = map(copy.deepcopy, (damaged.probs, damaged.log_backoffs))
+        targets = [*damaged.probs, *damaged.log_backoffs]
+        targets += [array for factors in damaged.factors for array in factors.arrays(0).values()]
+        target = targets[trial % len(targets)].reshape(-1).view(np.uint8)
+        count = rng.choice([1, 50])
+        target[rng.integers(0, len(target), count)] = rng.integers(0, 256, count)
+        loaded = lmkit.load(io.BytesIO(saved(lmkit.Model(damaged, model._workspace()))))
+        assert len(loaded.score_batch(TEST)) == len(TEST)
+        try:
+            assert len(loaded.distribution("w0 w1")) == len(model.vocabulary)
+            read_strict(exported(loaded, size=sum(model.info()["ngrams"]) + 50))
+            loaded.verify()
+        except lmkit.DataError:
+            refusals += 1
+    assert refusals > 10
+
+
+def test_every_use_of_a_model(tmp_path):
+    model = lmkit.train(TRAIN, "plre", rank=10)
+    model.save("model.lm")
+    (tmp_path / "test.txt").write_text("\n".join(TEST))
+    seen = sum(model.info()["ngrams"])
+    assert lmkit.kenlm.Model("model.lm").score(TEST[0]) == pytest.approx(model.score(TEST[0]), abs=1e-4)
+    assert float(run("score", "model.lm", "test.txt").stdout.split()[0]) == pytest.approx(
+        model.score(TEST[0]), 1e-4
+    )
+    word, prob = run("predict", "model.lm", "w1 w0", "--top", 1).stdout.split()
+    assert float(prob) == pytest.approx(model.distribution("w1 w0").max(), 1e-4)
+    assert word.decode() == model.vocabulary[model.distribution("w1 w0").argmax()]
+    assert len(run("sample", "model.lm", "--count", 3).stdout.splitlines()) == 3
+    done = run("dump-arpa", "model.lm", "--size", seen + 9, "-q")
+    assert len(read_strict(done.stdout)) == seen + 9
+    assert len(done.stderr.splitlines()) == 1
+    for derived in (
+        lmkit.prune(model, size=seen // 2),
+        lmkit.mix([model, model], weights=[0.5, 0.5]),
+        lmkit.quantize(model, 8),
+    ):
+        derived.verify()
