@@ -13,6 +13,7 @@ from lmkit._core.stepper import FullScoreReturn, State, Stepper
 from lmkit.api.files import load
 from lmkit.errors import DataError, FileError, UsageError
 from lmkit.models.backoff import compiled_scorer
+from lmkit.models.base import static_form
 
 __all__ = [
     "ARPALoadComplain",
@@ -70,7 +71,7 @@ class Model(Stepper):
     ) -> None:
         self.path = os.path.abspath(os.fsencode(path))
         try:
-            model = load(os.fsdecode(self.path))._predictor
+            model = static_form(load(os.fsdecode(self.path))._predictor)
         except DataError as error:
             raise FileError(str(error)) from error
         super().__init__(model.vocabulary, model.trie.order, compiled_scorer(model), model.score)

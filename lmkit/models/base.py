@@ -100,3 +100,8 @@ class Predictor(ABC):
         sums = np.array(work.map(lambda context: self.distribution(context).sum(), contexts))
         worst = int(np.argmax(np.abs(sums - 1)))
         return float(sums[worst]), contexts[worst]
+
+
+def static_form(model: Predictor) -> Predictor:
+    """A model that adapts may keep, as `static`, a plainer one that gives its scores without a session."""
+    return getattr(model, "static", model)

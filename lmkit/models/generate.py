@@ -8,7 +8,7 @@ from lmkit._core import successors
 from lmkit.corpus.vocabulary import BOS, EOS
 from lmkit.errors import DataError
 from lmkit.models.backoff import from_log10, plain_scorer
-from lmkit.models.base import Predictor, RunningScorer
+from lmkit.models.base import Predictor, RunningScorer, static_form
 from lmkit.runtime.arrays import Doubles, Ids
 
 _SHORT_LIST = 256  # beyond this many words, sorting beats insertion
@@ -24,7 +24,7 @@ def likeliest(
     model: Predictor, session: RunningScorer | None, context: Ids, count: int
 ) -> tuple[Ids, Doubles]:
     """Return `count` words, or all for 0, and their probabilities: falling, with ties in the order of ids."""
-    scorer = plain_scorer(model)
+    scorer = plain_scorer(static_form(model))
     if session is None and scorer is not None and 0 < count <= _SHORT_LIST:
         words, log_probs = successors.likeliest(scorer, context, count)
         return words, _usable(from_log10(log_probs))
@@ -39,7 +39,7 @@ def likeliest(
 def _draw(model: Predictor, context: Ids, temperature: float, uniform: Callable[[], float]) -> int:
     if temperature == 0:
         return int(likeliest(model, None, context, 1)[0][0])
-    scorer = plain_scorer(model)
+    scorer = plain_scorer(static_form(model))
     if scorer is not None and temperature == 1:
         word = successors.quantile(scorer, context, uniform())
         if word >= 0:  # Otherwise the distribution sums to less than one.
