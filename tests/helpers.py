@@ -5,8 +5,12 @@ import random
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+
+from lmkit import cli
+from lmkit.runtime.messages import log
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "data_samples"
@@ -55,6 +59,15 @@ def run(*args, stdin=b"", code=0, **options):
     done = subprocess.run([*LMKIT, *map(str, args)], input=stdin, capture_output=True, timeout=120, **options)
     assert done.returncode == code, done.stderr.decode()
     return done
+
+
+def invoke(*args):
+    """Run the command in this process, which is quicker; return its exit code and its message."""
+    with (
+        mock.patch.object(sys, "argv", ["lmkit", *map(str, args)]),
+        mock.patch.multiple(log, handlers=[], propagate=True, level=log.level),
+    ):
+        return cli._run()
 
 
 def refused(*args, code=1, **options):

@@ -1,0 +1,18 @@
+import click
+from click.shell_completion import get_completion_class
+
+from lmkit.cli import cli, options
+
+
+@click.command(
+    "completion",
+    epilog=options.example(
+        'eval "$(lmkit completion bash)"', "lmkit completion fish > ~/.config/fish/completions/lmkit.fish"
+    ),
+)
+@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+def command(shell: str) -> None:
+    """Print the script that makes a shell complete commands and options."""
+    kind = get_completion_class(shell)
+    assert kind is not None
+    click.echo(kind(cli, {}, "lmkit", "_LMKIT_COMPLETE").source())

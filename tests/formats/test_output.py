@@ -1,0 +1,132 @@
+"""An output appears whole or not at all."""
+
+import os
+import pty
+import resource
+import signal
+import subprocess
+import threading
+from pathlib import Path
+
+import pytest
+from helpers import LMKIT, SAMPLES, arpa_of, refused, run
+
+import lmkit
+from lmkit.corpus.streams import open_stream
+from lmkit.formats.output import open_output
+
+TEXT = SAMPLES / "valid.txt"
+
+
+@pytest.fixture(params=["unnamed", "named"])
+def draft(request, monkeypatch):
+    """Systems without O_TMPFILE write under a temporary name."""
+    if request.param == "named":
+        monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+
+
+def test_a_failure_leaves_the_old_file(draft):
+    Path("out").write_bytes(b"old")
+    with pytest.raises(KeyboardInterrupt), open_output("out") as output:
+        output.write(b"new")
+        assert Path("out").read_bytes() == b"old"
+        raise KeyboardInterrupt
+    assert os.listdir() == ["out"] and Path("out").read_bytes() == b"old"
+
+
+def test_replacing_keeps_the_mode_and_follows_a_link(draft):
+    Path("real").write_bytes(b"old")
+    os.chmod("real", 0o640)
+    os.symlink("real", "link")
+    with open_output("link") as output:
+        output.write(b"new")
+    assert Path("real").read_bytes() == b"new" and os.stat("real").st_mode & 0o777 == 0o640
+    assert os.path.islink("link") and len(os.listdir()) == 2
+
+
+@pytest.mark.parametrize("suffix", [".gz", ".bz2", ".xz", ".zst"])
+def test_the_name_chooses_arpa_and_compression(suffix):
+    model = lmkit.train(TEXT, order=2)
+    model.save(f"model.arpa{suffix}")
+    with open_stream(f"model.arpa{suffix}") as stream:
+        assert stream.read(1 << 30) == arpa_of(model)
+    assert os.path.getsize(f"model.arpa{suffix}") < len(arpa_of(model)) / 2
+
+
+@pytest.mark.parametrize("name", ["model.lm", "model.arpa"])
+def test_a_file_size_limit_is_one_line(name):
+    Path(name).write_bytes(b"old")
+    line = refused(
+        "train-mkn",
+        TEXT,
+        "-o",
+        name,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (512, 512)),
+    )
+    assert f"{name}: cannot write: File too large" in line
+    assert os.listdir() == [name] and Path(name).read_bytes() == b"old"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_is_one_line():
+    assert "No space left on device; free some space" in refused("count", TEXT, "-o", "/dev/full")
+
+
+def test_an_unwritable_path_is_refused_before_the_input_is_read():
+    with subprocess.Popen(
+        [*LMKIT, "train-mkn", "-o", "no/model.lm"], stdin=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        assert process.wait(60) == 1 and b"no/model.lm: cannot write" in process.stderr.read()
+
+
+def test_an_input_is_never_the_output():
+    Path("text").write_bytes(b"a b\n")
+    os.link("text", "alias")
+    assert "also an input" in refused("count", "text", "-o", "alias", code=2)
+    assert Path("text").read_bytes() == b"a b\n"
+
+
+def test_named_pipes_and_devices_are_written_through():
+    os.mkfifo("pipe")
+    received = []
+    reader = threading.Thread(target=lambda: received.append(Path("pipe").read_bytes()))
+    reader.start()
+    run("count", "--text", "-o", "pipe", stdin=b"a\n")
+    reader.join()
+    assert received == [run("count", "--text", "-o", "/dev/stdout", stdin=b"a\n").stdout] != [b""]
+
+
+def test_binary_never_goes_to_a_terminal():
+    ours, theirs = pty.openpty()
+    done = subprocess.run([*LMKIT, "train-mkn", TEXT], stdout=theirs, stderr=subprocess.PIPE)
+    os.close(ours), os.close(theirs)
+    assert done.returncode == 2 and b"terminal" in done.stderr
+
+
+def test_a_closed_pipe_ends_quietly(sample_model):
+    with subprocess.Popen(
+        [*LMKIT, "dump-arpa", sample_model], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        assert process.stdout.readline() == b"\\data\\\n"
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+@pytest.mark.parametrize(
+    ("number", "code", "message"),
+    [
+        (signal.SIGINT, 130, b"lmkit: interrupted\n"),
+        (signal.SIGTERM, 143, b"lmkit: terminated\n"),
+        (signal.SIGKILL, -9, b""),
+    ],
+)
+def test_a_signal_leaves_only_the_old_file(number, code, message):
+    Path("model.lm").write_bytes(b"old")
+    command = [*LMKIT, "train-mkn", "--memory", "10M", "--temp-dir", ".", "-o", "model.lm"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdin.write(b"a b c\n" * 2_000_000)  # more than the pipe and the memory hold
+        process.stdin.flush()
+        process.send_signal(number)
+        assert (process.stderr.read(), process.wait()) == (message, code)
+    assert Path("model.lm").read_bytes() == b"old"
+    assert os.listdir() == ["model.lm"] or (number == signal.SIGKILL and not hasattr(os, "O_TMPFILE"))
