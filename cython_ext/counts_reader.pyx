@@ -8,17 +8,40 @@ from lmkit._core.types cimport MAX_ORDER, MAX_WORD_BYTES, NO_WORD, word_t
 import numpy as np
 
 
+cdef uint64_t LIMIT = 1000000000000000
+
+
+cdef inline bint is_digit(uint8_t c) noexcept nogil:
+    return c"0" <= c <= c"9"
+
+
 cdef bint read_count(const uint8_t* text, size_t n, uint64_t* count) noexcept nogil:
-    """Digits, perhaps followed by the `.0` that spreadsheets and scripts add."""
-    cdef size_t i = 0, j
+    """A whole number below 10^15, also as scripts and spreadsheets spell one: 31.0 or 3.1e+01."""
+    cdef size_t i = 0
+    cdef int decimals = -1, exponent = 0
     count[0] = 0
-    while i < min(n, <size_t>15) and c"0" <= text[i] <= c"9":
-        count[0] = count[0] * 10 + text[i] - 48
+    while i < n and count[0] < 1000 * LIMIT:
+        if is_digit(text[i]):
+            count[0] = count[0] * 10 + text[i] - 48
+            decimals += decimals >= 0
+        elif text[i] == c"." and decimals < 0 and i:
+            decimals = 0
+        else:
+            break
         i += 1
-    for j in range(i, n):
-        if text[j] != (46 if j == i else 48):
-            return False
-    return i > 0 and n - i != 4  # 1.000 may be a thousand.
+    if i == 0 or (i == n and decimals == 3):  # 1.000 may be a thousand.
+        return False
+    if i + 1 < n and text[i] | 32 == c"e":
+        i += 1 + (text[i + 1] == c"+" and i + 2 < n)
+        while i < n and is_digit(text[i]) and exponent < 100:
+            exponent = exponent * 10 + text[i] - 48
+            i += 1
+    exponent -= max(decimals, 0)
+    while exponent < 0 and count[0] % 10 == 0:
+        count[0], exponent = count[0] // 10, exponent + 1
+    while exponent > 0 and count[0] < LIMIT:
+        count[0], exponent = count[0] * 10, exponent - 1
+    return i == n and exponent == 0 and count[0] < LIMIT
 
 
 def read_count_lines(Lexicon lexicon not None, bytes data not None):

@@ -18,8 +18,11 @@ from lmkit.formats.lines import write_ngram_lines
 from lmkit.formats.output import Buffer, Output
 from lmkit.runtime.arrays import Array, Ids, Unsigned, unsigned_for
 from lmkit.runtime.limits import MAX_ORDER
+from lmkit.runtime.memory import require_memory
 from lmkit.runtime.messages import log, plural, progress, shown
 from lmkit.runtime.workspace import Workspace
+
+_BYTES_A_WORD, _BYTES_A_LINE = 12, 70  # while the lines are sorted into a trie
 
 
 def write_text_counts(counts: NgramCounts, output: Output, work: Workspace) -> None:
@@ -38,7 +41,7 @@ def write_text_counts(counts: NgramCounts, output: Output, work: Workspace) -> N
 def _read_lines(
     stream: Stream, settings: TextSettings, encoding: str | None
 ) -> tuple[Vocabulary, Ids, Array, Array]:
-    lexicon, parts = growing_lexicon(), []
+    lexicon, parts, needed = growing_lexicon(), [], 0
     for block in map(without_marks, text_blocks(stream, encoding)):
         ids, orders, counts, bad = read_count_lines(lexicon, block.data)
         if bad >= 0:
@@ -48,6 +51,9 @@ def _read_lines(
                 "mend the line, or drop --counts if this is text"
             )
         parts.append((ids.copy(), orders[orders > 0], counts[orders > 0]))
+        needed += _BYTES_A_WORD * len(ids) + _BYTES_A_LINE * len(orders)
+        remedy = "count the text itself, or give binary counts files, which need not fit"
+        require_memory(needed, f"{stream.name}: sorting these text counts", remedy)
     if not any(part[2].any() for part in parts):
         raise DataError(f"{stream.name}: there are no counts; give lines of words, a tab and a count")
     ids, orders, counts = map(np.concatenate, zip(*parts, strict=True))

@@ -134,3 +134,20 @@ def test_counts_that_disagree_are_refused():
     with pytest.raises(lmkit.DataError, match=r"chars\.counts.*with --chars"):
         lmkit.count(["words.counts", "chars.counts"])
     assert lmkit.train("chars.counts").info()["chars"] is True
+
+
+@pytest.mark.parametrize(
+    "spelling", ["31", "031", "31.", "31.0", "31.000000", "3.1E+01", "3.10e1", "310.0e0"]
+)
+def test_spellings_of_a_count(spelling):
+    Path("counts").write_text(f"a {spelling}\r\n\n")
+    assert as_dict(lmkit.count("counts", counts=True))["a"] == float(spelling)
+
+
+@pytest.mark.parametrize(
+    "spelling", ["1.5", "1.000", "1,000", "-1", "1e", "1e+", "3.15e1", "1e15", "9" * 30, "nan", ".", ""]
+)
+def test_what_is_no_count_is_refused(spelling):
+    Path("counts").write_text(f"a\t1\nb\t{spelling}\n")
+    with pytest.raises(lmkit.DataError, match=r"^counts:2: .* a whole count"):
+        lmkit.count("counts", counts=True)
