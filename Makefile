@@ -9,7 +9,7 @@ CORPUS ?= data_samples
 KENLM ?=
 KENLM_FLAG := $(if $(KENLM),--kenlm $(KENLM))
 
-.PHONY: help demo test lint peers bench clean
+.PHONY: help demo test lint peers faults bench clean
 .DELETE_ON_ERROR:
 
 help: ## List the targets
@@ -36,6 +36,9 @@ lint: $(VENV)/.installed ## Run ruff, cython-lint and mypy
 
 peers: $(VENV)/.installed ## Check against KenLM: CORPORA="dir dir" KENLM=dir
 	$(BIN)/python -m pytest -q tests/peers $(addprefix --corpus=,$(or $(CORPORA),$(CORPUS))) $(KENLM_FLAG)
+
+faults: $(VENV)/.installed ## Kill saves and fill a disk: SMALL_DISK=dir, on a file system of about 8 MB
+	SMALL_DISK="$(SMALL_DISK)" $(BIN)/pytest -q tests/faults
 
 bench: $(VENV)/.installed ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [ONLY="suite suite"]
 	$(BIN)/python -m scripts.bench $(CORPUS) $(KENLM_FLAG) $(addprefix --only ,$(ONLY)) $(BENCH_FLAGS)

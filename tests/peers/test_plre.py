@@ -22,9 +22,7 @@ def test_it_beats_modified_kneser_ney(corpus, order, tuned, gain):
     run("verify", "plre.lm")
     ours, theirs = (perplexity(path, corpus.test) for path in ("plre.lm", "mkn.lm"))
     size = Path("plre.lm").stat().st_size / Path("mkn.lm").stat().st_size
-    print(
-        f"{corpus.name}, order {order}: {ours:.2f}, {ours / theirs - 1:+.1%}; file {size:.2f}x"
-    )
+    print(f"{corpus.name}, order {order}: {ours:.2f}, {ours / theirs - 1:+.1%}; file {size:.2f}x")
     assert ours < (1 - gain) * theirs
     assert size <= 4
 

@@ -1,0 +1,60 @@
+"""How long Ctrl-C takes to stop each long command."""
+
+import os
+import signal
+import subprocess
+import time
+
+import click
+
+from scripts.bench import baselines
+from scripts.bench.harness import Argument, Bench
+
+_MOMENTS = (0.6, 1.5, 3.0, 5.0)  # seconds after the start
+
+
+def _delay(command: list[Argument], moment: float) -> float | None:
+    """Return the seconds from the signal to the end, or None if the command ended before it."""
+    with subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    ) as process:
+        time.sleep(moment)
+        if process.poll() is not None:
+            return None
+        start = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+        said = process.communicate()[1]
+    if process.returncode not in (0, 130, -signal.SIGINT) or b"Traceback" in said:
+        raise click.ClickException(f"{command[1]} answered Ctrl-C with {said.decode()[-500:]}")
+    return time.perf_counter() - start
+
+
+def run(bench: Bench) -> None:
+    model, text, out = baselines.mkn(bench)[1], bench.corpus.train, ["-o", os.devnull]
+    commands: list[list[Argument]] = [
+        ["train-mkn", "-n", bench.order, text, *out],
+        ["train-mkn", "-n", bench.order, text, "--memory", "256M", *out],
+        ["train-hpy", text, *out],
+        ["train-plre", text, *out],
+        ["train-hpyd", text, *out],
+        ["score", model, text],
+        ["sample", model, "--count", 10**9],
+        ["dump-arpa", model],
+        ["load-arpa", baselines.lmplz(bench)[1], *out],
+        ["prune", model, "--threshold", 1e-8, *out],
+        ["mix", model, model, "--weights", "0.5,0.5", *out],
+        ["quantize", model, *out],
+        ["verify", model],
+    ]
+    delays = [
+        (delay, command[0])
+        for command in commands
+        for moment in _MOMENTS
+        if (delay := _delay(bench.lmkit(*command), moment)) is not None
+    ]
+    click.echo("\n".join(f"{name} {delay:.2f}" for delay, name in delays if delay > 0.5), err=True)
+    slowest, name = max(delays)
+    bench.figure(
+        f"Ctrl-C, the slowest of {len(delays)} tries on {len(commands)} commands",
+        f"{slowest:.2f} s (`{name}`)",
+    )
