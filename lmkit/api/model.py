@@ -84,9 +84,10 @@ class Model:
         return Cached(self._predictor, session, weight) if weight else session
 
     def _for_distributions(self) -> Predictor:
-        """Back-off distributions are safe whatever a file holds. Other kinds are checked first."""
-        if self._is_checked or compiled_scorer(self._predictor) is not None:
-            return self._predictor
+        """Some kinds' distributions are safe whatever a file holds. The others are checked first."""
+        model = self._predictor
+        if self._is_checked or model.safe_distribution or compiled_scorer(model) is not None:
+            return model
         with self._workspace() as work:
             return self._checked(work)
 

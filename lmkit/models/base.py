@@ -43,6 +43,7 @@ class Predictor(ABC):
     """
 
     kind: ClassVar[str]
+    safe_distribution: ClassVar[bool] = False  # `distribution` too is safe before `check`
     rounding = 0.0  # the largest share by which quantisation has moved a probability
 
     def __init__(self, vocabulary: Vocabulary, trie: Trie, training: dict[str, Any]) -> None:

@@ -27,6 +27,7 @@ from lmkit.runtime.workspace import Workspace
 
 class LowRankModel(Predictor):
     kind = "lowrank"
+    safe_distribution = True
 
     def __init__(
         self,

@@ -131,13 +131,26 @@ def test_any_arrays_are_safe_to_score(model):
         target[rng.integers(0, len(target), count)] = rng.integers(0, 256, count)
         loaded = lmkit.load(io.BytesIO(saved(lmkit.Model(damaged, model._workspace()))))
         assert len(loaded.score_batch(TEST)) == len(TEST)
+        assert len(loaded.distribution("w0 w1")) == len(model.vocabulary)
         try:
-            assert len(loaded.distribution("w0 w1")) == len(model.vocabulary)
             read_strict(exported(loaded, size=sum(model.info()["ngrams"]) + 50))
             loaded.verify()
         except lmkit.DataError:
             refusals += 1
     assert refusals > 10
+
+
+def test_damaged_files_are_safe_to_use_and_fail_verify(model):
+    data, rng = np.frombuffer(saved(model), np.uint8), np.random.default_rng(0)
+    start = 24 + int(data[12:16].view(np.uint32)[0]) + 1500  # past the header and the words
+    for _ in range(30):
+        damaged = data.copy()
+        damaged[rng.integers(start, len(data), 500)] = rng.integers(0, 256, 500)
+        loaded = lmkit.load(io.BytesIO(damaged.tobytes()))
+        assert len(loaded.score_batch(TEST)) == len(TEST)
+        assert all(len(loaded.distribution(line)) == len(model.vocabulary) for line in TEST[:20])
+        with pytest.raises(lmkit.DataError, match="damaged"):
+            loaded.verify()
 
 
 def test_every_use_of_a_model(tmp_path):
