@@ -29,7 +29,7 @@ _ITERATIONS = 24
 _PAPER_ITERATIONS = 18
 _RANK_SCALE = 0.046  # times the square root of the largest slice's entries
 _PAPER_RANK_SCALE = 0.04
-_LARGEST_DEFAULT_RANK = 64
+_FULL_SIZE = 500_000  # Larger slices gained nothing from a higher rank.
 _LEAST_ENTRIES = 3
 _BUDGET = 24  # bytes of vectors for each n-gram, which keeps a file within four times a back-off model's
 
@@ -99,8 +99,9 @@ class LowRankEnsemble(Estimator):
 
     def _plan(self, size: int, n_words: int) -> Plan:
         """Return the plan for counts whose largest slice has `size` entries."""
+        size = min(size, _FULL_SIZE)
         rank = (_PAPER_RANK_SCALE if self.paper else _RANK_SCALE) * math.sqrt(size)
-        default = min(_LARGEST_DEFAULT_RANK, round(rank) if rank < 12 else 8 * round(rank / 8))
+        default = round(rank) if rank < 12 else 8 * round(rank / 8)  # The kernel takes eight at a time.
         ranks = tuple(
             max(1, min(round(rank * n_words if rank < 1 else rank), n_words, MAX_RANK))
             for rank in self._ranks_by_power(max(1, default))

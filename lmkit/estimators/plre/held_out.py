@@ -13,7 +13,7 @@ from lmkit.estimators.plre.slices import expand
 from lmkit.estimators.tuning import held_out_nodes
 from lmkit.runtime.arrays import Doubles, Ids, Nodes
 
-_MOST_TOKENS = 150_000  # More would hardly move so few parameters.
+_MOST_TOKENS = 100_000  # More would hardly move so few parameters.
 _STRETCH = 1000
 _PRIOR = 1.0  # nats per squared move away from the start
 _LARGEST_MOVE = 12.0

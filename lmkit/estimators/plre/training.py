@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -106,16 +107,18 @@ class Training:
     def tune(self, text: HeldOut, axes: list[list[Move]]) -> None:
         """Fit the discounts, and search for each order's plan."""
         best, self.fitted = self._judge(text, self.ensembles, 60)
-        for k, ensemble in enumerate(self.ensembles):
-            if ensemble is None or not len(ensemble.factors.vectors):
+        for k, first in self.plans.items():
+            if max(self.largest_ranks(k)) == 1:
                 continue
-            del ensemble
             trials = int(np.clip(_SEARCH_ENTRIES / len(self.orders[k].level), _FEWEST_TRIALS, _MOST_TRIALS))
-            for _, plan in zip(range(trials), self._trials(k, axes), strict=False):
+            for plan in islice(self._trials(k, axes), trials):
                 ensembles = [*self.ensembles[:k], self._ensemble(k, plan), *self.ensembles[k + 1 :]]
                 loss, fitted = self._judge(text, ensembles, 12)
                 if loss < best - _LEAST_GAIN:
                     best, self.fitted, self.ensembles, self.plans[k] = loss, fitted, ensembles, plan
+                del ensembles
+            if k > 1 and self.plans[k] is first:
+                break  # The orders above have less to gain still.
         self.fitted = self._judge(text, self.ensembles, 30)[1]
 
     def model(self) -> LowRankModel:
