@@ -98,3 +98,10 @@ def marginals(trie: Trie, probs: list[Floats], backoffs: list[Floats], work: Wor
             if change < _SETTLED:
                 break
         return Marginals(mass, chain.step(mass))
+
+
+def joint_after(
+    mass: list[Doubles], trie: Trie, probs: list[Floats], backoffs: list[Floats], work: Workspace
+) -> list[Doubles]:
+    """Return `joint` when a model predicts one token after contexts of the given mass."""
+    return _Chain(trie, probs, backoffs, work).step(mass)

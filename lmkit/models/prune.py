@@ -7,7 +7,8 @@ import numpy as np
 
 from lmkit.counting.trie import Trie, compress
 from lmkit.models.backoff import BackoffModel
-from lmkit.models.marginals import Marginals, marginals
+from lmkit.models.evidence import own_and_trust, trusted
+from lmkit.models.marginals import Marginals, joint_after, marginals
 from lmkit.models.normalise import normalise, normalised_model, probabilities
 from lmkit.models.refit import refitted
 from lmkit.runtime.arrays import Array, Doubles, Floats, Mask
@@ -15,7 +16,7 @@ from lmkit.runtime.workspace import Workspace, ranges
 
 _TINY = 1e-37
 _ROUNDING = 1e-7
-_SUFFIX_POWER = 0.15
+_PLAIN_LOSS = 0.5  # its weight in the ranking, chosen on validation text
 
 
 @dataclass(frozen=True)
@@ -56,22 +57,17 @@ def _conditional(trie: Trie, k: int, flow: Marginals) -> Floats:
     return np.minimum(flow.joint[k] / (mass + _TINY), 1).astype(np.float32)
 
 
-def _merits(trie: Trie, k: int, flow: Marginals, work: Workspace) -> Floats:
-    """Return a ranking that suits a model which will be refitted.
+def _merits(
+    trie: Trie, k: int, probs: list[Floats], backoffs: list[Floats], flow: Marginals, work: Workspace
+) -> Floats:
+    """Return a ranking for a model that will be refitted, which moves its lower orders toward the marginals.
 
-    The losses are those of the marginal distributions, which the lower orders then approach. A model
-    overrates what its rare n-grams add, so frequent ones are favoured, by powers that were chosen on the
-    validation text of several corpora.
+    It blends the losses under the lower orders as they are and under the marginals, and weighs them by trust.
     """
-    probs, shorter = _conditional(trie, k, flow), _conditional(trie, k - 1, flow)
-    merits = _losses(trie, k, probs, shorter, flow.mass[k - 1], work)
-    suffix = trie.suffix(k, work)
-
-    def favour(start: int, stop: int) -> None:
-        span = slice(start, stop)
-        merits[span] *= np.sqrt(flow.joint[k][span]) * flow.joint[k - 1][suffix[span]] ** _SUFFIX_POWER
-
-    work.each(favour, len(merits))
+    mass = flow.mass[k - 1]
+    merits = _losses(trie, k, _conditional(trie, k, flow), _conditional(trie, k - 1, flow), mass, work)
+    merits += _PLAIN_LOSS * _losses(trie, k, probs[k], probs[k - 1], mass, work)
+    merits *= own_and_trust(trie, k, probs, backoffs, work)[1]
     return merits
 
 
@@ -101,15 +97,36 @@ def _best(worth: list[Floats], size: int) -> list[Mask]:
 
 
 def _chosen(
-    trie: Trie, probs: list[Floats], flow: Marginals, how: Pruning, work: Workspace
-) -> list[Mask | None]:
-    def losses(k: int) -> Floats:
+    trie: Trie, probs: list[Floats], backoffs: list[Floats], flow: Marginals, how: Pruning, work: Workspace
+) -> list[Mask]:
+    """Return which n-grams to keep, from order 2 up."""
+
+    def own(k: int) -> Floats:
+        if how.refit and how.size is not None:
+            return _merits(trie, k, probs, backoffs, flow, work)
         return _losses(trie, k, probs[k], probs[k - 1], flow.mass[k - 1], work)
 
+    worth = _worth(trie, own, work)
     if how.size is None:
-        return [None, *(worth >= np.log1p(how.threshold or 0) for worth in _worth(trie, losses, work))]
-    worth = _worth(trie, (lambda k: _merits(trie, k, flow, work)) if how.refit else losses, work)
-    return [None, *_best(worth, how.size - trie.sizes[0])]
+        return [column >= np.log1p(how.threshold or 0) for column in worth]
+    return _best(worth, how.size - trie.sizes[0])
+
+
+def _reduced(trie: Trie, probs: list[Floats], how: Pruning, work: Workspace) -> tuple[Trie, list[Floats]]:
+    backoffs = normalise(trie, probs, work)
+    flow = marginals(trie, probs, backoffs, work)
+    keep, mass = _chosen(trie, probs, backoffs, flow, how, work), flow.mass
+    del flow
+
+    def kept(columns: list[Array]) -> list[Array]:
+        return [compress(column, mask, work) for column, mask in zip(columns, [None, *keep], strict=False)]
+
+    small = trie.select([None, *keep], work)
+    if not how.refit:
+        return small, kept(probs)
+    probs = trusted(trie, probs, backoffs, keep, work)
+    joint = kept(joint_after(mass, trie, probs, normalise(trie, probs, work), work))
+    return small, refitted(small, kept(probs), Marginals(kept(mass), joint), work)
 
 
 def pruned(model: BackoffModel, how: Pruning, work: Workspace) -> BackoffModel:
@@ -121,13 +138,5 @@ def pruned(model: BackoffModel, how: Pruning, work: Workspace) -> BackoffModel:
         training.pop(stale, None)
     probs = [probabilities(model, k, work) for k in range(trie.order)]
     if sum(trie.sizes) > (how.size or trie.sizes[0]) and how.threshold != 0:
-        flow = marginals(trie, probs, normalise(trie, probs, work), work)
-        keep = _chosen(trie, probs, flow, how, work)
-
-        def kept(columns: list[Array]) -> list[Array]:
-            return [compress(column, mask, work) for column, mask in zip(columns, keep, strict=False)]
-
-        trie, probs, flow = trie.select(keep, work), kept(probs), Marginals(kept(flow.mass), kept(flow.joint))
-        if how.refit:
-            probs = refitted(trie, probs, flow, work)
+        trie, probs = _reduced(trie, probs, how, work)
     return normalised_model(model.vocabulary, trie, probs, training, work)

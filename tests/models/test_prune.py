@@ -7,7 +7,7 @@ from reference.arpa import read_strict
 from reference.pruning import divergence, steady_state, without
 
 import lmkit
-from lmkit.models import marginals
+from lmkit.models import evidence, marginals
 from lmkit.models.normalise import normalise, probabilities
 from lmkit.runtime.workspace import Workspace
 
@@ -46,7 +46,8 @@ def test_the_threshold_is_the_rise_in_perplexity(settled):
 
 
 @pytest.mark.parametrize("threshold", [3e-4, 3e-3, 1])
-def test_refitting_comes_closer_to_the_whole_model(threshold, settled):
+def test_refitting_comes_closer_to_the_whole_model(threshold, settled, monkeypatch):
+    monkeypatch.setattr(evidence, "_LEAST_TRUST", 1e9)  # Distrust moves it away on purpose.
     model = lmkit.train(zipf_sentences(80, n_words=8), order=3)
     table = table_of(model)
     states = steady_state(table, 3)
@@ -79,8 +80,9 @@ def test_a_file_that_does_not_sum_to_one_comes_out_normalised():
     lmkit.prune(lmkit.load(io.BytesIO(text)), threshold=1e-3).verify()
 
 
-def test_it_beats_count_cutoffs(sample_model):
-    cut = lmkit.train(SAMPLES / "train.txt", prune=[0, 1])
+@pytest.mark.parametrize("cutoffs", [[0, 1], [0, 0, 1]])
+def test_it_beats_count_cutoffs(sample_model, cutoffs):
+    cut = lmkit.train(SAMPLES / "train.txt", prune=cutoffs)
     small = lmkit.prune(sample_model, size=sum(cut.info()["ngrams"]))
     assert small.evaluate(SAMPLES / "test.txt").perplexity < cut.evaluate(SAMPLES / "test.txt").perplexity
 

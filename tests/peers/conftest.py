@@ -11,9 +11,15 @@ from scripts.bench.corpus import unpack
 def pytest_addoption(parser):
     parser.addoption("--corpus", action="append", default=[], help="a folder with train, valid and test text")
     parser.addoption("--kenlm", help="the folder of lmplz, build_binary and query, if they are not on PATH")
+    parser.addoption("--arpa", help="a folder with the ARPA test files of other toolkits")
 
 
 def pytest_generate_tests(metafunc):
+    if "arpa_file" in metafunc.fixturenames:
+        given = metafunc.config.getoption("arpa")
+        found = sorted((metafunc.config.invocation_params.dir / given).iterdir()) if given else []
+        files = [path for path in found if path.suffix != ".md"]
+        metafunc.parametrize("arpa_file", files, ids=[path.name for path in files])
     if "corpus" in metafunc.fixturenames:
         start = metafunc.config.invocation_params.dir
         folders = [start / folder for folder in metafunc.config.getoption("corpus") or ["data_samples"]]
