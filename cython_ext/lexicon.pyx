@@ -78,6 +78,14 @@ cdef class Lexicon:
         size = self.table.size
         return self._text[:self.table.offsets[size] + OVERREAD], self._offsets[:size + 1], self._slots
 
+    def compact(self):
+        """Return the same words with a smaller hash table, which is up to three quarters full."""
+        text, offsets, _ = self.arrays()
+        slots = np.full(1 << (4 * len(self) // 3).bit_length(), NO_WORD, np.uint32)
+        cdef Lexicon result = Lexicon(text, offsets, slots)
+        fill_slots(&result.table)
+        return result
+
     def word(self, word_t word):
         cdef const uint8_t* text
         cdef size_t length = spell(&self.table, word, &text)

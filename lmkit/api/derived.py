@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
@@ -14,6 +15,7 @@ from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Source
 from lmkit.corpus.streams import Path, name_of
 from lmkit.errors import DataError, UsageError
+from lmkit.models.backoff import BackoffModel
 from lmkit.models.evaluate import perplexity_of
 from lmkit.models.mix import fit_weights, mixed, united_vocabulary
 from lmkit.models.prune import Pruning, pruned
@@ -36,6 +38,14 @@ def _name(model: ModelSource) -> str:
 
 def _workspace(model: Model, threads: int | None) -> Workspace:
     return model._workspace() if threads is None else Workspace(threads)
+
+
+def _enlarged(model: Model, work: Workspace) -> BackoffModel:
+    """Return the back-off form. Most of a PLRE model's gain lies in n-grams that it has not seen."""
+    predictor = model._checked(work)
+    if predictor.kind == "lowrank":
+        return predictor.to_larger_backoff(2 * sum(predictor.trie.sizes), work)
+    return predictor.to_backoff(work)
 
 
 def prune(
@@ -72,7 +82,12 @@ def prune(
             "give a larger one, or train with --max-vocab"
         )
     with _workspace(source, threads) as work:
-        return Model(pruned(source._checked(work).to_backoff(work), how, work), work)
+        own = source._predictor
+        if own.kind == "lowrank" and size is not None and size < sum(own.trie.sizes):
+            whole, how = _enlarged(source, work), replace(how, weigh_evidence=False)
+        else:
+            whole = source._checked(work).to_backoff(work)
+        return Model(pruned(whole, how, work), work)
 
 
 def _checked_weights(weights: Iterable[float], n_models: int) -> list[float]:
@@ -100,6 +115,8 @@ def mix(
 ) -> Model:
     """Return a linear mixture as one back-off model, with all the words and n-grams of the models.
 
+    A PLRE model brings as many unseen n-grams again, since back-off form would lose most of its gain.
+
     Args:
         models: Two or more models of any kind and order, or files that `lmkit.load` takes.
         weights: One for each model, summing to one. The default is equal weights.
@@ -126,7 +143,7 @@ def mix(
         )
     with _workspace(sources[0], threads) as work:
         used = [i for i, share in enumerate(shares) if share]
-        parts = [sources[i]._checked(work).to_backoff(work) for i in used]
+        parts = [_enlarged(sources[i], work) for i in used]
         vocabulary = united_vocabulary([part.vocabulary for part in parts])
         text = None if blocks is None else split_valid(blocks, vocabulary, reader, work).ids
         if text is not None:

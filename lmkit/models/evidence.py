@@ -3,7 +3,7 @@
 What an n-gram seen once adds to the lower order hardly holds on new text, however much the model makes of
 it. With N(h) the number of words after h, let
 
-    own(hw) = p(w|h) - backoff(h) p(w|h')        evidence(hw) = |own(hw)| N(h) / backoff(h)
+    own(hw) = p(w|h) - backoff(h) p(w|h')      evidence(hw) = max(own(hw), 0) N(h) / backoff(h)
 
 Under Kneser-Ney that is (c - D(c)) / mean D: a fraction for a count of one, and over a half for the rest.
 """
@@ -33,7 +33,7 @@ def own_and_trust(
         span, h = slice(start, stop), level.contexts(start, stop)
         backoff = backoffs[k - 1][h].astype(np.float64)
         own[span] = probs[k][span] - backoff * own[span]
-        odds = (np.abs(own[span]) * followers[h] / (backoff * _HALF)) ** _STEEPNESS + _LEAST_TRUST
+        odds = (np.maximum(own[span], 0) * followers[h] / (backoff * _HALF)) ** _STEEPNESS + _LEAST_TRUST
         trust[span] = odds / (1 + odds)
 
     work.each(task, len(level))

@@ -26,6 +26,7 @@ class Pruning:
     threshold: float | None
     size: int | None
     refit: bool
+    weigh_evidence: bool = True  # which means nothing for n-grams that were never seen
 
 
 def _losses(trie: Trie, k: int, probs: Floats, shorter: Floats, mass: Doubles, work: Workspace) -> Floats:
@@ -57,17 +58,14 @@ def _conditional(trie: Trie, k: int, flow: Marginals) -> Floats:
     return np.minimum(flow.joint[k] / (mass + _TINY), 1).astype(np.float32)
 
 
-def _merits(
-    trie: Trie, k: int, probs: list[Floats], backoffs: list[Floats], flow: Marginals, work: Workspace
-) -> Floats:
+def _merits(trie: Trie, k: int, probs: list[Floats], flow: Marginals, work: Workspace) -> Floats:
     """Return a ranking for a model that will be refitted, which moves its lower orders toward the marginals.
 
-    It blends the losses under the lower orders as they are and under the marginals, and weighs them by trust.
+    It blends the losses under the lower orders as they are and under the marginals.
     """
     mass = flow.mass[k - 1]
     merits = _losses(trie, k, _conditional(trie, k, flow), _conditional(trie, k - 1, flow), mass, work)
     merits += _PLAIN_LOSS * _losses(trie, k, probs[k], probs[k - 1], mass, work)
-    merits *= own_and_trust(trie, k, probs, backoffs, work)[1]
     return merits
 
 
@@ -103,7 +101,8 @@ def _chosen(
 
     def own(k: int) -> Floats:
         if how.refit and how.size is not None:
-            return _merits(trie, k, probs, backoffs, flow, work)
+            merits = _merits(trie, k, probs, flow, work)
+            return merits * own_and_trust(trie, k, probs, backoffs, work)[1] if how.weigh_evidence else merits
         return _losses(trie, k, probs[k], probs[k - 1], flow.mass[k - 1], work)
 
     worth = _worth(trie, own, work)
@@ -124,7 +123,8 @@ def _reduced(trie: Trie, probs: list[Floats], how: Pruning, work: Workspace) -> 
     small = trie.select([None, *keep], work)
     if not how.refit:
         return small, kept(probs)
-    probs = trusted(trie, probs, backoffs, keep, work)
+    if how.weigh_evidence:
+        probs = trusted(trie, probs, backoffs, keep, work)
     joint = kept(joint_after(mass, trie, probs, normalise(trie, probs, work), work))
     return small, refitted(small, kept(probs), Marginals(kept(mass), joint), work)
 

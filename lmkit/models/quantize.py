@@ -3,6 +3,7 @@
 import numpy as np
 
 from lmkit._core import packed
+from lmkit.corpus.vocabulary import Vocabulary
 from lmkit.counting.trie import Level
 from lmkit.counting.union import MAX_NGRAMS
 from lmkit.errors import DataError
@@ -110,6 +111,7 @@ def quantized(model: BackoffModel, bits: int, work: Workspace) -> QuantizedModel
     unigram_backoffs = model.log_backoffs[0] if levels else np.zeros(trie.sizes[0], np.float32)
     rounding = round(10 ** min(worst, 30) - 1, 6)
     training = {**model.training, "bits": bits}
+    vocabulary = Vocabulary(model.vocabulary.lexicon.compact(), model.vocabulary.settings)
     return QuantizedModel(
-        model.vocabulary, (model.log_probs[0], unigram_backoffs), levels[::-1], rounding, training
+        vocabulary, (model.log_probs[0], unigram_backoffs), levels[::-1], rounding, training
     )

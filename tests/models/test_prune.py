@@ -87,6 +87,16 @@ def test_it_beats_count_cutoffs(sample_model, cutoffs):
     assert small.evaluate(SAMPLES / "test.txt").perplexity < cut.evaluate(SAMPLES / "test.txt").perplexity
 
 
+@pytest.mark.parametrize("method", ["hpy", "plre"])
+def test_every_kind_of_model_is_pruned_mixed_and_quantised(method):
+    model = lmkit.train(zipf_sentences(150), method)
+    small = lmkit.prune(model, size=200)
+    assert len(table_of(small)) == 200
+    for made in (small, lmkit.prune(model, threshold=1e-4), lmkit.mix([model, small]), lmkit.quantize(model)):
+        made.verify()
+        assert made.vocabulary == model.vocabulary
+
+
 def test_threads_do_not_change_the_bytes(monkeypatch):
     model = lmkit.train(zipf_sentences(300), order=4)
     monkeypatch.setattr(Workspace, "grain", 128)
