@@ -34,8 +34,8 @@ lint: $(VENV)/.installed ## Run ruff, cython-lint and mypy
 	PATH="$(BIN):$$PATH" $(BIN)/cython-lint cython_ext/*.pyx lmkit/_core/*.pxd
 	$(BIN)/mypy
 
-peers: $(VENV)/.installed ## Check against KenLM: CORPORA="dir dir" KENLM=dir
-	$(BIN)/python -m pytest -q tests/peers $(addprefix --corpus=,$(or $(CORPORA),$(CORPUS))) $(KENLM_FLAG)
+peers: $(VENV)/.installed ## Check against KenLM: CORPORA="dir dir" KENLM=dir [ARPA=dir]
+	$(BIN)/python -m pytest -q tests/peers $(addprefix --corpus=,$(or $(CORPORA),$(CORPUS))) $(KENLM_FLAG) $(addprefix --arpa=,$(ARPA))
 
 faults: $(VENV)/.installed ## Kill saves and fill a disk: SMALL_DISK=dir, on a file system of about 8 MB
 	SMALL_DISK="$(SMALL_DISK)" $(BIN)/pytest -q tests/faults
