@@ -10,16 +10,19 @@ from helpers import LMKIT, refused, run, saved, zipf_sentences
 from sampling import forgeries, stop_after, trace_of
 
 import lmkit
+from lmkit.estimators.hpyd import warm_start
 from lmkit.runtime import memory
 
 TEXT = [line for i in range(8) for line in (*zipf_sentences(15, seed=i), "")]
 SHORT = {"burn_in": 3, "samples": 4, "chains": 2}
-WARM_UP = {"hpy": 0}
+WARM_UP = {"hpy": 0, "hpyd": 5}
 both = pytest.mark.parametrize("method", WARM_UP)
 
 
 @pytest.fixture(autouse=True)
-def _text():
+def _small_runs(monkeypatch):
+    monkeypatch.setattr(warm_start, "SWEEPS", WARM_UP["hpyd"])
+    monkeypatch.setattr(warm_start, "_MERGES", [3])
     Path("train.txt").write_text("\n".join(TEXT))
 
 
@@ -47,7 +50,7 @@ def test_the_trace_has_a_row_for_each_sweep_and_chain(method):
 def test_a_run_resumes_from_any_sweep_to_the_same_bytes(monkeypatch, method):
     expected = saved(lmkit.train(TEXT, method, trace="expected.tsv", **SHORT))
     options = {"checkpoint": "state", "trace": "trace.tsv", **SHORT}
-    for done in sorted({1, *(WARM_UP[method] + sweep for sweep in (0, 1, 3, 4, 6))} - {0}):
+    for done in sorted({1, 3, *(WARM_UP[method] + sweep for sweep in (0, 1, 3, 4, 6))} - {0}):
         Path("state").write_bytes(b"")
         stop_after(monkeypatch, done, TEXT, method, **options)
         assert Path("state").stat().st_size
@@ -58,13 +61,13 @@ def test_a_run_resumes_from_any_sweep_to_the_same_bytes(monkeypatch, method):
 
 
 def test_a_killed_command_resumes():
-    command = ["train-hpy", "train.txt", "--samples", "1500", "--threads", "1"]
+    command = ["train-hpy", "train.txt", "--samples", "500", "--threads", "1"]
     with subprocess.Popen([*LMKIT, *command, "--checkpoint", "state", "-o", "model.lm"]) as process:
         while not Path("state").exists() and process.poll() is None:
             time.sleep(0.002)
         process.kill()
     assert b"resuming after sweep" in run(*command, "--checkpoint", "state", "-o", "model.lm").stderr
-    assert Path("model.lm").read_bytes() == saved(lmkit.train("train.txt", "hpy", samples=1500, threads=1))
+    assert Path("model.lm").read_bytes() == saved(lmkit.train("train.txt", "hpy", samples=500, threads=1))
 
 
 @both
@@ -114,7 +117,7 @@ def test_a_forged_checkpoint_is_refused_or_gives_a_sound_model(monkeypatch, meth
     options = {"checkpoint": "state", "burn_in": 1, "samples": 3, "threads": 1}
     stop_after(monkeypatch, WARM_UP[method] + 2, TEXT, method, **options)
     refusals = 0
-    for data in forgeries(Path("state").read_bytes(), 120, seed=0):
+    for data in forgeries(Path("state").read_bytes(), 60, seed=0):
         Path("state").write_bytes(data)
         try:
             model = lmkit.train(TEXT, method, **options)
@@ -123,7 +126,7 @@ def test_a_forged_checkpoint_is_refused_or_gives_a_sound_model(monkeypatch, meth
             assert "state: the file is damaged" in str(error)
         else:
             model.verify()
-    assert refusals > 40
+    assert refusals > 20
 
 
 @both

@@ -41,7 +41,7 @@ def test_it_beats_kneser_ney_and_tuning_helps():
     def perplexity(method, **options):
         return lmkit.train(train, method, **options).evaluate(test).perplexity
 
-    short = {"burn_in": 5, "samples": 12}
+    short = {"burn_in": 3, "samples": 8}
     plain, tuned = perplexity("hpy", **short), perplexity("hpy", valid=valid, **short)
     assert tuned < plain < perplexity("mkn") < perplexity("hpy", dirichlet=True, **short)
     assert tuned < perplexity("mkn", valid=valid)

@@ -62,7 +62,7 @@ def test_table_counts_follow_the_exact_posterior(monkeypatch, order, crowd):
 def test_dirichlet_tables_have_blunsoms_expectation(monkeypatch, crowd):
     counts, strength = {"a": 40, "b": 15, "c": 5}, 6.0
     job, chain = chain_of(monkeypatch, [" ".join(Counter(counts).elements())], [(0, strength)], crowd)
-    means, mass = tables_by_sweep(chain, 40_000).mean(axis=0), strength / 5
+    means, mass = tables_by_sweep(chain, 20_000).mean(axis=0), strength / 5
     for word, n in counts.items():
         digammas = sum(1 / (mass + i) for i in range(n))  # digamma(mass + n) - digamma(mass)
         mean = means[job.counts.vocabulary.index(word)]

@@ -17,14 +17,21 @@ def _plain(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def _topic(row: Any) -> str:
+    if not (isinstance(row, dict) and isinstance(row.get("share"), float) and "words" in row):
+        return _plain(row)
+    return f"{row['share']:6.1%}  {_plain(row['words'])}"
+
+
 def _report(info: dict[str, Any]) -> Iterator[str]:
     """A line for each fact. A list of lists or of records gets a numbered line for each."""
     width = max(map(len, info)) + 2
-    for key, value in info.items():
+    for key, value in sorted(info.items(), key=lambda item: item[0] == "topics"):  # That long list is last.
         label = key.replace("_", " ").ljust(width)
         if isinstance(value, list) and value and isinstance(value[0], (list, dict)):
+            show, digits = _topic if key == "topics" else _plain, len(str(len(value)))
             for number, row in enumerate(value, 1):
-                yield f"{label if number == 1 else ' ' * width}{number}: {_plain(row)}"
+                yield f"{label if number == 1 else ' ' * width}{number:{digits}}: {show(row)}"
         else:
             yield label + _plain(value)
 

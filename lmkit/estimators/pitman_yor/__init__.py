@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from lmkit.corpus.tokens import Corpus
 from lmkit.estimators import Job
 from lmkit.estimators.pitman_yor.average import MeanSeating, averaged_model, bands_of
 from lmkit.estimators.pitman_yor.chain import mean_parameters
@@ -12,10 +9,9 @@ from lmkit.estimators.pitman_yor.layout import customers_of
 from lmkit.estimators.pitman_yor.options import Sampling
 from lmkit.estimators.pitman_yor.run import run_chains
 from lmkit.estimators.pitman_yor.sampler import PlainSampler
-from lmkit.estimators.pitman_yor.tuning import Visits, predict, tune_parameters
+from lmkit.estimators.pitman_yor.tuning import Visits, tune_parameters
 from lmkit.estimators.tuning import held_out_nodes
 from lmkit.models.backoff import BackoffModel
-from lmkit.runtime.arrays import Doubles
 from lmkit.runtime.limits import HPY_BURN_IN, HPY_SAMPLES
 
 
@@ -23,21 +19,6 @@ from lmkit.runtime.limits import HPY_BURN_IN, HPY_SAMPLES
 class PitmanYor(Sampling):
     burn_in: int = HPY_BURN_IN
     samples: int = HPY_SAMPLES
-
-    def _tuned(
-        self, job: Job, valid: Corpus, seatings: list[MeanSeating], start: list[Doubles]
-    ) -> list[Doubles]:
-        contexts, nodes = held_out_nodes(job.counts.trie, valid.ids)
-        tiers = [Visits.of(*each) for each in zip(seatings, contexts, nodes, strict=True)]
-        uniform = np.full(nodes.shape[1], 1 / (len(job.counts.vocabulary) - 1))
-
-        def likelihood(parameters: list[Doubles]) -> tuple[float, list[Doubles]]:
-            p, gradient = predict(tiers, parameters, uniform)
-            return float(np.log(p).sum()), gradient(1 / p)
-
-        return tune_parameters(
-            likelihood, tiers, start, list(map(self.free, range(len(tiers)))), len(uniform)
-        )
 
     def estimate(self, job: Job) -> BackoffModel:
         sampler = PlainSampler(self, job)
@@ -47,7 +28,8 @@ class PitmanYor(Sampling):
         del sampler  # The chains make room for the model.
         for sums in tables:
             sums /= self.chains * self.samples
-        tuned = job.valid is not None and any(any(self.free(k)) for k in range(len(layouts)))
+        free = [self.free(k) for k in range(len(layouts))]
+        tuned = job.valid is not None and any(map(any, free))
         seatings = [
             MeanSeating.of(
                 (customers_of(layouts, tables, k), tables[k]), layouts[k].context, *bands_of(level, tuned)
@@ -57,6 +39,8 @@ class PitmanYor(Sampling):
         parameters = list(map(MeanSeating.in_all_bands, seatings, parameters))
         training = {**self.settings(), "seed": job.seed}
         if tuned and job.valid is not None:
-            parameters, training["tuned"] = self._tuned(job, job.valid, seatings, parameters), True
+            tiers = list(map(Visits.of, seatings, *held_out_nodes(job.counts.trie, job.valid.ids)))
+            parameters = tune_parameters(tiers, parameters, free, 1 / (len(job.counts.vocabulary) - 1))
+            training["tuned"] = True
         training["parameters"] = list(map(MeanSeating.describe, seatings, parameters))
         return averaged_model(job, seatings, parameters, training)

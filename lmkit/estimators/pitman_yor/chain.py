@@ -43,6 +43,14 @@ class Tier:
         )
 
 
+def read_sums(container: Container, name: str, kind: str, shape: tuple[int, ...]) -> Array:
+    """Return a copy of a checkpoint's sums of counts."""
+    sums = container.array(name, kind, shape=shape)
+    if not ((sums >= 0) & (sums < 2**60) & (sums == np.floor(sums))).all():
+        raise ValueError("the sums of the samples are out of range")
+    return sums.copy()
+
+
 class Chain(ABC):
     """The tiers go from the one next to the uniform distribution up to the top order."""
 

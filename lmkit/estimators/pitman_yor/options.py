@@ -10,10 +10,9 @@ from lmkit.corpus.streams import Path
 from lmkit.errors import UsageError
 from lmkit.estimators import Estimator
 from lmkit.formats.output import open_output
-from lmkit.runtime.limits import check_integer, check_number
+from lmkit.runtime.limits import MAX_CHAINS, check_integer, check_number
 
 MAX_SWEEPS = 1_000_000
-MAX_CHAINS = 256
 MAX_STRENGTH = 1e9
 
 ByOrder = float | Sequence[float] | None  # a value an order, the last repeating; None is sampled

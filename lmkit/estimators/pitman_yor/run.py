@@ -30,13 +30,12 @@ class Sampler(ABC):
     def take_sample(self) -> None:
         """Add the chains' seatings to the sums."""
 
-    @abstractmethod
     def arrays(self) -> dict[str, Array]:
-        """Return the sums, for a checkpoint."""
+        """Return the sums that no chain holds, for a checkpoint."""
+        return {}
 
-    @abstractmethod
-    def restore(self, container: Container, samples: int) -> None:
-        """Take up the sums of so many samples a chain. Raise ValueError on nonsense."""
+    def restore(self, container: Container) -> None:  # noqa: B027
+        """Take up what `arrays` gave. Raise ValueError on nonsense."""
 
 
 def advance(tasks: list[Steps], work: Workspace) -> None:
@@ -73,7 +72,7 @@ class _Run:
             self.reports = list(container.array("reports", "f8").reshape(shape).copy())
             for number, chain in enumerate(self.sampler.chains, 1):
                 chain.restore(container, f"chain.{number}.")
-            self.sampler.restore(container, max(self.done - self.options.burn_in, 0))
+            self.sampler.restore(container)
         log.info("%s: resuming after sweep %d of %d", container.name, max(self.done, 0), self.last)
 
     def sweep(self) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from lmkit._core.franchise import Franchise, add_tables
 from lmkit._core.seating import DISH, RESTAURANT
 from lmkit.estimators import Job
-from lmkit.estimators.pitman_yor.chain import Chain, Steps, Tier
+from lmkit.estimators.pitman_yor.chain import Chain, Steps, Tier, read_sums
 from lmkit.estimators.pitman_yor.layout import Layout, add_up, count_tokens, customers_of, lay_out
 from lmkit.estimators.pitman_yor.options import Sampling
 from lmkit.estimators.pitman_yor.run import Sampler
@@ -96,9 +96,6 @@ class PlainSampler(Sampler):
     def arrays(self) -> dict[str, Array]:
         return ngrams.named_columns("table_sums", self.table_sums)
 
-    def restore(self, container: Container, samples: int) -> None:
-        stored = ngrams.read_columns(container, "table_sums", list(map(len, self.table_sums)), "f8")
-        for sums, column in zip(self.table_sums, stored, strict=True):
-            if not ((column >= 0) & (column <= self.chains[0].tokens * len(self.chains) * samples)).all():
-                raise ValueError("the sums of the samples are out of range")
-            sums[:] = column
+    def restore(self, container: Container) -> None:
+        for n, sums in enumerate(self.table_sums, 1):
+            sums[:] = read_sums(container, f"table_sums.{n}", "f8", sums.shape)

@@ -12,9 +12,6 @@ from lmkit.runtime.arrays import Array, Doubles, Nodes
 _PRIOR = 2.0  # nats per squared move of logit d or log theta, which matters only where the text says little
 _LEAST, _MOST = np.array([0.01, 1e-3]), np.array([0.99, 1e6])
 
-# From each tier's parameters[band] = (d, theta) to a log likelihood and its gradient.
-Likelihood = Callable[[list[Doubles]], tuple[float, list[Doubles]]]
-
 
 @dataclass(frozen=True)
 class Visits:
@@ -36,7 +33,7 @@ class Visits:
         return cls(tokens, seating.bands[restaurants].astype(np.int64), (c, t), totals)
 
 
-def predict(
+def _predict(
     tiers: list[Visits], parameters: list[Doubles], uniform: Doubles
 ) -> tuple[Doubles, Callable[[Doubles], list[Doubles]]]:
     """Return each token's probability, and a function from weights to the gradient of their weighted sum."""
@@ -67,20 +64,17 @@ def _encode(parameters: Doubles) -> Doubles:
 
 
 def tune_parameters(
-    likelihood: Likelihood,
-    tiers: list[Visits],
-    start: list[Doubles],
-    free: list[tuple[bool, bool]],
-    tokens: int,
+    tiers: list[Visits], start: list[Doubles], free: list[tuple[bool, bool]], base: float
 ) -> list[Doubles]:
-    """Return the best parameters. Those that are not `free` stay as they are."""
+    """Return each tier's best parameters[band] = (d, theta). Those that are not `free` stay as they are."""
+    tokens = len(tiers[0].tokens)  # All visit the unigrams.
     sizes, first = [len(own) for own in start], np.concatenate(start)
     moves, origin = np.repeat(free, sizes, axis=0), _encode(first)
     visits = np.concatenate(
         [np.bincount(tier.bands, minlength=n) for tier, n in zip(tiers, sizes, strict=True)]
     )
     # Scaled so that the objective curves about alike in all directions.
-    scale = 1 / np.sqrt(2 * _PRIOR + np.outer(visits * tokens / max(len(tiers[0].tokens), 1), [0.05, 0.01]))
+    scale = 1 / np.sqrt(2 * _PRIOR + np.outer(visits, [0.05, 0.01]))
 
     def decode(x: Doubles) -> Doubles:
         odds, theta = np.exp(origin + scale * x.reshape(-1, 2)).T
@@ -88,7 +82,8 @@ def tune_parameters(
 
     def objective(x: Doubles) -> tuple[float, Doubles]:
         parameters, move = decode(x), scale * x.reshape(-1, 2)
-        value, gradients = likelihood(np.split(parameters, np.cumsum(sizes)[:-1]))
+        p, slopes = _predict(tiers, np.split(parameters, np.cumsum(sizes)[:-1]), np.full(tokens, base))
+        value, gradients = float(np.log(p).sum()), slopes(1 / p)
         d, theta = parameters.T
         gradient = np.concatenate(gradients) * np.stack([d * (1 - d), theta], axis=1)
         return _PRIOR * (move**2).sum() - value, ((2 * _PRIOR * move - gradient) * scale * moves).ravel()

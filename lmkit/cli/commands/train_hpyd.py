@@ -1,0 +1,30 @@
+from typing import Any
+
+import click
+
+from lmkit.cli import options, sampling
+from lmkit.runtime.limits import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES
+
+
+@click.command(
+    "train-hpyd",
+    epilog=options.example(
+        "lmkit train-hpyd train.txt --valid valid.txt -o model.lm",
+        "lmkit train-hpyd unbroken.txt --document-lines 30 -o model.lm",
+    ),
+)
+@options.training
+@click.option(
+    "--max-topics", type=int, metavar="N", default=HPYD_MAX_TOPICS, help="The most topics to learn."
+)
+@click.option(
+    "--document-lines", type=int, metavar="N", help="Also start a new document after every N sentences."
+)
+@sampling.sampling(HPYD_BURN_IN, HPYD_SAMPLES)
+@options.common(seed=True)
+def command(**settings: Any) -> None:
+    """Train a Pitman-Yor model with topics, which adapts to the document.
+
+    Each INPUT is text; the default is standard input. A blank line or a new file starts a document.
+    """
+    sampling.train("hpyd", **settings)
