@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from lmkit._core.ngram_writer import arpa_lines
+from lmkit._core.ngram_writer import LineWriter
 from lmkit.formats.lines import write_ngram_lines
 from lmkit.formats.output import Buffer, Output
 from lmkit.models.backoff import BackoffModel
@@ -12,11 +12,11 @@ from lmkit.runtime.workspace import Workspace
 
 
 def write_arpa(model: BackoffModel, output: Output, work: Workspace) -> None:
-    trie, lexicon = model.trie, model.vocabulary.for_output
+    trie, writer = model.trie, LineWriter(model.vocabulary.for_output)
 
     def format_lines(k: int, rows: Ids, span: slice) -> Buffer:
         backoffs = model.log_backoffs[k][span] if k < trie.order - 1 else None
-        return arpa_lines(lexicon, rows, model.log_probs[k][span], backoffs)
+        return writer.arpa(rows, model.log_probs[k][span], backoffs)
 
     output.write(b"\\data\\\n" + b"".join(b"ngram %d=%d\n" % line for line in enumerate(trie.sizes, 1)))
     with progress("writing ARPA", sum(trie.sizes), "n-gram") as bar:

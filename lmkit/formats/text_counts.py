@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.counts_reader import read_count_lines
-from lmkit._core.ngram_writer import count_lines
+from lmkit._core.ngram_writer import LineWriter
 from lmkit.corpus.reader import text_blocks, without_marks
 from lmkit.corpus.sources import encode_sentence
 from lmkit.corpus.streams import Stream
@@ -30,9 +30,9 @@ def write_text_counts(counts: NgramCounts, output: Output, work: Workspace) -> N
         values = counts.columns[k][span].astype(np.uint64)
         if span.start == 0 and k == 0 and not values[UNK]:
             rows, values = rows[:, 1:].copy(), values[1:]
-        return count_lines(lexicon, rows, values)
+        return writer.counts(rows, values)
 
-    lexicon = counts.vocabulary.for_output
+    writer = LineWriter(counts.vocabulary.for_output)
     with progress("writing counts", sum(counts.trie.sizes), "n-gram") as bar:
         for k in range(counts.trie.order):
             write_ngram_lines(counts.trie, k, partial(format_lines, k), output, work, bar)

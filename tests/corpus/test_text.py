@@ -193,3 +193,9 @@ def test_sources_of_every_type_agree():
         io.StringIO(CLEAN),
     ]
     assert {saved(lmkit.count(source), text=True) for source in sources} == {counts_of(RAW)}
+
+
+@pytest.mark.parametrize("length", [13, 14, 15, 16, 17, 1000, 65536])
+def test_long_words_are_written_whole(length):
+    word = b"x" * length
+    assert b"%s %s a\t1" % (word, word) in counts_of(b"%s %s a\n" % (word, word)).splitlines()
