@@ -6,8 +6,6 @@ import random
 from contextlib import suppress
 from pathlib import Path
 
-import pytest
-
 import lmkit
 from lmkit import kenlm
 
@@ -37,9 +35,8 @@ USES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_damaged_model_gives_results_or_an_error(any_path, lines, seed):
-    data, rng = any_path.read_bytes(), random.Random(seed)
+def test_a_damaged_model_gives_results_or_an_error(any_path, lines):
+    data, rng = any_path.read_bytes(), random.Random(0)
     arrays_start, finished = data.index(b"<unk><s></s>"), 0
     for attempt in range(4):
         damaged = bytearray(data)

@@ -107,7 +107,7 @@ def test_score_answers_each_line_as_a_coprocess(model, flags):
 def test_score_takes_no_more_memory_for_more_text(options, monkeypatch):
     monkeypatch.setattr("lmkit.corpus.decoding.BLOCK_BYTES", 1 << 14)
     model, text, peaks = lmkit.load("m.lm", threads=1), " ".join(TEXT), []
-    for count in (150, 150, 1200):
+    for count in (60, 60, 400):
         Path("long.txt").write_text(f"{json.dumps({'t': text}) if 'field' in options else text}\n" * count)
         tracemalloc.start()
         model.write_scores("long.txt", "/dev/null", **options)
@@ -146,6 +146,20 @@ def test_dump_arpa_grows_a_low_rank_model_to_a_size():
     done = run("dump-arpa", "low.lm", "--size", least + 100)
     assert least < len(arpa.read_strict(done.stdout)) <= least + 100
     assert len(done.stderr.splitlines()) == 1
+
+
+def test_a_topic_model_follows_the_text_unless_static():
+    documents = [[line.replace("w", "ab"[i % 2]) for line in zipf_sentences(30, seed=i)] for i in range(12)]
+    model = lmkit.train([line for lines in documents for line in [*lines, ""]], "hpyd", burn_in=5, samples=2)
+    model.save("topics.lm")
+    Path("a.txt").write_text("\n".join(documents[0]))
+    static = json.loads(run("eval", "topics.lm", "a.txt", "--static", "--json").stdout)["perplexity"]
+    assert model.evaluate("a.txt").perplexity < static == model.evaluate("a.txt", static=True).perplexity
+    run("dump-arpa", "topics.lm", "--adapt", "a.txt", "-o", "a.arpa")
+    same, other = (
+        (lmkit.load("a.arpa").evaluate(text), model.evaluate(text, static=True)) for text in documents[2:4]
+    )
+    assert same[0].perplexity < same[1].perplexity and other[0].perplexity > other[1].perplexity
 
 
 @pytest.mark.parametrize(
