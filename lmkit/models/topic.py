@@ -1,6 +1,10 @@
 """The topic model: P(w | u, the document so far) = sum_k pi_k P(w|u,k), averaged over chains.
 
 Without a document it is an ordinary back-off model, which weighs the topics by their share of each context.
+
+A file has the arrays of that static model, as kind "backoff" has them, and `topic_sets` in its header: one
+a chain. Set S has `set.S.share`, `set.S.adaptation` (the concentration and the memory), and for order N
+each field of topic_set.TopicOrder as `set.S.FIELD.N`.
 """
 
 from typing import Any

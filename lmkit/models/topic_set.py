@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,8 +16,21 @@ from lmkit.runtime.workspace import Workspace, ranges
 
 _TYPES = {"first": "u4", "topic": "u2"}  # by the end of a name; all else is f4
 _TOKENS = 1024  # scored at a time
+_ENTRIES = 1 << 18  # of a sparse array, sorted at a time
 _NGRAMS = 1 << 14  # mixed at a time
 _CONTEXT_SMOOTHING = 10.0  # customers that a context borrows from the shorter one, for its topics' shares
+
+
+def row_ranges(first: Array) -> list[tuple[int, int]]:
+    """Cut rows into one range or more of about _ENTRIES entries, given where each row's entries start."""
+    cuts = first.searchsorted(np.arange(_ENTRIES, int(first[-1]), _ENTRIES, dtype=first.dtype))
+    return list(pairwise([0, *np.unique(cuts).tolist(), len(first) - 1]))
+
+
+def _worst(sums: Array, contexts: Nodes) -> Iterator[tuple[float, int]]:
+    if len(sums):
+        worst = np.argmax(np.abs(sums - 1))
+        yield float(sums[worst]), int(contexts[worst])
 
 
 @dataclass(frozen=True)
@@ -48,21 +62,24 @@ class TopicOrder:
         )
 
     def worst_steps(self, level: Level) -> Iterator[tuple[float, int]]:
-        """Yield, for the shared step and the topics' step, the sum farthest from one and its context."""
-        contexts = np.repeat(np.arange(len(self.shared_gamma)), np.diff(self.gamma_first))
-        keys = np.concatenate(
-            [
-                np.repeat(level.contexts(), np.diff(self.own_first)) << 16 | self.own_topic,
-                contexts << 16 | self.gamma_topic,
-            ]
+        """Yield sums of a step's weights with their contexts, among them the farthest from one."""
+        yield from _worst(
+            level.sum_by_context(self.shared_own) + self.shared_gamma, np.arange(len(self.shared_gamma))
         )
-        keys, rows = np.unique(keys, return_inverse=True)
-        topic_sums = np.bincount(rows, np.concatenate([self.own, self.gamma]))
-        shared_sums = level.sum_by_context(self.shared_own) + self.shared_gamma
-        for sums, owners in ((shared_sums, np.arange(len(shared_sums))), (topic_sums, keys >> 16)):
-            if len(sums):
-                worst = np.argmax(np.abs(sums - 1))
-                yield float(sums[worst]), int(owners[worst])
+        entries = self.own_first[level.first_child]
+        for start, stop in row_ranges(entries):
+            own, gamma = slice(entries[start], entries[stop]), slice(*self.gamma_first[[start, stop]])
+            keys = [
+                np.repeat(np.arange(start, stop), np.diff(first[start : stop + 1])) << 16 | topics
+                for first, topics in (
+                    (entries, self.own_topic[own]),
+                    (self.gamma_first, self.gamma_topic[gamma]),
+                )
+            ]
+            pairs, rows = np.unique(np.concatenate(keys), return_inverse=True)
+            yield from _worst(
+                np.bincount(rows, np.concatenate([self.own[own], self.gamma[gamma]])), pairs >> 16
+            )
 
 
 @dataclass(frozen=True)

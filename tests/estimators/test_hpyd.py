@@ -17,6 +17,7 @@ from lmkit._core import bag_of_words
 from lmkit.estimators.hpyd import TopicPitmanYor, warm_start
 from lmkit.estimators.hpyd.sampler import TopicSampler
 from lmkit.estimators.pitman_yor.layout import add_up
+from lmkit.models import topic_set
 
 QUICK = {"burn_in": 2, "samples": 3, "max_topics": 6}
 
@@ -114,6 +115,7 @@ def test_merge_gains_are_the_change_in_probability():
 )
 def test_odd_inputs_give_sound_models(monkeypatch, sentences, options):
     monkeypatch.setattr(warm_start, "SWEEPS", 3)
+    monkeypatch.setattr(topic_set, "_ENTRIES", 500)
     model = lmkit.load(io.BytesIO(saved(lmkit.train(sentences, "hpyd", **{**QUICK, **options}))))
     model.verify()
     assert_normalised(model, ["", "a", "a b", "w0 w1", "z z"])

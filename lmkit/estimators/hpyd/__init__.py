@@ -98,7 +98,9 @@ class TopicPitmanYor(Sampling):
         trie, free = job.counts.trie, [self.free(j // 2) for j in range(len(found.parameters))]
         tuned = job.valid is not None and any(map(any, free))
         orders = [
-            MeanOrder.of(found.sums.pop(0), self.samples, found.kept, self.max_topics, layout, level, tuned)
+            MeanOrder.of(
+                found.sums.pop(0), self.samples, found.kept, self.max_topics, layout, level, tuned, job.work
+            )
             for layout, level in zip(layouts, trie.levels, strict=True)
         ]
         tiers = [tier for order in orders for tier in (order.shared, order.own)]

@@ -8,9 +8,9 @@ from lmkit.counting.trie import Level
 from lmkit.errors import DataError
 from lmkit.estimators.hpyd.sampler import OrderSums
 from lmkit.estimators.pitman_yor.average import MeanSeating, bands_of
-from lmkit.estimators.pitman_yor.layout import Layout, add_up
-from lmkit.models.topic_set import TopicOrder
-from lmkit.runtime.arrays import Array, Doubles, Ids, Nodes
+from lmkit.estimators.pitman_yor.layout import Layout
+from lmkit.models.topic_set import TopicOrder, row_ranges
+from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Nodes
 from lmkit.runtime.workspace import Workspace
 
 # A topic keeps an n-gram only above this mean count. The others are many, and predict next to nothing.
@@ -37,34 +37,52 @@ class MeanOrder:
 
     @classmethod
     def of(
-        cls, sums: OrderSums, samples: int, kept: Nodes, most: int, layout: Layout, level: Level, banded: bool
+        cls,
+        sums: OrderSums,
+        samples: int,
+        kept: Nodes,
+        most: int,
+        layout: Layout,
+        level: Level,
+        banded: bool,
+        work: Workspace,
     ) -> "MeanOrder":
         """Keep the topics `kept` out of `most`, numbered in that order."""
-        nodes, topics = np.divmod(sums.keys, most)
-        means, n_topics = sums.own / np.float32(samples), len(kept)
-        customers = add_up(nodes, means[:, 1], len(level))
-        tables = np.minimum(sums.shared_tables / samples, customers)
-        starts, bands = bands_of(level, banded)
-        shared = MeanSeating.of((customers, tables), layout.context, starts, bands)
-
-        numbers = np.full(most, -1)
+        n_topics, numbers = len(kept), np.full(most, -1)
         numbers[kept] = np.arange(n_topics)
-        chosen = np.flatnonzero((numbers[topics] >= 0) & (means[:, 0] > _LEAST_CUSTOMERS))
-        keys = nodes[chosen] * n_topics + numbers[topics[chosen]]
-        order = np.argsort(keys, kind="stable")
-        keys, means = keys[order], means[chosen[order]]
-        places = layout.context[keys // n_topics].astype(np.int64) * n_topics + keys % n_topics
-        places, restaurant_of = np.unique(places, return_inverse=True)
+        customers, (starts, bands) = np.zeros(len(level)), bands_of(level, banded)
+        bounds = sums.keys.searchsorted(level.first_child.astype(np.int64) * most)
+
+        def select(contexts: tuple[int, int]) -> tuple[Nodes, Floats, Nodes, Nodes]:
+            span, ngrams = (
+                slice(*(int(column[i]) for i in contexts)) for column in (bounds, level.first_child)
+            )
+            (nodes, topics), means = np.divmod(sums.keys[span], most), sums.own[span] / np.float32(samples)
+            customers[ngrams] = np.bincount(nodes - ngrams.start, means[:, 1], ngrams.stop - ngrams.start)
+            chosen = np.flatnonzero((numbers[topics] >= 0) & (means[:, 0] > _LEAST_CUSTOMERS))
+            keys = nodes * n_topics + numbers[topics]
+            chosen = chosen[np.argsort(keys[chosen], kind="stable")]
+            places = layout.context[nodes[chosen]].astype(np.int64) * n_topics + numbers[topics[chosen]]
+            return keys[chosen], means[chosen], *np.unique(places, return_inverse=True)
+
+        parts, n_places = work.map(select, row_ranges(bounds)), 0
+        for _, _, places, restaurant_of in parts:
+            restaurant_of += n_places
+            n_places += len(places)
+        keys, means, places, restaurant_of = map(np.concatenate, zip(*parts, strict=True))
+        del parts
+        tables = np.minimum(sums.shared_tables / samples, customers)
+        shared = MeanSeating.of((customers, tables), layout.context, starts, bands)
         own = MeanSeating.of((means[:, 0], means[:, 1]), restaurant_of, starts, bands[places // n_topics])
         return cls(shared, own, keys, places, n_topics)
 
     def weights(self, shared: Doubles, own: Doubles, work: Workspace) -> TopicOrder:
         """Return the order as a model holds it, given the parameters of the two tiers."""
         return TopicOrder(
-            self.shared.own(shared).astype(np.float32),
+            self.shared.own(shared, work),
             self.shared.gamma(shared, work),
             *_rows(self.dish_keys, len(self.shared.restaurant_of), self.n_topics),
-            self.own.own(own).astype(np.float32),
+            self.own.own(own, work),
             *_rows(self.restaurant_keys, len(self.shared.bands), self.n_topics),
             self.own.gamma(own, work),
             self.own.restaurants[0].astype(np.float32),

@@ -65,13 +65,19 @@ class MeanSeating:
         work.each(task, len(gamma))
         return gamma
 
-    def own(self, parameters: Doubles, dishes: slice = slice(None)) -> Doubles:
-        """Return the first term of p(w|u)."""
-        restaurants = self.restaurant_of[dishes].astype(np.intp)
-        d, theta = (column[self.bands[restaurants]] for column in parameters.T)
-        c, t = (column[dishes] for column in self.dishes)
-        kept = np.maximum(c - d * t, 0)
-        return np.divide(kept, theta + self.restaurants[0][restaurants], out=kept, where=c > 0)
+    def own(self, parameters: Doubles, work: Workspace) -> Floats:
+        """Return each dish's first term of p(w|u)."""
+        own = work.zeros(len(self.restaurant_of), np.float32)
+
+        def task(start: int, stop: int) -> None:
+            restaurants = self.restaurant_of[start:stop].astype(np.intp)
+            d, theta = (column[self.bands[restaurants]] for column in parameters.T)
+            c, t = (column[start:stop] for column in self.dishes)
+            total = theta + self.restaurants[0][restaurants]
+            np.divide(np.maximum(c - d * t, 0), total, out=own[start:stop], where=c > 0)
+
+        work.each(task, len(own))
+        return own
 
     def describe(self, parameters: Doubles) -> dict[str, Any]:
         """Return the parameters as `info` shows them."""
@@ -87,15 +93,9 @@ def averaged_model(
     log_probs, log_backoffs = [], []
     for k, (seating, own) in enumerate(zip(seatings, parameters, strict=True)):
         probs, gamma = work.gather(lower, trie.suffix(k, work)), seating.gamma(own, work)
-
-        def interpolate(
-            start: int, stop: int, k: int = k, probs: Floats = probs, gamma: Floats = gamma
-        ) -> None:
-            span = slice(start, stop)
-            backed_off = gamma[seatings[k].restaurant_of[span]] * probs[span]
-            probs[span] = np.minimum(seatings[k].own(parameters[k], span) + backed_off, 1)
-
-        work.each(interpolate, len(probs))
+        probs *= work.gather(gamma, seating.restaurant_of)
+        probs += seating.own(own, work)
+        np.minimum(probs, 1, out=probs)
         if k:
             log_probs.append(to_log10(lower, work))
             log_backoffs.append(to_log10(gamma, work))
