@@ -45,3 +45,5 @@ bench: $(VENV)/.installed ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [ONLY
 
 clean: ## Remove what was built
 	rm -rf $(VENV) build dist *.egg-info lmkit/_core/*.so sample.lm
+
+include scripts/experiments/rules.mk

@@ -1,0 +1,1 @@
+"""The steps of `make experiments`. rules.mk says which step makes which file."""
