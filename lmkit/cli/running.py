@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import lmkit
@@ -35,18 +35,27 @@ def write_json(output: "Output", value: Any) -> None:
     write_lines(output, [json.dumps(value, allow_nan=False)])
 
 
-def summarise(info: dict[str, Any]) -> None:
-    from lmkit.runtime.messages import log, plural
+def _summary(info: dict[str, Any]) -> Iterator[str]:
+    from lmkit.runtime.messages import plural
 
     if "words" in info:
-        log.info("%s, %s", plural(info["sentences"], "sentence"), plural(info["words"], "word"))
+        yield f"{plural(info['sentences'], 'sentence')}, {plural(info['words'], 'word')}"
     totals = info.get("ngrams_before_pruning")
     sizes = [f"{n:,}" + (f" of {totals[k]:,}" if totals else "") for k, n in enumerate(info["ngrams"])]
-    log.info("n-grams %sby order: %s", "kept " if totals else "", "; ".join(sizes))
+    yield f"n-grams {'kept ' if totals else ''}by order: {'; '.join(sizes)}"
     if "weights" in info:
-        log.info("weights: %s", ",".join(f"{weight:g}" for weight in info["weights"]))
+        yield "weights: " + ",".join(f"{weight:g}" for weight in info["weights"])
     if "valid_perplexity" in info:
-        log.info("validation perplexity: %.2f", info["valid_perplexity"])
+        yield f"validation perplexity: {info['valid_perplexity']:.2f}"
+
+
+def summarise(info: dict[str, Any]) -> None:
+    from lmkit.runtime.messages import log
+
+    # A model keeps its source's record of training, which may be any JSON.
+    with suppress(LookupError, TypeError, ValueError, OverflowError):
+        for line in _summary(info):
+            log.info("%s", line)
 
 
 def _is_arpa(path: str, asked: bool, quantize: int | None) -> bool:

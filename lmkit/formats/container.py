@@ -4,12 +4,13 @@ Opening checks the header, and that every array lies inside the file. It reads n
 """
 
 import json
+import math
 import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ ALIGNMENT = 64
 _PREAMBLE = struct.Struct("<8sIIII")  # magic, version, header length, header CRC, CRC of those four
 _TYPES = {"u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"}
 _PIECE_BYTES = 1 << 22
+_DEEPEST = 16  # lists and objects within each other, in a header
 
 
 def _padding(size: int) -> int:
@@ -93,8 +95,17 @@ def _damaged(name: str, cause: str) -> DataError:
     return DataError(f"{name}: the file is damaged: {cause}; copy it again, or make it anew")
 
 
-def _no_constant(text: str) -> NoReturn:
-    raise ValueError(f"{text} is no number")
+def _check_json(value: Any, depth: int = _DEEPEST) -> None:
+    """Raise ValueError for what Python's parser lets through, but cannot be printed, copied or saved."""
+    if isinstance(value, str):
+        value.encode("utf-8", "surrogateescape")
+    elif isinstance(value, float) and not math.isfinite(value):
+        raise ValueError("a number is not finite")
+    elif isinstance(value, (list, dict)):
+        if not depth:
+            raise ValueError("the nesting is too deep")
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            _check_json(item, depth - 1)
 
 
 @dataclass(frozen=True)
@@ -132,11 +143,11 @@ class Container:
         if zlib.crc32(text) != header_crc or _padding(start):
             raise _damaged(name, "its header fails its checksum")
         try:
-            container = cls(
-                name, version, json.loads(text, parse_constant=_no_constant), header_crc, data, start
-            )
+            header = json.loads(text)
+            _check_json(header)
         except (ValueError, RecursionError):
-            raise _damaged(name, "its header is not JSON") from None
+            raise _damaged(name, "its header is not plain JSON") from None
+        container = cls(name, version, header, header_crc, data, start)
         container._check_layout()
         return container
 
