@@ -101,3 +101,21 @@ def is_sorted_level(const index_t[::1] first_child, const uint32_t[::1] words, u
                 if start < i < stop:
                     falls -= (words[i] <= words[i - 1]) & (first_child[context + 1] != i)
     return not bad and falls == 0
+
+
+def counts_fit(const index_t[::1] first_child, const count_t[::1] above, const count_t[::1] counts):
+    """Whether each context's children occur, and no more often in all than the context's count in `above`.
+
+    `first_child` is a slice of a sorted level, and `above` has the counts of its contexts.
+    """
+    cdef Py_ssize_t context
+    cdef index_t i
+    cdef count_t left
+    cdef bint bad = False
+    with nogil:
+        for context in range(above.shape[0]):
+            left = above[context]
+            for i in range(first_child[context], first_child[context + 1]):
+                bad |= (counts[i] == 0) | (counts[i] > left)
+                left -= counts[i]
+    return not bad

@@ -13,6 +13,7 @@ from lmkit.formats import counts
 from lmkit.formats.container import Container
 from lmkit.formats.describe import describe_header
 from lmkit.formats.models import read_model
+from lmkit.formats.ngrams import check_suffixes
 from lmkit.models.base import Predictor
 from lmkit.runtime.workspace import Workspace
 
@@ -96,6 +97,6 @@ def verify(path: Path | IO[bytes], *, threads: int | None = None) -> None:
             except DataError as error:  # A model in memory has no name.
                 raise DataError(f"{stream.name}:{str(error).partition(':')[2]}") from None
         elif found.kind == counts.KIND:
-            counts.read_counts(found, work)
+            check_suffixes(found, counts.read_counts(found, work).trie, work)
         else:
             Model(read_model(found), work, found).verify()

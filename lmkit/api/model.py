@@ -20,6 +20,7 @@ from lmkit.formats.arpa_writer import write_arpa
 from lmkit.formats.container import Container
 from lmkit.formats.describe import describe_header
 from lmkit.formats.models import check_model, write_model
+from lmkit.formats.ngrams import check_suffixes
 from lmkit.formats.output import Target, is_arpa_name, open_output
 from lmkit.models.backoff import BackoffModel, compiled_scorer
 from lmkit.models.base import Predictor, RunningScorer
@@ -450,7 +451,10 @@ class Model:
     def verify(self) -> None:
         """Check the file's checksums, and that distributions sum to one. Raise DataError if not."""
         with self._workspace() as work:
-            total, context = self._checked(work).worst_sum(work)
+            model = self._checked(work)
+            if self._container is not None:
+                check_suffixes(self._container, model.trie, work)
+            total, context = model.worst_sum(work)
         if not abs(total - 1) <= _SUM_TOLERANCE + self._predictor.rounding:
             words = encode_sentence(map(self._predictor.vocabulary.word, context.tolist()))
             name = "the model" if self._container is None else self._container.name

@@ -10,7 +10,7 @@ from lmkit.corpus.sources import Input, Sentences
 from lmkit.corpus.streams import Kind, Stream
 from lmkit.corpus.tokens import Corpus, TokenStore
 from lmkit.corpus.vocabulary import UNK, TextSettings, VocabularyLimits, growing_lexicon
-from lmkit.counting.counts import NgramCounts
+from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.counting.merge import merge_runs
 from lmkit.counting.runs import Run, file_runs, text_runs
 from lmkit.counting.survey import CountsFile, Plan, Survey
@@ -66,6 +66,7 @@ class Collector:
             )
         survey.files.append(CountsFile(stream.name, counts.trie.order, counts.vocabulary.settings))
         survey.files[-1].require_order(how.order or 1)
+        check_total(stream.name, survey.frequencies, counts.columns[0])
         survey.add_words(counts.vocabulary.lexicon, counts.columns[0])
         return True
 

@@ -6,8 +6,15 @@ import numpy as np
 
 from lmkit.corpus.vocabulary import BOS, EOS, Vocabulary
 from lmkit.counting.trie import Trie
-from lmkit.runtime.arrays import Unsigned
+from lmkit.errors import DataError
+from lmkit.runtime.arrays import Array, Unsigned
+from lmkit.runtime.limits import MAX_TOTAL_COUNT
 from lmkit.runtime.workspace import Workspace
+
+
+def check_total(name: str, *columns: Array) -> None:
+    if sum(column.sum(dtype=np.float64) for column in columns) > MAX_TOTAL_COUNT:
+        raise DataError(f"{name}: the counts add up to more than the limit of 10^18; scale them down")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lmkit._core import columns
 from lmkit._core.trie import TrieView, skip_sizes
+from lmkit.errors import DataError
 from lmkit.runtime.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned, unsigned_for
 from lmkit.runtime.workspace import Workspace
 
@@ -118,16 +119,16 @@ class Trie:
         """The trie as the kernels see it, with `find` and `match`."""
         return self._view_up_to(self.order - 1, Workspace(1))
 
-    def suffix(self, k: int, work: Workspace) -> Unsigned:
+    def suffix(self, k: int, work: Workspace, complete: bool = True) -> Unsigned:
         """Return levels[k].suffix, looking it up the first time if counting did not leave it there.
 
-        A suffix that is absent, as in a damaged file, comes out as the type's largest value.
+        A suffix that is absent is an error. If not `complete`, it comes out as the type's largest value.
         """
         level = self.levels[k]
         if level.suffix is None and k == 1:
             level.suffix = level.word
         if level.suffix is None:
-            lower, view = self.suffix(k - 1, work), self._view_up_to(k - 1, work)
+            lower, view = self.suffix(k - 1, work, complete), self._view_up_to(k - 1, work)
             found = work.empty(len(level), unsigned_for(len(self.levels[k - 1])))
 
             def find(window: tuple[int, int], start: int, stop: int) -> None:
@@ -136,6 +137,12 @@ class Trie:
 
             for window in self._search_windows(k - 1, work):
                 work.each(partial(find, window), len(level))
+            largest = work.each(lambda start, stop: int(found[start:stop].max()), len(found))
+            if complete and max(largest, default=-1) >= len(self.levels[k - 1]):
+                raise DataError(
+                    f"a {k + 1}-gram lacks its suffix, so a model or a counts file is damaged; "
+                    "`lmkit verify` tells which"
+                )
             level.suffix = found
         return level.suffix
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from lmkit._core.columns import counts_fit
+from lmkit.corpus.vocabulary import BOS
 from lmkit.counting.counts import NgramCounts
 from lmkit.errors import DataError
 from lmkit.formats import ngrams
@@ -35,9 +37,27 @@ def open_counts(container: Container) -> NgramCounts:
     return NgramCounts(vocabulary, trie, ngrams.read_columns(container, "count", trie.sizes, "u4", "u8"))
 
 
+def _adds_up(counts: NgramCounts, k: int, work: Workspace) -> bool:
+    level, above, own = counts.trie.levels[k], counts.columns[k - 1], counts.columns[k]
+
+    def fit(span: tuple[int, int]) -> bool:
+        bounds = level.first_child[span[0] : span[1] + 1]
+        return (
+            counts_fit(bounds, above[span[0] : span[1]], own)
+            and BOS not in level.word[bounds[0] : bounds[-1]]
+        )
+
+    return above.dtype == own.dtype and all(work.stream(fit, level.spans(4 * work.grain, work)))
+
+
 def read_counts(container: Container, work: Workspace) -> NgramCounts:
     """Open and check a counts file. Whoever reads counts reads all of them, so the check costs little."""
     counts = open_counts(container)
     container.verify(work)
     ngrams.check_ngrams(container, counts.vocabulary, counts.trie, work)
+    if not counts.columns[0].any():
+        raise container.damaged("all its counts are 0")
+    for k in range(1, counts.trie.order):
+        if not _adds_up(counts, k, work):
+            raise container.damaged(f"the counts of the {k + 1}-grams do not fit those of the {k}-grams")
     return counts

@@ -10,6 +10,7 @@ from lmkit._core.lexicon import Lexicon
 from lmkit.corpus.decoding import SPACES
 from lmkit.corpus.vocabulary import MARKS, NO_WORD, TextSettings, Vocabulary
 from lmkit.counting.trie import Level, Trie, unigram_level
+from lmkit.errors import DataError
 from lmkit.formats.container import Container
 from lmkit.runtime.arrays import Array
 from lmkit.runtime.limits import MAX_ORDER, MAX_WORD_BYTES, check_integer
@@ -105,3 +106,11 @@ def check_ngrams(container: Container, vocabulary: Vocabulary, trie: Trie, work:
     for n, level in enumerate(trie.levels[1:], 2):
         if not _check_level(level, len(vocabulary), work):
             raise container.damaged(f"the {n}-grams are out of order")
+
+
+def check_suffixes(container: Container, trie: Trie, work: Workspace) -> None:
+    """Check that every n-gram's suffix is there. That costs a search each, so check_ngrams leaves it out."""
+    try:
+        trie.suffix(trie.order - 1, work)
+    except DataError:
+        raise container.damaged("an n-gram lacks its suffix") from None

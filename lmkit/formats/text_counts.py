@@ -10,7 +10,7 @@ from lmkit.corpus.reader import text_blocks, without_marks
 from lmkit.corpus.sources import encode_sentence
 from lmkit.corpus.streams import Stream
 from lmkit.corpus.vocabulary import BOS, EOS, UNK, TextSettings, Vocabulary, growing_lexicon
-from lmkit.counting.counts import NgramCounts
+from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.counting.rows import trie_of_rows
 from lmkit.counting.trie import sum_at
 from lmkit.errors import DataError
@@ -70,6 +70,7 @@ def read_text_counts(
 ) -> NgramCounts:
     """Read counts in any order. Repeated lines add up; lower orders that are missing are worked out."""
     vocabulary, ids, orders, values = _read_lines(stream, settings, encoding)
+    check_total(stream.name, values)
     starts = np.cumsum(orders, dtype=np.int64) - orders
     rows, given, dropped = [], [], 0
     for n in range(1, int(orders.max()) + 1):

@@ -101,8 +101,8 @@ class BackoffModel(Predictor):
                 break
             probs = self._predicted(k)
             with np.errstate(over="ignore", invalid="ignore"):
-                seen_lower = level.sum_by_context(lower.take(self.trie.suffix(k, work), mode="clip"))
-                unseen = sums.take(self.trie.suffix(k - 1, work), mode="clip") - seen_lower
+                seen_lower = level.sum_by_context(lower[self.trie.suffix(k, work)])
+                unseen = sums[self.trie.suffix(k - 1, work)] - seen_lower
                 sums = level.sum_by_context(probs) + from_log10(self.log_backoffs[k - 1]) * unseen
             errors = np.where(self.trie.levels[k - 1].word == EOS, 0, np.abs(sums - 1))
             node = int(np.argmax(errors))

@@ -14,7 +14,7 @@ def _missing_suffixes(trie: Trie, k: int, work: Workspace) -> Ids:
     """Return the rows of the n-grams that levels[k + 1] needs in levels[k], perhaps with some it has."""
     if k == 0 or k + 1 == trie.order:
         return np.zeros((k + 1, 0), np.uint32)
-    return rows_at(trie, k + 1, np.flatnonzero(trie.suffix(k + 1, work) >= trie.sizes[k]))[1:]
+    return rows_at(trie, k + 1, np.flatnonzero(trie.suffix(k + 1, work, complete=False) >= trie.sizes[k]))[1:]
 
 
 def completed(model: BackoffModel, orphans: list[tuple[Ids, Floats]], work: Workspace) -> BackoffModel:

@@ -117,6 +117,4 @@ class LowRankModel(Predictor):
                 and all(factors.is_sound() for factors in self.factors)
             ):
                 raise container.damaged("its probabilities or factors are out of range")
-        for k in range(2, self.trie.order):
-            if len(self.trie.levels[k]) and self.trie.suffix(k, work).max() >= self.trie.sizes[k - 1]:
-                raise container.damaged(f"a {k + 1}-gram lacks its suffix")
+        ngrams.check_suffixes(container, self.trie, work)
