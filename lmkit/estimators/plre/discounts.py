@@ -166,7 +166,8 @@ def smooth(
             weights *= np.divide(low_rank, rest, out=np.zeros(len(rest)), where=seen)
             p += ensemble.factors.products(rows, order.suffix[ngrams])
         backoffs[nodes] = np.divide(rest, contexts.totals, out=np.ones(len(rest)), where=seen)
-        probs[ngrams] = np.minimum((contexts.counts - given + rest[owner] * p) / contexts.totals[owner], 1)
+        mass = contexts.counts - given + rest[owner] * p
+        probs[ngrams] = np.minimum(np.divide(mass, contexts.totals[owner], out=p, where=seen[owner]), 1)
 
     # Contexts count as entries here, since many may have no n-gram.
     work.map(task, cut(level.first_child + np.arange(len(backoffs) + 1, dtype=np.uint64), work.grain // 4))
