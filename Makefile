@@ -9,7 +9,19 @@ CORPUS ?= data_samples
 KENLM ?=
 KENLM_FLAG := $(if $(KENLM),--kenlm $(KENLM))
 
-.PHONY: help demo test lint peers faults bench clean
+# The sanitizer build. Atheris brings the runtime of both sanitizers and of libFuzzer.
+SANITIZED := $(abspath build/sanitize)
+SANITIZER_CC ?= clang
+SANITIZER_FLAGS := -O1 -gline-tables-only -fno-omit-frame-pointer -w \
+	-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all
+SANITIZER_ENV = PYTHONPATH=$(SANITIZED)/lib:$(abspath tests) PYTHONMALLOC=malloc \
+	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0:redzone=64 \
+	UBSAN_OPTIONS=print_stacktrace=1 \
+	LD_PRELOAD="$$($(abspath $(BIN))/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so"
+FUZZ_FLAGS = $(PARSER) $(addprefix --seconds=,$(TIME)) $(addprefix --files=,$(FILES)) \
+	$(addprefix --first=,$(FIRST)) $(addprefix --kind=,$(KIND)) $(addprefix --replay=,$(abspath $(REPLAY)))
+
+.PHONY: help demo test sanitizer-build sanitize fuzz lint peers faults bench clean
 .DELETE_ON_ERROR:
 
 help: ## List the targets
@@ -26,6 +38,21 @@ demo: $(VENV)/.installed ## Train on the sample and print a perplexity
 
 test: $(VENV)/.installed ## Run the quick tests
 	$(BIN)/pytest -q -n auto
+
+$(VENV)/.fuzzer: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris "Cython>=3.1" "setuptools>=77"
+	touch $@
+
+sanitizer-build: $(VENV)/.fuzzer
+	CC=$(SANITIZER_CC) LDSHARED="$(SANITIZER_CC) -shared" LMKIT_CFLAGS="$(SANITIZER_FLAGS)" \
+		$(BIN)/python setup.py --quiet build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
+
+# Both run in the build's folder, so that Python cannot import the plain build from this one.
+sanitize: sanitizer-build ## Run the quick tests under AddressSanitizer and UBSan; needs clang
+	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m pytest -q $(or $(TEST_FLAGS),-n auto) $(abspath $(or $(TESTS),tests))
+
+fuzz: sanitizer-build ## Fuzz on that build: [PARSER="text arpa counts binary records damage"] [TIME=60] [FILES=1000]
+	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m fuzz --folder $(abspath build/fuzz) $(FUZZ_FLAGS)
 
 lint: $(VENV)/.installed ## Run ruff, cython-lint and mypy
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check ruff cython-lint mypy types-tqdm

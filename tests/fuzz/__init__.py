@@ -1,0 +1,1 @@
+"""Fuzzing: `make fuzz` runs at length what the tests of this folder run briefly."""

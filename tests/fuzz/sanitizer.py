@@ -1,0 +1,25 @@
+"""Take away the slack in which an overrun would hide from AddressSanitizer."""
+
+import ctypes
+
+import numpy as np
+
+from lmkit.formats.container import Container
+from lmkit.runtime.workspace import Workspace
+
+SANITIZED = hasattr(ctypes.CDLL(None), "__asan_init")
+
+
+def expose_overruns():
+    """Give each column, and each array of a file, an allocation of its own and of its exact size."""
+    mapped = Container.array
+
+    def array(*args, **options):
+        copy = mapped(*args, **options).copy()
+        copy.flags.writeable = False
+        return copy
+
+    def column(allocate, size, dtype):
+        return allocate(int(size) * np.dtype(dtype).itemsize, np.uint8).view(dtype)
+
+    Container.array, Workspace._aligned = array, staticmethod(column)

@@ -1,0 +1,84 @@
+"""Small, sound files of every kind, and the text that they are made from and used on."""
+
+from contextlib import suppress
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from unittest import mock
+
+from helpers import saved, zipf_sentences
+
+import lmkit
+from lmkit.estimators import METHODS, estimator_for
+from lmkit.estimators.pitman_yor.checkpoint import Checkpoint
+from lmkit.estimators.pitman_yor.options import Sampling
+from lmkit.formats import models
+
+TEXT = [
+    line
+    for seed in range(6)
+    for line in (*(s.replace("w2", f"t{seed % 2}") for s in zipf_sentences(16, 30, seed, 9)), "")
+]
+LINES = [*TEXT[:6], "", *TEXT[20:24], "zz w0 a-word-of-more-than-16-bytes w1"]
+ESTIMATORS = {
+    method: estimator_for(method, {})
+    for method, (module, _) in METHODS.items()
+    if find_spec(f"lmkit.estimators.{module}")
+}
+SAMPLERS = [method for method, estimator in ESTIMATORS.items() if isinstance(estimator, Sampling)]
+KINDS = ["counts", *(kind for kind in models.KINDS if find_spec(f"lmkit.models.{kind}")), "checkpoint"]
+CHECKPOINT = Path("run.checkpoint")
+_SHAPES = [{"order": 3}, {"order": 2, "unk": "UNK"}, {"order": 5, "chars": True}, {"order": 1}]
+
+
+def train(source, method="mkn", **options):
+    """Train with as few rounds as still run all the code."""
+    if method in SAMPLERS:
+        options |= {"burn_in": 2, "samples": 2}
+    if method == "plre":
+        options |= {"rank": 3, "iterations": 2, "ensemble": 2}
+    return lmkit.train(source, method, threads=1, **options)
+
+
+def train_with_checkpoint(method):
+    return train(TEXT[:40], method, checkpoint=CHECKPOINT)
+
+
+def _checkpoints(method):
+    """The file as it is before the first sample, between two samples and at the end."""
+    write, files = Checkpoint.write, []
+
+    def keep(*args):
+        write(*args)
+        files.append(CHECKPOINT.read_bytes())
+
+    CHECKPOINT.unlink(missing_ok=True)
+    with mock.patch.multiple(Checkpoint, write=keep, due=True):
+        train_with_checkpoint(method)
+    return [files[0], *files[-2:]]
+
+
+@cache
+def _models():
+    found = [train(TEXT, "plre", paper=True)]
+    for method in ESTIMATORS:
+        for shape in _SHAPES:
+            with suppress(lmkit.UsageError):  # The method rules the order out.
+                found.append(train(TEXT, method, **shape))
+    return found + [
+        lmkit.quantize(model, bits) for model, bits in zip(found[1:], (8, 16, 3, 5), strict=False)
+    ]
+
+
+@cache
+def specimens(kind):
+    if kind == "counts":
+        return [saved(lmkit.count(TEXT, **shape)) for shape in _SHAPES]
+    if kind == "checkpoint":
+        return [file for method in SAMPLERS for file in _checkpoints(method)]
+    return [saved(model) for model in _models() if model.info()["kind"] == kind]
+
+
+@cache
+def sound_model():
+    return train(TEXT[:30], vocab=" ".join([*TEXT[:9], "é 語 <space>"]).split())

@@ -1,0 +1,133 @@
+"""The fuzzers' entry points. Each takes any bytes, and raises only where lmkit is at fault.
+
+The first two bytes choose the options. Files are written to the current folder.
+"""
+
+import io
+import json
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from unittest import mock
+
+from helpers import arpa_of, saved
+
+import lmkit
+from fuzz import damage, uses
+from fuzz.damage import Choices
+from fuzz.specimens import KINDS, LINES, TEXT, sound_model, specimens, train
+from lmkit.corpus import decoding
+from lmkit.corpus.streams import MAGIC
+
+_FILE = Path("input")
+WORDS = [
+    *(b"<s>", b"</s>", b"<unk>", b"<UNK>", b"<space>", b"\xef\xbb\xbf", b"\xff\xfe", b"\r\n", b"\xc2\xa0"),
+    *(b"\\data\\", b"\\end\\", b"ngram 4=1\n", b"\\4-grams:\n", b"-inf", b"1e30", b"-99", b"4294967296"),
+]
+
+
+@contextmanager
+def _reading(data):
+    """Put the input in _FILE, and yield eight flags and its encoding. Small blocks put seams into it."""
+    choices = Choices(data)
+    flags, how = choices.below(256), choices.below(256)
+    _FILE.write_bytes(choices.rest)
+    encoding = [None, None, None, None, None, "latin-1", "utf-16", "shift_jis"][how % 8]
+    block = [decoding.BLOCK_BYTES, 200, 64, max(7, len(data) // 8)][how // 8 % 4]
+    with mock.patch.object(decoding, "BLOCK_BYTES", block), suppress(lmkit.Error):
+        yield [bool(flags >> bit & 1) for bit in range(8)], encoding
+
+
+def text(data):
+    with _reading(data) as ((chars, keep_empty, alias, long, rare, bos, eos, export), encoding):
+        uses.succeeds(uses.scores, sound_model(), _FILE, words=True, bos=bos, eos=eos, encoding=encoding)
+        options = {"chars": chars, "keep_empty": keep_empty, "unk": "UNK" if alias else "<unk>"}
+        model = train(_FILE, order=6 if long else 2, min_count=1 + rare, encoding=encoding, **options)
+        assert uses.succeeds(model.verify)
+        if export:
+            assert uses.succeeds(lmkit.load, io.BytesIO(arpa_of(model)), threads=1)
+        model.full_scores(data[2:], bos, eos)
+        uses.json_scores(model, _FILE, with_text=True, encoding=encoding)
+
+
+def arpa(data):
+    with _reading(data) as ((chars, alias, *number), encoding):
+        model = lmkit.load(_FILE, threads=1, chars=chars, unk="w1" if alias else None, encoding=encoding)
+        model.full_scores(b" ".join(data.split()[-30:]))
+        uses.succeeds(model.verify)
+        assert uses.succeeds(lambda: arpa_of(lmkit.load(io.BytesIO(saved(model)), threads=1)))
+        uses.MODEL_USES[sum(bit << i for i, bit in enumerate(number)) % len(uses.MODEL_USES)](model)
+
+
+def counts(data):
+    with _reading(data) as ((chars, alias, *thorough), encoding):
+        options = {"counts": True, "chars": chars, "unk": "w1" if alias else "<unk>", "encoding": encoding}
+        if all(thorough[3:]):
+            uses.use_counts(_FILE, True, **options)
+        else:
+            model = train(_FILE, "kn" if thorough[0] else "mkn", **options)
+            assert uses.succeeds(model.verify)
+
+
+def records(data):
+    with _reading(data) as ((nested, into, words, *_), encoding):
+        options = {"field": "a.text" if nested else "text", "into": "lm" if into else None, "words": words}
+        for line in uses.scores(sound_model(), _FILE, encoding=encoding, **options):
+            assert not line or isinstance(json.loads(line.decode(errors="replace"), parse_int=len), dict)
+
+
+def use_file(kind, data, sound=None, thorough=False):
+    """Return whether a file passes verify, and how many uses give a result. `sound` is its original."""
+    _FILE.unlink(missing_ok=True)  # An earlier model may still have it mapped.
+    _FILE.write_bytes(data)
+    accepted = uses.succeeds(lmkit.verify, _FILE, threads=1)
+    if kind == "checkpoint":
+        return accepted, uses.use_checkpoint(_FILE, damage.unpacked(sound)[0]["training"]["method"])
+    return accepted, (uses.use_counts if kind == "counts" else uses.use_model)(_FILE, thorough)
+
+
+def damaged_file(kind, how, data):
+    """Damage a file of a kind, and return what use_file does."""
+    choices = Choices(data)
+    sound, thorough = choices.among(specimens(kind)), choices.below(16) == 15
+    accepted, results = use_file(kind, how(sound, choices), sound, thorough)
+    assert how is damage.mended or not accepted, "the damage went unnoticed"
+    return accepted, results
+
+
+def binary(data):
+    """Take a whole file, whose checksums are mended, or else a recipe for damage."""
+    if data.startswith(MAGIC):
+        use_file("counts" if b'"counts"' in data else "model", damage.resealed(data))
+    else:
+        damaged_file(Choices(data).among(KINDS), damage.mended, data[1:])
+
+
+def _with_options(samples):
+    return [bytes([flags, 8 * (flags % 4)]) + sample for sample in samples for flags in (0, 1, 14, 243, 252)]
+
+
+def seeds(name):
+    """Return sound inputs for a target, from which a fuzzer starts."""
+    short = TEXT[:3]
+    if name == "text":
+        odd = '\ufeff<s> é\u00a0語 <unk> UNK </s> 😀\r\n\n\0 "a\\\t<space> </s>\n' + "long" * 20
+        return _with_options(["\n".join(LINES).encode(), odd.encode(), odd.encode("utf-16"), b"a\rb \xff\r"])
+    if name == "arpa":
+        files = [arpa_of(train(short[:2], order=order)) for order in (1, 2, 4)]
+        gaps = b"\\data\\\nngram 1=2\nngram 2=0\nngram 3=1\n\\1-grams:\n-inf a -1e-2\n-.5 <UNK> +2\n"
+        return _with_options([*files, gaps + b"\\3-grams:\n-1 a a <UNK>\n\\end\\\n"])
+    if name == "counts":
+        files = [saved(lmkit.count(short, order), text=True) for order in (1, 3)]
+        return _with_options([*files, b"a b c d 4294967296\r\n<s> a\t0\n\nb </s> 7\n"])
+    if name == "records":
+        return _with_options(
+            [b'{"text": "w0 \\u00e9\\n\\ud800", "a": {"text": "w1"}, "n": [1.5e3, null]}\n\n']
+        )
+    tiny = [train(short), train(short, "plre"), lmkit.quantize(train(short), 4), lmkit.count(short)]
+    return [
+        *map(saved, tiny),
+        *(bytes([k, n]) + bytes(range(40)) for k in range(len(KINDS)) for n in range(4)),
+    ]
+
+
+TARGETS = {target.__name__: target for target in (text, arpa, counts, binary, records)}
