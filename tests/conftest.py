@@ -1,8 +1,12 @@
 import pytest
+from fuzz.sanitizer import SANITIZED, expose_overruns
 from helpers import SAMPLES
 from hypothesis import HealthCheck, settings
 
 import lmkit
+
+if SANITIZED:
+    expose_overruns()
 
 settings.register_profile(
     "quick",

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 import pytest
+from fuzz.sanitizer import SANITIZED
 from helpers import SAMPLES, invoke, refused, run, saved
 
 import lmkit
@@ -155,9 +156,7 @@ def address_space(size):
     return lambda: resource.setrlimit(resource.RLIMIT_AS, (size, size))
 
 
-@pytest.mark.skipif(
-    sys.platform != "linux" or "libasan" in Path("/proc/self/maps").read_text(), reason="needs ulimit -v"
-)
+@pytest.mark.skipif(sys.platform != "linux" or SANITIZED, reason="needs ulimit -v")
 class TestUnderAnAddressSpaceLimit:
     def test_memory_follows_the_data(self):
         done = run("train-mkn", "-n", 5, stdin=b"a b c\n" * 10, preexec_fn=address_space(500 << 20))

@@ -60,13 +60,14 @@ def _checkpoints(method):
 
 @cache
 def _models():
-    found = [train(TEXT, "plre", paper=True)]
+    found = [train(TEXT, "plre", paper=True), train([*TEXT[:9], *(f"w0 v{i}" for i in range(270))], order=2)]
+    found.append(lmkit.quantize(found[-1], 2))  # So many children need a deeper index, and wide blocks.
     for method in ESTIMATORS:
         for shape in _SHAPES:
             with suppress(lmkit.UsageError):  # The method rules the order out.
                 found.append(train(TEXT, method, **shape))
     return found + [
-        lmkit.quantize(model, bits) for model, bits in zip(found[1:], (8, 16, 3, 5), strict=False)
+        lmkit.quantize(model, bits) for model, bits in zip(found[3:], (8, 16, 3, 5), strict=False)
     ]
 
 

@@ -17,6 +17,7 @@ from fuzz.damage import Choices
 from fuzz.specimens import KINDS, LINES, TEXT, sound_model, specimens, train
 from lmkit.corpus import decoding
 from lmkit.corpus.streams import MAGIC
+from lmkit.runtime.limits import MAX_WORD_BYTES
 
 _FILE = Path("input")
 WORDS = [
@@ -30,9 +31,11 @@ def _reading(data):
     """Put the input in _FILE, and yield eight flags and its encoding. Small blocks put seams into it."""
     choices = Choices(data)
     flags, how = choices.below(256), choices.below(256)
-    _FILE.write_bytes(choices.rest)
     encoding = [None, None, None, None, None, "latin-1", "utf-16", "shift_jis"][how % 8]
     block = [decoding.BLOCK_BYTES, 200, 64, max(7, len(data) // 8)][how // 8 % 4]
+    if how // 32 == 7 and b"~" in choices.rest:  # The first ~ grows to nearly the longest word.
+        choices.rest, block = choices.rest.replace(b"~", b"~" * (MAX_WORD_BYTES - 2), 1), 200 * block
+    _FILE.write_bytes(choices.rest)
     with mock.patch.object(decoding, "BLOCK_BYTES", block), suppress(lmkit.Error):
         yield [bool(flags >> bit & 1) for bit in range(8)], encoding
 
@@ -61,7 +64,7 @@ def arpa(data):
 def counts(data):
     with _reading(data) as ((chars, alias, *thorough), encoding):
         options = {"counts": True, "chars": chars, "unk": "w1" if alias else "<unk>", "encoding": encoding}
-        if all(thorough[3:]):
+        if all(thorough[1:]):
             uses.use_counts(_FILE, True, **options)
         else:
             model = train(_FILE, "kn" if thorough[0] else "mkn", **options)
@@ -103,7 +106,8 @@ def binary(data):
 
 
 def _with_options(samples):
-    return [bytes([flags, 8 * (flags % 4)]) + sample for sample in samples for flags in (0, 1, 14, 243, 252)]
+    seeds = [bytes([flags, 8 * (flags % 4)]) + data for data in samples for flags in (0, 1, 14, 243, 252)]
+    return [*seeds, b"\0\xf0" + samples[0].replace(b"w0", b"w~", 1)]
 
 
 def seeds(name):

@@ -90,11 +90,14 @@ def test_a_missing_suffix_is_refused(kind, use):
 
 @pytest.mark.parametrize(
     ("name", "at", "value"),
-    [("count.3", 5, 0), ("count.3", 5, 2**32 - 1), ("count.1", 3, 1), ("word.2", 0, 1)],
+    [("count.3", 5, 0), ("count.3", 5, 2**32 - 1), ("count.1", 3, 1), ("word.2", None, 1)],
 )
 def test_counts_that_no_text_could_give_are_refused(name, at, value):
+    def edit(_, arrays):
+        arrays[name][arrays["first_child.2"][4] if at is None else at] = value
+
     with pytest.raises(lmkit.DataError, match=r"forged: the file is damaged: the counts of the .-grams"):
-        train(forged("counts", lambda _, arrays: np.put(arrays[name], at, value)))
+        train(forged("counts", edit))
 
 
 _READER = """
