@@ -14,6 +14,7 @@ import numpy as np
 from lmkit._core.topic_scorer import follow
 from lmkit.corpus.vocabulary import BOS, Vocabulary
 from lmkit.formats.container import Container
+from lmkit.formats.ngrams import check_suffixes
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.normalise import normalised_model
@@ -121,9 +122,7 @@ class TopicModel(Predictor):
 
     def check(self, container: Container, work: Workspace) -> None:
         self.static.check(container, work)
-        for k in range(1, self.trie.order):
-            if self.trie.sizes[k] and self.trie.suffix(k, work).max() >= self.trie.sizes[k - 1]:
-                raise ValueError(f"some {k + 1}-grams lack their suffix")
+        check_suffixes(container, self.trie, work)
         if not all(order.is_sound(len(topics.shares)) for topics in self.sets for order in topics.orders):
             raise ValueError("the topics' weights are out of range")
 

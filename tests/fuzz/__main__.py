@@ -3,11 +3,13 @@
 import argparse
 import faulthandler
 import logging
+import math
 import multiprocessing
 import os
 import random
 import sys
 import tempfile
+import time
 import warnings
 from collections import Counter
 from importlib import import_module
@@ -71,34 +73,41 @@ def _fuzz(name, seconds, folder, replay):
     atheris.Fuzz()
 
 
-def _damage(kinds, numbers, folder):
+def _damage(kinds, numbers, seconds, folder):
+    deadline = time.monotonic() + seconds
     _prepare(steering=False)
     from fuzz import damage, specimens, targets
 
     ways = [damage.cut, damage.flipped, damage.mended, damage.mended]
-    for kind in kinds or specimens.KINDS:
-        tally = Counter()
-        for number in numbers:
+    tallies = {kind: Counter() for kind in kinds or specimens.KINDS}
+    for number in numbers:
+        how = ways[number % len(ways)]
+        for kind, tally in tallies.items():
             (folder / "last-damaged").write_text(f"KIND={kind} FIRST={number} FILES=1\n")
             faulthandler.dump_traceback_later(_HANG_SECONDS, exit=True)
-            how = ways[number % len(ways)]
             accepted, results = targets.damaged_file(kind, how, random.Random(number).randbytes(64))
             tally.update({how.__name__: 1, "passed verify": accepted, "uses with a result": results})
+        if time.monotonic() > deadline:
+            print(f"the time is up; go on with FIRST={number + 1}")
+            break
+    for kind, tally in tallies.items():
         print(f"{kind}:", ", ".join(f"{name} {count}" for name, count in sorted(tally.items())), flush=True)
 
 
 def _run(name, args, scratch):
     os.chdir(scratch)
     if name == "damage":
-        _damage(args.kind, range(args.first, args.first + args.files), Path(args.folder))
+        _damage(
+            args.kind, range(args.first, args.first + args.files), args.seconds or math.inf, Path(args.folder)
+        )
     else:
-        _fuzz(name, args.seconds, Path(args.folder), args.replay)
+        _fuzz(name, args.seconds or 60, Path(args.folder), args.replay)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parsers", nargs="*", help=f"of {', '.join(PARSERS)} and damage; the default is all")
-    parser.add_argument("--seconds", type=int, default=60, help="for each parser")
+    parser.add_argument("--seconds", type=int, help="for each; the default is 60, and no limit for damage")
     parser.add_argument("--files", type=int, default=1000, help="how many of each kind to damage")
     parser.add_argument("--first", type=int, default=0, help="the number, and seed, of the first of them")
     parser.add_argument("--kind", action="append", help="damage only files of this kind")

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
@@ -20,13 +19,9 @@ TEXT = [
     for line in (*(s.replace("w2", f"t{seed % 2}") for s in zipf_sentences(16, 30, seed, 9)), "")
 ]
 LINES = [*TEXT[:6], "", *TEXT[20:24], "zz w0 a-word-of-more-than-16-bytes w1"]
-ESTIMATORS = {
-    method: estimator_for(method, {})
-    for method, (module, _) in METHODS.items()
-    if find_spec(f"lmkit.estimators.{module}")
-}
+ESTIMATORS = {method: estimator_for(method, {}) for method in METHODS}
 SAMPLERS = [method for method, estimator in ESTIMATORS.items() if isinstance(estimator, Sampling)]
-KINDS = ["counts", *(kind for kind in models.KINDS if find_spec(f"lmkit.models.{kind}")), "checkpoint"]
+KINDS = ["counts", *models.KINDS, "checkpoint"]
 CHECKPOINT = Path("run.checkpoint")
 _SHAPES = [{"order": 3}, {"order": 2, "unk": "UNK"}, {"order": 5, "chars": True}, {"order": 1}]
 
@@ -35,6 +30,8 @@ def train(source, method="mkn", **options):
     """Train with as few rounds as still run all the code."""
     if method in SAMPLERS:
         options |= {"burn_in": 2, "samples": 2}
+    if method == "hpyd":
+        options |= {"max_topics": 4}
     if method == "plre":
         options |= {"rank": 3, "iterations": 2, "ensemble": 2}
     return lmkit.train(source, method, threads=1, **options)

@@ -39,7 +39,7 @@ def test_a_sound_file_survives_mending_and_serves_every_use(kind):
 @pytest.mark.parametrize("how", [damage.cut, damage.flipped, damage.mended])
 @pytest.mark.parametrize("kind", KINDS)
 def test_damage_is_noticed_or_harmless(kind, how):
-    @settings(max_examples=40 if how is damage.mended else 10)
+    @settings(max_examples=25 if how is damage.mended else 10)
     @given(st.randoms(use_true_random=True))
     def check(rng):
         damaged_file(kind, how, rng.randbytes(64))

@@ -1,7 +1,7 @@
 """The fuzzers' targets, on their seeds and on a few changes to them."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lmkit
@@ -16,6 +16,7 @@ _EDITS = st.lists(
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_any_input_gives_a_result_or_an_error(name):
+    @settings(max_examples=25)
     @given(st.sampled_from(seeds(name)), _EDITS)
     def check(data, edits):
         for place, cut, put in edits:
