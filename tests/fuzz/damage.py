@@ -12,7 +12,9 @@ from lmkit.corpus.streams import MAGIC
 
 _PREAMBLE = 24
 _TYPES = ["u1", "u2", "u4", "u8", "i4", "i8", "f4", "f8"]
+SIGNALLING_NAN = np.array(0x7F800001, np.uint32).view(np.float32)  # NumPy warns where it meets one.
 _FLOATS = [0, -0.0, 1, -1, 0.5, 2, 99, -99, 400, -400, 1e-45, 1e-30, 3e38, -3e38, np.inf, -np.inf, np.nan]
+_FLOATS += [SIGNALLING_NAN] * 2
 NESTED = json.loads("[" * 400 + "]" * 400)
 _VALUES = [
     *(None, True, False, 0, 1, -1, 2, 64, 65, 2**31, 2**32, 2**63, 2**64, 10**400, 0.5, 3.0, -1e300, 1e300),
@@ -123,7 +125,7 @@ def _edit_array(arrays, choices):
         if how == 13 and items.itemsize == 4:  # Records of integers may hold a float's bits.
             items = items.view(np.float32)
         value = _odd_number(items, at, [array.size for array in arrays.values()], choices)
-        with np.errstate(over="ignore"):
+        with np.errstate(all="ignore"):
             items[at : at + choices.among([1, 1, 1, 3, len(items)])] = value
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import lmkit
 from fuzz import damage, uses
-from fuzz.specimens import KINDS, LINES, TEXT, specimens, train
+from fuzz.specimens import CHECKPOINT, KINDS, LINES, TEXT, specimens, train, train_with_checkpoint
 from fuzz.targets import damaged_file, use_file
 from lmkit.formats.container import VERSION
 
@@ -98,6 +98,14 @@ def test_counts_that_no_text_could_give_are_refused(name, at, value):
 
     with pytest.raises(lmkit.DataError, match=r"forged: the file is damaged: the counts of the .-grams"):
         train(forged("counts", edit))
+
+
+def test_a_checkpoint_with_a_signalling_nan_is_refused():
+    header, arrays = damage.unpacked(specimens("checkpoint")[-1])
+    arrays["chain.1.own_sums.3"][0] = damage.SIGNALLING_NAN
+    CHECKPOINT.write_bytes(damage.packed(header, arrays))
+    with pytest.raises(lmkit.DataError, match="the sums of the samples are out of range"):
+        train_with_checkpoint("hpyd")
 
 
 _READER = """

@@ -46,7 +46,7 @@ class Tier:
 def read_sums(container: Container, name: str, kind: str, shape: tuple[int, ...]) -> Array:
     """Return a copy of a checkpoint's sums of counts."""
     sums = container.array(name, kind, shape=shape)
-    if not ((sums >= 0) & (sums < 2**60) & (sums == np.floor(sums))).all():
+    if not ((sums >= 0) & (sums < 2**60)).all() or (sums != np.floor(sums)).any():
         raise ValueError("the sums of the samples are out of range")
     return sums.copy()
 
