@@ -1,6 +1,7 @@
 # `make experiments`, which docs/experiments.md describes. Keep to what GNU Make 3.81 has: macOS ships it.
-ORDER ?= 3
-EXPERIMENTS ?= experiments
+# The command line sets these variables; the environment, where such names are common, does not.
+ORDER := 3
+EXPERIMENTS := experiments
 
 .PHONY: experiments experiments-table
 experiments: ## Train every model, for a table and figures: CORPUS=dir ORDER=3
@@ -9,9 +10,10 @@ experiments-table: ## The table alone: CORPUS=dir ORDER=3 [MODELS="name name"]
 # The rest reads the whole corpus, which other targets should not wait for.
 ifneq ($(filter experiments experiments-table $(EXPERIMENTS)/%,$(MAKECMDGOALS)),)
 
-CATALOGUE := scripts/experiments/models.txt
+script = scripts/experiments/$1
+CATALOGUE := $(call script,models.txt)
 ROWS := $(shell awk '/^[a-z]/ { print $$1 }' $(CATALOGUE))
-MODELS ?= $(ROWS)
+MODELS := $(ROWS)
 CURVES := absolute dirichlet kn mkn mkn-valid hpy plre hpyd
 STUDIES := discounts sensitivity tables rank held-out trace topics
 FIGURES := perplexity training-size $(STUDIES)
@@ -42,8 +44,8 @@ TEXT := $(OUT)/text/stamp-$(call checksum,for s in train valid test; do cksum $(
 CHOICE := $(OUT)/choice-$(call checksum,echo $(MODELS))
 
 # What a model depends on besides the text. Installing again changes none of it.
-MODEL_CODE ?= $(CATALOGUE) $(wildcard cython_ext/*) $(shell find lmkit -name '*.py' -o -name '*.pxd')
-script = $(addprefix scripts/experiments/,$1)
+MODEL_CODE := $(CATALOGUE) $(call script,experiment.py) $(wildcard cython_ext/*) \
+	$(shell find lmkit -name '*.py' -o -name '*.pxd')
 
 # An environment that is still to be made will have matplotlib.
 CAN_PLOT := $(shell { test ! -f $(VENV)/.installed || $(BIN)/python -c 'import matplotlib'; } 2>/dev/null \

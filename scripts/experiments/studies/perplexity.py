@@ -6,14 +6,14 @@ from scripts.experiments.studies import Figure, Numbers
 
 # The rows to show, where there is a choice. Those that follow the document have a colour of their own.
 LABELS = {
-    "kn": "Kneser-Ney",
-    "mkn": "Modified Kneser-Ney, as in KenLM",
-    "hpy": "Pitman-Yor",
-    "plre": "Low-rank",
-    "mkn.cache": "Modified Kneser-Ney with cache",
-    "hpyd": "Topics",
-    "plre.cache": "Low-rank with cache",
-    "hpyd.cache": "Topics with cache",
+    "kn": "Kneser-Ney: train-kn",
+    "mkn": "KenLM's model: train-mkn",
+    "hpy": "Pitman-Yor: train-hpy",
+    "plre": "Low-rank: train-plre",
+    "hpyd": "Topics: train-hpyd",
+    "mkn.cache": "train-mkn, with the cache",
+    "plre.cache": "train-plre, with the cache",
+    "hpyd.cache": "train-hpyd, with the cache",
 }
 KINDS = {False: ("C0", "uses the sentence only"), True: ("C2", "also uses the document so far")}
 
