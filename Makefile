@@ -61,13 +61,19 @@ lint: $(VENV)/.installed ## Run ruff, cython-lint and mypy
 	PATH="$(BIN):$$PATH" $(BIN)/cython-lint cython_ext/*.pyx lmkit/_core/*.pxd
 	$(BIN)/mypy
 
-peers: $(VENV)/.installed ## Check against KenLM: CORPORA="dir dir" KENLM=dir [ARPA=dir]
+# pyctcdecode would hold NumPy back to version 1, which it does not need.
+$(VENV)/.peers: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check kenlm kaldilm pocketsphinx pygtrie
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps pyctcdecode
+	touch $@
+
+peers: $(VENV)/.peers ## Check against KenLM and decoders: CORPORA="dir dir" KENLM=dir [ARPA=dir]
 	$(BIN)/python -m pytest -q tests/peers $(addprefix --corpus=,$(or $(CORPORA),$(CORPUS))) $(KENLM_FLAG) $(addprefix --arpa=,$(ARPA))
 
 faults: $(VENV)/.installed ## Kill saves and fill a disk: SMALL_DISK=dir, on a file system of about 8 MB
 	SMALL_DISK="$(SMALL_DISK)" $(BIN)/pytest -q tests/faults
 
-bench: $(VENV)/.installed ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [ONLY="suite suite"]
+bench: $(VENV)/.peers ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [ONLY="suite suite"]
 	$(BIN)/python -m scripts.bench $(CORPUS) $(KENLM_FLAG) $(addprefix --only ,$(ONLY)) $(BENCH_FLAGS)
 
 clean: ## Remove what was built
