@@ -181,6 +181,17 @@ def test_counts_give_the_same_model():
     assert saved(train("counts", rank=6)) == saved(train(rank=6))
 
 
+@pytest.mark.parametrize("valid", [None, VALID], ids=["plain", "tuned"])
+@pytest.mark.parametrize("paper", [False, True])
+def test_counts_with_a_cut_off(paper, valid):
+    """Some n-grams then have no continuation count, and some contexts have none at all."""
+    counts = count_ngrams(TRAIN, 4)
+    lines = [f"{' '.join(ngram)}\t{count}" for ngram, count in counts.items() if count >= len(ngram) - 1]
+    model = train(io.BytesIO("\n".join(lines).encode()), 4, counts=True, rank=8, paper=paper, valid=valid)
+    assert_normalised(model, [line.split()[:4] for line in TRAIN[:60]])
+    assert np.isfinite(model.score_batch(TRAIN)).all()
+
+
 @pytest.mark.parametrize("paper", [False, True])
 def test_huge_counts(paper):
     counts = count_ngrams(TRAIN, 2)

@@ -15,6 +15,7 @@ from lmkit.corpus.vocabulary import BOS
 from lmkit.counting.trie import Level
 from lmkit.estimators.plre.ensemble import Ensemble
 from lmkit.estimators.plre.nmf import cut
+from lmkit.estimators.plre.slices import expand
 from lmkit.models.factors import weights_of
 from lmkit.runtime.arrays import Array, Doubles, Floats, Nodes, Unsigned
 from lmkit.runtime.workspace import Workspace
@@ -51,6 +52,14 @@ class Contexts:
         self.order, self.nodes, self.ngrams, self.owner, self._n = order, nodes, ngrams, owner, n
         self.counts = order.counts[ngrams].astype(np.float64)
         self.totals, self.words = self.sum(self.counts), self.sum(self.counts > 0)
+
+    @classmethod
+    def among(cls, order: Order, nodes: Nodes) -> "Contexts":
+        first = order.level.first_child[nodes].astype(np.int64)
+        lengths = order.level.first_child[nodes + 1].astype(np.int64) - first
+        return cls(
+            order, nodes, expand(first, lengths), np.repeat(np.arange(len(nodes)), lengths), len(nodes)
+        )
 
     def sum(self, values: Array) -> Doubles:
         return np.bincount(self.owner, values, self._n).astype(np.float64, copy=False)

@@ -9,7 +9,6 @@ from lmkit.counting.trie import Trie
 from lmkit.estimators.optimize import minimize
 from lmkit.estimators.plre.discounts import PARTS, Contexts, Discounting, FittedDiscounts, Order, rates
 from lmkit.estimators.plre.ensemble import Ensemble
-from lmkit.estimators.plre.slices import expand
 from lmkit.estimators.tuning import held_out_nodes
 from lmkit.runtime.arrays import Doubles, Ids, Nodes
 
@@ -34,17 +33,15 @@ class HeldOutOrder:
     """The tokens whose context one order has seen."""
 
     def __init__(self, order: Order, contexts: Nodes, nodes: Nodes, columns: Nodes) -> None:
-        first_child = order.level.first_child
-        tokens = np.flatnonzero(contexts >= 0)
-        self.tokens = tokens[first_child[contexts[tokens] + 1] > first_child[contexts[tokens]]]
+        self.tokens = np.flatnonzero(contexts >= 0)
+        distinct, self.context = np.unique(contexts[self.tokens], return_inverse=True)
+        totals = Contexts.among(order, distinct).totals
+        self.tokens = self.tokens[totals[self.context] > 0]
         self._rows, self._columns, nodes = contexts[self.tokens], columns[self.tokens], nodes[self.tokens]
         distinct, self.context = np.unique(self._rows, return_inverse=True)
-        first = first_child[distinct].astype(np.int64)
-        lengths = first_child[distinct + 1].astype(np.int64) - first
-        owner = np.repeat(np.arange(len(distinct)), lengths)
-        self.contexts = Contexts(order, distinct, expand(first, lengths), owner, len(distinct))
+        self.contexts = Contexts.among(order, distinct)
         self.seen = nodes >= 0
-        self.ngram = np.where(self.seen, nodes + (lengths.cumsum() - lengths - first)[self.context], 0)
+        self.ngram = np.searchsorted(np.r_[self.contexts.ngrams], nodes)  # 0 if it is unseen
         self.count = self.contexts.counts[self.ngram] * self.seen
         self.total = self.contexts.totals[self.context]
         part, size, tail = self.contexts.parts()
