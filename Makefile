@@ -15,7 +15,7 @@ SANITIZER_CC ?= clang
 SANITIZER_FLAGS := -O1 -gline-tables-only -fno-omit-frame-pointer -w \
 	-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all
 SANITIZER_ENV = PYTHONPATH=$(SANITIZED)/lib:$(abspath tests) PYTHONMALLOC=malloc \
-	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0:redzone=64 \
+	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0:quarantine_size_mb=16:redzone=64 \
 	UBSAN_OPTIONS=print_stacktrace=1 \
 	LD_PRELOAD="$$($(abspath $(BIN))/python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so"
 FUZZ_FLAGS = $(PARSER) $(addprefix --seconds=,$(TIME)) $(addprefix --files=,$(FILES)) \
@@ -46,6 +46,7 @@ $(VENV)/.fuzzer: $(VENV)/.installed
 sanitizer-build: $(VENV)/.fuzzer
 	CC=$(SANITIZER_CC) LDSHARED="$(SANITIZER_CC) -shared" LMKIT_CFLAGS="$(SANITIZER_FLAGS)" \
 		$(BIN)/python setup.py --quiet build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
+	$(BIN)/python -m compileall -q $(SANITIZED)/lib
 
 # Both run in the build's folder, so that Python cannot import the plain build from this one.
 sanitize: sanitizer-build ## Run the quick tests under AddressSanitizer and UBSan; needs clang

@@ -1,6 +1,7 @@
 """The back-off model: p(w|h) is stored if hw is in the trie, and else is backoff(h) p(w|h')."""
 
-from functools import cached_property
+from collections.abc import Iterable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from lmkit.models.base import Predictor
 from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Lengths
 from lmkit.runtime.workspace import Workspace
 
+_LARGEST_LOG = 1e33  # The ARPA reader takes 1e30, and may add up one such value an order.
+
 
 def to_log10(values: Floats, work: Workspace) -> Floats:
     """Take logarithms in place."""
@@ -25,6 +28,17 @@ def to_log10(values: Floats, work: Workspace) -> Floats:
 def from_log10(values: Array) -> Doubles:
     with np.errstate(over="ignore", invalid="ignore"):
         return np.exp(np.log(10) * values.astype(np.float64))
+
+
+def check_logs(columns: Iterable[Floats], work: Workspace) -> None:
+    """Raise ValueError for NaN, and for values whose sum over the orders could overflow."""
+
+    def in_range(column: Floats, start: int, stop: int) -> bool:
+        with np.errstate(invalid="ignore"):
+            return -_LARGEST_LOG < column[start:stop].min() <= column[start:stop].max() < _LARGEST_LOG
+
+    if not all(all(work.each(partial(in_range, column), len(column))) for column in columns):
+        raise ValueError("its probabilities or back-off weights are out of range")
 
 
 class BackoffModel(Predictor):
@@ -85,6 +99,10 @@ class BackoffModel(Predictor):
             **ngrams.named_columns("log_prob", self.log_probs),
             **ngrams.named_columns("log_backoff", self.log_backoffs),
         }
+
+    def check(self, container: Container, work: Workspace) -> None:
+        super().check(container, work)
+        check_logs([*self.log_probs, *self.log_backoffs], work)
 
     def _predicted(self, k: int) -> Doubles:
         probs = from_log10(self.log_probs[k])

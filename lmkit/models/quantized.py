@@ -10,7 +10,7 @@ from lmkit.corpus.vocabulary import BOS, Vocabulary
 from lmkit.counting.trie import Level, Trie, unigram_level
 from lmkit.formats import ngrams
 from lmkit.formats.container import Container
-from lmkit.models.backoff import BackoffModel, from_log10
+from lmkit.models.backoff import BackoffModel, check_logs, from_log10
 from lmkit.models.base import Predictor
 from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Lengths
 from lmkit.runtime.workspace import Workspace
@@ -98,6 +98,12 @@ class QuantizedModel(Predictor):
         log_backoffs = [_unpacked(self._packed, k, size, 2, work) for k, size in enumerate(sizes[:-1])]
         training = {key: value for key, value in self.training.items() if key != "bits"}
         return BackoffModel(self.vocabulary, Trie(self.trie.levels), log_probs, log_backoffs, training)
+
+    def check(self, container: Container, work: Workspace) -> None:
+        super().check(container, work)
+        check_logs(self._unigrams, work)
+        for level in self._levels:
+            check_logs([level.log_probs, level.log_backoffs], work)
 
     def worst_sum(self, work: Workspace) -> tuple[float, Ids]:
         return self.to_backoff(work).worst_sum(work)

@@ -100,6 +100,14 @@ def test_counts_that_no_text_could_give_are_refused(name, at, value):
         train(forged("counts", edit))
 
 
+@pytest.mark.parametrize("value", [np.nan, -np.inf, 3e38])
+@pytest.mark.parametrize(("kind", "name"), [("backoff", "log_backoff.1"), ("quantized", "log_probs.2")])
+def test_logarithms_that_cannot_be_added_up_are_refused(kind, name, value):
+    path = forged(kind, lambda _, arrays: np.put(arrays[name], 3, value))
+    with pytest.raises(lmkit.DataError, match=r"forged: the file is damaged: .* out of range"):
+        lmkit.mix([path, path])
+
+
 def test_a_checkpoint_with_a_signalling_nan_is_refused():
     header, arrays = damage.unpacked(specimens("checkpoint")[-1])
     arrays["chain.1.own_sums.3"][0] = damage.SIGNALLING_NAN
