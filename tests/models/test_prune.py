@@ -7,6 +7,7 @@ from reference.arpa import read_strict
 from reference.pruning import divergence, steady_state, without
 
 import lmkit
+from lmkit.estimators import METHODS
 from lmkit.models import evidence, marginals
 from lmkit.models.normalise import normalise, probabilities
 from lmkit.runtime.workspace import Workspace
@@ -87,9 +88,9 @@ def test_it_beats_count_cutoffs(sample_model, cutoffs):
     assert small.evaluate(SAMPLES / "test.txt").perplexity < cut.evaluate(SAMPLES / "test.txt").perplexity
 
 
-@pytest.mark.parametrize("method", ["hpy", "plre"])
+@pytest.mark.parametrize("method", METHODS)
 def test_every_kind_of_model_is_pruned_mixed_and_quantised(method):
-    model = lmkit.train(zipf_sentences(150), method)
+    model = lmkit.train([line * (i % 10 > 0) for i, line in enumerate(zipf_sentences(150))], method)
     small = lmkit.prune(model, size=200)
     assert len(table_of(small)) == 200
     for made in (small, lmkit.prune(model, threshold=1e-4), lmkit.mix([model, small]), lmkit.quantize(model)):

@@ -96,11 +96,19 @@ def cost_in_fst(arcs, finals, state, words):
 @every_method
 def test_kaldi_arpa2fst(method, form):
     model = export("speeches", method, form)
-    command = [sys.executable, "-m", "kaldilm", "--disambig-symbol=#0", "--keep-symbols=true", "model.arpa"]
+    command = [
+        sys.executable,
+        "-m",
+        "kaldilm",
+        "--disambig-symbol=#0",
+        "--write-symbol-table=ids",
+        "model.arpa",
+    ]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "[W]" not in done.stderr
     rows = [line.split("\t") for line in done.stdout.split("\n") if line]
-    arcs = {(row[0], row[2]): (row[1], float([*row, 0][4])) for row in rows if len(row) > 2}
+    spelling = dict(line.split()[::-1] for line in Path("ids").read_text().splitlines())
+    arcs = {(row[0], spelling[row[2]]): (row[1], float([*row, 0][4])) for row in rows if len(row) > 2}
     finals = {row[0]: float([*row, 0][1]) for row in rows if len(row) <= 2}
     for line in filter(None, sample_lines("test", 100)):
         words = [word if word in model else "<unk>" for word in line.split()]
