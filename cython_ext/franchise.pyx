@@ -11,7 +11,7 @@ from lmkit._core.bits cimport prefetch
 from lmkit._core.seating cimport (Bucket, Dish, Header, Parameters, Pool, Restaurant, below, insert_bucket,
                                   join_table, keep_prefetches, leave_table, new_weight, predict,
                                   random_bits, seat, uniform)
-from lmkit._core.types cimport MAX_ORDER, node_t
+from lmkit._core.types cimport MAX_ORDER, count_t, node_t
 
 import numpy as np
 
@@ -309,7 +309,7 @@ cdef class Franchise:
         return start
 
 
-def add_tables(const Dish[::1] dishes, double[::1] sums):
+def add_tables(const Dish[::1] dishes, count_t[::1] sums):
     """Add each dish's number of tables to its sum."""
     cdef Py_ssize_t i
     with nogil:

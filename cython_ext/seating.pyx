@@ -17,12 +17,13 @@ cdef class Pool:
         # c customers fill at most sqrt(2 c) buckets. Leaving and joining may each double a block.
         self.margin = tiers * 6 * (<int64_t>sqrt(2.0 * customers) + 4)
         self._array, self.used = np.zeros((1, 2), np.uint32), 1
+        self.limit = min(customers // 2, 2**26)  # Pages cost nothing until they are used, but a copy does.
         self.grow()
 
     cdef int grow(self) except -1 nogil:
         cdef uint32_t[:, ::1] view
         with gil:
-            size = self.used + self.used // 2 + 2 * self.margin
+            size = max(self.used, self.limit) * 3 // 2 + 2 * self.margin
             if size >= 2**32:
                 raise MemoryError("the seating histograms exceed 32 GB")
             view = array = np.zeros((size, 2), np.uint32)

@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 
 from lmkit._core.seating import Pool
-from lmkit.runtime.arrays import Array, Doubles, Ids
+from lmkit.runtime.arrays import Array, Doubles, Ids, Unsigned
 
 class Franchise:
     def __init__(
@@ -16,4 +16,4 @@ class Franchise:
     def fill(self, k: int, counts: Ids, first: int, start: int) -> int: ...
     def sweep(self, k: int, start: int) -> int: ...
 
-def add_tables(dishes: Array, sums: Doubles) -> None: ...
+def add_tables(dishes: Array, sums: Unsigned) -> None: ...

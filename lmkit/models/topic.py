@@ -55,8 +55,10 @@ class TopicSession:
             p = np.zeros(len(part.events))
             for topics, counts in zip(self._model.sets, self._counts, strict=True):
                 emissions = topics.scorer.emissions(part.nodes, part.start)
-                p += follow(emissions, part.events, topics.prior, topics.memory, counts)
-            scores[part.span] = np.log10(np.fmin(np.fmax(p / len(self._counts), 1e-300), 1))
+                p += np.fmin(
+                    np.fmax(follow(emissions, part.events, topics.prior, topics.memory, counts), 1e-300), 1
+                )
+            scores[part.span] = np.log10(p / len(self._counts))
             lengths[part.span] = part.lengths
         if len(breaks) and breaks[-1] == len(ids):
             for counts in self._counts:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from lmkit.estimators import Job
 from lmkit.estimators.pitman_yor.average import MeanSeating, averaged_model, bands_of
 from lmkit.estimators.pitman_yor.chain import mean_parameters
@@ -26,8 +28,8 @@ class PitmanYor(Sampling):
         layouts, tables = sampler.layouts, sampler.table_sums
         parameters = [mean_parameters(sampler.chains, k, self) for k in range(len(layouts))]
         del sampler  # The chains make room for the model.
-        for sums in tables:
-            sums /= self.chains * self.samples
+        for k, sums in enumerate(tables):
+            tables[k] = np.divide(sums, self.chains * self.samples, dtype=np.float32)
         free = [self.free(k) for k in range(len(layouts))]
         tuned = job.valid is not None and any(map(any, free))
         seatings = [

@@ -11,7 +11,7 @@ from lmkit.estimators.pitman_yor.options import Sampling
 from lmkit.estimators.pitman_yor.run import Sampler
 from lmkit.formats import ngrams
 from lmkit.formats.container import Container
-from lmkit.runtime.arrays import Array, Doubles
+from lmkit.runtime.arrays import Array, unsigned_for
 from lmkit.runtime.memory import require_memory
 
 CROWD = 12  # From this many customers on, resampling an n-gram's tables in one step is the faster way.
@@ -81,13 +81,19 @@ class PlainSampler(Sampler):
         self._work = job.work
         self.layouts = [lay_out(job.counts, k, job.work) for k in range(job.counts.trie.order)]
         self.chains = [PlainChain(self.layouts, options, job, number) for number in range(options.chains)]
-        # Whole numbers, so the order of the terms cannot matter.
-        self.table_sums = [job.work.zeros(size, np.float64) for size in job.counts.trie.sizes]
+        # No n-gram has more tables than all that are seated directly, nor at the top order than its count.
+        most = [self.chains[0].tokens] * (len(self.layouts) - 1) + [
+            int(self.layouts[-1].tokens.max(initial=0))
+        ]
+        self.table_sums: list[Array] = [
+            job.work.zeros(size, unsigned_for(tables * options.samples * options.chains))
+            for size, tables in zip(job.counts.trie.sizes, most, strict=True)
+        ]
 
     def take_sample(self) -> None:
         for k, sums in enumerate(self.table_sums):
 
-            def add(start: int, stop: int, k: int = k, sums: Doubles = sums) -> None:
+            def add(start: int, stop: int, k: int = k, sums: Array = sums) -> None:
                 for chain in self.chains:
                     add_tables(chain.tiers[k].dishes[start:stop], sums[start:stop])
 
@@ -98,4 +104,4 @@ class PlainSampler(Sampler):
 
     def restore(self, container: Container) -> None:
         for n, sums in enumerate(self.table_sums, 1):
-            sums[:] = read_sums(container, f"table_sums.{n}", "f8", sums.shape)
+            sums[:] = read_sums(container, f"table_sums.{n}", sums.dtype.str[1:], sums.shape)
