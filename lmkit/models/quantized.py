@@ -82,9 +82,10 @@ class QuantizedModel(Predictor):
         return self.scorer.score(ids)
 
     def distribution(self, context: Ids) -> Doubles:
-        packed, log_probs = self._packed, self._unigrams[0].astype(np.float64)
+        packed = self._packed
         nodes = packed.match(context[-packed.order :])[:-1, -1:].ravel()
         with np.errstate(invalid="ignore"):
+            log_probs = self._unigrams[0].astype(np.float64)
             for k, node in enumerate(nodes[nodes >= 0].tolist()):
                 words, own, _ = packed.unpack(k + 1, *packed.first_children(k + 1, node, node + 1).tolist())
                 log_probs += packed.unpack(k, node, node + 1)[2]

@@ -108,6 +108,17 @@ def test_logarithms_that_cannot_be_added_up_are_refused(kind, name, value):
         lmkit.mix([path, path])
 
 
+@pytest.mark.parametrize("kind", ["backoff", "quantized", "lowrank", "topic"])
+def test_signalling_nans_raise_no_warning_from_numpy(kind):
+    def edit(_, arrays):
+        for array in arrays.values():
+            if array.dtype == np.float32:
+                array[::2] = damage.SIGNALLING_NAN
+
+    accepted, results = use_file(kind, Path(forged(kind, edit)).read_bytes(), thorough=True)
+    assert not accepted and results
+
+
 def test_a_checkpoint_with_a_signalling_nan_is_refused():
     header, arrays = damage.unpacked(specimens("checkpoint")[-1])
     arrays["chain.1.own_sums.3"][0] = damage.SIGNALLING_NAN
