@@ -28,16 +28,16 @@ class PitmanYor(Sampling):
         layouts, tables = sampler.layouts, sampler.table_sums
         parameters = [mean_parameters(sampler.chains, k, self) for k in range(len(layouts))]
         del sampler  # The chains make room for the model.
-        for k, sums in enumerate(tables):
-            tables[k] = np.divide(sums, self.chains * self.samples, dtype=np.float32)
         free = [self.free(k) for k in range(len(layouts))]
         tuned = job.valid is not None and any(map(any, free))
-        seatings = [
-            MeanSeating.of(
-                (customers_of(layouts, tables, k), tables[k]), layouts[k].context, *bands_of(level, tuned)
+        seatings: list[MeanSeating] = []
+        for k, level in reversed(list(enumerate(job.counts.trie.levels))):
+            customers = customers_of(layouts, tables, k)
+            tables[k] = np.divide(tables[k], self.chains * self.samples, dtype=np.float32)
+            np.minimum(tables[k], customers, out=tables[k])  # whatever rounding or a checkpoint says
+            seatings.insert(
+                0, MeanSeating.of((customers, tables[k]), layouts[k].context, *bands_of(level, tuned))
             )
-            for k, level in enumerate(job.counts.trie.levels)
-        ]
         parameters = list(map(MeanSeating.in_all_bands, seatings, parameters))
         training = {**self.settings(), "seed": job.seed}
         if tuned and job.valid is not None:
