@@ -89,6 +89,8 @@ class _Reader:
         return self._sections.section(order, size)
 
     def _entries(self, block: Block, order: int) -> Ids:
+        if len(block.data) >= 2**31:
+            raise DataError(f"{block.line_place(0)}: the line is over 2 GB long; give one n-gram a line")
         first = min(block.line - self._origin, NO_WORD)
         table, bad = read_entries(self._lexicon, block.data, order, first)
         if table[:order].max(initial=0) == NO_WORD:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from helpers import sample_lines
-from pocketsphinx import Decoder
+from pocketsphinx import Config, Decoder
 
 import lmkit
 from lmkit.estimators import METHODS
@@ -125,9 +125,11 @@ def edit_distance(a, b):
     return row[-1]
 
 
-def word_errors():
+def word_errors(model):
     assert AUDIO.is_dir(), "the recordings were not found; install Debian's pocketsphinx-testdata"
-    decoder, errors = Decoder(lm="model.arpa", loglevel="FATAL"), 0
+    entries = Path(Config()["dict"]).read_text().splitlines(keepends=True)  # All of them are slow to set up.
+    Path("dict").write_text("".join(entry for entry in entries if re.split(r"[ (]", entry)[0] in model))
+    decoder, errors = Decoder(lm="model.arpa", dict="dict", loglevel="FATAL"), 0
     for said, name in re.findall(r"<s>(.*)</s> \((\d+)\)", (AUDIO / "cards.transcription").read_text()):
         with wave.open(str(AUDIO / f"{name}.wav")) as audio:
             decoder.start_utt()
@@ -139,9 +141,6 @@ def word_errors():
 
 @every_method
 def test_pocketsphinx_errs_less_under_a_matching_model(method, form):
-    export("cards", method, form)
-    matching = word_errors()
-    export("speeches", method, form)
-    unrelated = word_errors()
+    matching, unrelated = (word_errors(export(subject, method, form)) for subject in ("cards", "speeches"))
     print(f"word errors of 21: {matching} under a model of cards, {unrelated} under one of speeches")
     assert matching <= 3 and matching < unrelated
