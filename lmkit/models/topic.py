@@ -24,6 +24,8 @@ from lmkit.runtime.limits import MAX_CHAINS, check_integer
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 
+_BACKGROUND = 0.2  # An adapted model keeps this much of the usual mixture, since text moves on.
+
 
 def fixed_mixture(
     vocabulary: Vocabulary,
@@ -80,7 +82,8 @@ class TopicSession:
         model = self._model
         log.warning("ARPA has no topics: this holds those of the given text, and will not adapt further")
         mixtures = [
-            topics.mixture(counts[1]) for topics, counts in zip(model.sets, self._counts, strict=True)
+            (1 - _BACKGROUND) * topics.mixture(counts[1]) + _BACKGROUND * topics.shares
+            for topics, counts in zip(model.sets, self._counts, strict=True)
         ]
         return fixed_mixture(model.vocabulary, model.sets, mixtures, model.training, work)
 

@@ -49,6 +49,6 @@ def run(bench: Bench) -> None:
     small, label = _part(bench, SMALL_WORDS)
     _sweep(bench, small, label, 100)
     if small.stat().st_size < bench.corpus.plain_train.stat().st_size:
-        _sweep(bench, bench.corpus.plain_train, "all words", 10)
+        _sweep(bench, bench.corpus.plain_train, "all words", 20)
     bench.figure(f"HPY on {label} with the defaults", f"{_train(bench, small, label)[0].wall:.1f} s")
     _teh(bench)
