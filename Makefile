@@ -50,7 +50,8 @@ sanitizer-build: $(VENV)/.fuzzer
 
 # Both run in the build's folder, so that Python cannot import the plain build from this one.
 sanitize: sanitizer-build ## Run the quick tests under AddressSanitizer and UBSan; needs clang
-	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m pytest -q $(or $(TEST_FLAGS),-n auto) $(abspath $(or $(TESTS),tests))
+	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m pytest -q -o pythonpath="$(SANITIZED)/lib tests ." \
+		$(or $(TEST_FLAGS),-n auto) $(abspath $(or $(TESTS),tests))
 
 fuzz: sanitizer-build ## Fuzz on that build: [PARSER="text arpa counts binary records damage"] [TIME=60] [FILES=1000]
 	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m fuzz --folder $(abspath build/fuzz) $(FUZZ_FLAGS)

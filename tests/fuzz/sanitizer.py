@@ -1,9 +1,11 @@
 """Take away the slack in which an overrun would hide from AddressSanitizer."""
 
 import ctypes
+from pathlib import Path
 
 import numpy as np
 
+from lmkit._core import trie
 from lmkit.formats.container import Container
 from lmkit.runtime.workspace import Workspace
 
@@ -12,6 +14,7 @@ SANITIZED = hasattr(ctypes.CDLL(None), "__asan_init")
 
 def expose_overruns():
     """Give each column, and each array of a file, an allocation of its own and of its exact size."""
+    assert b"__asan_init" in Path(trie.__file__).read_bytes(), f"{trie.__file__} is not the sanitizer build"
     mapped = Container.array
 
     def array(*args, **options):
