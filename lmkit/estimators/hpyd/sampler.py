@@ -20,7 +20,7 @@ from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Nodes
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace, ranges
 
-_STEP = 1 << 23  # tokens times orders times topics
+_STEP = 1 << 24  # tokens times orders times topics
 # A topic with fewer tokens, or with less of the share that each of max_topics would have, is an accident.
 _LEAST_TOKENS, _LEAST_SHARE = 50, 0.05
 
@@ -106,8 +106,16 @@ class TopicChain(Chain):
         first, *rest = super().columns
         return [first, "topics", "concentration", *rest]
 
+    def _touch(self) -> Steps:
+        """Have the system supply the slots' pages bit by bit. The first few tokens would ask for them all."""
+        for tier in self.tiers:
+            for column in (tier.dishes["customers"], tier.restaurants["customers"]):
+                for start, stop in ranges(len(column), 1 << 22):
+                    column[start:stop:256] += 0
+                    yield
+
     def _pass(self, filling: bool) -> Steps:
-        step = _STEP // (len(self.orders) * (self.mixtures.n_topics + 32)) * 4
+        step = _STEP // (len(self.orders) * (self.mixtures.n_topics + 32))
         for start, stop in ranges(len(self._text.ids), step):
             if not self._franchise.sweep(start, stop, filling):
                 raise DataError(
@@ -124,6 +132,7 @@ class TopicChain(Chain):
             return
         if number == 1:
             self._warm_start = None
+            yield from self._touch()
             yield from self._pass(filling=True)
         yield from self._pass(filling=False)
         yield from self.resample_parameters()
