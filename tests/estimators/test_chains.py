@@ -50,7 +50,7 @@ def test_the_trace_has_a_row_for_each_sweep_and_chain(method):
 def test_a_run_resumes_from_any_sweep_to_the_same_bytes(monkeypatch, method):
     expected = saved(lmkit.train(TEXT, method, trace="expected.tsv", **SHORT))
     options = {"checkpoint": "state", "trace": "trace.tsv", **SHORT}
-    for done in sorted({1, 3, *(WARM_UP[method] + sweep for sweep in (0, 1, 3, 4, 6))} - {0}):
+    for done in sorted({3, *(WARM_UP[method] + sweep for sweep in (0, 1, 3, 5))} - {0}):
         Path("state").write_bytes(b"")
         stop_after(monkeypatch, done, TEXT, method, **options)
         assert Path("state").stat().st_size

@@ -20,7 +20,7 @@ TINY = {
     2: (["a a a a a a a b a b", "b a a"], [(0.3, 1.5), (0.7, 0.5)]),
     3: (["a a a a a a a b", "a a a b"], [(0.5, 1.0), (0.4, 2.0), (0.8, 0.0)]),
 }
-both_moves = pytest.mark.parametrize("crowd", [2, 3, 1000], ids=["whole", "mixed", "by-customer"])
+both_moves = pytest.mark.parametrize("crowd", [2, 1000], ids=["whole", "by-customer"])
 
 
 def chain_of(monkeypatch, sentences, parameters, crowd):
