@@ -15,7 +15,7 @@ from lmkit.runtime.workspace import Workspace
 
 
 class Counts:
-    """The n-gram counts of a corpus, as `lmkit.count` returns them. Trainers read the saved file."""
+    """The n-gram counts of a corpus, as `lmkit.count` returns them, to save or to train from."""
 
     def __init__(self, _counts: NgramCounts, _work: Workspace) -> None:
         self._counts, self._work = _counts, _work

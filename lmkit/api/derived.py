@@ -12,7 +12,7 @@ from lmkit.api.files import load
 from lmkit.api.model import Model
 from lmkit.api.training import read_valid, split_valid
 from lmkit.corpus.reader import Reader
-from lmkit.corpus.sources import Source
+from lmkit.corpus.sources import Source, inputs_of
 from lmkit.corpus.streams import Path, name_of
 from lmkit.errors import DataError, UsageError
 from lmkit.models.backoff import BackoffModel
@@ -133,7 +133,7 @@ def mix(
         raise UsageError("give either weights, or held-out text to fit them on")
     shares = [1 / len(given)] * len(given) if weights is None else _checked_weights(weights, len(given))
     reader = Reader(encoding, keep_empty)
-    blocks = None if valid is None else read_valid(valid, reader)
+    blocks = None if valid is None else read_valid(inputs_of(valid), reader)
     sources = [_opened(model, threads) for model in given]
     chars = [source._predictor.vocabulary.settings.chars for source in sources]
     if len(set(chars)) > 1:

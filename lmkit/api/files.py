@@ -60,8 +60,6 @@ def load(
         unk: An ARPA file's unknown word, if it is not <unk> or <UNK>.
         encoding: An ARPA file's encoding, if it is not UTF-8 and has no byte-order mark.
     """
-    if not isinstance(path, (str, os.PathLike)) and not hasattr(path, "read"):
-        raise UsageError(f"a model is loaded from a path or a binary file, not {type(path).__name__}")
     check_encoding(encoding)
     if unk is not None:
         TextSettings(bool(chars), unk)

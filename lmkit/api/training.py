@@ -1,15 +1,18 @@
 """Training, from Python."""
 
+import io
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from lmkit.api.counts import Counts
 from lmkit.api.model import Model
 from lmkit.api.options import CountingOptions
 from lmkit.corpus.decoding import Block
 from lmkit.corpus.reader import Reader, no_text
-from lmkit.corpus.sources import Source, inputs_of
+from lmkit.corpus.sources import Input, Source, inputs_of
 from lmkit.corpus.tokens import Corpus, document_breaks, document_starts
 from lmkit.corpus.vocabulary import UNK, Vocabulary
 from lmkit.counting.collect import collect
@@ -20,12 +23,12 @@ from lmkit.models.base import Predictor
 from lmkit.models.evaluate import perplexity_of
 from lmkit.models.excerpt import excerpt
 from lmkit.runtime.limits import DEFAULT_SEED, MAX_ORDER, check_integer
+from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 
 
-def read_valid(source: Source, reader: Reader) -> list[Block]:
+def read_valid(inputs: list[Input], reader: Reader) -> list[Block]:
     """Read held-out text before the training text, so that a fault in it shows at once."""
-    inputs = inputs_of(source)
     blocks = list(reader.blocks(inputs, chars=True))
     if all(block.data.isspace() for block in blocks):
         raise no_text(inputs)
@@ -93,8 +96,25 @@ class Training:
         return Model(model, own)
 
 
+def _as_source(source: Source | Counts) -> Source:
+    if not isinstance(source, Counts):
+        return source
+    file = io.BytesIO()
+    source.save(file)
+    file.seek(0)
+    return file
+
+
+def _files(inputs: list[Input]) -> set[str]:
+    return {
+        os.path.realpath(item)
+        for item in inputs
+        if isinstance(item, (str, os.PathLike)) and os.path.isfile(item)
+    }
+
+
 def train(
-    source: Source,
+    source: Source | Counts,
     method: str = "mkn",
     order: int | None = None,
     *,
@@ -105,7 +125,7 @@ def train(
     """Train a model.
 
     Args:
-        source: Texts or counts files: a path, paths, a file object, or an iterable of sentences.
+        source: Texts or counts: a path, paths, a file object, an iterable of sentences, or a `Counts`.
         method: The name of a `train-` command without that prefix, such as "kn" or "mkn".
         order: The longest n-grams. The default is the order of the counts files, or else 3.
         valid: Held-out text, on which the method's free parameters are tuned.
@@ -114,10 +134,12 @@ def train(
             hyphens, such as `prune=[0, 0, 1]`.
     """
     training = Training.of(method, order, seed, options)
-    inputs, how = inputs_of(source), training.shared.counting(order)
-    also_read = [training.shared.vocab, *([] if valid is None else inputs_of(valid))]
-    training.estimator.check_outputs([*inputs, *also_read])
+    inputs, how = inputs_of(_as_source(source)), training.shared.counting(order)
+    held_out = [] if valid is None else inputs_of(valid)
+    training.estimator.check_outputs([*inputs, training.shared.vocab, *held_out])
+    for path in _files(held_out) & _files(inputs):
+        log.warning("%s: tuning on training text harms the model; give --valid text that is held out", path)
     with training.shared.workspace() as work:
-        blocks = None if valid is None else read_valid(valid, how.reader)
+        blocks = None if valid is None else read_valid(held_out, how.reader)
         counts, corpus = collect(inputs, how, work, training.estimator.needs_text)
         return training.finish(counts, corpus, blocks, how.reader, work)

@@ -10,7 +10,8 @@ from typing import NoReturn
 
 import click
 
-from lmkit import Error, UsageError, __version__
+from lmkit import Error, UsageError
+from lmkit.cli.options import version
 
 _EXAMPLE = """\b
 Example:
@@ -53,7 +54,7 @@ class _Commands(click.Group):
     epilog=_EXAMPLE,
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
-@click.version_option(__version__, prog_name="lmkit", message="%(prog)s %(version)s")
+@version
 def cli() -> None:
     """Train count-based language models, score text with them, and export ARPA."""
 

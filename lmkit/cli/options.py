@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from lmkit import __version__
 from lmkit.runtime.limits import DEFAULT_ORDER, DEFAULT_SEED, MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
 
 if TYPE_CHECKING:
@@ -108,6 +109,7 @@ encoding = click.option(
     help="The text's encoding.",
 )
 keep_empty = click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as KenLM does.")
+version = click.version_option(__version__, prog_name="lmkit", message="%(prog)s %(version)s")
 model = click.argument("model", type=FILE)
 texts = click.argument("texts", metavar="[TEXT]...", nargs=-1, type=FILE)
 quantize = click.option(
@@ -148,6 +150,7 @@ def common(seed: bool = False) -> Callable[[F], F]:
             callback=_set_up_messages,
             help="Print only warnings and errors.",
         ),
+        version,
     )
 
 

@@ -87,6 +87,8 @@ def train(
 ) -> None:
     """Run a `train-` command. Options that were not given keep the library's defaults."""
     source, given = paths_or_stdin(inputs), {k: v for k, v in options.items() if v is not None}
+    if arpa and output == "-" and inputs and _is_arpa(inputs[-1], False, None):
+        raise lmkit.UsageError(f"--arpa takes no file name; write -o {inputs[-1]}")
     if "cluster" in given:
         address, arpa = given.pop("cluster"), _is_arpa(output, arpa, quantize)
         summarise(

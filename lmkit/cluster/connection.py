@@ -1,20 +1,27 @@
 """The client's side of a cluster: connecting, submitting steps, and turning failures into errors."""
 
 import logging
+import os
+import signal
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import dask
 import distributed
 from distributed.comm.core import CommClosedError
+from distributed.core import Status
 
 import lmkit
 from lmkit.cluster import files
 from lmkit.cluster.tasks import run_step
 from lmkit.errors import Error
 from lmkit.runtime.messages import log
+from lmkit.runtime.temporary import default_folder
 from lmkit.runtime.workspace import available_cores
 
 _CONNECT_SECONDS = 10
@@ -77,24 +84,46 @@ def _count_workers(client: Any, address: str) -> int:
     return max(1, len(versions))
 
 
+def _start_local(n_workers: int, stack: ExitStack) -> Any:
+    """Ctrl-C reaches every process of the terminal, so the workers start with that signal blocked."""
+    folder = stack.enter_context(
+        TemporaryDirectory(prefix="lmkit-", dir=default_folder(), ignore_cleanup_errors=True)
+    )
+    stack.enter_context(dask.config.set({"temporary-directory": folder}))
+    resource_tracker.ensure_running()  # Starting it would unblock the signal.
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        cluster = distributed.LocalCluster(
+            n_workers=n_workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        stack.callback(_kill_workers, cluster)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+    return cluster
+
+
+def _kill_workers(cluster: Any) -> None:
+    """Closing them would wait for their steps, whose results nobody wants any more."""
+    for nanny in cluster.workers.values():
+        nanny.status = Status.closing_gracefully  # so that it starts no new worker
+        if nanny.pid:
+            with suppress(ProcessLookupError):
+                os.kill(nanny.pid, signal.SIGKILL)
+
+
 @contextmanager
 def connect(address: str, memory: int | str | None, threads: int | None) -> Iterator[Cluster]:
     """Connect to a scheduler; for "local", start one here with a worker for each of `threads`."""
     for name in ("distributed", "tornado", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
-        target: Any = address
-        if address == "local":
-            target = stack.enter_context(
-                distributed.LocalCluster(
-                    n_workers=threads or available_cores(),
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                    silence_logs=logging.CRITICAL,
-                )
-            )
+        target = _start_local(threads or available_cores(), stack) if address == "local" else address
         try:
             client = stack.enter_context(
                 distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)

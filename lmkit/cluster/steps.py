@@ -91,7 +91,7 @@ class WriteModel:
         blocks = None
         if self.valid is not None:
             with files.reading(self.valid) as source:
-                blocks = read_valid(source, how.reader)
+                blocks = read_valid([source], how.reader)
         model = self.training.finish(counts, None, blocks, how.reader, work)
         if self.bits is not None:
             model = lmkit.quantize(model, self.bits)

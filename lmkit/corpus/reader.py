@@ -1,6 +1,7 @@
 """The one text reader: sources in, batches of word ids out."""
 
 import codecs
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -25,6 +26,7 @@ _NOT_TEXT = {
     Kind.KENLM: "give plain text, a sentence a line",
     Kind.BINARY: "give plain text, or name its encoding, as in --encoding utf-16-le",
 }
+_COUNT_LINE = re.compile(rb"\t[0-9]+\r?$")
 _ODDITIES = (  # in the order of survey()
     "bytes that are not UTF-8 are kept as they are; if the file has another encoding, give --encoding",
     "no-break and other Unicode spaces do not split words; replace them with spaces if they should",
@@ -75,6 +77,17 @@ def text_blocks(
             bar.advance(len(block.data))
 
 
+def _notice_counts(stream: Stream) -> None:
+    """Text counts would pass for text. With a line for <s> or </s> they can be nothing else."""
+    lines = stream.head().split(b"\n")[:-1]
+    if len(lines) < 3 or not all(map(_COUNT_LINE.search, lines)):
+        return
+    remedy = "`count` and the trainers read text counts with --counts"
+    if any(line.startswith((b"<s>\t", b"</s>\t")) for line in lines):
+        raise DataError(f"{stream.name}: these are text counts, where text is expected; {remedy}")
+    log.warning("%s: the lines end in a tab and a number, which is read as a word; %s", stream.name, remedy)
+
+
 def without_marks(block: Block) -> Block:
     """Remove byte-order marks, which `cat` leaves wherever it joins files."""
     return block if block.data.isascii() else replace(block, data=block.data.replace(codecs.BOM_UTF8, b""))
@@ -89,6 +102,7 @@ class Reader:
     bos: bool = True
     eos: bool = True
     eager: bool = False  # answer the lines of a pipe as they arrive
+    tables: bool = False  # lines of words and a number are expected
 
     def __post_init__(self) -> None:
         check_encoding(self.encoding)
@@ -107,6 +121,8 @@ class Reader:
                 continue
             with open_stream(item, self.eager) as stream:
                 if not divert(stream):
+                    if not self.tables:
+                        _notice_counts(stream)
                     yield from text_blocks(stream, self.encoding, cut_lines=cut_lines, any_word=chars)
 
     def map(

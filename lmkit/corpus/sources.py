@@ -10,11 +10,13 @@ from lmkit._core.survey import count_line_feeds
 from lmkit.corpus.decoding import BLOCK_BYTES, Block
 from lmkit.corpus.streams import Path, Readable, unreadable
 from lmkit.errors import UsageError
+from lmkit.runtime.messages import log
 
 Sentence = str | bytes | Iterable[str]
 Source = Path | IO[Any] | Iterable[Path] | Iterable[Sentence]
 
 _FILE_NAME = re.compile(r"\S+\.(txt|gz|bz2|xz|zst|counts)")
+_WORD = re.compile(r"\S+")
 _RUN = 128  # sentences
 
 
@@ -75,14 +77,27 @@ def encode_sentence(sentence: Sentence) -> bytes:
         return sentence.encode("utf-8", "surrogatepass")
 
 
+def _is_surely_a_file(item: Any) -> bool:
+    if isinstance(item, str):
+        return ("." in item or os.sep in item) and os.path.isfile(item)
+    return isinstance(item, os.PathLike)
+
+
 def _are_paths(items: Iterable[Any]) -> bool:
-    """A list holds paths if all its items are path objects, or name files, or look as if they did."""
+    """A list holds paths if all its items name files or look as if they did.
+
+    It also does if one surely names a file and none looks like a sentence: the others are then mistyped.
+    """
     if not isinstance(items, (list, tuple)) or not items:
         return False
-    return all(
+    if not all(
         isinstance(item, os.PathLike)
-        or (isinstance(item, str) and (os.path.isfile(item) or _FILE_NAME.fullmatch(item)))
+        or (isinstance(item, str) and (_WORD.fullmatch(item) or os.path.isfile(item)))
         for item in items
+    ):
+        return False
+    return any(map(_is_surely_a_file, items)) or all(
+        _FILE_NAME.fullmatch(item) or os.path.isfile(item) for item in items
     )
 
 
@@ -105,6 +120,8 @@ def inputs_of(source: "Source | Sentences") -> list[Input]:
         source = chain(first, source)
         if first and isinstance(first[0], os.PathLike):
             source = list(source)
+        elif first and _is_surely_a_file(first[0]):
+            log.warning("%s: an iterator's strings are sentences; for files, pass a list of them", first[0])
     if not isinstance(source, Paths) and not _are_paths(source):
         return [Sentences(cast(Iterable[Sentence], source))]
     paths = list(cast(Iterable[Path], source))

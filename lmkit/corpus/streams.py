@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from enum import Enum
 from typing import IO, Any
 
-from lmkit.errors import DataError, FileError
+from lmkit.errors import DataError, FileError, UsageError
 
 Path = str | os.PathLike[str]
 
@@ -185,6 +185,8 @@ def name_of(source: Readable) -> str:
 @contextmanager
 def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
     """Open a path, "-" or a file object, and undo its compression."""
+    if not isinstance(source, (str, os.PathLike)) and not hasattr(source, "read"):
+        raise UsageError(f"a path or a binary file is expected, not {type(source).__name__}")
     name = name_of(source)
     with ExitStack() as stack:
         try:

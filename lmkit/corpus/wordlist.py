@@ -1,6 +1,7 @@
 """The word list of --vocab."""
 
 import os
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -24,10 +25,17 @@ def _word_column(lexicon: Lexicon, pairs: Ids) -> Ids | None:
     return None
 
 
+def _without_kaldi_symbols(lexicon: Lexicon, words: Ids) -> Ids:
+    """Kaldi's words.txt lists <eps> and #0, which its decoders refuse to find in a model."""
+    if lexicon.find(b"<eps>") < 0:
+        return words
+    return words[[not re.fullmatch(rb"<eps>|#[0-9]+", lexicon.word(word)) for word in words.tolist()]]
+
+
 def read_word_list(source: Path | Iterable[str], settings: TextSettings, encoding: str | None) -> Lexicon:
     """Read a word a line, or words beside numbers. Any other file counts with all its words."""
     inputs = inputs_of(source if isinstance(source, (str, os.PathLike)) else Sentences(source))
-    lexicon, reader = growing_lexicon(), Reader(encoding)
+    lexicon, reader = growing_lexicon(), Reader(encoding, tables=True)
     tokenizer = TextSettings(unk=settings.unk).tokenizer(lexicon)
     batches = reader.map(reader.blocks(inputs, False), lambda: tokenizer, lambda b: b.ids, Workspace(1))
     ids = np.concatenate([np.zeros(0, np.uint32), *batches])
@@ -39,7 +47,7 @@ def read_word_list(source: Path | Iterable[str], settings: TextSettings, encodin
         is_table = lengths.max() == 2 and len(ends) - len(twos) <= min(2, len(twos) - 1)
         column = _word_column(lexicon, np.stack((ids[twos - 2], ids[twos - 1]), axis=1)) if is_table else None
         if column is not None:
-            ids = column
+            ids = _without_kaldi_symbols(lexicon, column)
         elif len(ends) > 1:
             log.warning(
                 "%s: some lines have several words, and all are listed; keep just the column that is meant",

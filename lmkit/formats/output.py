@@ -1,6 +1,7 @@
 """Outputs that appear whole or not at all."""
 
 import errno
+import io
 import os
 import stat
 from collections.abc import Iterable, Iterator
@@ -50,7 +51,7 @@ class Output:
     """An open output. Its name decides the compression."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
-        self.name, self._file = name, file
+        self.name, self._file, self._is_empty = name, file, True
         self._compression = _SUFFIXES.get(compression_suffix(name))
         self._library = compression_module(self._compression) if self._compression else None
 
@@ -66,6 +67,7 @@ class Output:
 
     def write_encoded(self, data: Buffer) -> None:
         view = memoryview(data)
+        self._is_empty &= not view
         try:
             while view:
                 written = self._file.write(view[:_WRITE_BYTES])
@@ -81,6 +83,14 @@ class Output:
 
     def write(self, data: Buffer) -> None:
         self.write_encoded(self.encode(data))
+
+
+@contextmanager
+def _completed(output: Output) -> Iterator[Output]:
+    """An empty file is not valid in any of the compressed formats."""
+    yield output
+    if output._is_empty:
+        output.write(b"")
 
 
 Target = Path | IO[bytes] | Output
@@ -154,7 +164,14 @@ def open_output(target: Target, inputs: Iterable[Any] = (), trial: bool = False)
 
     A `trial` only finds out whether it could be.
     """
+    if isinstance(target, io.TextIOWrapper):  # such as sys.stdout
+        target.flush()
+        yield Output("the file object", target.buffer)
+        target.buffer.flush()
+        return
     if not isinstance(target, (str, os.PathLike)):
+        if isinstance(target, io.TextIOBase) or not hasattr(target, "write"):
+            raise UsageError(f"output goes to a path or a binary file, not {type(target).__name__}")
         yield target if isinstance(target, Output) else Output("the file object", target)
         return
     path = os.fspath(target)
@@ -164,11 +181,12 @@ def open_output(target: Target, inputs: Iterable[Any] = (), trial: bool = False)
     except OSError as error:
         raise unwritable(name, error) from error
     if not isinstance(prepared, _Draft):
-        with prepared:
-            yield Output(name, prepared)
+        with prepared, _completed(Output(name, prepared)) as output:
+            yield output
         return
     try:
-        yield Output(name, prepared.file)
+        with _completed(Output(name, prepared.file)) as output:
+            yield output
         try:
             if not trial:
                 prepared.publish()

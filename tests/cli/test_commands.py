@@ -50,7 +50,7 @@ def test_every_command_is_covered_here():
 def test_help_has_an_example_and_explains_each_option(name):
     command = COMMANDS[name]
     text = command.get_help(click.Context(command, info_name=name))
-    assert "Example:" in text and f"lmkit {name}" in text
+    assert "Example:" in text and f"lmkit {name}" in text and "--version" in text
     assert all(option.help for option in command.params if isinstance(option, click.Option))
 
 
@@ -89,6 +89,7 @@ def test_prune_is_typed_as_for_lmplz():
         ("train-mkn -n 65 -o x", "64"),
         ("train-kn --discount 1.5 -o x", "at most 1"),
         ("train-mkn --valid - -o x", "only once"),
+        ("train-mkn text --arpa out.arpa", "-o out.arpa"),
         ("train", "train-mkn"),
         ("evl", "eval"),
     ],

@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -111,6 +112,20 @@ def test_a_workers_error_is_one_line(address, sample_model):
 def test_a_local_cluster():
     done = run("train-mkn", VALID, "--cluster", "local", "--threads", 1, "-q")
     assert (done.stdout, done.stderr) == (saved(lmkit.train(VALID)), b"")
+
+
+def test_ctrl_c_on_a_local_cluster_is_one_line():
+    command = [*LMKIT, "count", "-n", "9", *[TRAIN] * 20, "--cluster", "local", "--threads", "1", "-o", "out"]
+    options = {
+        "stderr": subprocess.PIPE,
+        "start_new_session": True,
+        "env": {**os.environ, "TMPDIR": os.getcwd()},
+    }
+    with subprocess.Popen(command, **options) as process:
+        wait_for(lambda: any(len(path.name) == 32 for path in Path().glob("lmkit-*/*")))  # the first shard
+        os.killpg(process.pid, signal.SIGINT)
+        assert (process.stderr.read(), process.wait()) == (b"lmkit: interrupted\n", 130)
+    assert os.listdir() == []
 
 
 def test_a_pipe_is_refused():

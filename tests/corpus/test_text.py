@@ -140,7 +140,15 @@ def test_vocabulary_limits():
 
 
 @pytest.mark.parametrize(
-    "listing", [b"b\nz\n", b"\xef\xbb\xbfb\r\n\r\nz", b"<s>\n</s>\n<unk>\nb\nz\nb\n", b"b 1\nz 2\n", b"b z\n"]
+    "listing",
+    [
+        b"b\nz\n",
+        b"\xef\xbb\xbfb\r\n\r\nz",
+        b"<s>\n</s>\n<unk>\nb\nz\nb\n",
+        b"b 1\nz 2\n",
+        b"b z\n",
+        b"<eps>\t0\n<s>\t1\nb\t2\nz\t3\n#0\t4\n",
+    ],
 )
 def test_forms_of_word_lists(listing):
     Path("words").write_bytes(listing)
@@ -199,3 +207,34 @@ def test_sources_of_every_type_agree():
 def test_long_words_are_written_whole(length):
     word = b"x" * length
     assert b"%s %s a\t1" % (word, word) in counts_of(b"%s %s a\n" % (word, word)).splitlines()
+
+
+@pytest.mark.parametrize("other", ["data/news.en", "news", "."])
+def test_a_mistyped_path_is_no_sentence(other):
+    Path("a.txt").write_bytes(RAW)
+    with pytest.raises(lmkit.FileError, match=f"^{other}: cannot read"):
+        lmkit.count(["a.txt", other])
+
+
+def test_an_iterator_of_file_names_warns(caplog):
+    Path("a.txt").write_bytes(RAW)
+    lmkit.count(iter(["a.txt"]))
+    assert "pass a list" in warnings(caplog)[0]
+
+
+def test_text_counts_are_no_text(caplog):
+    with pytest.raises(lmkit.DataError, match=r"these are text counts.*--counts"):
+        counts_of(counts_of(RAW))
+    counts_of(b"a\t3\nb\t2\na b\t2\n")
+    assert "--counts" in warnings(caplog)[0]
+
+
+def test_validation_text_is_read_whole_and_is_not_the_training_text(caplog):
+    Path("a.txt").write_bytes(RAW)
+    lines = ["the café", "is shut"]
+    assert saved(lmkit.train("a.txt", valid=iter(lines))) == saved(
+        lmkit.train(lmkit.count("a.txt"), valid=lines)
+    )
+    assert not warnings(caplog)
+    lmkit.train("a.txt", valid="./a.txt")
+    assert "tuning on training text" in warnings(caplog)[0]

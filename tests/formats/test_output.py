@@ -1,5 +1,6 @@
 """An output appears whole or not at all."""
 
+import lzma
 import os
 import pty
 import resource
@@ -130,3 +131,20 @@ def test_a_signal_leaves_only_the_old_file(number, code, message):
         assert (process.stderr.read(), process.wait()) == (message, code)
     assert Path("model.lm").read_bytes() == b"old"
     assert os.listdir() == ["model.lm"] or (number == signal.SIGKILL and not hasattr(os, "O_TMPFILE"))
+
+
+def test_an_empty_compressed_output_is_valid():
+    with open_output("empty.xz"):
+        pass
+    assert lzma.decompress(Path("empty.xz").read_bytes()) == b""
+
+
+def test_a_text_file_object_takes_text():
+    model = lmkit.train(TEXT, order=1)
+    with open("model.arpa", "w") as file:
+        print("# ours", file=file)
+        model.save_arpa(file)
+    assert Path("model.arpa").read_bytes() == b"# ours\n" + arpa_of(model)
+    for wrong in (lambda: model.save(None), lambda: lmkit.info(model)):
+        with pytest.raises(lmkit.UsageError, match="a path or a binary file"):
+            wrong()

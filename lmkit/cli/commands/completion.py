@@ -11,6 +11,7 @@ from lmkit.cli import cli, options
     ),
 )
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+@options.version
 def command(shell: str) -> None:
     """Print the script that makes a shell complete commands and options."""
     kind = get_completion_class(shell)
