@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmkit._core.sentence import SentenceScorer
+from lmkit.api.characters import are_tokens, as_text, is_list
 from lmkit.corpus.reader import Reader, no_text
 from lmkit.corpus.sources import Input, Sentence, Sentences, Source, encode_sentence, inputs_of
 from lmkit.corpus.vocabulary import BOS, EOS, MARKS, NO_WORD
@@ -47,13 +48,14 @@ _SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of thi
 class Model:
     """A language model, from `lmkit.train` or `lmkit.load`. It can be pickled, and shared by threads.
 
-    A sentence is a string, bytes, or a list of words. A text is a path, paths, a file object, or an
+    A sentence is a string, bytes, or a list of words. To a character model, a list in which every item is
+    one token (a character, <space> or a mark) is those tokens. A text is a path, paths, a file object, or an
     iterable of sentences; in it, a blank line or a new file starts a document. Several methods take:
 
     - `bos`, `eos`: whether a sentence starts from <s>, and whether its </s> is scored.
     - `static`: keep a topic model from following the document.
     - `cache`: mix in a cache of the document so far. True gives the default weight; a number from 0 to 1,
-      such as `fit_cache` returns, is the weight.
+      such as `fit_cache` returns, is the weight. The int 1 could mean either, and is refused.
     - `encoding`: that of the files, if it is not UTF-8 and they have no byte-order mark.
     - `keep_empty`: count blank lines as sentences, as KenLM does.
     """
@@ -92,6 +94,13 @@ class Model:
         with self._workspace() as work:
             return self._checked(work)
 
+    def _inputs(self, source: Source | Sentences) -> list[Input]:
+        inputs, vocabulary = inputs_of(source), self._predictor.vocabulary
+        if not vocabulary.settings.chars:
+            return inputs
+        spell = partial(as_text, vocabulary=vocabulary)
+        return [Sentences(map(spell, one.items)) if isinstance(one, Sentences) else one for one in inputs]
+
     def _read_into(
         self, session: RunningScorer, inputs: list[Input], encoding: str | None, work: Workspace
     ) -> int:
@@ -113,8 +122,11 @@ class Model:
 
     def _context_ids(self, context: Sentence, bos: bool) -> Ids:
         vocabulary = self._predictor.vocabulary
-        if isinstance(context, Iterable) and not isinstance(context, (str, bytes)):
-            return np.array([BOS] * bool(bos) + [vocabulary.index(word) for word in context], np.uint32)
+        if is_list(context):
+            items = [encode_sentence(item) for item in context]  # type: ignore[arg-type]
+            if not vocabulary.settings.chars or are_tokens(items, vocabulary):
+                return np.array([BOS] * bool(bos) + [vocabulary.index(item) for item in items], np.uint32)
+            context = b" ".join(items)
         line = encode_sentence(context)
         ids = self._sentences._ids(line, bos, False)
         ids = ids[(ids != NO_WORD) & (ids != EOS)]
@@ -132,7 +144,7 @@ class Model:
             return None
         if history is not None:
             with self._workspace() as work:
-                self._read_into(session, inputs_of(history), encoding, work)
+                self._read_into(session, self._inputs(history), encoding, work)
         session.score(np.append(np.uint32(NO_WORD), context), _NO_BREAKS)
         return session
 
@@ -156,17 +168,19 @@ class Model:
 
     def score(self, sentence: Sentence, bos: bool = True, eos: bool = True) -> float:
         """Return a sentence's log10 probability. A topic model takes it as the start of a document."""
+        if not isinstance(sentence, str):
+            sentence = as_text(sentence, self._predictor.vocabulary)
         return self._sentences.score(sentence, bos, eos)
 
     def full_scores(
         self, sentence: Sentence, bos: bool = True, eos: bool = True
     ) -> list[tuple[float, int, bool]]:
         """Return (log10 probability, length of the n-gram that matched, unknown) for each token."""
-        return list(self._sentences.full_scores(sentence, bos, eos))
+        return list(self._sentences.full_scores(as_text(sentence, self._predictor.vocabulary), bos, eos))
 
     def perplexity(self, sentence: Sentence) -> float:
         """Return a sentence's perplexity, with its </s> counted as a token."""
-        return self._sentences.perplexity(sentence)
+        return self._sentences.perplexity(as_text(sentence, self._predictor.vocabulary))
 
     def score_batch(
         self,
@@ -188,7 +202,7 @@ class Model:
             parts = score_text(
                 self._predictor,
                 self._session(static, cache),
-                [Sentences(sentences)],
+                self._inputs(Sentences(sentences)),
                 reader,
                 lambda scored: scored.line_totals()[0],
                 work,
@@ -208,7 +222,7 @@ class Model:
         """Return the next word's probabilities, in the order of `vocabulary`.
 
         Args:
-            context: The sentence so far: a list of tokens, or a string to split.
+            context: The sentence so far: a list, or a string to split.
             history: The text before that sentence, for a topic model or the cache.
         """
         model, ids = self._for_distributions(), self._context_ids(context, bos)
@@ -267,6 +281,7 @@ class Model:
         from random import Random
 
         model, uniform = self._for_distributions(), Random(int(seed)).random
+        prefix = as_text(prefix, model.vocabulary)
         start = encode_sentence(prefix).replace(codecs.BOM_UTF8, b"").replace(b"\0", b" ")
         context = self._context_ids(start, True)
         typed = [word for word in start.split() if word not in MARKS[BOS:]]
@@ -300,7 +315,7 @@ class Model:
             by_document: It draws whole documents, not sentences.
             seed: The seed of those draws.
         """
-        inputs, reader = inputs_of(source), Reader(encoding, keep_empty)
+        inputs, reader = self._inputs(source), Reader(encoding, keep_empty)
         bootstrap, session = Bootstrap(resamples, by_document, seed), self._session(static, cache)
         with self._workspace() as work:
             read = partial(score_text, self._predictor, session, inputs, reader, work=work)
@@ -334,7 +349,7 @@ class Model:
             raise UsageError(
                 f"compare takes a Model and then a text, not {type(other).__name__}; see lmkit.load"
             )
-        inputs, reader = inputs_of(source), Reader(encoding, keep_empty)
+        inputs, reader = self._inputs(source), Reader(encoding, keep_empty)
         bootstrap, session = Bootstrap(resamples, by_document, seed), self._session(static, cache)
         others = other._session(static, cache if other_cache is None else other_cache)
         ours, theirs = self._predictor.vocabulary, other._predictor.vocabulary
@@ -361,7 +376,7 @@ class Model:
         self, valid: Source, *, keep_empty: bool = False, encoding: str | None = None, static: bool = False
     ) -> float:
         """Return the cache weight that gives held-out text its lowest perplexity, to pass as `cache`."""
-        inputs, reader = inputs_of(valid), Reader(encoding, keep_empty)
+        inputs, reader = self._inputs(valid), Reader(encoding, keep_empty)
         with self._workspace() as work:
             text = score_text(self._predictor, self._session(static), inputs, reader, lambda s: s, work)
             weight = fit_weight(text)
@@ -396,7 +411,7 @@ class Model:
             into: Put those scores in an object under this key.
         """
         form = ScoreFormat(json, with_text, words, field, into)
-        inputs, reader = inputs_of(source), Reader(encoding, True, bos, eos, eager=True)
+        inputs, reader = self._inputs(source), Reader(encoding, True, bos, eos, eager=True)
         with open_output(path, inputs) as output, self._workspace() as work:
             write_scores(self._predictor, self._session(static, cache), inputs, reader, form, output, work)
 
@@ -443,7 +458,7 @@ class Model:
                 "this model does not adapt to text; train one with `lmkit train-hpyd`, "
                 "or use `lmkit mix` with a model of that text"
             )
-        inputs = inputs_of(source)
+        inputs = self._inputs(source)
         if not self._read_into(session, inputs, encoding, work):
             raise no_text(inputs)
         return session.to_backoff(work)
@@ -459,9 +474,14 @@ class Model:
             words = encode_sentence(map(self._predictor.vocabulary.word, context.tolist()))
             name = "the model" if self._container is None else self._container.name
             place = f"after {shown(words)}" if words else "of the unigrams"
+            remedy = "train the model again"
+            if self._predictor.training.get("method") == "arpa":
+                remedy = (
+                    "ARPA from a quantised model keeps its rounding, as some toolkits' files do; "
+                    "`lmkit prune --threshold 0` renormalises it and drops nothing"
+                )
             raise DataError(
-                f"{name}: the distribution {place} does not sum to one, but to {total:.6g}; "
-                "train the model again"
+                f"{name}: the distribution {place} does not sum to one, but to {total:.6g}; {remedy}"
             )
 
     def __reduce__(self) -> tuple[Any, ...]:

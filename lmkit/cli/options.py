@@ -17,6 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(allow_dash=True, readable=False)  # The library reports what is wrong with a path.
 BITS = click.IntRange(MIN_BITS, MAX_BITS)
+_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def combine(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -65,29 +66,52 @@ def _not_an_order(_context: click.Context, _parameter: click.Parameter, path: st
     return path
 
 
-class Thresholds(click.ParamType):  # type: ignore[type-arg]
-    """Counts, separated by commas or spaces."""
+class Numbers(click.Option):
+    """A list. Commas, repeating the option and, in a `Command`, spaces all separate its numbers."""
 
-    name = "K..."
+    def __init__(self, *args: Any, **settings: Any) -> None:
+        super().__init__(*args, **settings | {"multiple": True})
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[int]:
-        parts = re.split(r"[,\s]+", str(value).strip(", "))
-        for part in parts:
-            if not re.fullmatch(r"[0-9]{1,18}", part):
-                self.fail(f"{part!r} is not a count; give one an order, as in --prune 0 0 1", param, ctx)
-            if len(part) > 1 and part[0] == "0":
-                self.fail(f"{part} is one number; did you mean --prune {' '.join(part)}?", param, ctx)
-        return [int(part) for part in parts]
+    def number(self, part: str) -> float:
+        try:
+            return float(part)
+        except ValueError:
+            raise click.BadParameter(f"{part!r} is not a number; give a list such as 0.3,0.7") from None
+
+    def numbers(self, parts: list[str]) -> list[float]:
+        return [self.number(part) for part in parts]
+
+    def handle_parse_result(self, ctx: click.Context, opts: Any, args: list[str]) -> tuple[Any, list[str]]:
+        given, args = super().handle_parse_result(ctx, opts, args)
+        if not ctx.resilient_parsing:
+            texts = given if isinstance(given, tuple) else ()
+            parts = [part for text in texts for part in re.split(r"[,\s]+", text.strip(", "))]
+            try:
+                ctx.params[str(self.name)] = self.numbers(parts) if parts else None
+            except click.BadParameter as error:
+                raise click.BadParameter(error.message, ctx, self) from None
+        return given, args
+
+
+class Thresholds(Numbers):
+    def number(self, part: str) -> int:
+        if not re.fullmatch(r"[0-9]{1,18}", part):
+            raise click.BadParameter(f"{part!r} is not a count; give one an order, as in --prune 0 0 1")
+        if len(part) > 1 and part[0] == "0":
+            raise click.BadParameter(f"{part} is one number; did you mean --prune {' '.join(part)}?")
+        return int(part)
 
 
 class Command(click.Command):
-    """Lets --prune take its numbers as separate arguments, as lmplz does."""
+    """Lets a list take its numbers as separate arguments, as lmplz's --prune does."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        lists = {name for param in self.params if isinstance(param, Numbers) for name in param.opts}
         joined: list[str] = []
         for arg in args:
-            in_prune = joined[-2:-1] == ["--prune"] or "".join(joined[-1:]).startswith("--prune=")
-            if in_prune and "--" not in joined and re.fullmatch(r"[0-9][0-9,]*", arg):
+            name, equals, _ = "".join(joined[-1:]).partition("=")
+            in_list = "".join(joined[-2:-1]) in lists or (equals and name in lists)
+            if in_list and "--" not in joined and all(map(_NUMBER.fullmatch, arg.strip(",").split(","))):
                 joined[-1] += "," + arg
             else:
                 joined.append(arg)
@@ -154,52 +178,70 @@ def common(seed: bool = False) -> Callable[[F], F]:
     )
 
 
-counting = combine(
-    click.argument("inputs", metavar="[INPUT]...", nargs=-1, type=FILE),
-    output,
-    click.option(
-        "-n",
-        "--order",
-        type=click.IntRange(1, MAX_ORDER),
-        metavar="N",
-        show_default=f"{DEFAULT_ORDER}, or that of the counts files",
-        help="The length of the longest n-grams.",
-    ),
-    click.option("--vocab", type=FILE, metavar="FILE", help="Keep just these words; others become <unk>."),
-    click.option(
-        "--min-count", type=click.IntRange(1), metavar="N", default=1, help="Rarer words become <unk>."
-    ),
-    click.option(
-        "--max-vocab", type=click.IntRange(1), metavar="N", help="Keep just the N most frequent words."
-    ),
-    click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>."),
-    click.option("--unk", metavar="WORD", default="<unk>", help="The unknown word, in text and in ARPA."),
-    keep_empty,
-    encoding,
-    click.option("--counts", is_flag=True, help="The inputs are text counts: words, a tab and a count."),
-    click.option(
-        "--memory",
-        metavar="SIZE",
-        show_default="80% of what is free",
-        help="A cap on the process, such as 2G or 50%. What does not fit goes to disk.",
-    ),
-    click.option(
-        "--temp-dir", type=FILE, metavar="DIR", show_default="$TMPDIR or /var/tmp", help="Where that goes."
-    ),
-)
-training = combine(
-    counting,
-    click.option(
-        "--valid", type=FILE, metavar="FILE", help="Tune on this held-out text; report its perplexity."
-    ),
-    model_form,
-)
+def counting(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
+    """`spills`: all the work can go to disk. `counts`: the command can use counts."""
+    beyond = "What does not fit goes to disk." if spills else "Counting spills to disk; training must fit."
+    return combine(
+        click.argument("inputs", metavar="[INPUT]...", nargs=-1, type=FILE),
+        output,
+        click.option(
+            "-n",
+            "--order",
+            type=click.IntRange(1, MAX_ORDER),
+            metavar="N",
+            show_default=f"{DEFAULT_ORDER}, or that of the counts files" if counts else str(DEFAULT_ORDER),
+            help="The length of the longest n-grams.",
+        ),
+        click.option(
+            "--vocab", type=FILE, metavar="FILE", help="Keep just these words; others become <unk>."
+        ),
+        click.option(
+            "--min-count", type=click.IntRange(1), metavar="N", default=1, help="Rarer words become <unk>."
+        ),
+        click.option(
+            "--max-vocab", type=click.IntRange(1), metavar="N", help="Keep just the N most frequent words."
+        ),
+        click.option(
+            "--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>."
+        ),
+        click.option("--unk", metavar="WORD", default="<unk>", help="The unknown word, in text and in ARPA."),
+        keep_empty,
+        encoding,
+        click.option(
+            "--counts",
+            is_flag=True,
+            hidden=not counts,
+            help="The inputs are text counts: words, a tab and a count.",
+        ),
+        click.option(
+            "--memory",
+            metavar="SIZE",
+            show_default="80% of what is free",
+            help=f"A cap on the process, such as 2G or 50%. {beyond}",
+        ),
+        click.option(
+            "--temp-dir", type=FILE, metavar="DIR", show_default="$TMPDIR or /var/tmp", help="Where to spill."
+        ),
+    )
+
+
+def training(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
+    return combine(
+        counting(spills, counts),
+        click.option(
+            "--valid", type=FILE, metavar="FILE", help="Tune on this held-out text; report its perplexity."
+        ),
+        model_form,
+    )
+
+
 discounting = combine(
     click.option("--backoff", is_flag=True, help="Use the lower order for unseen words only."),
     click.option("--absolute", is_flag=True, help="Plain absolute discounting: raw counts at every order."),
     click.option(
         "--prune",
-        type=Thresholds(),
+        cls=Thresholds,
+        metavar="K...",
         help="Drop n-grams seen at most K times: a K an order, the last repeating.",
     ),
 )

@@ -7,19 +7,7 @@ from typing import Any
 import click
 
 from lmkit.cli import running
-from lmkit.cli.options import FILE, F, combine
-
-
-class ByOrder(click.ParamType):  # type: ignore[type-arg]
-    """Numbers, separated by commas."""
-
-    name = "X[,X...]"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float]:
-        try:
-            return [float(part) for part in str(value).split(",")]
-        except ValueError:
-            self.fail(f"{value!r} is not a number, or one an order with commas between", param, ctx)
+from lmkit.cli.options import FILE, F, Numbers, combine
 
 
 def sampling(burn_in: int, samples: int) -> Callable[[F], F]:
@@ -29,11 +17,18 @@ def sampling(burn_in: int, samples: int) -> Callable[[F], F]:
         click.option("--chains", type=int, metavar="N", default=1, help="Chains to run in parallel."),
         click.option(
             "--discount",
-            type=ByOrder(),
+            cls=Numbers,
+            metavar="X...",
             show_default="sampled",
             help="Fix the discount, from 0 to below 1: one value, or one an order from unigrams up.",
         ),
-        click.option("--strength", type=ByOrder(), show_default="sampled", help="Fix the strength likewise."),
+        click.option(
+            "--strength",
+            cls=Numbers,
+            metavar="X...",
+            show_default="sampled",
+            help="Fix the strength likewise.",
+        ),
         click.option("--dirichlet", is_flag=True, help="No discount: the hierarchical Dirichlet model."),
         click.option(
             "--checkpoint",

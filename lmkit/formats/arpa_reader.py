@@ -14,7 +14,17 @@ from lmkit._core.lexicon import Lexicon
 from lmkit.corpus.decoding import SPACES, Block, overlong_word, read_blocks
 from lmkit.corpus.sources import encode_sentence
 from lmkit.corpus.streams import Stream
-from lmkit.corpus.vocabulary import BOS, EOS, MARKS, NO_WORD, UNK, TextSettings, Vocabulary, growing_lexicon
+from lmkit.corpus.vocabulary import (
+    BOS,
+    EOS,
+    MARKS,
+    NO_WORD,
+    SPACE_TOKEN,
+    UNK,
+    TextSettings,
+    Vocabulary,
+    growing_lexicon,
+)
 from lmkit.counting.rows import rows_at
 from lmkit.counting.trie import Trie, unigram_level
 from lmkit.counting.union import Dealt, LevelSorter
@@ -110,8 +120,9 @@ class _Reader:
         if repeat := _first_repeat(table[:_LOG_PROB]):
             raise self._duplicate(table[:_LOG_PROB, repeat[0]], *table[_LINE, list(repeat)])
 
-    def _unknown_word(self, ids: Ids, wanted: str | None) -> int:
+    def _unknown_word(self, table: Ids, chars: bool, wanted: str | None) -> int:
         """Return the id that the file's unknown word has so far."""
+        ids = table[0]
         if wanted is not None:
             alias = self._lexicon.find(encode_sentence(wanted))
             if alias > UNK and UNK in ids:
@@ -119,8 +130,12 @@ class _Reader:
             return max(alias, UNK)
         if UNK in ids:
             return UNK
-        if ids[1:3].tolist() == [BOS, EOS] and _UNKNOWN.fullmatch(self._lexicon.word(ids[0])):
-            return int(ids[0])  # where lmkit writes it, however it is spelt
+        if ids[1:3].tolist() == [BOS, EOS]:
+            # lmkit and lmplz start with the unknown word, <s> and </s>, and give <s> the log probability 0.
+            first = self._lexicon.word(ids[0])
+            is_token = first == SPACE_TOKEN or (chars and len(first.decode("utf-8", "surrogateescape")) == 1)
+            if not is_token and (table[_LOG_PROB].view(np.float32)[1] == 0 or _UNKNOWN.fullmatch(first)):
+                return int(ids[0])
         return max(self._lexicon.find(b"<UNK>"), UNK)
 
     def unigrams(self, size: int, chars: bool, unk: str | None) -> Vocabulary:
@@ -131,7 +146,7 @@ class _Reader:
         self._sections.check_size(1, size, table.shape[1])
         if not size:
             raise self._sections.fault("there are no 1-grams; a model needs some")
-        ids, alias = table[0], self._unknown_word(table[0], unk)
+        ids, alias = table[0], self._unknown_word(table, chars, unk)
         unk = unk or self._lexicon.word(alias).decode("utf-8", "surrogateescape")
         kept = np.arange(len(self._lexicon), dtype=np.uint32)
         if alias != UNK:
@@ -173,7 +188,8 @@ class _Reader:
 
 def _advise(name: str, vocabulary: Vocabulary, missing_marks: list[str]) -> None:
     effects = {
-        "<unk>": f"unknown words get the log probability {_ABSENT}, as in KenLM",
+        "<unk>": f"unknown words get the log probability {_ABSENT}, as in KenLM; "
+        "if the file spells it otherwise, convert it with `lmkit load-arpa --unk WORD`",
         "<s>": "sentences start without a context",
         "</s>": f"the end of a sentence gets the log probability {_ABSENT}",
     }

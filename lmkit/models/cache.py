@@ -1,10 +1,12 @@
 """Any model mixed with a cache of the document: p + weight (q - p) (Kuhn & De Mori 1990)."""
 
 from collections.abc import Iterable, Iterator
+from numbers import Integral
 
 import numpy as np
 
 from lmkit._core.cache import Cache
+from lmkit.errors import UsageError
 from lmkit.models.backoff import from_log10
 from lmkit.models.base import Predictor, RunningScorer
 from lmkit.models.scoring import Scored
@@ -21,6 +23,8 @@ def cache_weight(cache: bool | float) -> float:
     """Read the `cache` argument of the API."""
     if isinstance(cache, bool):
         return DEFAULT_CACHE_WEIGHT * cache
+    if isinstance(cache, Integral) and cache == 1:
+        raise UsageError("cache=1 is ambiguous; give True for the default weight, or 1.0 for the weight 1")
     check_number("the cache's weight", cache, 0, 1)
     return float(cache)
 

@@ -2,6 +2,7 @@
 
 import math
 from numbers import Integral, Real
+from typing import Any
 
 from lmkit.errors import UsageError
 
@@ -19,6 +20,13 @@ HPYD_BURN_IN, HPYD_SAMPLES, HPYD_MAX_TOPICS = 10, 20, 100
 DEFAULT_CACHE_WEIGHT = 0.3
 DEFAULT_MAX_WORDS = 1000
 MIN_RESAMPLES, DEFAULT_RESAMPLES, MAX_RESAMPLES = 100, 1000, 10**6
+
+
+def listed(value: Any) -> list[Any]:
+    """Return the values of an option that takes one or several."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, (list, tuple)) else [value]
 
 
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> None:

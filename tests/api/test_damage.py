@@ -30,7 +30,7 @@ USES = [
     lambda path, lines: strict(lmkit.load(path).fit_cache(lines)),
     lambda path, lines: lmkit.load(path).write_scores(lines, io.BytesIO(), json=True, words=True),
     lambda path, lines: strict(
-        (model := lmkit.load(path)).compare(model, lines, cache=1, other_cache=0, resamples=100).to_dict()
+        (model := lmkit.load(path)).compare(model, lines, cache=1.0, other_cache=0, resamples=100).to_dict()
     ),
 ]
 

@@ -189,6 +189,8 @@ def test_threads_share_a_model(any_model, lines):
         (lambda m: m.evaluate("absent.txt"), lmkit.FileError, "absent.txt"),
         (lambda m: m.evaluate(["", " "]), lmkit.DataError, "no text"),
         (lambda m: m.evaluate([""], interval=True), lmkit.DataError, "no text"),
+        (lambda m: m.evaluate(TEXT, cache=1), lmkit.UsageError, "ambiguous"),
+        (lambda m: m.compare(m, TEXT, other_cache=1), lmkit.UsageError, "ambiguous"),
         (lambda m: m.evaluate(TEXT, cache=1.5), lmkit.UsageError, "at most 1"),
         (lambda m: m.evaluate(TEXT, resamples=3), lmkit.UsageError, "resamples must"),
         (lambda m: m.evaluate(TEXT, interval=True, by_document=True), lmkit.UsageError, "one document"),

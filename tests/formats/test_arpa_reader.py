@@ -54,7 +54,9 @@ def arpa_text(table, order, rng):
     return "\n".join([*lines, "\\end\\"])
 
 
-@pytest.mark.parametrize("options", [{}, {"unk": "<UNK>"}, {"unk": "[OOV]", "min_count": 3}])
+@pytest.mark.parametrize(
+    "options", [{}, {"unk": "<UNK>"}, *({"unk": unk, "min_count": 3} for unk in ("[OOV]", "<NOISE>", "x"))]
+)
 @pytest.mark.parametrize("order", [1, 3, 20])
 def test_a_round_trip_gives_the_same_file(order, options):
     model = lmkit.train(zipf_sentences(100), order=order, **options)
@@ -126,8 +128,10 @@ def test_the_unknown_word(caplog):
     assert load(SMALL.replace("<unk>", "<UNK>")).score("z") == expected
     assert load(SMALL.replace("<unk>", "???"), unk="???").score("z") == expected
     assert "1-grams" not in caplog.text
-    assert load(SMALL.replace("<unk>", "c")).score("z", False, False) == -100
-    assert "<unk> is not among the 1-grams" in caplog.text
+    assert load(SMALL.replace("<unk>", "c"), chars=True).score("z", False, False) == -100
+    foreign = SMALL.replace("<unk>", "c").replace("0\t<s>\t", "-99\t<s>\t")
+    assert load(foreign).score("z", False, False) == -100
+    assert "<unk> is not among the 1-grams" in caplog.text and "load-arpa --unk" in caplog.text
     with pytest.raises(lmkit.DataError, match="both <unk> and a"):
         load(SMALL, unk="a")
 

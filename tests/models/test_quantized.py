@@ -123,3 +123,10 @@ def test_a_decoder_gets_the_same_scores_word_by_word(order):
             assert ours.ngram_length == plain.ngram_length and states[0] == states[1]
             total += ours.log_prob
         assert total == pytest.approx(small.score(line)) == pytest.approx(models[1].score(line))
+
+
+def test_verify_names_a_remedy_that_works_for_its_arpa():
+    lmkit.quantize(lmkit.train(zipf_sentences(200)), 3).save("rounded.arpa")
+    with pytest.raises(lmkit.DataError, match=r"quantised.*prune --threshold 0"):
+        lmkit.verify("rounded.arpa")
+    lmkit.prune("rounded.arpa", threshold=0).verify()

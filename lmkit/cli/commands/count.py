@@ -12,7 +12,7 @@ from lmkit.cli import cluster, options, running
         "lmkit count -n 5 a.txt -o a.counts", "lmkit count a.counts b.counts -o all.counts"
     ),
 )
-@options.counting
+@options.counting()
 @click.option("--text", is_flag=True, help="Write SRILM's lines of words, a tab and a count.")
 @cluster.option
 @options.common()

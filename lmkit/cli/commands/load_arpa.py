@@ -15,7 +15,12 @@ from lmkit.cli import options, running
 @click.argument("file", type=options.FILE, default="-")
 @options.output
 @click.option("--chars", is_flag=True, help="The model's words are characters: split text into them.")
-@click.option("--unk", metavar="WORD", show_default="<unk> or <UNK>", help="The file's unknown word.")
+@click.option(
+    "--unk",
+    metavar="WORD",
+    show_default="<unk>, <UNK>, or the one that lmkit wrote",
+    help="The file's unknown word.",
+)
 @options.encoding
 @options.quantize
 @options.common()

@@ -6,15 +6,9 @@ import lmkit
 from lmkit.cli import options, running
 
 
-def _numbers(_context: click.Context, _parameter: click.Parameter, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(part) for part in text.replace(",", " ").split()]
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not a list of numbers, such as 0.3,0.7") from None
-
-
 @click.command(
     "mix",
+    cls=options.Command,
     epilog=options.example(
         "lmkit mix general.lm domain.lm --valid valid.txt -o mixed.lm",
         "lmkit mix a.arpa b.arpa --weights 0.3,0.7 -o mixed.arpa",
@@ -24,8 +18,8 @@ def _numbers(_context: click.Context, _parameter: click.Parameter, text: str | N
 @options.output
 @click.option(
     "--weights",
-    metavar="W,W...",
-    callback=_numbers,
+    metavar="W...",
+    cls=options.Numbers,
     show_default="equal",
     help="One for each model, summing to one.",
 )

@@ -8,12 +8,13 @@ from lmkit.runtime.limits import HPY_BURN_IN, HPY_SAMPLES
 
 @click.command(
     "train-hpy",
+    cls=options.Command,
     epilog=options.example(
         "lmkit train-hpy train.txt --valid valid.txt -o model.lm",
         "lmkit train-hpy train.txt --checkpoint run.state --trace run.tsv -o model.arpa.gz",
     ),
 )
-@options.training
+@options.training(spills=False)
 @sampling.sampling(HPY_BURN_IN, HPY_SAMPLES)
 @options.common(seed=True)
 def command(**settings: Any) -> None:

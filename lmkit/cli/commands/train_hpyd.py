@@ -8,12 +8,13 @@ from lmkit.runtime.limits import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES
 
 @click.command(
     "train-hpyd",
+    cls=options.Command,
     epilog=options.example(
         "lmkit train-hpyd train.txt --valid valid.txt -o model.lm",
         "lmkit train-hpyd unbroken.txt --document-lines 30 -o model.lm",
     ),
 )
-@options.training
+@options.training(spills=False, counts=False)
 @click.option(
     "--max-topics", type=int, metavar="N", default=HPYD_MAX_TOPICS, help="The most topics to learn."
 )

@@ -8,7 +8,7 @@ from lmkit.cli import cluster, options, running
 @click.command(
     "train-kn", cls=options.Command, epilog=options.example("lmkit train-kn -n 4 train.txt -o model.lm")
 )
-@options.training
+@options.training()
 @click.option(
     "--discount", type=float, metavar="D", show_default="estimated", help="A fixed discount, in (0, 1]."
 )

@@ -13,7 +13,7 @@ from lmkit.cli import cluster, options, running
         "lmkit train-mkn train.txt --prune 0 0 1 -o model.arpa.gz",
     ),
 )
-@options.training
+@options.training()
 @click.option("--discounts", type=int, metavar="N", default=3, help="How many discounts each order has.")
 @options.discounting
 @cluster.option

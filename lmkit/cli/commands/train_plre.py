@@ -5,36 +5,34 @@ import click
 from lmkit.cli import options, running
 
 
-def _powers(_context: click.Context, _parameter: click.Parameter, given: tuple[str, ...]) -> list[float]:
-    if given == ("none",):
-        return []
-    try:
-        return [float(power) for power in given]
-    except ValueError:
-        raise click.BadParameter("give numbers between 0 and 1, or `none` alone") from None
+class _Powers(options.Numbers):
+    def numbers(self, parts: list[str]) -> list[float]:
+        try:
+            return [] if parts == ["none"] else super().numbers(parts)
+        except click.BadParameter:
+            raise click.BadParameter("give numbers between 0 and 1, or `none` alone") from None
 
 
 @click.command(
     "train-plre",
+    cls=options.Command,
     epilog=options.example(
         "lmkit train-plre train.txt --valid valid.txt -o model.lm",
-        "lmkit train-plre train.txt --paper --power 0.6 --power 0.3 --rank 0.005 -o paper.lm",
+        "lmkit train-plre train.txt --paper --power 0.6,0.3 --rank 0.005 -o paper.lm",
     ),
 )
-@options.training
+@options.training(spills=False)
 @click.option(
     "--power",
-    metavar="P",
-    multiple=True,
+    cls=_Powers,
+    metavar="P...",
     default=["0.5"],
-    callback=_powers,
-    help="A power of the counts, between 0 and 1; repeat it for more. `none` gives Kneser-Ney.",
+    help="Powers of the counts, between 0 and 1, such as 0.6,0.3. `none` gives Kneser-Ney.",
 )
 @click.option(
     "--rank",
-    type=float,
-    metavar="K",
-    multiple=True,
+    cls=options.Numbers,
+    metavar="K...",
     show_default="grows with the text",
     help="The rank of the largest slice, or below 1 a fraction of the vocabulary. One, or one a power.",
 )

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -10,23 +9,13 @@ from lmkit.corpus.streams import Path
 from lmkit.errors import UsageError
 from lmkit.estimators import Estimator
 from lmkit.formats.output import open_output
-from lmkit.runtime.limits import MAX_CHAINS, check_integer, check_number
+from lmkit.runtime.limits import MAX_CHAINS, check_integer, check_number, listed
 
 MAX_SWEEPS = 1_000_000
 MAX_STRENGTH = 1e9
 
 ByOrder = float | Sequence[float] | None  # a value an order, the last repeating; None is sampled
 Fixed = tuple[float | None, float | None]  # one order's discount and strength
-
-
-def _listed(value: ByOrder) -> list[Any]:
-    if value is None:
-        return []
-    return list(value) if isinstance(value, (list, tuple)) else [value]
-
-
-class _Abandoned(Exception):
-    pass
 
 
 @dataclass(frozen=True)
@@ -45,13 +34,13 @@ class Sampling(Estimator):
         check_integer("samples", self.samples, 1, MAX_SWEEPS)
         check_integer("chains", self.chains, 1, MAX_CHAINS)
         for name, high, ends in (("discount", 1, "[)"), ("strength", MAX_STRENGTH, "[]")):
-            if getattr(self, name) is not None and not _listed(getattr(self, name)):
+            if getattr(self, name) is not None and not listed(getattr(self, name)):
                 raise UsageError(f"{name} is an empty list; give a number, or one an order")
-            for value in _listed(getattr(self, name)):
+            for value in listed(getattr(self, name)):
                 check_number(name, value, 0, high, ends)
-        if self.dirichlet and any(_listed(self.discount)):
+        if self.dirichlet and any(listed(self.discount)):
             raise UsageError("the Dirichlet model has no discount; drop one of the two options")
-        for k in range(max(len(_listed(self.discount)), len(_listed(self.strength)))):
+        for k in range(max(len(listed(self.discount)), len(listed(self.strength)))):
             discount, strength = self.fixed(k)
             if discount is not None and strength is not None and discount + strength < 1e-6:
                 raise UsageError("with no discount and no strength, unseen words get nothing; raise either")
@@ -67,18 +56,18 @@ class Sampling(Estimator):
 
     def check_order(self, order: int) -> None:
         for name in ("discount", "strength"):
-            if (n := len(_listed(getattr(self, name)))) > order:
+            if (n := len(listed(getattr(self, name)))) > order:
                 raise UsageError(f"there are {n} values of {name} for order {order}; give one an order")
 
     def check_outputs(self, inputs: list[Any]) -> None:
         for path in (self.checkpoint, self.trace):
             if path is not None and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
-                with suppress(_Abandoned), open_output(path, inputs):
-                    raise _Abandoned
+                with open_output(path, inputs, trial=True):
+                    pass
 
     def fixed(self, k: int) -> Fixed:
         """Return the discount and strength of order k + 1, each None unless an option fixes it."""
-        discounts, strengths = [0] if self.dirichlet else _listed(self.discount), _listed(self.strength)
+        discounts, strengths = [0] if self.dirichlet else listed(self.discount), listed(self.strength)
         discount, strength = (float(v[min(k, len(v) - 1)]) if v else None for v in (discounts, strengths))
         return discount, strength
 
@@ -94,7 +83,7 @@ class Sampling(Estimator):
             if value is None or (name == "dirichlet" and not value):
                 continue
             if name in ("discount", "strength"):
-                settings[f"fixed_{name}"] = [float(x) for x in _listed(value)]
+                settings[f"fixed_{name}"] = [float(x) for x in listed(value)]
             else:
                 settings[name] = True if name == "dirichlet" else int(value)
         return settings

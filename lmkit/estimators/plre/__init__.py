@@ -15,7 +15,7 @@ from lmkit.estimators.plre.ensemble import REMEDY, Plan
 from lmkit.estimators.plre.held_out import HeldOut
 from lmkit.estimators.plre.training import Move, Training, scaled_iterations, scaled_ranks
 from lmkit.models.lowrank import LowRankModel
-from lmkit.runtime.limits import check_integer, check_number
+from lmkit.runtime.limits import check_integer, check_number, listed
 from lmkit.runtime.memory import require_memory
 
 MAX_RANK = 4096  # as in factors.h
@@ -34,10 +34,6 @@ _LEAST_ENTRIES = 3
 _BUDGET = 24  # bytes of vectors for each n-gram, which keeps a file within four times a back-off model's
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, (list, tuple)) else [value]
-
-
 @dataclass(frozen=True)
 class LowRankEnsemble(Estimator):
     power: float | Sequence[float] = 0.5
@@ -47,8 +43,8 @@ class LowRankEnsemble(Estimator):
     paper: bool = False
 
     def __post_init__(self) -> None:
-        powers = _listed(self.power)
-        for power in powers:
+        powers = listed(self.power)
+        for power in [None] if self.power is None else powers:
             check_number("power", power, 0, 1, "()")
         if len(set(powers)) < len(powers) or len(powers) > MAX_POWERS:
             raise UsageError(f"give each power once, and at most {MAX_POWERS} of them")
@@ -71,18 +67,18 @@ class LowRankEnsemble(Estimator):
 
     @property
     def _ranks(self) -> list[float]:
-        return [] if self.rank is None else _listed(self.rank)
+        return listed(self.rank)
 
     @property
     def _powers(self) -> tuple[float, ...]:
-        return tuple(sorted(map(float, _listed(self.power)), reverse=True))
+        return tuple(sorted(map(float, listed(self.power)), reverse=True))
 
     @property
     def _members(self) -> int:
         return int(self.ensemble or (1 if self.paper else max(1, _MEMBERS // max(1, len(self._powers)))))
 
     def _ranks_by_power(self, default: int) -> list[float]:
-        powers, ranks = _listed(self.power), self._ranks or [default]
+        powers, ranks = listed(self.power), self._ranks or [default]
         pairs = zip(powers, ranks * len(powers), strict=False)
         return [rank for _, rank in sorted(pairs, reverse=True)]
 

@@ -1,0 +1,33 @@
+"""What a list means to a character model: its tokens if every item is one, and otherwise words."""
+
+from collections.abc import Iterable
+from itertools import count
+
+from lmkit.corpus.sources import Sentence, encode_sentence
+from lmkit.corpus.vocabulary import BOS, MARKS, SPACE_TOKEN, UNK, Vocabulary
+
+_PRIVATE_USE = 0xE000
+
+
+def is_list(sentence: Sentence) -> bool:
+    return not isinstance(sentence, (str, bytes)) and isinstance(sentence, Iterable)
+
+
+def are_tokens(items: list[bytes], vocabulary: Vocabulary) -> bool:
+    named = (*MARKS, SPACE_TOKEN, encode_sentence(vocabulary.settings.unk))
+    return all(item in named or len(item.decode("utf-8", "surrogateescape")) == 1 for item in items)
+
+
+def as_text(sentence: Sentence, vocabulary: Vocabulary) -> Sentence:
+    """Spell out a character model's list. Anything else is returned as it is."""
+    if not (vocabulary.settings.chars and is_list(sentence)):
+        return sentence
+    items = [encode_sentence(item) for item in sentence]  # type: ignore[arg-type]
+    if not are_tokens(items, vocabulary):
+        return b" ".join(items)
+    spellings = {SPACE_TOKEN: b" ", **{mark: b" %s " % mark for mark in MARKS[BOS:]}}
+    if unknown := {MARKS[UNK], encode_sentence(vocabulary.settings.unk)}.intersection(items):
+        # Inside a word, only a character that the model lacks is read as unknown.
+        absent = next(c for c in map(chr, count(_PRIVATE_USE)) if vocabulary.index(c) == UNK)
+        spellings |= dict.fromkeys(unknown, absent.encode())
+    return b"".join(spellings.get(item, item) for item in items)
