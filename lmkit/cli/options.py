@@ -70,7 +70,8 @@ class Numbers(click.Option):
     """A list. Commas, repeating the option and, in a `Command`, spaces all separate its numbers."""
 
     def __init__(self, *args: Any, **settings: Any) -> None:
-        super().__init__(*args, **settings | {"multiple": True})
+        settings["multiple"] = True
+        super().__init__(*args, **settings)
 
     def number(self, part: str) -> float:
         try:

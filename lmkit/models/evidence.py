@@ -20,6 +20,8 @@ _HALF = 0.35
 _STEEPNESS = 6
 _LEAST_TRUST = 1e-5
 _ROUNDING = 1e-7
+# A context that leaves less of the lower order unseen has a back-off weight that is mostly rounding.
+_LEAST_UNSEEN = 1e-4
 
 
 def own_and_trust(
@@ -28,13 +30,14 @@ def own_and_trust(
     """Return own(hw), and a trust from 0 to 1, for each n-gram of levels[k]."""
     level, followers = trie.levels[k], np.diff(trie.levels[k].first_child)
     own, trust = work.gather(probs[k - 1], trie.suffix(k, work)), work.empty(len(level), np.float32)
+    is_full = level.sum_by_context(own) > 1 - _LEAST_UNSEEN
 
     def task(start: int, stop: int) -> None:
         span, h = slice(start, stop), level.contexts(start, stop)
         backoff = backoffs[k - 1][h].astype(np.float64)
         own[span] = probs[k][span] - backoff * own[span]
         odds = (np.maximum(own[span], 0) * followers[h] / (backoff * _HALF)) ** _STEEPNESS + _LEAST_TRUST
-        trust[span] = odds / (1 + odds)
+        trust[span] = np.where(is_full[h], 1, odds / (1 + odds))
 
     work.each(task, len(level))
     return own, trust

@@ -16,6 +16,7 @@ from lmkit.runtime.workspace import Workspace, ranges
 
 _TINY = 1e-37
 _ROUNDING = 1e-7
+_CROWDED = 0.7  # A context whose words have more of the lower order's mass is judged twice.
 _PLAIN_LOSS = 0.5  # its weight in the ranking, chosen on validation text
 
 
@@ -29,22 +30,29 @@ class Pruning:
     weigh_evidence: bool = True  # which means nothing for n-grams that were never seen
 
 
-def _losses(trie: Trie, k: int, probs: Floats, shorter: Floats, mass: Doubles, work: Workspace) -> Floats:
-    """Return the relative entropy, in nats, that dropping each n-gram alone would cost.
+def _losses(
+    trie: Trie, k: int, probs: Floats, shorter: Floats, mass: Doubles, gone: Mask | None, work: Workspace
+) -> Floats:
+    """Return the relative entropy, in nats, that dropping each n-gram would cost.
 
     D = P(h) [p(w|h) ln (p(w|h) / (backoff'(h) p(w|h'))) + left(h) ln (backoff(h) / backoff'(h))]
 
-    where left(h) = 1 - sum_seen p(w|h), and backoff' is the weight once w is no longer seen.
+    where left(h) = 1 - sum_seen p(w|h), and backoff' is the weight once w is no longer seen. That is the
+    cost of dropping it alone, or after the others that are `gone`.
     """
     level, losses = trie.levels[k], work.empty(len(probs), np.float32)
     lower = work.gather(shorter, trie.suffix(k, work))
-    left = np.maximum(1 - level.sum_by_context(probs), _ROUNDING)
-    unseen = np.maximum(1 - level.sum_by_context(lower), _ROUNDING)
+    left, unseen = (
+        1 - level.sum_by_context(column if gone is None else column * ~gone) for column in (probs, lower)
+    )
 
     def task(start: int, stop: int) -> None:
         h = level.contexts(start, stop)
         p, q = (column[start:stop].astype(np.float64) + _TINY for column in (probs, lower))
         free, room = left[h], unseen[h]
+        if gone is not None:
+            free, room = free - p * gone[start:stop], room - q * gone[start:stop]
+        free, room = np.maximum(free, _ROUNDING), np.maximum(room, _ROUNDING)
         weight = (free + p) / (room + q)
         loss = p * np.log(p / (weight * q)) + free * np.log(free / (room * weight))
         losses[start:stop] = np.maximum(mass[h] * loss, 0)
@@ -58,14 +66,16 @@ def _conditional(trie: Trie, k: int, flow: Marginals) -> Floats:
     return np.minimum(flow.joint[k] / (mass + _TINY), 1).astype(np.float32)
 
 
-def _merits(trie: Trie, k: int, probs: list[Floats], flow: Marginals, work: Workspace) -> Floats:
+def _merits(
+    trie: Trie, k: int, probs: list[Floats], flow: Marginals, gone: Mask | None, work: Workspace
+) -> Floats:
     """Return a ranking for a model that will be refitted, which moves its lower orders toward the marginals.
 
     It blends the losses under the lower orders as they are and under the marginals.
     """
     mass = flow.mass[k - 1]
-    merits = _losses(trie, k, _conditional(trie, k, flow), _conditional(trie, k - 1, flow), mass, work)
-    merits += _PLAIN_LOSS * _losses(trie, k, probs[k], probs[k - 1], mass, work)
+    merits = _losses(trie, k, _conditional(trie, k, flow), _conditional(trie, k - 1, flow), mass, gone, work)
+    merits += _PLAIN_LOSS * _losses(trie, k, probs[k], probs[k - 1], mass, gone, work)
     return merits
 
 
@@ -97,18 +107,32 @@ def _best(worth: list[Floats], size: int) -> list[Mask]:
 def _chosen(
     trie: Trie, probs: list[Floats], backoffs: list[Floats], flow: Marginals, how: Pruning, work: Workspace
 ) -> list[Mask]:
-    """Return which n-grams to keep, from order 2 up."""
+    """Return which n-grams to keep, from order 2 up.
 
-    def own(k: int) -> Floats:
+    Where nearly every word follows a context, the back-off weight can stand in for any one of them, but
+    not for several. So there each n-gram is judged alone, and again without those that the first round drops.
+    """
+
+    def own(k: int, gone: Mask | None) -> Floats:
         if how.refit and how.size is not None:
-            merits = _merits(trie, k, probs, flow, work)
+            merits = _merits(trie, k, probs, flow, gone, work)
             return merits * own_and_trust(trie, k, probs, backoffs, work)[1] if how.weigh_evidence else merits
-        return _losses(trie, k, probs[k], probs[k - 1], flow.mass[k - 1], work)
+        return _losses(trie, k, probs[k], probs[k - 1], flow.mass[k - 1], gone, work)
 
-    worth = _worth(trie, own, work)
-    if how.size is None:
-        return [column >= np.log1p(how.threshold or 0) for column in worth]
-    return _best(worth, how.size - trie.sizes[0])
+    def select(worth: list[Floats]) -> list[Mask]:
+        if how.size is None:
+            return [column >= np.log1p(how.threshold or 0) for column in worth]
+        return _best(worth, how.size - trie.sizes[0])
+
+    def together(k: int) -> Floats:
+        level = trie.levels[k]
+        crowded = level.sum_by_context(work.gather(probs[k - 1], trie.suffix(k, work))) > _CROWDED
+        gone = ~keep[k - 1] & crowded[level.contexts()]
+        return np.maximum(alone[k - 1], own(k, gone), out=alone[k - 1]) if gone.any() else alone[k - 1]
+
+    alone = _worth(trie, lambda k: own(k, None), work)
+    keep = select(alone)
+    return select(_worth(trie, together, work))
 
 
 def _reduced(trie: Trie, probs: list[Floats], how: Pruning, work: Workspace) -> tuple[Trie, list[Floats]]:

@@ -27,7 +27,7 @@ def assert_follows_definition(model, lines, weight):
     assert token_scores(model, lines, cache=weight) == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.parametrize(("sentences", "weight"), [(30, 1), (310, 0.3)], ids=["short", "past the window"])
+@pytest.mark.parametrize(("sentences", "weight"), [(30, 1.0), (310, 0.3)], ids=["short", "past the window"])
 def test_scores_follow_the_definition(model, sentences, weight):
     assert_follows_definition(model, zipf_sentences(sentences, n_words=50, seed=3), weight)
 

@@ -1,5 +1,6 @@
 import io
 import math
+from functools import reduce
 
 import pytest
 from helpers import SAMPLES, arpa_of, assert_normalised, refused, run, saved, zipf_sentences
@@ -41,7 +42,14 @@ def test_the_threshold_is_the_rise_in_perplexity(settled):
     rises = {g: math.expm1(divergence(states, table, without(table, g))) for g in table if len(g) == 3}
     for threshold in (1e-4, 1e-3):
         kept = table_of(lmkit.prune(model, threshold=threshold, refit=False))
-        expected = {g for g, rise in rises.items() if rise >= threshold}
+        cheap = [g for g, rise in rises.items() if rise < threshold]
+        expected = rises.keys() - cheap
+        for g in cheap:
+            rest = reduce(without, [other for other in cheap if other[:2] == g[:2] and other != g], table)
+            before, after = (divergence({g[:2]: states[g[:2]]}, table, t) for t in (rest, without(rest, g)))
+            covered = sum(10 ** table[other[1:]][0] for other in rises if other[:2] == g[:2])
+            if covered > 0.7 and math.expm1(after - before) >= threshold:
+                expected.add(g)
         assert {g for g in kept if len(g) == 3} == expected and 0 < len(expected) < len(rises)
         assert [kept[g][0] for g in kept] == pytest.approx([table[g][0] for g in kept], abs=1e-5)
 
@@ -86,6 +94,14 @@ def test_it_beats_count_cutoffs(sample_model, cutoffs):
     cut = lmkit.train(SAMPLES / "train.txt", prune=cutoffs)
     small = lmkit.prune(sample_model, size=sum(cut.info()["ngrams"]))
     assert small.evaluate(SAMPLES / "test.txt").perplexity < cut.evaluate(SAMPLES / "test.txt").perplexity
+
+
+@pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.parametrize("how", [{"size": 400}, {"threshold": 1e-6}])
+def test_contexts_that_every_word_follows_survive(how, refit):
+    model = lmkit.train(SAMPLES / "valid.txt", chars=True, vocab=list("abcdet"))
+    whole, small = (m.evaluate(SAMPLES / "test.txt") for m in (model, lmkit.prune(model, refit=refit, **how)))
+    assert small.perplexity < 1.002 * whole.perplexity
 
 
 @pytest.mark.parametrize("method", METHODS)
