@@ -39,7 +39,7 @@ def likelihoods(folder: Path, scratch: Path, work: Workspace) -> Iterator[Likeli
         first_words(corpus.train, words, part)
         how = CountingOptions(chars=chars).counting(order)
         counts = collect(inputs_of(part), how, work, False)[0]
-        valid = split_valid(read_valid(corpus.valid, how.reader), counts.vocabulary, how.reader, work)
+        valid = split_valid(read_valid([corpus.valid], how.reader), counts.vocabulary, how.reader, work)
         run = LowRankEnsemble().factorised(Job(counts, None, valid, 0, work))
         text = HeldOut(counts.trie, run.orders, sample(valid.ids, TOKENS))
         yield text.likelihood([fitted.offsets for fitted in run.fitted], run.ensembles)

@@ -103,6 +103,10 @@ def _start_local(n_workers: int, stack: ExitStack) -> Any:
         )
         stack.enter_context(cluster)
         stack.callback(_kill_workers, cluster)
+    except RuntimeError as error:
+        raise Error(
+            f"the local cluster did not start ({error}); run the command without --cluster"
+        ) from error
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
     return cluster
