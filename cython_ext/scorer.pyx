@@ -1,7 +1,6 @@
 """Scores of tokens under a back-off model."""
 from libc.stdint cimport int64_t, uint8_t
 
-from lmkit._core.bits cimport prefetch
 from lmkit._core.trie cimport BATCH, TrieView, Window, slide
 from lmkit._core.types cimport BOS, word_t
 
@@ -39,7 +38,6 @@ cdef class BackoffScorer:
                 scores[i] = 0
                 k = max(lengths[i], 1) - 1
                 terms[found], tokens[found] = self.log_probs[k] + window.node[k][i + 1], i
-                prefetch(terms[found])
                 found += lengths[i] != 0
             for i in range(found):
                 scores[tokens[i]] = terms[i][0]

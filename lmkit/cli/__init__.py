@@ -1,5 +1,6 @@
 """The `lmkit` command: it finds the subcommand, and turns every failure into one line and an exit code."""
 
+import gc
 import os
 import signal
 import sys
@@ -107,6 +108,7 @@ def main() -> NoReturn:
         cli.main(prog_name="lmkit")
     # lmkit uses no BLAS, whose threads would only cost start-up time and address space.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    gc.set_threshold(50_000)  # Collecting while NumPy is imported would add a tenth to the start.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, _on_signal)
