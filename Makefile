@@ -37,6 +37,7 @@ demo: $(VENV)/.installed ## Train on the sample and print a perplexity
 	$(BIN)/lmkit eval sample.lm data_samples/test.txt
 
 test: $(VENV)/.installed ## Run the quick tests
+	$(BIN)/python -m compileall -q lmkit scripts  # The tests start many processes.
 	$(BIN)/pytest -q -n auto
 
 $(VENV)/.fuzzer: $(VENV)/.installed

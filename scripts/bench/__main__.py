@@ -20,7 +20,7 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option("--kenlm", type=FOLDER, help="The folder of KenLM's programs, if they are not on PATH.")
 @click.option("--only", type=click.Choice(SUITES), multiple=True, help="Run just this suite; repeatable.")
 @click.option("--order", default=5, help="The order, where a suite does not fix it.")
-@click.option("--repeats", default=2, help="The fastest of this many runs counts.")
+@click.option("--repeats", default=3, help="The fastest of up to this many runs counts.")
 def main(corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int) -> None:
     with tempfile.TemporaryDirectory(prefix="lmkit-bench-") as scratch:
         bench = Bench(unpack(corpus, Path(scratch)), Path(scratch), order, repeats, kenlm)

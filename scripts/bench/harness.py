@@ -14,6 +14,8 @@ from scripts.bench.corpus import Corpus
 
 Argument = str | int | float | Path
 
+_ENOUGH_SECONDS = 15  # A command that has run this long in all is not repeated.
+
 # A child's peak memory starts at its parent's, so a small process of its own starts and measures it.
 _LAUNCHER = """
 import os, sys, time
@@ -84,7 +86,9 @@ class Bench:
         key = (*words, str(stdin))
         if key not in self.done:
             click.echo(f"timing {label}", err=True)
-            runs = [self._once(words, stdin, makes) for _ in range(repeats or self.repeats)]
+            runs: list[Timing] = []
+            while len(runs) < (repeats or self.repeats) and sum(run.wall for run in runs) < _ENOUGH_SECONDS:
+                runs.append(self._once(words, stdin, makes))
             self.done[key] = min(runs, key=lambda timing: timing.wall)
             self.timings.append((label, self.done[key]))
         return self.done[key]
