@@ -30,6 +30,7 @@ def _delay(command: list[Argument], moment: float) -> float | None:
 
 
 def run(bench: Bench) -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would pass on "ignore".
     model, text, out = baselines.mkn(bench)[1], bench.corpus.train, ["-o", os.devnull]
     commands: list[list[Argument]] = [
         ["train-mkn", "-n", bench.order, text, *out],

@@ -1,0 +1,75 @@
+"""The commands of the README and the manual work, and their links lead somewhere.
+
+A page's `sh` blocks run in order in one folder, and then its `python` blocks. `console` blocks need other
+programs or large data, so only their lmkit commands' options are checked. `py` blocks are not run.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, sample_lines
+
+from lmkit.cli import cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=[page.name for page in PAGES])
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def short_text(split, lines):
+    text = [line for line in sample_lines(split) if line][:lines]
+    return "\n".join("\n".join(text[i : i + 25]) + "\n" for i in range(0, lines, 25))
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "sh") or blocks(p, "python")], ids=lambda p: p.name
+)
+def test_commands_run(page):
+    for split, lines in (("train", 400), ("valid", 50), ("test", 100)):
+        Path(f"{split}.txt").write_text(short_text(split, lines), encoding="utf-8")
+    Path("bin").mkdir()
+    for name, command in (("lmkit", "-m lmkit"), ("python", "")):
+        Path("bin", name).write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} {command} "$@"\n')
+        Path("bin", name).chmod(0o755)
+    Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    script = "\n".join([*blocks(page, "sh"), "python page.py"])
+    environment = {**os.environ, "PATH": f"{Path('bin').absolute()}:{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["bash", "-ec", script], stdin=subprocess.DEVNULL, capture_output=True, env=environment
+    )
+    assert done.returncode == 0 and b"lmkit: error" not in done.stderr, done.stderr.decode()
+
+
+@each_page
+def test_commands_and_targets_exist(page):
+    text = "\n".join(blocks(page, "console")).replace("\\\n", " ")
+    for name, rest in re.findall(r"(?:^|[$|&] )lmkit ([a-z][a-z-]*)([^|&#\n]*)", text, re.M):
+        known = {flag for option in cli.get_command(None, name).params for flag in option.opts}
+        assert set(re.findall(r" (--?[a-z][a-z-]*)", rest)) <= known
+    rules = "".join(path.read_text() for path in [ROOT / "Makefile", *ROOT.glob("scripts/*/*.mk")])
+    for target in re.findall(
+        r"(?:^|\$ |`)make (?:-j ?\d* )?([a-z][a-z-]*)", page.read_text(encoding="utf-8"), re.M
+    ):
+        assert re.search(rf"^{target}:", rules, re.M), target
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+def test_the_readme_lists_every_page():
+    assert all(f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8") for page in PAGES[1:])
