@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from fuzz.sanitizer import SANITIZED, expose_overruns
 from helpers import SAMPLES
@@ -17,6 +19,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+# A background job ignores Ctrl-C, and the commands that tests start would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
