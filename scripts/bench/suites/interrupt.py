@@ -10,7 +10,7 @@ import click
 from scripts.bench import baselines
 from scripts.bench.harness import Argument, Bench
 
-_MOMENTS = (0.6, 1.5, 3.0, 5.0)  # seconds after the start
+_MOMENTS = (0.6, 1.5, 3.0)  # seconds after the start
 
 
 def _delay(command: list[Argument], moment: float) -> float | None:
