@@ -2,6 +2,7 @@
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
+from lmkit._core.sorting cimport insertion_sort
 from lmkit._core.types cimport count_t, index_t, word_t
 
 import numpy as np
@@ -57,17 +58,10 @@ cdef void merge_sort(uint64_t* keys, uint64_t* spare, Py_ssize_t n) noexcept nog
 
 
 cdef inline void sort(uint64_t* keys, uint64_t* spare, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i, j
-    cdef uint64_t key
     if n > 24:
         merge_sort(keys, spare, n)
-        return
-    for i in range(1, n):
-        key, j = keys[i], i
-        while j and keys[j - 1] > key:
-            keys[j] = keys[j - 1]
-            j -= 1
-        keys[j] = key
+    else:
+        insertion_sort(keys, n)
 
 
 def add_up(const uint32_t[::1] contexts, const word_t[::1] words, const count_t[::1] counts,

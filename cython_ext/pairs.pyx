@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 
 from lmkit._core.bits cimport prefetch
+from lmkit._core.sorting cimport insertion_sort
 from lmkit._core.types cimport AHEAD
 
 import numpy as np
@@ -48,17 +49,10 @@ cdef int compare(const void* a, const void* b) noexcept nogil:
 
 
 cdef void sort_keys(uint64_t* keys, size_t n) noexcept nogil:
-    cdef size_t i, j
-    cdef uint64_t key
     if n > 48:
         qsort(keys, n, 8, compare)
-        return
-    for i in range(1, n):
-        key, j = keys[i], i
-        while j and keys[j - 1] > key:
-            keys[j] = keys[j - 1]
-            j -= 1
-        keys[j] = key
+    else:
+        insertion_sort(keys, n)
 
 
 def sort_bucket(const uint32_t[:, ::1] records, uint32_t first_context, uint32_t[::1] sizes, columns):
