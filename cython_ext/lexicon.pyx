@@ -64,7 +64,7 @@ cdef class Lexicon:
         memcpy(table.text + start, key.text, key.length)
         table.offsets[word + 1] = start + key.length
         table.size += 1
-        place(table, key.hash, word)
+        place(table, key, word)
         return word
 
     def __reduce__(self):
@@ -154,10 +154,11 @@ cdef inline void key_of(Key* key, const WordTable* table, word_t word) noexcept 
     make_key(key, text, length)
 
 
-cdef inline void place(WordTable* table, size_t slot, word_t word) noexcept nogil:
-    while table.slots[slot & table.mask] != NO_WORD:
-        slot += 1
-    table.slots[slot & table.mask] = word
+cdef inline void place(WordTable* table, const Key* key, word_t word) noexcept nogil:
+    cdef size_t probe = 0
+    while table.slots[slot_of(table, key, probe)] != NO_WORD:
+        probe += 1
+    table.slots[slot_of(table, key, probe)] = word
 
 
 cdef void fill_slots(WordTable* table) noexcept nogil:
@@ -166,6 +167,6 @@ cdef void fill_slots(WordTable* table) noexcept nogil:
     cdef size_t i
     for i in range(table.size + AHEAD):
         if i >= AHEAD:
-            place(table, keys[i % AHEAD].hash, i - AHEAD)
+            place(table, &keys[i % AHEAD], i - AHEAD)
         key_of(&keys[i % AHEAD], table, i)
         prefetch(table.slots + (keys[i % AHEAD].hash & table.mask))

@@ -7,12 +7,13 @@ from lmkit._core.types cimport NO_WORD, word_t
 
 cdef enum:
     OVERREAD = 16  # bytes that must be readable from the end of any word on
+    NEAR = 1024    # probes of neighbouring slots; chance alone never takes a search that far
 
 # The arrays may come from a damaged file: the functions below never read outside them.
 cdef struct WordTable:
     uint8_t* text      # the words end to end, then OVERREAD bytes
     uint32_t* offsets  # word i is text[offsets[i]:offsets[i + 1]]
-    word_t* slots      # open addressing with linear probing; NO_WORD where empty
+    word_t* slots      # open addressing, see slot_of; NO_WORD where empty
     size_t size
     size_t text_size   # without the last OVERREAD bytes
     size_t mask        # the number of slots, a power of two, less one
@@ -53,6 +54,22 @@ cdef inline void make_key(Key* key, const uint8_t* text, size_t length) noexcept
     key.hash = fold_multiply(key.hash, 0xD6E8FEB86659FD93ULL)
 
 
+cdef inline size_t slot_of(const WordTable* table, const Key* key, size_t probe) noexcept nogil:
+    """Where a search looks after `probe` misses. This is part of the file format too.
+
+    Words can be made to share a hash, which would take quadratic time. So the far probes each hash the
+    word anew, with a seed of their own.
+    """
+    if probe < NEAR:
+        return (key.hash + probe) & table.mask
+    cdef uint64_t hash = fold_multiply(probe, 0x9E3779B97F4A7C15ULL)
+    cdef size_t i
+    for i in range(0, key.length, 8):
+        hash = fold_multiply(hash ^ first_bytes(key.text + i, key.length - i), 0xD6E8FEB86659FD93ULL)
+        hash = fold_multiply(hash, 0x9E3779B97F4A7C15ULL)
+    return hash & table.mask
+
+
 cdef inline size_t spell(const WordTable* table, word_t word, const uint8_t** text) noexcept nogil:
     """Point text at a word and return its length, which is 0 for a bad id or a damaged table."""
     cdef size_t start = 0, stop = 0
@@ -69,8 +86,8 @@ cdef inline word_t find_word(const WordTable* table, const Key* key) noexcept no
     cdef const uint8_t* text
     cdef size_t probe, n = key.length
     cdef word_t word
-    for probe in range(table.mask + 1):
-        word = table.slots[(key.hash + probe) & table.mask]
+    for probe in range(2 * NEAR):  # A damaged table may have no empty slot.
+        word = table.slots[slot_of(table, key, probe)]
         if word >= table.size:
             break
         if (spell(table, word, &text) == n
