@@ -73,7 +73,7 @@ $(VENV)/.peers: $(VENV)/.installed
 peers: $(VENV)/.peers ## Check against KenLM and decoders: CORPORA="dir dir" KENLM=dir [ARPA=dir]
 	$(BIN)/python -m pytest -q tests/peers $(addprefix --corpus=,$(or $(CORPORA),$(CORPUS))) $(KENLM_FLAG) $(addprefix --arpa=,$(ARPA))
 
-faults: $(VENV)/.installed ## Kill saves and fill a disk: SMALL_DISK=dir, on a file system of about 8 MB
+faults: $(VENV)/.installed ## Kill saves, run out of memory and fill a disk: SMALL_DISK=dir, on a file system of about 8 MB
 	SMALL_DISK="$(SMALL_DISK)" $(BIN)/pytest -q tests/faults
 
 bench: $(VENV)/.peers ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [ONLY="suite suite"]

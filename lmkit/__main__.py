@@ -1,6 +1,45 @@
-"""`python -m lmkit` is the `lmkit` command."""
+"""The process of the `lmkit` command. It takes charge of signals before it imports anything slow."""
 
-from lmkit.cli import main
+import gc
+import os
+import sys
+from contextlib import suppress
+from typing import NoReturn
+
+from lmkit import Error
+
+_START_BYTES = 110 << 20  # With less to spare, importing NumPy can crash or hang.
+
+
+def main() -> NoReturn:
+    try:
+        from lmkit._core import stopping
+    except Error as error:
+        sys.exit(f"lmkit: error: {error}")
+    stopping.explain_faults()
+    stopping.exit_on_signals()
+    if not stopping.can_allocate(_START_BYTES):
+        sys.exit(
+            "lmkit: error: too little memory to start; raise the limit (ulimit -v or -d) to 200M or more"
+        )
+    # lmkit uses no BLAS, whose threads would only cost start-up time and address space.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    gc.set_threshold(50_000)  # Collecting while NumPy is imported would add a tenth to the start.
+    from lmkit.cli import cli, run
+
+    if "_LMKIT_COMPLETE" in os.environ:
+        cli.main(prog_name="lmkit")
+    code, message = run(sys.argv[1:])
+    stopping.exit_on_signals()  # Work on a cluster has had handlers of its own.
+    with suppress(OSError, AttributeError):
+        if message:
+            print("lmkit:", message.replace("\n", "\\n"), file=sys.stderr, flush=True)
+    with suppress(OSError, AttributeError):
+        sys.stdout.flush()
+    if code == 0 or message is None:
+        sys.stdout = None  # Already flushed; a closed pipe must not fail again at exit.
+    sys.exit(code)
+
 
 if __name__ == "__main__":
     main()

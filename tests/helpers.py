@@ -2,6 +2,7 @@
 
 import io
 import random
+import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -61,13 +62,15 @@ def run(*args, stdin=b"", code=0, **options):
     return done
 
 
+def limited(size, kind=resource.RLIMIT_AS):
+    """Return a `preexec_fn` that does what `ulimit` does."""
+    return lambda: resource.setrlimit(kind, (size, size))
+
+
 def invoke(*args):
     """Run the command in this process, which is quicker; return its exit code and its message."""
-    with (
-        mock.patch.object(sys, "argv", ["lmkit", *map(str, args)]),
-        mock.patch.multiple(log, handlers=[], propagate=True, level=log.level),
-    ):
-        return cli._run()
+    with mock.patch.multiple(log, handlers=[], propagate=True, level=log.level):
+        return cli.run(list(map(str, args)))
 
 
 def refused(*args, code=1, **options):

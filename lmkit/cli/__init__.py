@@ -1,19 +1,18 @@
 """The `lmkit` command: it finds the subcommand, and turns every failure into one line and an exit code."""
 
-import gc
 import os
 import signal
 import sys
-from contextlib import suppress
 from importlib import import_module
-from types import FrameType
-from typing import NoReturn
 
 import click
 
 from lmkit import Error, UsageError
+from lmkit._core.stopping import OUT_OF_MEMORY, can_allocate
+from lmkit.cli.cluster import Stopped
 from lmkit.cli.options import version
 
+_LOW_MEMORY = 32 << 20  # more than any library or compressor that a command loads takes
 _EXAMPLE = """\b
 Example:
   lmkit train-mkn -n 5 train.txt -o model.lm
@@ -60,28 +59,14 @@ def cli() -> None:
     """Train count-based language models, score text with them, and export ARPA."""
 
 
-class _Terminated(BaseException):
-    """SIGTERM or SIGHUP, raised in the main thread so that temporary files are removed."""
-
-
-class _Interrupted(BaseException):
-    """Ctrl-C. Click would catch a KeyboardInterrupt, and print a blank line."""
-
-
-def _on_signal(number: int, _: FrameType | None) -> None:
-    for stopping in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # Let the clean-up finish.
-        signal.signal(stopping, signal.SIG_IGN)
-    raise _Interrupted if number == signal.SIGINT else _Terminated(number)
-
-
-def _run() -> tuple[int, str | None]:
+def run(args: list[str]) -> tuple[int, str | None]:
     """Return the exit code and the message."""
     try:
-        with cli.make_context("lmkit", sys.argv[1:] or ["--help"]) as context:
+        with cli.make_context("lmkit", list(args) or ["--help"]) as context:
             cli.invoke(context)
         sys.stdout.flush()
     except click.exceptions.Exit as stop:
-        return stop.exit_code if sys.argv[1:] else 2, None
+        return stop.exit_code if args else 2, None
     except click.UsageError as error:
         message, command = error.format_message(), error.ctx.command_path if error.ctx else "lmkit"
         return (
@@ -94,30 +79,11 @@ def _run() -> tuple[int, str | None]:
         return 0, None
     except OSError as error:
         return 1, f"error: {error.filename or 'input or output'}: {error.strerror or error}"
-    except MemoryError:
-        return 1, "error: out of memory; allow the process more, or use a lower order or less text"
-    except _Interrupted:
-        return 130, "interrupted"
-    except _Terminated as stop:
-        return 128 + stop.args[0], "terminated"
+    except Stopped as stop:
+        return 128 + stop.args[0], "interrupted" if stop.args[0] == signal.SIGINT else "terminated"
+    except Exception as error:
+        # Imports and libraries report a failed allocation as ImportError, SystemError and much else.
+        if not isinstance(error, MemoryError) and can_allocate(_LOW_MEMORY):
+            raise
+        return 1, f"error: {OUT_OF_MEMORY}"
     return 0, None
-
-
-def main() -> NoReturn:
-    if "_LMKIT_COMPLETE" in os.environ:
-        cli.main(prog_name="lmkit")
-    # lmkit uses no BLAS, whose threads would only cost start-up time and address space.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    gc.set_threshold(50_000)  # Collecting while NumPy is imported would add a tenth to the start.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) is not signal.SIG_IGN:
-            signal.signal(number, _on_signal)
-    code, message = _run()
-    with suppress(OSError, AttributeError):
-        if message:
-            print("lmkit:", message.replace("\n", "\\n"), file=sys.stderr, flush=True)
-    with suppress(OSError, AttributeError):
-        sys.stdout.flush()
-    if code == 0 or message is None:
-        sys.stdout = None  # Already flushed; a closed pipe must not fail again at exit.
-    sys.exit(code)

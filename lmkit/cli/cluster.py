@@ -1,9 +1,11 @@
 """The option that sends a command's work to a Dask cluster."""
 
-from types import ModuleType
+import signal
+from types import FrameType, ModuleType
 
 import click
 
+from lmkit._core.stopping import SIGNALS
 from lmkit.errors import UsageError
 
 option = click.option(
@@ -14,14 +16,28 @@ option = click.option(
 )
 
 
+class Stopped(BaseException):
+    """A signal, with its number. Click and Dask would catch a KeyboardInterrupt."""
+
+
+def _unwind(number: int, _: FrameType | None) -> None:
+    for other in SIGNALS:  # Let the clean-up finish.
+        signal.signal(other, signal.SIG_IGN)
+    raise Stopped(number)
+
+
 def graph() -> ModuleType:
+    """Return the cluster's commands. They have workers and shards to remove, so signals now raise Stopped."""
     try:
         import distributed  # noqa: F401
         import fsspec  # noqa: F401
-    except ImportError:
+    except ModuleNotFoundError:
         raise UsageError(
             "--cluster needs Dask, on every machine; install it with `pip install 'dask[distributed]'`"
         ) from None
     from lmkit.cluster import graph
 
+    for number in SIGNALS:
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, _unwind)
     return graph

@@ -55,6 +55,7 @@ def _set_up_messages(context: click.Context, _: click.Parameter, quiet: bool) ->
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(Lines())
     logging.raiseExceptions = False
+    logging.basicConfig(handlers=[logging.NullHandler()])  # hashlib logs tracebacks when memory runs out.
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     want_progress(not quiet)

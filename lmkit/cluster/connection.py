@@ -1,10 +1,12 @@
 """The client's side of a cluster: connecting, submitting steps, and turning failures into errors."""
 
 import logging
+import multiprocessing
 import os
 import signal
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing import resource_tracker
@@ -25,6 +27,7 @@ from lmkit.runtime.temporary import default_folder
 from lmkit.runtime.workspace import available_cores
 
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.02
 _WORKER_SECONDS = 300  # A batch queue may be slow to start the first worker.
 _PART_BYTES = (1 << 18, 1 << 28)  # the least and the most
 _PARTS_A_WORKER = 2
@@ -84,32 +87,43 @@ def _count_workers(client: Any, address: str) -> int:
     return max(1, len(versions))
 
 
+def _local_cluster(n_workers: int) -> Any:
+    """Ctrl-C reaches every process of the terminal, so the workers inherit a thread that blocks it."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    return distributed.LocalCluster(
+        n_workers=n_workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _close_local(starting: "Future[Any]") -> None:
+    """Workers take seconds to start. If they still do, killing them makes the start fail at once."""
+    while wait([starting], _POLL_SECONDS).not_done:
+        for worker in multiprocessing.active_children():
+            worker.kill()
+    if starting.exception() is None:
+        with starting.result() as cluster:
+            _kill_workers(cluster)
+
+
 def _start_local(n_workers: int, stack: ExitStack) -> Any:
-    """Ctrl-C reaches every process of the terminal, so the workers start with that signal blocked."""
     folder = stack.enter_context(
         TemporaryDirectory(prefix="lmkit-", dir=default_folder(), ignore_cleanup_errors=True)
     )
     stack.enter_context(dask.config.set({"temporary-directory": folder}))
-    resource_tracker.ensure_running()  # Starting it would unblock the signal.
-    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    resource_tracker.ensure_running()  # Starting it would unblock Ctrl-C.
+    starting = stack.enter_context(ThreadPoolExecutor(1)).submit(_local_cluster, n_workers)
+    stack.callback(_close_local, starting)
     try:
-        cluster = distributed.LocalCluster(
-            n_workers=n_workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        )
-        stack.enter_context(cluster)
-        stack.callback(_kill_workers, cluster)
+        return starting.result()
     except RuntimeError as error:
         raise Error(
             f"the local cluster did not start ({error}); run the command without --cluster"
         ) from error
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
-    return cluster
 
 
 def _kill_workers(cluster: Any) -> None:

@@ -157,7 +157,7 @@ def compression_module(name: str) -> Any:
     module = {"gzip": "gzip", "bzip2": "bz2", "xz": "lzma", "zstd": zstd}[name]
     try:
         return import_module(module)
-    except ImportError:
+    except ModuleNotFoundError:
         raise FileError(f"this Python lacks the module {module}; pipe the data through {name}") from None
 
 
@@ -170,6 +170,8 @@ def _decompressed(stream: Stream, compression: str) -> Stream:
         except (FileError, DataError, MemoryError):
             raise
         except Exception as error:  # Each library has error classes of its own.
+            if "not enough memory" in str(error):  # zstd
+                raise MemoryError from error
             cause = "is cut short" if isinstance(error, EOFError) else f"is damaged ({error})"
             raise DataError(f"{stream.name}: the {compression} data {cause}; get the file again") from error
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.mapping import Mapping
+from lmkit._core.stopping import name_mapping
 from lmkit.corpus.streams import MAGIC, Stream
 from lmkit.errors import DataError
 from lmkit.formats.output import Buffer, Output
@@ -78,7 +79,9 @@ def _contents(stream: Stream, work: Workspace | None) -> Array:
     """Map a file. A pipe or a compressed file is read into memory, or into a workspace's temporary file."""
     if stream.descriptor is not None and stream.size:
         with suppress(OSError):
-            return Mapping(stream.descriptor, stream.size).array()
+            mapped = Mapping(stream.descriptor, stream.size).array()
+            name_mapping(mapped.ctypes.data, mapped.nbytes, stream.name)
+            return mapped
     pieces = iter(lambda: stream.read(_PIECE_BYTES), b"")
     if work is None:
         data = bytearray()

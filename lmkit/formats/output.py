@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
+from lmkit._core import stopping
 from lmkit.corpus.streams import Path, compression_module, describe
 from lmkit.errors import FileError, UsageError
 
@@ -30,6 +31,7 @@ _REMEDIES = {
 }
 _STANDARD = {"-": 1, "/dev/stdout": 1, "/dev/fd/1": 1, "/proc/self/fd/1": 1, "/dev/stderr": 2}
 _WRITE_BYTES = 1 << 24
+_SYNC_BYTES = 1 << 27
 
 
 def is_arpa_name(path: Path) -> bool:
@@ -104,6 +106,20 @@ def _refuse_input(path: str, status: os.stat_result, inputs: Iterable[Any]) -> N
                     raise UsageError(f"{path}: the output is also an input; write to another file")
 
 
+class _SyncedFile(io.FileIO):
+    """Goes to disk as it grows. No signal ends an fsync, and one of a whole model takes seconds."""
+
+    _unsynced = 0
+
+    def write(self, data: Any) -> int:
+        written = super().write(data)
+        self._unsynced += written
+        if self._unsynced >= _SYNC_BYTES:
+            os.fsync(self.fileno())
+            self._unsynced = 0
+        return written
+
+
 class _Draft:
     """A file beside its destination. On Linux it has no name, so that even `kill -9` leaves nothing."""
 
@@ -117,9 +133,10 @@ class _Draft:
                 descriptor = os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
             except OSError:  # Not every file system can.
                 self._unnamed = False
+        stopping.remove_on_exit(self._name)
         if not self._unnamed:
             descriptor = os.open(self._name, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666)
-        self.file = open(descriptor, "wb", buffering=0)  # noqa: SIM115 (discard() closes it)
+        self.file = (io.FileIO if old is None else _SyncedFile)(descriptor, "wb")
 
     def publish(self) -> None:
         descriptor = self.file.fileno()
@@ -138,6 +155,7 @@ class _Draft:
             self.file.close()
         with suppress(OSError):
             os.unlink(self._name)
+        stopping.forget(self._name)
 
 
 def _prepare(path: str, inputs: Iterable[Any]) -> "_Draft | IO[bytes]":

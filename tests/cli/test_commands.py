@@ -1,15 +1,13 @@
 """What all commands share."""
 
 import json
-import resource
 import subprocess
 import sys
 from pathlib import Path
 
 import click
 import pytest
-from fuzz.sanitizer import SANITIZED
-from helpers import SAMPLES, invoke, refused, run, saved
+from helpers import SAMPLES, invoke, run, saved
 
 import lmkit
 from lmkit.cli import cli
@@ -151,21 +149,6 @@ def test_a_model_is_no_test_text(name, files):
     for path in ("model.lm", "model.arpa", "text.counts"):
         code, message = invoke(name, "model.lm", path)
         assert code == 1 and f"{path}: " in message and "where text is expected" in message
-
-
-def address_space(size):
-    return lambda: resource.setrlimit(resource.RLIMIT_AS, (size, size))
-
-
-@pytest.mark.skipif(sys.platform != "linux" or SANITIZED, reason="needs ulimit -v")
-class TestUnderAnAddressSpaceLimit:
-    def test_memory_follows_the_data(self):
-        done = run("train-mkn", "-n", 5, stdin=b"a b c\n" * 10, preexec_fn=address_space(500 << 20))
-        assert done.stdout == saved(lmkit.train(["a b c"] * 10, order=5))
-
-    def test_running_out_is_one_line(self):
-        words = b"".join(b"%d " % i + b"x" * 1000 + b"%d\n" % i for i in range(150_000))
-        assert "memory" in refused("count", "-o", "x", stdin=words, preexec_fn=address_space(300 << 20))
 
 
 def test_bash_completes_commands_and_options(tmp_path):

@@ -1,5 +1,6 @@
 """A real scheduler and two workers on loopback must give the bytes that one process gives."""
 
+import glob
 import gzip
 import json
 import os
@@ -114,7 +115,10 @@ def test_a_local_cluster():
     assert (done.stdout, done.stderr) == (saved(lmkit.train(VALID)), b"")
 
 
-def test_ctrl_c_on_a_local_cluster_is_one_line():
+@pytest.mark.parametrize(
+    "sign", ["lmkit-*/dask-scratch-space/scheduler-*", "lmkit-*/" + "?" * 32], ids=["starting", "working"]
+)
+def test_ctrl_c_on_a_local_cluster_is_one_line(sign):
     command = [*LMKIT, "count", "-n", "9", *[TRAIN] * 20, "--cluster", "local", "--threads", "1", "-o", "out"]
     options = {
         "stderr": subprocess.PIPE,
@@ -122,7 +126,7 @@ def test_ctrl_c_on_a_local_cluster_is_one_line():
         "env": {**os.environ, "TMPDIR": os.getcwd()},
     }
     with subprocess.Popen(command, **options) as process:
-        wait_for(lambda: any(len(path.name) == 32 for path in Path().glob("lmkit-*/*")))  # the first shard
+        wait_for(lambda: glob.glob(sign))
         os.killpg(process.pid, signal.SIGINT)
         assert (process.stderr.read(), process.wait()) == (b"lmkit: interrupted\n", 130)
     assert os.listdir() == []

@@ -10,7 +10,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from helpers import LMKIT, SAMPLES, arpa_of, refused, run
+from helpers import LMKIT, SAMPLES, arpa_of, limited, refused, run
 
 import lmkit
 from lmkit.corpus.streams import open_stream
@@ -35,6 +35,17 @@ def test_a_failure_leaves_the_old_file(draft):
     assert os.listdir() == ["out"] and Path("out").read_bytes() == b"old"
 
 
+def test_a_replacement_goes_to_disk_in_steps(monkeypatch):
+    synced = []
+    monkeypatch.setattr("lmkit.formats.output._SYNC_BYTES", 20)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_size))
+    for expected in ([], [20, 40, 50]):  # A new file has no old one to lose.
+        with open_output("out") as output:
+            for _ in range(5):
+                output.write(bytes(10))
+        assert synced == expected
+
+
 def test_replacing_keeps_the_mode_and_follows_a_link(draft):
     Path("real").write_bytes(b"old")
     os.chmod("real", 0o640)
@@ -57,13 +68,7 @@ def test_the_name_chooses_arpa_and_compression(suffix):
 @pytest.mark.parametrize("name", ["model.lm", "model.arpa"])
 def test_a_file_size_limit_is_one_line(name):
     Path(name).write_bytes(b"old")
-    line = refused(
-        "train-mkn",
-        TEXT,
-        "-o",
-        name,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (512, 512)),
-    )
+    line = refused("train-mkn", TEXT, "-o", name, preexec_fn=limited(512, resource.RLIMIT_FSIZE))
     assert f"{name}: cannot write: File too large" in line
     assert os.listdir() == [name] and Path(name).read_bytes() == b"old"
 

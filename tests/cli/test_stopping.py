@@ -1,0 +1,122 @@
+"""Signals and faults end a command with one line, wherever it is."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from fuzz.sanitizer import SANITIZED
+from helpers import LMKIT, SAMPLES, limited, refused, run, saved
+
+import lmkit
+
+PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+OUT_OF_MEMORY = b"lmkit: error: out of memory; allow the process more, or use a lower order or less text\n"
+
+# The command, with other code in place of the training, on a system where drafts have names.
+_PLANTED = """
+import ctypes, itertools, mmap, os, sys, lmkit
+from lmkit.__main__ import main
+
+def fill_memory(held=[]):
+    try:
+        while True:
+            held.append(mmap.mmap(-1, 8 << 20))
+    except OSError:
+        held.pop()
+
+def train(*_, **options):
+    print(len(os.listdir()), flush=True)
+    {}
+
+vars(os).pop("O_TMPFILE", None)
+lmkit.train, sys.argv[1:] = train, ["train-mkn", "-o", "model.lm"]
+main()
+"""
+
+
+def planted(code, stop=None, **options):
+    """Return the exit code and the messages, once sure that only the old file is left."""
+    Path("model.lm").write_bytes(b"old")
+    with subprocess.Popen([sys.executable, "-c", _PLANTED.format(code)], **PIPES, **options) as process:
+        try:
+            assert process.stdout.readline() == b"2\n"  # the old file and the draft
+            if stop:
+                process.send_signal(stop)
+            said = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert os.listdir() == ["model.lm"] and Path("model.lm").read_bytes() == b"old"
+    return process.returncode, said
+
+
+@pytest.mark.parametrize(
+    ("number", "word"),
+    [(signal.SIGINT, b"interrupted"), (signal.SIGTERM, b"terminated"), (signal.SIGHUP, b"terminated")],
+)
+def test_a_signal_stops_a_loop_that_never_returns_to_python(number, word):
+    def heed():
+        signal.signal(number, signal.SIG_DFL)
+
+    assert planted("sum(itertools.repeat(0))", number, preexec_fn=heed) == (
+        128 + number,
+        b"lmkit: %s\n" % word,
+    )
+
+
+def test_an_ignored_signal_stays_ignored(sample_model):
+    with subprocess.Popen(["nohup", *LMKIT, "score", sample_model], **PIPES) as process:
+        process.stdin.write(b"we must act\n")
+        process.stdin.flush()
+        first = process.stdout.readline()
+        process.send_signal(signal.SIGHUP)
+        assert process.communicate(b"we must act\n", timeout=60) == (first, b"")
+    assert first and process.returncode == 0
+
+
+def test_a_model_that_is_overwritten_in_use_is_named(sample_model):
+    Path("in use.lm").write_bytes(sample_model.read_bytes())
+    with subprocess.Popen([*LMKIT, "score", "in use.lm"], **PIPES) as process:
+        process.stdin.write(b"we must act\n")
+        process.stdin.flush()
+        assert process.stdout.readline()
+        Path("in use.lm").write_bytes(b"")
+        scores, said = process.communicate(b"we must act\n", timeout=60)
+    assert (process.returncode, scores, said.count(b"\n")) == (1, b"", 1)
+    assert said.startswith(b"lmkit: error: in use.lm: the file was overwritten while in use")
+
+
+@pytest.mark.skipif(sys.platform != "linux" or SANITIZED, reason="needs ulimit -v")
+class TestUnderAnAddressSpaceLimit:
+    def test_memory_follows_the_data(self):
+        done = run("train-mkn", "-n", 5, stdin=b"a b c\n" * 10, preexec_fn=limited(500 << 20))
+        assert done.stdout == saved(lmkit.train(["a b c"] * 10, order=5))
+
+    def test_running_out_is_one_line(self):
+        words = b"".join(b"%d " % i + b"x" * 1000 + b"%d\n" % i for i in range(150_000))
+        assert "memory" in refused("count", "-o", "x", stdin=words, preexec_fn=limited(300 << 20))
+
+    @pytest.mark.parametrize("kind", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+    def test_too_little_to_start_is_one_line_whose_remedy_works(self, kind):
+        args = "train-mkn", SAMPLES / "valid.txt"
+        assert "200M or more" in refused(*args, preexec_fn=limited(60 << 20, kind))
+        assert run(*args, preexec_fn=limited(200 << 20, kind)).stdout
+
+    @pytest.mark.parametrize(
+        "code",
+        [
+            "fill_memory(); raise ImportError('failed to map segment')",
+            "ctypes.memset(ctypes.CDLL(None).malloc(1 << 30), 0, 1)",
+        ],
+        ids=["an exception", "a crash"],
+    )
+    def test_a_library_that_mishandles_a_failed_allocation(self, code):
+        assert planted(code, preexec_fn=limited(400 << 20)) == (1, OUT_OF_MEMORY)
+
+    def test_other_faults_are_not_blamed_on_memory(self):
+        code, said = planted("raise SystemError('a bug')", preexec_fn=limited(400 << 20))
+        assert code == 1 and said.endswith(b"SystemError: a bug\n")
+        assert planted("ctypes.memset(0, 0, 1)", preexec_fn=limited(400 << 20))[0] == -signal.SIGSEGV
