@@ -13,7 +13,7 @@ from lmkit.runtime.workspace import Workspace
 
 def _shift(column: Array, offset: int, out: Array, work: Workspace) -> None:
     def task(start: int, stop: int) -> None:
-        out[start:stop] = column[start:stop].astype(np.int64) + offset
+        out[start:stop] = column[start:stop].astype(np.int64) + offset if offset else column[start:stop]
 
     work.each(task, len(column))
 
