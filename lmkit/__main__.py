@@ -11,7 +11,19 @@ from lmkit import Error
 _START_BYTES = 110 << 20  # With less to spare, importing NumPy can crash or hang.
 
 
+def _hold_closed_streams() -> None:
+    """Or a model's file would take the stream's number, and its messages. Input and output still fail."""
+    for name, access in (("stdin", os.O_WRONLY), ("stdout", os.O_RDONLY), ("stderr", os.O_WRONLY)):
+        if getattr(sys, name) is None:
+            setattr(
+                sys,
+                name,
+                os.fdopen(os.open(os.devnull, access), "r" if name == "stdin" else "w", closefd=False),
+            )
+
+
 def main() -> NoReturn:
+    _hold_closed_streams()
     try:
         from lmkit._core import stopping
     except Error as error:
@@ -31,13 +43,12 @@ def main() -> NoReturn:
         cli.main(prog_name="lmkit")
     code, message = run(sys.argv[1:])
     stopping.exit_on_signals()  # Work on a cluster has had handlers of its own.
-    with suppress(OSError, AttributeError):
+    with suppress(OSError):
         if message:
             print("lmkit:", message.replace("\n", "\\n"), file=sys.stderr, flush=True)
-    with suppress(OSError, AttributeError):
+    with suppress(OSError):
         sys.stdout.flush()
-    if code == 0 or message is None:
-        sys.stdout = None  # Already flushed; a closed pipe must not fail again at exit.
+    sys.stdout = None  # A flush that failed must not fail again at exit.
     sys.exit(code)
 
 

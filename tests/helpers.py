@@ -1,6 +1,7 @@
 """Small things that many tests need."""
 
 import io
+import logging
 import random
 import resource
 import subprocess
@@ -53,6 +54,10 @@ def assert_normalised(model, contexts, tolerance=1e-5):
             distribution = model.distribution(context, bos=bos)
             assert abs(distribution.sum() - 1) < tolerance, context
             assert distribution[1] == 0 and (np.delete(distribution, 1) > 0).all()
+
+
+def warnings(caplog):
+    return [record.getMessage() for record in caplog.records if record.levelno == logging.WARNING]
 
 
 def run(*args, stdin=b"", code=0, **options):

@@ -1,16 +1,11 @@
 """What a list means to a character model: its tokens if every item is one, and otherwise words."""
 
-from collections.abc import Iterable
 from itertools import count
 
-from lmkit.corpus.sources import Sentence, encode_sentence
+from lmkit.corpus.sources import Sentence, encode_sentence, is_list
 from lmkit.corpus.vocabulary import BOS, MARKS, SPACE_TOKEN, UNK, Vocabulary
 
 _PRIVATE_USE = 0xE000
-
-
-def is_list(sentence: Sentence) -> bool:
-    return not isinstance(sentence, (str, bytes)) and isinstance(sentence, Iterable)
 
 
 def are_tokens(items: list[bytes], vocabulary: Vocabulary) -> bool:

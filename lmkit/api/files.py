@@ -20,6 +20,7 @@ from lmkit.runtime.workspace import Workspace
 _NOT_A_MODEL = {
     Kind.TEXT: "the model goes first, as in `lmkit eval MODEL TEXT`; `lmkit train-mkn` makes one",
     Kind.KENLM: "give the ARPA file that it was built from",
+    Kind.ARCHIVE: "unpack it first",
     Kind.BINARY: "give an lmkit model or an ARPA file",
 }
 # What passes for text but has one of these lines is ARPA with a faulty header.

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmkit._core.sentence import SentenceScorer
-from lmkit.api.characters import are_tokens, as_text, is_list
+from lmkit.api.characters import are_tokens, as_text
 from lmkit.corpus.reader import Reader, no_text
-from lmkit.corpus.sources import Input, Sentence, Sentences, Source, encode_sentence, inputs_of
+from lmkit.corpus.sources import Input, Sentence, Sentences, Source, encode_sentence, inputs_of, is_list
 from lmkit.corpus.vocabulary import BOS, EOS, MARKS, NO_WORD
 from lmkit.errors import DataError, UsageError
 from lmkit.formats.arpa_writer import write_arpa
@@ -195,7 +195,7 @@ class Model:
 
         A topic model and the cache take the sentences as running text, in which an empty one is a break.
         """
-        if isinstance(sentences, (str, bytes)) or not isinstance(sentences, Iterable):
+        if not is_list(sentences):
             raise UsageError("score_batch takes a list of sentences; score takes one")
         reader = Reader(keep_empty=True, bos=bos, eos=eos)
         with self._workspace() as work:
@@ -346,9 +346,7 @@ class Model:
         The arguments are those of `evaluate`, and hold for both models unless `other_cache` is given.
         """
         if not isinstance(other, Model):
-            raise UsageError(
-                f"compare takes a Model and then a text, not {type(other).__name__}; see lmkit.load"
-            )
+            raise UsageError(f"compare takes a Model from lmkit.load and then a text, not {other!r:.60}")
         inputs, reader = self._inputs(source), Reader(encoding, keep_empty)
         bootstrap, session = Bootstrap(resamples, by_document, seed), self._session(static, cache)
         others = other._session(static, cache if other_cache is None else other_cache)
@@ -412,7 +410,7 @@ class Model:
         """
         form = ScoreFormat(json, with_text, words, field, into)
         inputs, reader = self._inputs(source), Reader(encoding, True, bos, eos, eager=True)
-        with open_output(path, inputs) as output, self._workspace() as work:
+        with open_output(path, [self._path, *inputs]) as output, self._workspace() as work:
             write_scores(self._predictor, self._session(static, cache), inputs, reader, form, output, work)
 
     def save(self, path: Target) -> None:
@@ -443,22 +441,22 @@ class Model:
             check_integer("size", size, 1)
             if adapt is not None:
                 raise UsageError("give either a size, for a PLRE model, or text to adapt a topic model to")
-        with open_output(path) as output, self._workspace() as work:
+        inputs = [] if adapt is None else self._inputs(adapt)
+        with open_output(path, inputs) as output, self._workspace() as work:
             model = self._checked(work)
-            if adapt is not None:
-                backoff = self._adapted(adapt, encoding, work)
+            if inputs:
+                backoff = self._adapted(inputs, encoding, work)
             else:
                 backoff = model.to_backoff(work) if size is None else model.to_larger_backoff(int(size), work)
             write_arpa(backoff, output, work)
 
-    def _adapted(self, source: Source, encoding: str | None, work: Workspace) -> BackoffModel:
+    def _adapted(self, inputs: list[Input], encoding: str | None, work: Workspace) -> BackoffModel:
         session = self._predictor.session()
         if session is None:
             raise UsageError(
                 "this model does not adapt to text; train one with `lmkit train-hpyd`, "
                 "or use `lmkit mix` with a model of that text"
             )
-        inputs = self._inputs(source)
         if not self._read_into(session, inputs, encoding, work):
             raise no_text(inputs)
         return session.to_backoff(work)

@@ -1,5 +1,6 @@
 """The options that counting and all trainers share."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -10,6 +11,7 @@ from lmkit.corpus.streams import Path
 from lmkit.corpus.vocabulary import TextSettings, VocabularyLimits
 from lmkit.corpus.wordlist import read_word_list
 from lmkit.counting.collect import Counting
+from lmkit.errors import UsageError
 from lmkit.runtime.bounded import BoundedWorkspace
 from lmkit.runtime.memory import capped, parse_size
 from lmkit.runtime.temporary import TemporaryFolder
@@ -31,6 +33,13 @@ class CountingOptions:
     threads: int | None = None
     memory: int | str | None = None
     temp_dir: Path | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("chars", "keep_empty", "counts"):
+            if isinstance(getattr(self, name), str):
+                raise UsageError(f"{name} is True or False, not {getattr(self, name)!r}")
+        if not isinstance(self.temp_dir, (str, os.PathLike, type(None))):
+            raise UsageError(f"temp_dir must be a path, not {self.temp_dir!r}")
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "CountingOptions":

@@ -12,17 +12,20 @@ from lmkit.api.model import Model
 from lmkit.api.options import CountingOptions
 from lmkit.corpus.decoding import Block
 from lmkit.corpus.reader import Reader, no_text
-from lmkit.corpus.sources import Input, Source, inputs_of
+from lmkit.corpus.sources import Input, Sentences, Source, inputs_of
+from lmkit.corpus.streams import Kind, identify, open_stream
 from lmkit.corpus.tokens import Corpus, document_breaks, document_starts
 from lmkit.corpus.vocabulary import UNK, Vocabulary
 from lmkit.counting.collect import collect
 from lmkit.counting.counts import NgramCounts
+from lmkit.errors import UsageError
 from lmkit.estimators import Estimator, Job, estimator_for
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.evaluate import perplexity_of
 from lmkit.models.excerpt import excerpt
-from lmkit.runtime.limits import DEFAULT_SEED, MAX_ORDER, check_integer
+from lmkit.models.scoring import UnknownWords
+from lmkit.runtime.limits import DEFAULT_ORDER, DEFAULT_SEED, MAX_ORDER, check_integer
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 
@@ -40,6 +43,10 @@ def split_valid(blocks: list[Block], vocabulary: Vocabulary, reader: Reader, wor
     ids = np.concatenate([batch.ids for batch in batches])
     if not len(ids):
         raise no_text([blocks[0].name])
+    unknown = UnknownWords(vocabulary, reader)
+    for batch in batches:
+        unknown.add(*unknown.count(batch))
+    unknown.warn([blocks[0].name])
     starts = np.cumsum([0, *(len(batch.ids) for batch in batches)])
     breaks = [document_breaks(batch) + start for batch, start in zip(batches, starts, strict=False)]
     return Corpus(vocabulary, ids, document_starts(breaks, len(ids)))
@@ -71,6 +78,8 @@ class Training:
         shared = CountingOptions.take(options)
         estimator = estimator_for(method, options)
         check_integer("seed", seed, 0, 2**64 - 1)
+        if shared.counts and estimator.needs_text:
+            raise UsageError("counts have lost the documents that this method needs; give the text")
         if order is not None:
             check_integer("order", order, 1, MAX_ORDER)
             estimator.check_order(order)
@@ -113,6 +122,14 @@ def _files(inputs: list[Input]) -> set[str]:
     }
 
 
+def _is_surely_text(item: Input) -> bool:
+    """Whether an input cannot bring an order of its own. A pipe can be read only once, so it might."""
+    if isinstance(item, (str, os.PathLike)) and item != "-" and os.path.isfile(item):
+        with open_stream(item) as stream:
+            return identify(stream.head()) is not Kind.LMKIT
+    return isinstance(item, Sentences)
+
+
 def train(
     source: Source | Counts,
     method: str = "mkn",
@@ -135,6 +152,8 @@ def train(
     """
     training = Training.of(method, order, seed, options)
     inputs, how = inputs_of(_as_source(source)), training.shared.counting(order)
+    if order is None and not how.text_counts and all(map(_is_surely_text, inputs)):
+        training.estimator.check_order(DEFAULT_ORDER)
     held_out = [] if valid is None else inputs_of(valid)
     training.estimator.check_outputs([*inputs, training.shared.vocab, *held_out])
     for path in _files(held_out) & _files(inputs):

@@ -50,7 +50,8 @@ def _set_up_messages(context: click.Context, _: click.Parameter, quiet: bool) ->
     class Lines(logging.Formatter):
         def format(self, record: logging.LogRecord) -> str:
             clear = "\r\x1b[K" if not quiet and sys.stderr.isatty() else ""  # A bar may be on the line.
-            return f"{clear}lmkit: {'warning: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}"
+            message = record.getMessage().replace("\n", "\\n")
+            return f"{clear}lmkit: {'warning: ' * (record.levelno >= logging.WARNING)}{message}"
 
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(Lines())
@@ -64,6 +65,8 @@ def _set_up_messages(context: click.Context, _: click.Parameter, quiet: bool) ->
 def _not_an_order(_context: click.Context, _parameter: click.Parameter, path: str) -> str:
     if re.fullmatch(r"[0-9]+", path):
         raise click.UsageError(f"-o names the output; for the order use -n {path}, or for a file ./{path}")
+    if path == "rder":
+        raise click.UsageError("-order is read as -o rder; write --order or -n")
     return path
 
 

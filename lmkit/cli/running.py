@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 @contextmanager
 def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Iterator["Output"]:
     """Open a command's output before its work starts. `inputs` are all the paths that it reads."""
+    from lmkit.corpus.streams import require_files
     from lmkit.formats.output import open_output
 
     inputs = list(inputs)
@@ -24,6 +25,7 @@ def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Ite
     with open_output(path, inputs) as output:
         if binary:
             output.require_binary()
+        require_files(path for path in inputs if path is not None)
         yield output
 
 

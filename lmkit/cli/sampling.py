@@ -20,7 +20,7 @@ def sampling(burn_in: int, samples: int) -> Callable[[F], F]:
             cls=Numbers,
             metavar="X...",
             show_default="sampled",
-            help="Fix the discount, from 0 to below 1: one value, or one an order from unigrams up.",
+            help="Fix the discount, from 0 to below 1: one an order from unigrams up, the last repeating.",
         ),
         click.option(
             "--strength",

@@ -15,7 +15,6 @@ from lmkit.cluster import files, steps
 from lmkit.cluster.connection import Cluster, connect
 from lmkit.errors import UsageError
 from lmkit.formats.output import compression_suffix, open_output
-from lmkit.models.scoring import ScoreFormat
 from lmkit.runtime.limits import DEFAULT_SEED
 from lmkit.runtime.memory import parse_size
 from lmkit.runtime.messages import log, progress
@@ -147,7 +146,6 @@ def score(
     threads: int | None,
 ) -> None:
     """As `Model.write_scores`; `valid` fits the weight of the cache."""
-    ScoreFormat(*(options[name] for name in ("json", "with_text", "words", "field", "into")))
     for url in (model, *inputs, *filter(None, [valid])):
         files.size_of(url)
     _check_output(output, [model, valid, *inputs], binary=False)

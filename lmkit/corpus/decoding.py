@@ -66,7 +66,7 @@ def kind_of(stream: Stream, encoding: str | None = None) -> Kind:
         return Kind.TEXT
     head = stream.head()
     kind, encoding = identify(head), _encoding_of(head, encoding)
-    if kind in (Kind.LMKIT, Kind.KENLM) or encoding == "utf-8":
+    if kind in (Kind.LMKIT, Kind.KENLM, Kind.ARCHIVE) or encoding == "utf-8":
         return kind
     return identify(head.decode(encoding, "replace").encode("utf-8", "replace"))
 

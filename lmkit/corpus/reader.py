@@ -24,6 +24,7 @@ _NOT_TEXT = {
     Kind.ARPA: "a model goes before the text, as in `lmkit eval MODEL TEXT`",
     Kind.LMKIT: "check the order of the arguments; `lmkit info` says what the file holds",
     Kind.KENLM: "give plain text, a sentence a line",
+    Kind.ARCHIVE: "unpack it, or pipe its text in, as with `tar -xOf` or `unzip -p`",
     Kind.BINARY: "give plain text, or name its encoding, as in --encoding utf-16-le",
 }
 _COUNT_LINE = re.compile(rb"\t[0-9]+\r?$")
@@ -162,7 +163,7 @@ class Reader:
                 first_stray = place
             stray_marks += strays
             yield result
-        if stray_marks:
+        if stray_marks and not self.tables:
             log.warning(
                 "%s: dropped %s (<s> or </s>) inside lines, the first here; give a sentence a line",
                 first_stray,

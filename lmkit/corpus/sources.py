@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import IO, Any, cast
 
 from lmkit._core.survey import count_line_feeds
 from lmkit.corpus.decoding import BLOCK_BYTES, Block
-from lmkit.corpus.streams import Path, Readable, unreadable
+from lmkit.corpus.streams import Path, Readable, require_files
 from lmkit.errors import UsageError
 from lmkit.runtime.messages import log
 
@@ -63,13 +63,22 @@ class Sentences:
 Input = Readable | Sentences
 
 
+def is_list(value: Any) -> bool:
+    """Whether iterating gives the contents. A dict or a data frame would give the names of its fields."""
+    return isinstance(value, list) or (
+        isinstance(value, Iterable)
+        and not isinstance(value, (str, bytes, Mapping))
+        and not hasattr(value, "columns")
+    )
+
+
 def encode_sentence(sentence: Sentence) -> bytes:
     """Return a string, bytes or a list of words as UTF-8. Escaped bytes become those bytes again."""
     if isinstance(sentence, bytes):
         return sentence
     if not isinstance(sentence, str):
-        if not isinstance(sentence, Iterable):
-            raise UsageError(f"a sentence is a string or a list of words, not {sentence!r}")
+        if not is_list(sentence):
+            raise UsageError(f"a sentence is a string or a list of words, not {sentence!r:.60}")
         return b" ".join(map(encode_sentence, sentence))
     try:
         return sentence.encode("utf-8", "surrogateescape")
@@ -111,24 +120,20 @@ def inputs_of(source: "Source | Sentences") -> list[Input]:
         return [cast(Input, source)]
     if isinstance(source, (str, os.PathLike)):
         source = Paths([source])
-    if isinstance(source, bytes) or not isinstance(source, Iterable):
+    if not is_list(source):
         raise UsageError(f"text is a path, paths or an iterable of sentences, not {type(source).__name__}")
-    if isinstance(source, Iterator):  # Path.glob gives an iterator of paths.
+    if not isinstance(source, (list, tuple)):  # Path.glob gives an iterator of paths.
         from itertools import chain, islice
 
-        first = list(islice(source, 1))
-        source = chain(first, source)
+        rest: Iterator[Any] = iter(source)
+        first = list(islice(rest, 1))
+        source = chain(first, rest)
         if first and isinstance(first[0], os.PathLike):
             source = list(source)
         elif first and _is_surely_a_file(first[0]):
-            log.warning("%s: an iterator's strings are sentences; for files, pass a list of them", first[0])
+            log.warning("%s: these strings are taken for sentences; for files, pass a list", first[0])
     if not isinstance(source, Paths) and not _are_paths(source):
         return [Sentences(cast(Iterable[Sentence], source))]
     paths = list(cast(Iterable[Path], source))
-    for path in paths:
-        try:
-            if path != "-":
-                os.stat(path)
-        except OSError as error:
-            raise unreadable(os.fspath(path), error) from error
+    require_files(paths)
     return list(paths)

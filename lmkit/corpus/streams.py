@@ -1,11 +1,12 @@
 """Inputs as streams of bytes: files, pipes and standard input, decompressed and identified by content."""
 
+import errno
 import os
 import re
 import select
 import stat
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from enum import Enum
 from typing import IO, Any
@@ -18,7 +19,8 @@ MAGIC = b"\x89lmkit\r\n"
 HEAD_BYTES = 1 << 16  # how much of a file is looked at to tell its kind
 _PIPE_BYTES = 1 << 20
 _KENLM_MAGIC = b"mmap lm http://kheafield.com/code"
-_OTHER_MAGICS = (b"PK\x03\x04", b"%PDF-", b"\x89PNG", b"\xff\xd8\xff", b"\x7fELF", b"Trie Language Model")
+_OTHER_MAGICS = (b"%PDF-", b"\x89PNG", b"\xff\xd8\xff", b"\x7fELF", b"Trie Language Model")
+_ARCHIVE = re.compile(rb"PK\x03\x04|7z\xbc\xaf|Rar!\x1a|.{257}ustar(  )?\0", re.DOTALL)
 _ARPA_HEADER = re.compile(rb"(?:^|[\r\n]|\xef\xbb\xbf)[ \t]*\\data\\\s+ngram\s+\d+\s*=", re.IGNORECASE)
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 _COMPRESSIONS = {
@@ -34,6 +36,7 @@ class Kind(Enum):
     ARPA = "an ARPA model"
     LMKIT = "an lmkit binary"
     KENLM = "a KenLM binary"
+    ARCHIVE = "an archive"
     BINARY = "a binary file"
 
 
@@ -43,8 +46,10 @@ def identify(head: bytes) -> Kind:
         return Kind.LMKIT
     if head.startswith(_KENLM_MAGIC):
         return Kind.KENLM
+    if _ARCHIVE.match(head):
+        return Kind.ARCHIVE
     controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
-    if head.startswith(_OTHER_MAGICS) or (b"\0" in head and 100 * controls > len(head)):
+    if head.startswith(_OTHER_MAGICS) or (b"\0" in head and controls > max(1, len(head) / 100)):
         return Kind.BINARY
     return Kind.ARPA if b"\\" in head and _ARPA_HEADER.search(head) else Kind.TEXT
 
@@ -122,6 +127,8 @@ def _guarded(name: str, read: Callable[[int], Any]) -> Callable[[int], bytes]:
             data = read(size)
         except OSError as error:
             raise FileError(f"{name}: cannot read: {describe(error)}") from error
+        except UnicodeDecodeError as error:  # of a file object in text mode
+            raise DataError(f"{name}: the bytes are not {error.encoding}; pass the path instead") from error
         return data.encode("utf-8", "surrogateescape") if isinstance(data, str) else data
 
     return guarded
@@ -190,6 +197,10 @@ def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
     if not isinstance(source, (str, os.PathLike)) and not hasattr(source, "read"):
         raise UsageError(f"a path or a binary file is expected, not {type(source).__name__}")
     name = name_of(source)
+    if getattr(source, "closed", False) is True:
+        raise UsageError(f"{name}: the file is closed; pass it while it is open, or pass its path")
+    if isinstance(source, (str, os.PathLike)):
+        require_files([source])
     with ExitStack() as stack:
         try:
             if isinstance(source, Stream):
@@ -213,4 +224,18 @@ def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
 
 def unreadable(name: str, error: OSError) -> FileError:
     remedy = "name the files in it" if isinstance(error, IsADirectoryError) else "check the path"
+    if error.errno == errno.ENAMETOOLONG:
+        name, remedy = f"{name[:40]!r}...", "a string is a path, so put sentences in a list"
     return FileError(f"{name}: cannot read: {describe(error)}; {remedy}")
+
+
+def require_files(paths: Iterable[Path]) -> None:
+    """Report a missing file now, not after the work that comes before it."""
+    for path in paths:
+        try:
+            if path != "-":
+                os.stat(path)
+        except OSError as error:
+            raise unreadable(os.fspath(path), error) from error
+        except ValueError as error:
+            raise UsageError(f"{path!r:.60} is no path: {error}") from None

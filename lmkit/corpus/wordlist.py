@@ -11,17 +11,35 @@ from lmkit.corpus.reader import Reader, names_of
 from lmkit.corpus.sources import Sentences, inputs_of
 from lmkit.corpus.streams import Path
 from lmkit.corpus.vocabulary import EOS, MARKS, SPACE_TOKEN, TextSettings, growing_lexicon, lexicon_of
-from lmkit.errors import DataError
-from lmkit.runtime.arrays import Ids
+from lmkit.errors import DataError, UsageError
+from lmkit.runtime.arrays import Ids, Nodes
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 
+_NUMBER = re.compile(rb"[-+]?\.?[0-9][0-9,.]*([eE][-+]?[0-9]+)?")
 
-def _word_column(lexicon: Lexicon, pairs: Ids) -> Ids | None:
-    """Return the words of `word number` lines (Kaldi's words.txt) or `number word` lines (uniq -c)."""
-    for numbers, words in ((pairs[:, 1], pairs[:, 0]), (pairs[:, 0], pairs[:, 1])):
-        if all(lexicon.word(word).isdigit() for word in np.unique(numbers)):
-            return words
+
+def _word_column(lexicon: Lexicon, ids: Ids, ends: Nodes, lengths: Nodes) -> Ids | None:
+    """Return the words of `word number` lines (Kaldi, SentencePiece) or `number word` lines (uniq -c).
+
+    The first line may be the columns' titles, and a few may lack their number.
+    """
+
+    def is_number(word: int) -> bool:
+        return bool(_NUMBER.fullmatch(lexicon.word(word)))
+
+    twos, ones = ends[lengths == 2], ids[ends[lengths == 1] - 1]
+    if lengths.max() > 2 or len(ones) >= len(twos):
+        return None
+    # The lines of <s>, </s> and the empty string have lost their word, and hold just the number.
+    alone = ones[[not is_number(word) for word in ones.tolist()]]
+    if len(ones) - len(alone) > 3:
+        return None
+    if len(twos) > 2 and lengths[0] == 2 and not any(map(is_number, ids[twos[0] - 2 : twos[0]])):
+        twos = twos[1:]
+    for numbers, words in ((ids[twos - 1], ids[twos - 2]), (ids[twos - 2], ids[twos - 1])):
+        if all(map(is_number, np.unique(numbers).tolist())):
+            return np.concatenate([words, alone])
     return None
 
 
@@ -34,6 +52,8 @@ def _without_kaldi_symbols(lexicon: Lexicon, words: Ids) -> Ids:
 
 def read_word_list(source: Path | Iterable[str], settings: TextSettings, encoding: str | None) -> Lexicon:
     """Read a word a line, or words beside numbers. Any other file counts with all its words."""
+    if not isinstance(source, (os.PathLike, Iterable)):
+        raise UsageError(f"vocab is a path or a list of words, not {source!r}; for a size, give max_vocab")
     inputs = inputs_of(source if isinstance(source, (str, os.PathLike)) else Sentences(source))
     lexicon, reader = growing_lexicon(), Reader(encoding, tables=True)
     tokenizer = TextSettings(unk=settings.unk).tokenizer(lexicon)
@@ -42,10 +62,7 @@ def read_word_list(source: Path | Iterable[str], settings: TextSettings, encodin
     ends = np.flatnonzero(ids == EOS)
     lengths = np.diff(ends, prepend=-1) - 2
     if (lengths > 1).any():
-        twos = ends[lengths == 2]
-        # The lines of <s> and </s> have lost their word, and hold just the number.
-        is_table = lengths.max() == 2 and len(ends) - len(twos) <= min(2, len(twos) - 1)
-        column = _word_column(lexicon, np.stack((ids[twos - 2], ids[twos - 1]), axis=1)) if is_table else None
+        column = _word_column(lexicon, ids, ends, lengths)
         if column is not None:
             ids = _without_kaldi_symbols(lexicon, column)
         elif len(ends) > 1:

@@ -58,7 +58,9 @@ class Collector:
             counts = read_counts(container, work)
             self._files.append(partial(open_counts, container))
         else:
-            counts = read_text_counts(stream, how.settings, how.reader.encoding, work)
+            counts = read_text_counts(stream, how.settings, how.reader.encoding, work).extended(
+                how.order or 1
+            )
             self._files.append(lambda: counts)
         if self._needs_text:
             raise DataError(

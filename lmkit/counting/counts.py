@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit.corpus.vocabulary import BOS, EOS, Vocabulary
-from lmkit.counting.trie import Trie
+from lmkit.counting.trie import Trie, level_of
 from lmkit.errors import DataError
 from lmkit.runtime.arrays import Array, Unsigned
 from lmkit.runtime.limits import MAX_TOTAL_COUNT
@@ -33,6 +33,18 @@ class NgramCounts:
 
     def truncated(self, order: int) -> "NgramCounts":
         return NgramCounts(self.vocabulary, Trie(self.trie.levels[:order]), self.columns[:order])
+
+    def extended(self, order: int) -> "NgramCounts":
+        """Add empty orders up to `order`, if the longest n-grams are all whole sentences."""
+        levels, columns = list(self.trie.levels), list(self.columns)
+        if len(levels) >= order:
+            return self
+        top, first = levels[-1], self.trie.starting_with(BOS)[-1]
+        if 0 < len(top) == first.stop - first.start and (top.word == EOS).all():
+            while len(levels) < order:
+                levels.append(level_of(np.zeros(0, np.int64), top.word[:0], len(levels[-1])))
+                columns.append(columns[0][:0])
+        return NgramCounts(self.vocabulary, Trie(levels), columns)
 
     def predicted(self, k: int) -> Unsigned:
         """Return the raw counts of levels[k], but 0 for the unigram <s>, which is never predicted."""

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lmkit._core.lexicon import Lexicon
-from lmkit.corpus.vocabulary import UNK, TextSettings, Vocabulary, VocabularyLimits, choose_words
+from lmkit.corpus.vocabulary import MARKS, UNK, TextSettings, Vocabulary, VocabularyLimits, choose_words
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.runs import Run
 from lmkit.counting.trie import Trie, sum_at, unigram_level
 from lmkit.errors import DataError
 from lmkit.runtime.arrays import Array, Unsigned, unsigned_for
 from lmkit.runtime.limits import DEFAULT_ORDER
+from lmkit.runtime.messages import log
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,16 @@ class Plan:
         return NgramCounts(self.vocabulary, trie, [self.unigrams, *run.columns])
 
 
+def _warn_of_losses(words: int, lost: int, limits: VocabularyLimits) -> None:
+    if 2 * lost > words:
+        remedy = "check --min-count and --max-vocab"
+        if limits.listed is not None:
+            remedy = "check that --vocab lists a token a line, in the case and tokenisation of the text"
+        log.warning(
+            "%.0f%% of the text is outside the vocabulary and becomes <unk>; %s", 100 * lost / words, remedy
+        )
+
+
 @dataclass
 class Survey:
     words: Lexicon  # growing
@@ -78,4 +89,6 @@ class Survey:
         lexicon, new_ids = choose_words(self.words, self.frequencies, limits)
         dtype = unsigned_for(int(self.frequencies.sum()))
         unigrams = sum_at(new_ids[: len(self.frequencies)], self.frequencies, len(lexicon), dtype)
+        words = int(self.frequencies[len(MARKS) :].sum())
+        _warn_of_losses(words, int(unigrams[UNK]) - int(self.frequencies[UNK]), limits)
         return Plan(Vocabulary(lexicon, settings), unigrams, int(order))

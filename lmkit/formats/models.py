@@ -1,7 +1,9 @@
 """Models in the binary container."""
 
+import os
 from importlib import import_module
 
+from lmkit.corpus.streams import Kind, identify, open_stream
 from lmkit.errors import DataError
 from lmkit.formats import counts, ngrams
 from lmkit.formats.container import Container, write_container
@@ -41,6 +43,21 @@ def read_model(container: Container) -> Predictor:
     kind: type[Predictor] = getattr(import_module(f"lmkit.models.{container.kind}"), KINDS[container.kind])
     with container.parsing():
         return kind.read(container, ngrams.read_vocabulary(container), dict(container.header["training"]))
+
+
+def unfit_checkpoint(path: str, cause: str) -> DataError:
+    return DataError(f"{path}: {cause}; name another checkpoint, or delete this file to start anew")
+
+
+def open_checkpoint(path: str) -> Container | None:
+    """Return a sampler's checkpoint, if there is one. An empty file, as mktemp makes it, is none."""
+    if not os.path.exists(path) or not os.path.getsize(path):
+        return None
+    with open_stream(path) as stream:
+        container = Container.read(stream) if identify(stream.head()) is Kind.LMKIT else None
+    if container is None or container.kind != CHECKPOINT_KIND:
+        raise unfit_checkpoint(path, "this is not a checkpoint")
+    return container
 
 
 def check_model(container: Container, model: Predictor, work: Workspace) -> None:

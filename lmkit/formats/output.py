@@ -100,10 +100,13 @@ Target = Path | IO[bytes] | Output
 
 def _refuse_input(path: str, status: os.stat_result, inputs: Iterable[Any]) -> None:
     for source in inputs:
-        if isinstance(source, (str, os.PathLike)) and stat.S_ISREG(status.st_mode):
-            with suppress(OSError):
-                if os.path.samestat(status, os.stat(0 if source == "-" else source)):
-                    raise UsageError(f"{path}: the output is also an input; write to another file")
+        try:
+            is_path = isinstance(source, (str, os.PathLike))
+            theirs = os.stat((0 if source == "-" else source) if is_path else source.fileno())
+        except (OSError, ValueError, AttributeError):  # It is no file, or reading it will say what is wrong.
+            continue
+        if stat.S_ISREG(status.st_mode) and os.path.samestat(status, theirs):
+            raise UsageError(f"{path}: the output is also an input; write to another file")
 
 
 class _SyncedFile(io.FileIO):
@@ -162,7 +165,7 @@ def _prepare(path: str, inputs: Iterable[Any]) -> "_Draft | IO[bytes]":
     if path in _STANDARD:
         _refuse_input("standard output", os.fstat(_STANDARD[path]), inputs)
         return open(_STANDARD[path], "wb", buffering=0, closefd=False)
-    if not path or path.endswith(os.sep):
+    if not path or path.endswith(os.sep) or "\0" in path:
         raise IsADirectoryError(errno.EISDIR, "This is no file name")
     try:
         old = os.stat(path)

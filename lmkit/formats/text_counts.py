@@ -1,5 +1,6 @@
 """SRILM's text counts: `words<TAB>count` lines."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,16 @@ from lmkit._core.ngram_writer import LineWriter
 from lmkit.corpus.reader import text_blocks, without_marks
 from lmkit.corpus.sources import encode_sentence
 from lmkit.corpus.streams import Stream
-from lmkit.corpus.vocabulary import BOS, EOS, UNK, TextSettings, Vocabulary, growing_lexicon
+from lmkit.corpus.vocabulary import (
+    BOS,
+    EOS,
+    MARKS,
+    SPACE_TOKEN,
+    UNK,
+    TextSettings,
+    Vocabulary,
+    growing_lexicon,
+)
 from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.counting.rows import trie_of_rows
 from lmkit.counting.trie import sum_at
@@ -23,6 +33,7 @@ from lmkit.runtime.messages import log, plural, progress, shown
 from lmkit.runtime.workspace import Workspace
 
 _BYTES_A_WORD, _BYTES_A_LINE = 12, 70  # while the lines are sorted into a trie
+_TWO_NUMBERS = re.compile(rb"\t[0-9]+\t[0-9]+\r?$")
 
 
 def write_text_counts(counts: NgramCounts, output: Output, work: Workspace) -> None:
@@ -65,10 +76,30 @@ def _read_lines(
     return Vocabulary(lexicon.select(kept), settings), ids, orders, counts
 
 
+def _notice_columns(stream: Stream) -> None:
+    """Google Books n-grams have a year and two counts."""
+    lines = stream.head().split(b"\n")[:-1]
+    if lines and all(map(_TWO_NUMBERS.search, lines)):
+        log.warning(
+            "%s: the lines end in several numbers, of which the last is the count; cut the others away",
+            stream.name,
+        )
+
+
+def _require_characters(name: str, vocabulary: Vocabulary, unigrams: Unsigned) -> None:
+    for index in (np.flatnonzero(unigrams[len(MARKS) :]) + len(MARKS)).tolist():
+        token = vocabulary.lexicon.word(index)
+        if len(vocabulary.word(index)) > 1 and token != SPACE_TOKEN:
+            raise DataError(
+                f"{name}: {shown(token)} is no character; drop --chars, or count the text with it"
+            )
+
+
 def read_text_counts(
     stream: Stream, settings: TextSettings, encoding: str | None, work: Workspace
 ) -> NgramCounts:
     """Read counts in any order. Repeated lines add up; lower orders that are missing are worked out."""
+    _notice_columns(stream)
     vocabulary, ids, orders, values = _read_lines(stream, settings, encoding)
     check_total(stream.name, values)
     starts = np.cumsum(orders, dtype=np.int64) - orders
@@ -91,5 +122,7 @@ def read_text_counts(
         for shorter in (trie.levels[k].contexts(), trie.suffix(k, work).astype(np.int64)):
             extended = sum_at(shorter, columns[k], trie.sizes[k - 1], np.uint64)
             columns[k - 1] = np.maximum(columns[k - 1], extended)
+    if settings.chars:
+        _require_characters(stream.name, vocabulary, columns[0])
     dtype = unsigned_for(int(columns[0].sum()))
     return NgramCounts(vocabulary, trie, [column.astype(dtype) for column in columns])

@@ -64,7 +64,7 @@ def typed_words(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> tuple[V
     return typed, _split_again(batch, typed, reader).ids
 
 
-class _UnknownWords:
+class UnknownWords:
     """Watches for text that does not suit the model."""
 
     def __init__(self, vocabulary: Vocabulary, reader: Reader) -> None:
@@ -110,7 +110,7 @@ def score_text(
     records: Records | None = None,
 ) -> Iterator[R]:
     """Yield task(scored batch) for the whole text. A session sees the batches one after another."""
-    vocabulary, unknown = model.vocabulary, _UnknownWords(model.vocabulary, reader)
+    vocabulary, unknown = model.vocabulary, UnknownWords(model.vocabulary, reader)
     blocks = reader.blocks(inputs, vocabulary.settings.chars or records is not None)
     if records is not None:
         blocks = records.blocks(blocks)

@@ -49,4 +49,6 @@ def check_number(name: str, value: object, low: float, high: float = math.inf, e
         wanted = f"at least {low:g}" if ends[0] == "[" else f"above {low:g}"
         if high < math.inf:
             wanted += f" and at most {high:g}" if ends[1] == "]" else f" and below {high:g}"
+        else:
+            wanted += " and finite" * (x == math.inf)
         raise UsageError(f"{name} must be {wanted}, not {value}")

@@ -1,5 +1,6 @@
 """Temporary files. They have no names, so that nothing is left behind however the process ends."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,9 +36,10 @@ class TemporaryFolder:
         try:
             yield path
         except OSError as error:
+            remedy = "make room there, or " * (error.errno in (errno.ENOSPC, errno.EDQUOT))
             raise FileError(
                 f"{path}: cannot write temporary files: {error.strerror or error}; "
-                "make room there, or name another folder with --temp-dir"
+                f"{remedy}name another folder with --temp-dir"
             ) from error
 
     def open(self) -> IO[bytes]:

@@ -1,6 +1,7 @@
 """Where the work runs, and where its columns live."""
 
 import os
+import resource
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,6 +21,7 @@ W = TypeVar("W", bound="Workspace")
 
 CACHE_LINE = 64
 _UNLIMITED = 1 << 60
+_ADDRESSES_A_THREAD = 192 << 20  # Its stack and its heap reserve 72M of `ulimit -v`, used or not.
 
 
 def available_cores() -> int:
@@ -45,6 +47,8 @@ class Workspace:
         if threads is not None:
             check_integer("threads", threads, 1, MAX_THREADS)
         self.threads = min(available_cores(), MAX_THREADS) if threads is None else int(threads)
+        if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            self.threads = max(1, min(self.threads, addresses // _ADDRESSES_A_THREAD))
         self.folder = TemporaryFolder(None)
         self._pool: ThreadPoolExecutor | None = None
 

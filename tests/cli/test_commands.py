@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import click
 import pytest
@@ -88,6 +89,7 @@ def test_prune_is_typed_as_for_lmplz():
         ("train-kn --discount 1.5 -o x", "at most 1"),
         ("train-mkn --valid - -o x", "only once"),
         ("train-mkn text --arpa out.arpa", "-o out.arpa"),
+        ("train-mkn -order 5", "--order"),
         ("train", "train-mkn"),
         ("evl", "eval"),
     ],
@@ -95,6 +97,28 @@ def test_prune_is_typed_as_for_lmplz():
 def test_a_wrong_call_gets_a_hint(args, hint):
     code, message = invoke(*args.split())
     assert code == 2 and hint in message
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [
+        ("train-mkn text.txt --prune 0 0 1 1", "4 pruning thresholds"),
+        ("train-hpy text.txt --checkpoint model.lm", "not a checkpoint"),
+        ("train-hpyd text.txt --counts", "give the text"),
+        ("score model.arpa text.txt --into lm", "add --field"),
+        ("eval model.arpa missing.txt", "missing.txt: cannot read"),
+    ],
+)
+def test_a_mistake_shows_before_the_work(args, cause, files):
+    with mock.patch("lmkit.load") as load, mock.patch("lmkit.api.training.collect") as collect:
+        assert cause in invoke(*args.split(), "-o", "out")[1]
+    assert not load.called and not collect.called
+
+
+def test_a_warning_is_one_line_whatever_the_name():
+    Path("a\nb").write_bytes(b"caf\xe9\n")
+    (line,) = run("count", "-q", "a\nb").stderr.splitlines()
+    assert line.startswith(b"lmkit: warning: a\\nb:1: ")
 
 
 def numeric_options():

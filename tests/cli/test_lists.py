@@ -1,5 +1,6 @@
 """Options that take several numbers, and help that differs among the trainers."""
 
+from pathlib import Path
 from unittest import mock
 
 import pytest
@@ -20,6 +21,7 @@ from helpers import invoke
 )
 def test_every_list_is_written_alike(use, form):
     command, name = use.split()
+    Path("a.txt").touch()
     with mock.patch(
         "lmkit.mix" if command == "mix" else "lmkit.train", side_effect=BrokenPipeError
     ) as called:

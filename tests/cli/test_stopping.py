@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from fuzz.sanitizer import SANITIZED
-from helpers import LMKIT, SAMPLES, limited, refused, run, saved
+from helpers import LMKIT, SAMPLES, limited, refused, run, sample_lines, saved
 
 import lmkit
 
@@ -94,6 +94,13 @@ class TestUnderAnAddressSpaceLimit:
     def test_memory_follows_the_data(self):
         done = run("train-mkn", "-n", 5, stdin=b"a b c\n" * 10, preexec_fn=limited(500 << 20))
         assert done.stdout == saved(lmkit.train(["a b c"] * 10, order=5))
+
+    def test_many_threads_do_not_use_it_up(self):
+        text = sample_lines("train", 10)
+        done = run(
+            "train-plre", "--threads", 64, stdin="\n".join(text).encode(), preexec_fn=limited(500 << 20)
+        )
+        assert done.stdout == saved(lmkit.train(text, "plre"))
 
     def test_running_out_is_one_line(self):
         words = b"".join(b"%d " % i + b"x" * 1000 + b"%d\n" % i for i in range(150_000))

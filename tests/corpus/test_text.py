@@ -4,12 +4,12 @@ import bz2
 import codecs
 import gzip
 import io
-import logging
 import lzma
+import tarfile
 from pathlib import Path
 
 import pytest
-from helpers import arpa_of, saved
+from helpers import SAMPLES, arpa_of, saved, warnings
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -53,10 +53,6 @@ def words_of(data, **options):
         b"<s>",
         b"</s>",
     }
-
-
-def warnings(caplog):
-    return [record.getMessage() for record in caplog.records if record.levelno == logging.WARNING]
 
 
 @pytest.mark.parametrize("chars", [False, True])
@@ -139,20 +135,23 @@ def test_vocabulary_limits():
     assert words_of(text, vocab=["b", "z"]) == {b"<unk>", b"b", b"z"}
 
 
-@pytest.mark.parametrize(
-    "listing",
-    [
-        b"b\nz\n",
-        b"\xef\xbb\xbfb\r\n\r\nz",
-        b"<s>\n</s>\n<unk>\nb\nz\nb\n",
-        b"b 1\nz 2\n",
-        b"b z\n",
-        b"<eps>\t0\n<s>\t1\nb\t2\nz\t3\n#0\t4\n",
-    ],
-)
-def test_forms_of_word_lists(listing):
-    Path("words").write_bytes(listing)
-    assert words_of(b"a b\n", vocab="words") == {b"<unk>", b"b", b"z"}
+def archived(form):
+    file = io.BytesIO()
+    with tarfile.open(fileobj=file, mode="w:gz", format=form) as archive:
+        archive.add(SAMPLES / "train.txt", "train.txt")
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("form", [tarfile.GNU_FORMAT, tarfile.PAX_FORMAT])
+def test_an_archive_is_neither_text_nor_a_model(form):
+    data = archived(form)
+    for use in (lmkit.count, lmkit.load):
+        with pytest.raises(lmkit.DataError, match=r"this is an archive.*unpack it"):
+            use(io.BytesIO(data))
+
+
+def test_one_nul_does_not_make_a_short_text_binary(caplog):
+    assert words_of(b"a\0b\n") == {b"a", b"b"} and "NUL" in warnings(caplog)[0]
 
 
 @pytest.mark.parametrize(
@@ -161,7 +160,7 @@ def test_forms_of_word_lists(listing):
         (b"", "there is no text"),
         (b" \n\n<s> </s>\n", "there is no text"),
         (bytes(range(256)), "a binary file"),
-        (b"PK\x03\x04 a zip file", "a binary file"),
+        (b"PK\x03\x04 a zip file", "an archive"),
         (CLEAN.encode("utf-16-le"), "--encoding utf-16-le"),
         (gzip.compress(RAW)[:-9], "cut short"),
         (lzma.compress(RAW)[:20] + b"x" * 50, "damaged"),
@@ -214,12 +213,6 @@ def test_a_mistyped_path_is_no_sentence(other):
     Path("a.txt").write_bytes(RAW)
     with pytest.raises(lmkit.FileError, match=f"^{other}: cannot read"):
         lmkit.count(["a.txt", other])
-
-
-def test_an_iterator_of_file_names_warns(caplog):
-    Path("a.txt").write_bytes(RAW)
-    lmkit.count(iter(["a.txt"]))
-    assert "pass a list" in warnings(caplog)[0]
 
 
 def test_text_counts_are_no_text(caplog):

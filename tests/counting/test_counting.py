@@ -1,6 +1,7 @@
 """Counting, against a dictionary: in one sort, in runs, and from counts files."""
 
 import gzip
+import io
 from collections import Counter
 from pathlib import Path
 
@@ -151,3 +152,27 @@ def test_what_is_no_count_is_refused(spelling):
     Path("counts").write_text(f"a\t1\nb\t{spelling}\n")
     with pytest.raises(lmkit.DataError, match=r"^counts:2: .* a whole count"):
         lmkit.count("counts", counts=True)
+
+
+@pytest.mark.parametrize("method", ["kn", "mkn", "hpy", "plre"])
+def test_text_counts_keep_their_empty_orders(method):
+    lmkit.count(["a b", "b"], 6).save("short", text=True)
+    assert saved(lmkit.train("short", method, 6, counts=True)) == saved(lmkit.train(["a b", "b"], method, 6))
+    lmkit.count(["a b", "b a c"], 4).save("cut", text=True)
+    with pytest.raises(lmkit.DataError, match="too low for order 6"):
+        lmkit.train("cut", method, 6, counts=True)
+
+
+def test_counts_of_words_are_no_counts_of_characters():
+    chars = lmkit.count(["é b"], chars=True, vocab=["é", "b", "unseen"])
+    text = saved(chars, text=True)
+    assert saved(lmkit.count(io.BytesIO(text), counts=True, chars=True)) == saved(chars)
+    with pytest.raises(lmkit.DataError, match="'the' is no character; drop --chars"):
+        lmkit.count(io.BytesIO(b"a\t3\nthe\t2\n"), counts=True, chars=True)
+
+
+def test_several_columns_of_numbers_warn(caplog):
+    lmkit.count(io.BytesIO(b"in 1990\t12\n"), counts=True)
+    assert not caplog.messages
+    lmkit.count(io.BytesIO(b"the cat\t1990\t12\t3\n"), counts=True)
+    assert "several numbers" in caplog.text

@@ -3,13 +3,17 @@
 import itertools
 import os
 import subprocess
+import sys
 
 import pytest
-from helpers import LMKIT, SAMPLES, limited
+from helpers import SAMPLES, limited
 
 import lmkit
 
 _STEP_BYTES = 700 << 10
+# A small limit would allow just one thread, so the limit is large and most of it is taken.
+_TAKEN = 600 << 20
+_LAUNCHER = f"import mmap; from lmkit.__main__ import main; taken = mmap.mmap(-1, {_TAKEN}); main()"
 _COMMANDS = [
     "count -n 5 {train} --text -o out.gz",
     "train-kn -n 5 {train} --threads 16 -o out.arpa.zst",
@@ -39,8 +43,9 @@ def paths(tmp_path_factory):
 
 @pytest.mark.parametrize("command", _COMMANDS, ids=lambda command: command.split()[0])
 def test_a_command_ends_in_its_result_or_in_one_line(command, paths):
-    args, results = [*LMKIT, *(word.format(**paths) for word in command.split()), "-q"], []
-    for limit in itertools.count(120 << 20, _STEP_BYTES):
+    args = [sys.executable, "-c", _LAUNCHER, *(word.format(**paths) for word in command.split()), "-q"]
+    results = []
+    for limit in itertools.count(_TAKEN + (120 << 20), _STEP_BYTES):
         done = subprocess.run(args, capture_output=True, text=True, timeout=120, preexec_fn=limited(limit))
         said = [line for line in done.stderr.splitlines() if not line.startswith("lmkit: warning")]
         if done.returncode:

@@ -10,7 +10,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from helpers import LMKIT, SAMPLES, arpa_of, limited, refused, run
+from helpers import LMKIT, SAMPLES, arpa_of, limited, refused, run, saved
 
 import lmkit
 from lmkit.corpus.streams import open_stream
@@ -153,3 +153,26 @@ def test_a_text_file_object_takes_text():
     for wrong in (lambda: model.save(None), lambda: lmkit.info(model)):
         with pytest.raises(lmkit.UsageError, match="a path or a binary file"):
             wrong()
+
+
+def test_a_closed_trace_does_not_cost_the_model():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [*LMKIT, "train-hpy", TEXT, "-q", "--samples", "2", "--trace", "-", "-o", "model.lm"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert done.returncode == 0 and done.stderr.endswith(b"training goes on without a trace\n")
+    assert Path("model.lm").read_bytes() == saved(lmkit.train(TEXT, "hpy", samples=2))
+
+
+@pytest.mark.parametrize("stream", [0, 1, 2])
+def test_a_closed_standard_stream_does_not_harm_the_model(stream):
+    args = "train-hpy", TEXT, "--samples", 2, "--trace", "/dev/stderr", "-o", "model.lm"
+    run(*args, preexec_fn=lambda: os.close(stream))
+    assert Path("model.lm").read_bytes() == saved(lmkit.train(TEXT, "hpy", samples=2))
+
+
+def test_a_closed_standard_stream_fails_where_it_is_needed():
+    assert "standard input: cannot read" in refused("count", "-o", "x", preexec_fn=lambda: os.close(0))
+    assert "standard output: cannot write" in refused("count", TEXT, preexec_fn=lambda: os.close(1))
+    assert run("info", "missing", code=1, preexec_fn=lambda: os.close(2)).stdout == b""

@@ -47,6 +47,9 @@ def command(
     Writes exactly one line for each, as it arrives: log10 probability, perplexity, tokens and unknown
     words, separated by tabs. The default TEXT is standard input.
     """
+    from lmkit.models.scoring import ScoreFormat
+
+    ScoreFormat(*(settings[name] for name in ("json", "with_text", "words", "field", "into")))  # checks them
     cache = adapting.CacheChoice.take(settings)
     source = options.paths_or_stdin(texts)
     settings.update(bos=not no_bos, eos=not no_eos)

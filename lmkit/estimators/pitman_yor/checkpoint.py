@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 import lmkit
-from lmkit.corpus.streams import Kind, Path, identify, open_stream
+from lmkit.corpus.streams import Path
 from lmkit.corpus.tokens import Corpus
-from lmkit.errors import DataError
 from lmkit.estimators import Job
 from lmkit.estimators.pitman_yor.options import Sampling
 from lmkit.formats import ngrams
 from lmkit.formats.container import Container, write_container
-from lmkit.formats.models import CHECKPOINT_KIND
+from lmkit.formats.models import CHECKPOINT_KIND, open_checkpoint, unfit_checkpoint
 from lmkit.formats.output import open_output
 from lmkit.runtime.arrays import Array
 
@@ -67,17 +66,11 @@ class Checkpoint:
         }
         self._next_write = 0.0
 
-    def _refusal(self, cause: str) -> DataError:
-        return DataError(f"{self._path}: {cause}; name another checkpoint, or delete this file to start anew")
-
     def read(self, restore: Callable[[Container], None]) -> None:
-        """Pass the file to `restore`, if there is one. An empty file, as mktemp makes it, is none."""
-        if not os.path.exists(self._path) or not os.path.getsize(self._path):
+        """Pass the file to `restore`, if there is one."""
+        container = open_checkpoint(self._path)
+        if container is None:
             return
-        with open_stream(self._path) as stream:
-            container = Container.read(stream) if identify(stream.head()) is Kind.LMKIT else None
-        if container is None or container.kind != CHECKPOINT_KIND:
-            raise self._refusal("this is not a checkpoint")
         with container.parsing():
             ours, theirs = self._header["run"], dict(container.header["run"])
         for name in {**ours, **theirs}:
@@ -85,7 +78,7 @@ class Checkpoint:
                 what = (
                     name if name in ours or name in ("--discount", "--strength", "--dirichlet") else "option"
                 )
-                raise self._refusal(f"this checkpoint is from a run with a different {what}")
+                raise unfit_checkpoint(self._path, f"this checkpoint is from a run with a different {what}")
         container.verify(self._work)
         restore(container)
 

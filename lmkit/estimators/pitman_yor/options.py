@@ -8,6 +8,7 @@ from typing import Any
 from lmkit.corpus.streams import Path
 from lmkit.errors import UsageError
 from lmkit.estimators import Estimator
+from lmkit.formats.models import open_checkpoint
 from lmkit.formats.output import open_output
 from lmkit.runtime.limits import MAX_CHAINS, check_integer, check_number, listed
 
@@ -64,6 +65,8 @@ class Sampling(Estimator):
             if path is not None and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
                 with open_output(path, inputs, trial=True):
                     pass
+        if self.checkpoint is not None:
+            open_checkpoint(os.fspath(self.checkpoint))
 
     def fixed(self, k: int) -> Fixed:
         """Return the discount and strength of order k + 1, each None unless an option fixes it."""

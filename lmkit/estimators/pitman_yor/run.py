@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from lmkit.estimators.pitman_yor.chain import Chain, Steps
 from lmkit.estimators.pitman_yor.checkpoint import Checkpoint
 from lmkit.estimators.pitman_yor.options import Sampling
 from lmkit.formats.container import Container
-from lmkit.formats.output import open_output
+from lmkit.formats.output import Output, open_output
 from lmkit.runtime.arrays import Array, Doubles
 from lmkit.runtime.limits import check_integer
 from lmkit.runtime.messages import log, progress
@@ -48,6 +48,21 @@ def advance(tasks: list[Steps], work: Workspace) -> None:
 def _trace_lines(sweep: int, reports: Doubles) -> bytes:
     rows = ([sweep, chain, *values] for chain, values in enumerate(reports.tolist(), 1))
     return "".join("\t".join(f"{value:.10g}" for value in row) + "\n" for row in rows).encode()
+
+
+class _Trace:
+    """A reader that has seen enough must not cost the model."""
+
+    def __init__(self, output: Output | None) -> None:
+        self._output = output
+
+    def write(self, lines: bytes) -> None:
+        if self._output is not None:
+            try:
+                self._output.write(lines)
+            except BrokenPipeError:
+                log.warning("%s: the reader has gone; training goes on without a trace", self._output.name)
+                self._output = None
 
 
 class _Run:
@@ -90,23 +105,22 @@ class _Run:
 
 def run_chains(sampler: Sampler, options: Sampling, job: Job) -> None:
     """Run all sweeps, or those that a checkpoint has left."""
-    run, checkpoint, trace = _Run(sampler, options, job), None, None
+    run, checkpoint = _Run(sampler, options, job), None
     if options.checkpoint is not None:
         checkpoint = Checkpoint(options.checkpoint, sampler.method, options, job)
         checkpoint.read(run.restore)
-    with ExitStack() as stack:
-        if options.trace is not None:
-            trace = stack.enter_context(open_output(options.trace))
-            trace.write("\t".join(["sweep", "chain", *run.columns]).encode() + b"\n")
-            for sweep, reports in enumerate(run.reports, 1):
-                trace.write(_trace_lines(sweep, reports))
+    with nullcontext() if options.trace is None else open_output(options.trace) as output:
+        trace = _Trace(output)
+        trace.write("\t".join(["sweep", "chain", *run.columns]).encode() + b"\n")
+        for sweep, reports in enumerate(run.reports, 1):
+            trace.write(_trace_lines(sweep, reports))
         for name, start, stop in (("finding topics", -sampler.warm_up, 0), ("sampling", 0, run.last)):
             if run.done >= stop:
                 continue
             with progress(name, stop - start, "sweep", run.done - start) as bar:
                 while run.done < stop:
                     run.sweep()
-                    if trace is not None and run.reports:
+                    if run.reports:
                         trace.write(_trace_lines(run.done, run.reports[-1]))
                     if checkpoint is not None and (checkpoint.due or run.done == run.last):
                         checkpoint.write(run.state)
