@@ -42,9 +42,9 @@ def name_mapping(uintptr_t start, uintptr_t size, name):
     add_mapped(start, size, name.replace("\n", "\\n").encode("utf-8", "backslashreplace"))
 
 
-def can_allocate(size_t size):
-    """Whether the process's limits allow so many more bytes. This touches no memory."""
-    cdef void* start = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
+def can_allocate(size_t size, bint writable=True):
+    """Whether the limits allow so many more bytes. `ulimit -d` counts only writable ones."""
+    cdef void* start = mmap(NULL, size, PROT_READ | PROT_WRITE * writable, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
     if start != MAP_FAILED:
         munmap(start, size)
     return start != MAP_FAILED

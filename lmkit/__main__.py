@@ -8,7 +8,8 @@ from typing import NoReturn
 
 from lmkit import Error
 
-_START_BYTES = 110 << 20  # With less to spare, importing NumPy can crash or hang.
+# With less to spare, importing NumPy can crash or hang.
+_START_ADDRESSES, _START_DATA = 100 << 20, 52 << 20
 
 
 def _hold_closed_streams() -> None:
@@ -30,7 +31,7 @@ def main() -> NoReturn:
         sys.exit(f"lmkit: error: {error}")
     stopping.explain_faults()
     stopping.exit_on_signals()
-    if not stopping.can_allocate(_START_BYTES):
+    if not (stopping.can_allocate(_START_ADDRESSES, writable=False) and stopping.can_allocate(_START_DATA)):
         sys.exit(
             "lmkit: error: too little memory to start; raise the limit (ulimit -v or -d) to 200M or more"
         )

@@ -196,7 +196,9 @@ class Model:
         A topic model and the cache take the sentences as running text, in which an empty one is a break.
         """
         if not is_list(sentences):
-            raise UsageError("score_batch takes a list of sentences; score takes one")
+            raise UsageError(
+                f"score_batch takes a list of sentences, not {type(sentences).__name__}; score takes one"
+            )
         reader = Reader(keep_empty=True, bos=bos, eos=eos)
         with self._workspace() as work:
             parts = score_text(

@@ -123,8 +123,10 @@ def _files(inputs: list[Input]) -> set[str]:
 
 
 def _is_surely_text(item: Input) -> bool:
-    """Whether an input cannot bring an order of its own. A pipe can be read only once, so it might."""
+    """Whether an input cannot bring an order of its own. What can be read only once might."""
     if isinstance(item, (str, os.PathLike)) and item != "-" and os.path.isfile(item):
+        if os.path.abspath(item).startswith("/dev/"):  # On macOS, /dev/stdin shares its position.
+            return False
         with open_stream(item) as stream:
             return identify(stream.head()) is not Kind.LMKIT
     return isinstance(item, Sentences)

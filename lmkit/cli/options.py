@@ -65,7 +65,7 @@ def _set_up_messages(context: click.Context, _: click.Parameter, quiet: bool) ->
 def _not_an_order(_context: click.Context, _parameter: click.Parameter, path: str) -> str:
     if re.fullmatch(r"[0-9]+", path):
         raise click.UsageError(f"-o names the output; for the order use -n {path}, or for a file ./{path}")
-    if path == "rder":
+    if path.partition("=")[0] == "rder":
         raise click.UsageError("-order is read as -o rder; write --order or -n")
     return path
 

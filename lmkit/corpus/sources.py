@@ -121,7 +121,10 @@ def inputs_of(source: "Source | Sentences") -> list[Input]:
     if isinstance(source, (str, os.PathLike)):
         source = Paths([source])
     if not is_list(source):
-        raise UsageError(f"text is a path, paths or an iterable of sentences, not {type(source).__name__}")
+        raise UsageError(
+            f"text is a path, paths or an iterable of sentences, not {type(source).__name__}; "
+            "pass a list of the sentences"
+        )
     if not isinstance(source, (list, tuple)):  # Path.glob gives an iterator of paths.
         from itertools import chain, islice
 

@@ -225,7 +225,7 @@ def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
 def unreadable(name: str, error: OSError) -> FileError:
     remedy = "name the files in it" if isinstance(error, IsADirectoryError) else "check the path"
     if error.errno == errno.ENAMETOOLONG:
-        name, remedy = f"{name[:40]!r}...", "a string is a path, so put sentences in a list"
+        name, remedy = f"{name[:40]!r}...", "give a path, not the text itself"
     return FileError(f"{name}: cannot read: {describe(error)}; {remedy}")
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 
@@ -19,11 +20,14 @@ from lmkit.runtime.workspace import Workspace
 _NUMBER = re.compile(rb"[-+]?\.?[0-9][0-9,.]*([eE][-+]?[0-9]+)?")
 
 
-def _word_column(lexicon: Lexicon, ids: Ids, ends: Nodes, lengths: Nodes) -> Ids | None:
+def _word_column(name: str, lexicon: Lexicon, ids: Ids, ends: Nodes, lengths: Nodes) -> Ids | None:
     """Return the words of `word number` lines (Kaldi, SentencePiece) or `number word` lines (uniq -c).
 
-    The first line may be the columns' titles, and a few may lack their number.
+    The first line may be the columns' titles, and one in ten may lack its number.
     """
+
+    def is_count(word: int) -> bool:
+        return lexicon.word(word).isdigit()
 
     def is_number(word: int) -> bool:
         return bool(_NUMBER.fullmatch(lexicon.word(word)))
@@ -33,12 +37,14 @@ def _word_column(lexicon: Lexicon, ids: Ids, ends: Nodes, lengths: Nodes) -> Ids
         return None
     # The lines of <s>, </s> and the empty string have lost their word, and hold just the number.
     alone = ones[[not is_number(word) for word in ones.tolist()]]
-    if len(ones) - len(alone) > 3:
+    if len(ones) - len(alone) > 3 or len(alone) > 1 + len(twos) // 10:
         return None
-    if len(twos) > 2 and lengths[0] == 2 and not any(map(is_number, ids[twos[0] - 2 : twos[0]])):
-        twos = twos[1:]
-    for numbers, words in ((ids[twos - 1], ids[twos - 2]), (ids[twos - 2], ids[twos - 1])):
-        if all(map(is_number, np.unique(numbers).tolist())):
+    titled = len(twos) > 2 and lengths[0] == 2 and not any(map(is_number, ids[twos[0] - 2 : twos[0]]))
+    left, right = (ids[twos[int(titled) :] - back] for back in (2, 1))
+    for test, (words, numbers) in product((is_count, is_number), ((left, right), (right, left))):
+        if all(map(test, np.unique(numbers).tolist())):
+            if titled:
+                log.warning("%s: the first line has no number, and is left out as the columns' titles", name)
             return np.concatenate([words, alone])
     return None
 
@@ -62,7 +68,7 @@ def read_word_list(source: Path | Iterable[str], settings: TextSettings, encodin
     ends = np.flatnonzero(ids == EOS)
     lengths = np.diff(ends, prepend=-1) - 2
     if (lengths > 1).any():
-        column = _word_column(lexicon, ids, ends, lengths)
+        column = _word_column(names_of(inputs), lexicon, ids, ends, lengths)
         if column is not None:
             ids = _without_kaldi_symbols(lexicon, column)
         elif len(ends) > 1:

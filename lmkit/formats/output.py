@@ -103,7 +103,7 @@ def _refuse_input(path: str, status: os.stat_result, inputs: Iterable[Any]) -> N
         try:
             is_path = isinstance(source, (str, os.PathLike))
             theirs = os.stat((0 if source == "-" else source) if is_path else source.fileno())
-        except (OSError, ValueError, AttributeError):  # It is no file, or reading it will say what is wrong.
+        except Exception:  # It is no file, or reading it will say what is wrong.
             continue
         if stat.S_ISREG(status.st_mode) and os.path.samestat(status, theirs):
             raise UsageError(f"{path}: the output is also an input; write to another file")

@@ -90,7 +90,10 @@ class UnknownWords:
         for change, case in ((str.lower, "lower"), (str.upper, "upper")):
             if 2 * sum(self._vocabulary.index(change(word)) > EOS for word in words) > len(words):
                 return f"the model's words are in {case} case, so convert the text"
-        return "check that the text has the case, tokenisation and encoding of the training text"
+        return (
+            "check that the text has the case, tokenisation and encoding of the training text, "
+            "and that the vocabulary is not too small"
+        )
 
     def warn(self, inputs: list[Input]) -> None:
         if self._example is not None and 2 * self._unknown > self._words:

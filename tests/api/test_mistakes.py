@@ -48,7 +48,7 @@ def test_a_record_is_not_its_keys(use, chars):
             lambda: lmkit.train(io.TextIOWrapper(io.BytesIO(b"caf\xe9\n"), "utf-8")),
             "not utf-8; pass the path",
         ),
-        (lambda: lmkit.train("a b " * 2000), "^.{,150}put sentences in a list$"),
+        (lambda: lmkit.train("a b " * 2000), "^.{,150}not the text itself$"),
         (lambda: lmkit.load("a\0b"), "is no path"),
         (lambda: lmkit.train(TEXT).save("a\0b"), "no file name"),
     ],

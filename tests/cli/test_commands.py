@@ -90,6 +90,7 @@ def test_prune_is_typed_as_for_lmplz():
         ("train-mkn --valid - -o x", "only once"),
         ("train-mkn text --arpa out.arpa", "-o out.arpa"),
         ("train-mkn -order 5", "--order"),
+        ("train-mkn -order=5", "--order"),
         ("train", "train-mkn"),
         ("evl", "eval"),
     ],

@@ -109,7 +109,7 @@ class TestUnderAnAddressSpaceLimit:
     @pytest.mark.parametrize("kind", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
     def test_too_little_to_start_is_one_line_whose_remedy_works(self, kind):
         args = "train-mkn", SAMPLES / "valid.txt"
-        assert "200M or more" in refused(*args, preexec_fn=limited(60 << 20, kind))
+        assert "200M or more" in refused(*args, preexec_fn=limited(40 << 20, kind))
         assert run(*args, preexec_fn=limited(200 << 20, kind)).stdout
 
     @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ LISTS = {
     "kaldi": b"<eps>\t0\n<s>\t1\nb\t2\nz\t3\n#0\t4\n</s>\t5\n",
     "uniq": b"      2 \n     12 b\n      3 z\n",
     "sentencepiece": b"<unk>\t0\n<s>\t0\n</s>\t0\nb\t-3.1\nz\t-1e-3\n",
-    "titles": b"word\tcount\nb\t1,200\nz\t2\n",
+    "thousands": b"b\t1,200\nz\t2\n",
     "a-number-missing": b"<unk>\t2\nb\t1\nz\n",
 }
 
@@ -37,9 +37,21 @@ def test_forms_of_word_lists(form, caplog):
     assert not about_words(caplog)
 
 
-def test_numbers_and_phrases_in_a_plain_list_are_words(caplog):
-    assert vocabulary(["a"], vocab=["a", "1990", "apollo 11"]) == {"a", "1990", "apollo", "11"}
+@pytest.mark.parametrize(
+    "lines", [["a", "1990", "apollo 11"], ["a", "b", "apollo 11", "route 66", "dos 3.1"]]
+)
+def test_numbers_and_phrases_in_a_plain_list_are_words(lines, caplog):
+    assert vocabulary(["a"], vocab=lines) == set(" ".join(lines).split())
     assert "several words" in about_words(caplog)[0]
+
+
+def test_titles_are_left_out_with_a_warning(caplog):
+    assert vocabulary(["b"], vocab=["word count", "b 2", "z 1"]) == {"b", "z"}
+    assert "titles" in about_words(caplog)[0]
+
+
+def test_words_may_look_like_numbers():
+    assert vocabulary(["3.5"], vocab=["12 3.5", "7 1,000"]) == {"3.5", "1,000"}
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def paths(tmp_path_factory):
 def test_a_command_ends_in_its_result_or_in_one_line(command, paths):
     args = [sys.executable, "-c", _LAUNCHER, *(word.format(**paths) for word in command.split()), "-q"]
     results = []
-    for limit in itertools.count(_TAKEN + (120 << 20), _STEP_BYTES):
+    for limit in itertools.count(_TAKEN + (110 << 20), _STEP_BYTES):
         done = subprocess.run(args, capture_output=True, text=True, timeout=120, preexec_fn=limited(limit))
         said = [line for line in done.stderr.splitlines() if not line.startswith("lmkit: warning")]
         if done.returncode:
