@@ -1,7 +1,6 @@
 """Where the work runs, and where its columns live."""
 
 import os
-import resource
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,6 +13,7 @@ from lmkit._core import columns
 from lmkit.runtime.arrays import Array, Ids, Unsigned
 from lmkit.runtime.limits import MAX_THREADS, check_integer
 from lmkit.runtime.temporary import TemporaryFolder
+from lmkit.runtime.threads import affordable_threads, new_pool
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -21,7 +21,6 @@ W = TypeVar("W", bound="Workspace")
 
 CACHE_LINE = 64
 _UNLIMITED = 1 << 60
-_ADDRESSES_A_THREAD = 192 << 20  # Its stack and its heap reserve 72M of `ulimit -v`, used or not.
 
 
 def available_cores() -> int:
@@ -46,9 +45,9 @@ class Workspace:
     def __init__(self, threads: int | None = None) -> None:
         if threads is not None:
             check_integer("threads", threads, 1, MAX_THREADS)
-        self.threads = min(available_cores(), MAX_THREADS) if threads is None else int(threads)
-        if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            self.threads = max(1, min(self.threads, addresses // _ADDRESSES_A_THREAD))
+        self.threads = affordable_threads(
+            min(available_cores(), MAX_THREADS) if threads is None else int(threads)
+        )
         self.folder = TemporaryFolder(None)
         self._pool: ThreadPoolExecutor | None = None
 
@@ -61,9 +60,9 @@ class Workspace:
             self._pool = None
 
     def _submit(self, task: Callable[[T], R], item: T) -> Future[R]:
-        if self._pool is None:
-            self._pool = ThreadPoolExecutor(self.threads, "lmkit")
         try:
+            if self._pool is None:
+                self._pool = new_pool(self.threads)
             return self._pool.submit(task, item)
         except RuntimeError as error:  # A thread's stack could not be mapped.
             raise MemoryError(str(error)) from None
