@@ -36,12 +36,14 @@ def test_commands_run(page):
     for split, lines in (("train", 400), ("valid", 50), ("test", 100)):
         Path(f"{split}.txt").write_text(short_text(split, lines), encoding="utf-8")
     Path("bin").mkdir()
+    environment = {**os.environ, "PATH": f"{Path('bin').absolute()}:{os.environ['PATH']}"}
+    # Only Python gets the runtime of `make sanitize`, which stops GNU split for its own use of aligned_alloc.
+    python = f"LD_PRELOAD={shlex.quote(environment.pop('LD_PRELOAD', ''))} exec {shlex.quote(sys.executable)}"
     for name, command in (("lmkit", "-m lmkit"), ("python", "")):
-        Path("bin", name).write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} {command} "$@"\n')
+        Path("bin", name).write_text(f'#!/bin/sh\n{python} {command} "$@"\n')
         Path("bin", name).chmod(0o755)
     Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     script = "\n".join([*blocks(page, "sh"), "python page.py"])
-    environment = {**os.environ, "PATH": f"{Path('bin').absolute()}:{os.environ['PATH']}"}
     done = subprocess.run(
         ["bash", "-ec", script], stdin=subprocess.DEVNULL, capture_output=True, env=environment
     )
