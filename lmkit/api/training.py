@@ -132,6 +132,15 @@ def _is_surely_text(item: Input) -> bool:
     return isinstance(item, Sentences)
 
 
+def _check_default_order(estimator: Estimator, inputs: list[Input]) -> None:
+    """Refuse options that rule the default order out, unless a counts file may bring another."""
+    try:
+        estimator.check_order(DEFAULT_ORDER)
+    except UsageError:
+        if all(map(_is_surely_text, inputs)):
+            raise
+
+
 def train(
     source: Source | Counts,
     method: str = "mkn",
@@ -154,8 +163,8 @@ def train(
     """
     training = Training.of(method, order, seed, options)
     inputs, how = inputs_of(_as_source(source)), training.shared.counting(order)
-    if order is None and not how.text_counts and all(map(_is_surely_text, inputs)):
-        training.estimator.check_order(DEFAULT_ORDER)
+    if order is None and not how.text_counts:
+        _check_default_order(training.estimator, inputs)
     held_out = [] if valid is None else inputs_of(valid)
     training.estimator.check_outputs([*inputs, training.shared.vocab, *held_out])
     for path in _files(held_out) & _files(inputs):

@@ -127,6 +127,11 @@ def test_counts_past_32_bits_add_up():
     assert np.isclose(lmkit.train(["big.counts"] * 3).distribution("a").sum(), 1)
 
 
+def test_options_may_count_on_the_order_of_a_counts_file():
+    lmkit.count(["a b c d"], 4).save("four.counts")
+    assert lmkit.train("four.counts", prune=[0, 0, 0, 1]).order == 4
+
+
 def test_counts_that_disagree_are_refused():
     lmkit.count(["a b"], 2).save("words.counts")
     lmkit.count(["a b"], 2, chars=True).save("chars.counts")
