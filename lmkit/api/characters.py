@@ -3,14 +3,14 @@
 from itertools import count
 
 from lmkit.corpus.sources import Sentence, encode_sentence, is_list
-from lmkit.corpus.vocabulary import BOS, MARKS, SPACE_TOKEN, UNK, Vocabulary
+from lmkit.corpus.vocabulary import BOS, MARKS, SPACE_TOKEN, UNK, Vocabulary, is_character
 
 _PRIVATE_USE = 0xE000
 
 
 def are_tokens(items: list[bytes], vocabulary: Vocabulary) -> bool:
     named = (*MARKS, SPACE_TOKEN, encode_sentence(vocabulary.settings.unk))
-    return all(item in named or len(item.decode("utf-8", "surrogateescape")) == 1 for item in items)
+    return all(item in named or is_character(item) for item in items)
 
 
 def as_text(sentence: Sentence, vocabulary: Vocabulary) -> Sentence:

@@ -1,6 +1,5 @@
 """The options that counting and all trainers share."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -13,6 +12,7 @@ from lmkit.corpus.wordlist import read_word_list
 from lmkit.counting.collect import Counting
 from lmkit.errors import UsageError
 from lmkit.runtime.bounded import BoundedWorkspace
+from lmkit.runtime.limits import check_optional_path
 from lmkit.runtime.memory import capped, parse_size
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
@@ -38,8 +38,7 @@ class CountingOptions:
         for name in ("chars", "keep_empty", "counts"):
             if isinstance(getattr(self, name), str):
                 raise UsageError(f"{name} is True or False, not {getattr(self, name)!r}")
-        if not isinstance(self.temp_dir, (str, os.PathLike, type(None))):
-            raise UsageError(f"temp_dir must be a path, not {self.temp_dir!r}")
+        check_optional_path("temp_dir", self.temp_dir)
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "CountingOptions":

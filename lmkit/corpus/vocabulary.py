@@ -21,6 +21,11 @@ SPACE_TOKEN = b"<space>"
 _OVERREAD = 16  # as in _core/lexicon.pxd
 
 
+def is_character(token: bytes) -> bool:
+    """A byte that is not UTF-8 counts as one, as it does for the tokenizer."""
+    return len(token.decode("utf-8", "surrogateescape")) == 1
+
+
 def lexicon_of(words: Iterable[bytes], growing: bool = False) -> Lexicon:
     words = list(words)
     offsets = np.cumsum([0, *map(len, words)]).astype(np.uint32)

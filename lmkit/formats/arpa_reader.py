@@ -24,6 +24,7 @@ from lmkit.corpus.vocabulary import (
     TextSettings,
     Vocabulary,
     growing_lexicon,
+    is_character,
 )
 from lmkit.counting.rows import rows_at
 from lmkit.counting.trie import Trie, unigram_level
@@ -133,7 +134,7 @@ class _Reader:
         if ids[1:3].tolist() == [BOS, EOS]:
             # lmkit and lmplz start with the unknown word, <s> and </s>, and give <s> the log probability 0.
             first = self._lexicon.word(ids[0])
-            is_token = first == SPACE_TOKEN or (chars and len(first.decode("utf-8", "surrogateescape")) == 1)
+            is_token = first == SPACE_TOKEN or (chars and is_character(first))
             if not is_token and (table[_LOG_PROB].view(np.float32)[1] == 0 or _UNKNOWN.fullmatch(first)):
                 return int(ids[0])
         return max(self._lexicon.find(b"<UNK>"), UNK)

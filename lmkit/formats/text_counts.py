@@ -19,6 +19,7 @@ from lmkit.corpus.vocabulary import (
     TextSettings,
     Vocabulary,
     growing_lexicon,
+    is_character,
 )
 from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.counting.rows import trie_of_rows
@@ -89,7 +90,7 @@ def _notice_columns(stream: Stream) -> None:
 def _require_characters(name: str, vocabulary: Vocabulary, unigrams: Unsigned) -> None:
     for index in (np.flatnonzero(unigrams[len(MARKS) :]) + len(MARKS)).tolist():
         token = vocabulary.lexicon.word(index)
-        if len(vocabulary.word(index)) > 1 and token != SPACE_TOKEN:
+        if not is_character(token) and token != SPACE_TOKEN:
             raise DataError(
                 f"{name}: {shown(token)} is no character; drop --chars, or count the text with it"
             )

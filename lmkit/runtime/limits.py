@@ -1,6 +1,7 @@
 """The stated limits, and checks of arguments. Free of NumPy, so that the command line can use it."""
 
 import math
+import os
 from numbers import Integral, Real
 from typing import Any
 
@@ -27,6 +28,11 @@ def listed(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, (list, tuple)) else [value]
+
+
+def check_optional_path(name: str, value: object) -> None:
+    if value is not None and not isinstance(value, (str, os.PathLike)):
+        raise UsageError(f"{name} must be a path, not {value!r}")
 
 
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> None:

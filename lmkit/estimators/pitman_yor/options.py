@@ -10,7 +10,7 @@ from lmkit.errors import UsageError
 from lmkit.estimators import Estimator
 from lmkit.formats.models import open_checkpoint
 from lmkit.formats.output import open_output
-from lmkit.runtime.limits import MAX_CHAINS, check_integer, check_number, listed
+from lmkit.runtime.limits import MAX_CHAINS, check_integer, check_number, check_optional_path, listed
 
 MAX_SWEEPS = 1_000_000
 MAX_STRENGTH = 1e9
@@ -45,9 +45,8 @@ class Sampling(Estimator):
             discount, strength = self.fixed(k)
             if discount is not None and strength is not None and discount + strength < 1e-6:
                 raise UsageError("with no discount and no strength, unseen words get nothing; raise either")
-        for name in ("checkpoint", "trace"):
-            if not isinstance(getattr(self, name), (str, os.PathLike, type(None))):
-                raise UsageError(f"{name} must be a path, not {getattr(self, name)!r}")
+        check_optional_path("checkpoint", self.checkpoint)
+        check_optional_path("trace", self.trace)
         if self.checkpoint is not None:
             path = os.fspath(self.checkpoint)
             if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
