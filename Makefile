@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml setup.py $(wildcard cython_ext/* lmkit/_core/*.pxd)
+SOURCES := pyproject.toml setup.py $(wildcard cython_ext/*/* lmkit/_core/*.pxd)
 
 # For the targets that need real corpora or KenLM.
 CORPUS ?= data_samples
@@ -57,12 +57,13 @@ sanitize: sanitizer-build ## Run the quick tests under AddressSanitizer and UBSa
 fuzz: sanitizer-build ## Fuzz on that build: [PARSER="text arpa counts binary records damage"] [TIME=60] [FILES=1000]
 	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m fuzz --folder $(abspath build/fuzz) $(FUZZ_FLAGS)
 
-lint: $(VENV)/.installed ## Run ruff, cython-lint and mypy
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check ruff cython-lint mypy types-tqdm
+lint: $(VENV)/.installed ## Run ruff, cython-lint, mypy and import-linter
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check ruff cython-lint mypy types-tqdm import-linter
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" $(BIN)/cython-lint cython_ext/*.pyx lmkit/_core/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint cython_ext/*/*.pyx lmkit/_core/*.pxd
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # pyctcdecode would hold NumPy back to version 1, which it does not need.
 $(VENV)/.peers: $(VENV)/.installed

@@ -1,4 +1,4 @@
-"""Compile each cython_ext/NAME.pyx into lmkit._core.NAME. The rest is in pyproject.toml."""
+"""Compile each cython_ext/LAYER/NAME.pyx into lmkit._core.NAME. The rest is in pyproject.toml."""
 
 import os
 from pathlib import Path
@@ -20,16 +20,16 @@ DIRECTIVES = {
 }
 GENERATED = "build/cython"
 
-headers = sorted(map(str, Path("cython_ext").glob("*.h")))
+headers = sorted(map(str, Path("cython_ext/include").glob("*.h")))
 extensions = [
     Extension(
         f"lmkit._core.{source.stem}",
         [str(source)],
-        include_dirs=["cython_ext"],
+        include_dirs=["cython_ext/include"],
         depends=headers,
         extra_compile_args=[*FLAGS, *os.environ.get("LMKIT_CFLAGS", "").split()],
     )
-    for source in sorted(Path("cython_ext").glob("*.pyx"))
+    for source in sorted(Path("cython_ext").glob("*/*.pyx"))
 ]
 extensions.append(Extension(SHARED, ["_cyutility.c"], extra_compile_args=["-O2", "-g0"]))
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from lmkit.errors import DataError, Error, FileError, UsageError
+from lmkit.runtime.version import VERSION as _VERSION
 
 if TYPE_CHECKING:
     from lmkit.api.counts import Counts, count
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from lmkit.api.training import train
     from lmkit.models.evaluate import Comparison, Evaluation
 
-__version__ = "1.0.0"
+__version__ = _VERSION
 
 __all__ = [
     "Comparison",

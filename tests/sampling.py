@@ -9,13 +9,13 @@ import numpy as np
 from reference.pitman_yor import sample_probabilities
 
 import lmkit
-from lmkit.corpus.streams import open_stream
 from lmkit.estimators import pitman_yor
-from lmkit.estimators.pitman_yor import run
+from lmkit.estimators.mcmc import run
 from lmkit.estimators.tuning import held_out_nodes
-from lmkit.formats.container import Container, write_container
-from lmkit.formats.output import open_output
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container, write_container
+from lmkit.storage.output import open_output
+from lmkit.storage.streams import open_stream
 
 
 class Stopped(Exception):

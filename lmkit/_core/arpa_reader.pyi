@@ -1,5 +1,5 @@
+from lmkit._core.arrays import Ids
 from lmkit._core.lexicon import Lexicon
-from lmkit.runtime.arrays import Ids
 
 def find_title(data: bytes) -> int: ...
 def read_number(field: bytes) -> float | None: ...

@@ -1,5 +1,5 @@
+from lmkit._core.arrays import Array, Doubles, Ids
 from lmkit._core.documents import Documents
-from lmkit.runtime.arrays import Array, Doubles, Ids
 
 def sweep(
     documents: Documents,

@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Doubles, Ids, Nodes
+from lmkit._core.arrays import Doubles, Ids, Nodes
 
 class Cache:
     def advance(self, ids: Ids, breaks: Nodes, probs: Doubles) -> Doubles: ...

@@ -1,5 +1,5 @@
+from lmkit._core.arrays import Array, Doubles
 from lmkit._core.seating import Pool
-from lmkit.runtime.arrays import Array, Doubles
 
 class Census:
     tables: int

@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Array, Ids
+from lmkit._core.arrays import Array, Ids
 
 def place_words(text: Ids, cursors: Ids, out: Array, start: int, stop: int) -> None: ...
 def read_previous(

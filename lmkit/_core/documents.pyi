@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Array, Floats, Nodes
+from lmkit._core.arrays import Array, Floats, Nodes
 
 no_topic: int
 

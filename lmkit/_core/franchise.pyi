@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 
+from lmkit._core.arrays import Array, Doubles, Ids, Unsigned
 from lmkit._core.seating import Pool
-from lmkit.runtime.arrays import Array, Doubles, Ids, Unsigned
 
 class Franchise:
     def __init__(

@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Array, Ids
+from lmkit._core.arrays import Array, Ids
 
 class Lexicon:
     growing: bool

@@ -1,5 +1,5 @@
+from lmkit._core.arrays import Array, Floats, Ids, Lengths, Nodes
 from lmkit._core.trie import TrieView
-from lmkit.runtime.arrays import Array, Floats, Ids, Lengths, Nodes
 
 unit: int
 

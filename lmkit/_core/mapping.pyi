@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Array
+from lmkit._core.arrays import Array
 
 class Mapping:
     def __init__(self, descriptor: int, size: int, writable: bool = False) -> None: ...

@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Ids, Unsigned
+from lmkit._core.arrays import Ids, Unsigned
 
 def label_children(first_child: Unsigned, labels: Unsigned, base: int, out: Ids) -> None: ...
 def add_up(

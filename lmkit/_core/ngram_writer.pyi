@@ -1,5 +1,5 @@
+from lmkit._core.arrays import Array, Floats, Ids
 from lmkit._core.lexicon import Lexicon
-from lmkit.runtime.arrays import Array, Floats, Ids
 
 class LineWriter:
     def __init__(self, lexicon: Lexicon) -> None: ...

@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Floats, Ids, Nodes
+from lmkit._core.arrays import Floats, Ids, Nodes
 
 lanes: int
 

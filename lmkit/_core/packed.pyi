@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 
+from lmkit._core.arrays import Array, Floats, Ids
 from lmkit._core.scorer import BackoffScorer
 from lmkit._core.trie import TrieView
-from lmkit.runtime.arrays import Array, Floats, Ids
 
 def records_size(size: int, width: int) -> int: ...
 

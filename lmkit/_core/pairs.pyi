@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Ids, Nodes
+from lmkit._core.arrays import Ids, Nodes
 
 def deal(contexts: Nodes, columns: Ids, shift: int, buckets: int) -> tuple[Ids, Nodes]: ...
 def sort_bucket(

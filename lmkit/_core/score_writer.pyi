@@ -1,5 +1,5 @@
+from lmkit._core.arrays import Doubles, Floats, Ids, Lengths, Nodes
 from lmkit._core.lexicon import Lexicon
-from lmkit.runtime.arrays import Doubles, Floats, Ids, Lengths, Nodes
 
 def line_totals(ids: Ids, ends: Nodes, scores: Floats, lengths: Lengths) -> Doubles: ...
 def score_lines(

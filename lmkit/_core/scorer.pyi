@@ -1,5 +1,5 @@
+from lmkit._core.arrays import Floats, Ids, Lengths
 from lmkit._core.trie import TrieView
-from lmkit.runtime.arrays import Floats, Ids, Lengths
 
 class BackoffScorer:
     trie: TrieView

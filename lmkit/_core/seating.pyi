@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from lmkit.runtime.arrays import Array, Ids
+from lmkit._core.arrays import Array, Ids
 
 DISH: np.dtype[Any]
 RESTAURANT: np.dtype[Any]

@@ -1,9 +1,9 @@
 from collections.abc import Callable, Iterator
 
+from lmkit._core.arrays import Floats, Ids, Lengths
 from lmkit._core.scorer import BackoffScorer
 from lmkit._core.tokenizer import Tokenizer
-from lmkit.corpus.sources import Sentence
-from lmkit.runtime.arrays import Floats, Ids, Lengths
+from lmkit.text.sources import Sentence
 
 class SentenceScorer:
     def __init__(

@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Doubles, Floats, Lengths, Nodes, Unsigned
+from lmkit._core.arrays import Doubles, Floats, Lengths, Nodes, Unsigned
 
 least_unseen_mass: float
 

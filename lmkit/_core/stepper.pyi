@@ -1,9 +1,9 @@
 from collections.abc import Callable
 
+from lmkit._core.arrays import Floats, Ids, Lengths
 from lmkit._core.scorer import BackoffScorer
 from lmkit._core.sentence import SentenceScorer
-from lmkit.corpus.vocabulary import Vocabulary
-from lmkit.runtime.arrays import Floats, Ids, Lengths
+from lmkit.text.vocabulary import Vocabulary
 
 class State:
     def __lt__(self, other: State) -> bool: ...

@@ -1,5 +1,5 @@
+from lmkit._core.arrays import Doubles, Ids
 from lmkit._core.scorer import BackoffScorer
-from lmkit.runtime.arrays import Doubles, Ids
 
 def likeliest(model: BackoffScorer, context: Ids, count: int) -> tuple[Ids, Doubles]: ...
 def quantile(model: BackoffScorer, context: Ids, mass: float) -> int: ...

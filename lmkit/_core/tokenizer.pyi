@@ -1,5 +1,5 @@
+from lmkit._core.arrays import Ids, Nodes
 from lmkit._core.lexicon import Lexicon
-from lmkit.runtime.arrays import Ids, Nodes
 
 class Tokenizer:
     lexicon: Lexicon

@@ -3,9 +3,9 @@ from typing import Any
 
 import numpy as np
 
+from lmkit._core.arrays import Array, Floats, Ids, Lengths, Nodes
 from lmkit._core.documents import Documents
 from lmkit._core.seating import Pool
-from lmkit.runtime.arrays import Array, Floats, Ids, Lengths, Nodes
 
 NGRAM: np.dtype[Any]
 CONTEXT: np.dtype[Any]

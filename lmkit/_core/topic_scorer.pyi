@@ -1,8 +1,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from lmkit._core.arrays import Doubles, Floats, Ids, Lengths, Nodes
 from lmkit._core.trie import TrieView
-from lmkit.runtime.arrays import Doubles, Floats, Ids, Lengths, Nodes
 
 class TopicScorer:
     def __init__(self, trie: TrieView, orders: Iterable[Any], n_topics: int) -> None: ...

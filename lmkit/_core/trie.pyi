@@ -1,6 +1,6 @@
 from collections.abc import Iterable
 
-from lmkit.runtime.arrays import Ids, Nodes, Unsigned
+from lmkit._core.arrays import Ids, Nodes, Unsigned
 
 def skip_sizes(size: int) -> list[int]: ...
 

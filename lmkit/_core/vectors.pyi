@@ -1,4 +1,4 @@
-from lmkit.runtime.arrays import Array, Doubles, Floats, Nodes
+from lmkit._core.arrays import Array, Doubles, Floats, Nodes
 
 def place(
     factor: Floats, totals: Doubles, bounds: Nodes, scales: Floats, out: Array, offset: int

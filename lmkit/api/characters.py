@@ -2,8 +2,8 @@
 
 from itertools import count
 
-from lmkit.corpus.sources import Sentence, encode_sentence, is_list
-from lmkit.corpus.vocabulary import BOS, MARKS, SPACE_TOKEN, UNK, Vocabulary, is_character
+from lmkit.text.sources import Sentence, encode_sentence, is_list
+from lmkit.text.vocabulary import BOS, MARKS, SPACE_TOKEN, UNK, Vocabulary, is_character
 
 _PRIVATE_USE = 0xE000
 

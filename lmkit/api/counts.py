@@ -2,16 +2,16 @@
 
 from typing import Any
 
+from lmkit.api.describe import describe_header
 from lmkit.api.options import CountingOptions
-from lmkit.corpus.sources import Source, inputs_of
 from lmkit.counting.collect import collect
 from lmkit.counting.counts import NgramCounts
+from lmkit.counting.files import counts_header, write_counts
 from lmkit.errors import UsageError
-from lmkit.formats.counts import counts_header, write_counts
-from lmkit.formats.describe import describe_header
-from lmkit.formats.output import Target, open_output
 from lmkit.formats.text_counts import write_text_counts
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.output import Target, open_output
+from lmkit.text.sources import Source, inputs_of
 
 
 class Counts:

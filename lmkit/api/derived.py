@@ -11,17 +11,18 @@ import numpy as np
 from lmkit.api.files import load
 from lmkit.api.model import Model
 from lmkit.api.training import read_valid, split_valid
-from lmkit.corpus.reader import Reader
-from lmkit.corpus.sources import Source, inputs_of
-from lmkit.corpus.streams import Path, name_of
 from lmkit.errors import DataError, UsageError
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.evaluate import perplexity_of
-from lmkit.models.mix import fit_weights, mixed, united_vocabulary
-from lmkit.models.prune import Pruning, pruned
-from lmkit.models.quantize import quantized
-from lmkit.runtime.limits import MAX_BITS, MIN_BITS, check_integer, check_number
+from lmkit.runtime.arguments import check_integer, check_number
+from lmkit.runtime.limits import MAX_BITS, MIN_BITS
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.streams import Path, name_of
+from lmkit.text.reader import Reader
+from lmkit.text.sources import Source, inputs_of
+from lmkit.transforms.merge import fit_weights, mixed, united_vocabulary
+from lmkit.transforms.prune import Pruning, pruned
+from lmkit.transforms.quantize import quantized
 
 ModelSource = Model | Path | IO[bytes]
 

@@ -4,18 +4,19 @@ import os
 import re
 from typing import IO, Any
 
+from lmkit.api.describe import describe_header
 from lmkit.api.model import Model
-from lmkit.corpus.decoding import check_encoding, kind_of
-from lmkit.corpus.streams import Kind, Path, Stream, open_stream
-from lmkit.corpus.vocabulary import TextSettings
+from lmkit.counting import files as counts
 from lmkit.errors import DataError, UsageError
-from lmkit.formats import counts
-from lmkit.formats.container import Container
-from lmkit.formats.describe import describe_header
-from lmkit.formats.models import read_model
-from lmkit.formats.ngrams import check_suffixes
 from lmkit.models.base import Predictor
+from lmkit.models.files import read_model
+from lmkit.ngrams.stored import check_suffixes
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container
+from lmkit.storage.kinds import Kind
+from lmkit.storage.streams import Path, Stream, open_stream
+from lmkit.text.decoding import check_encoding, kind_of
+from lmkit.text.vocabulary import TextSettings
 
 _NOT_A_MODEL = {
     Kind.TEXT: "the model goes first, as in `lmkit eval MODEL TEXT`; `lmkit train-mkn` makes one",

@@ -11,35 +11,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lmkit._core.arrays import Floats, Ids, Lengths
 from lmkit._core.sentence import SentenceScorer
 from lmkit.api.characters import are_tokens, as_text
-from lmkit.corpus.reader import Reader, no_text
-from lmkit.corpus.sources import Input, Sentence, Sentences, Source, encode_sentence, inputs_of, is_list
-from lmkit.corpus.vocabulary import BOS, EOS, MARKS, NO_WORD
+from lmkit.api.describe import describe_header
 from lmkit.errors import DataError, UsageError
 from lmkit.formats.arpa_writer import write_arpa
-from lmkit.formats.container import Container
-from lmkit.formats.describe import describe_header
-from lmkit.formats.models import check_model, write_model
-from lmkit.formats.ngrams import check_suffixes
-from lmkit.formats.output import Target, is_arpa_name, open_output
+from lmkit.inference.bootstrap import Bootstrap, comparison_of
+from lmkit.inference.evaluate import evaluation_of, sum_lines
+from lmkit.inference.fit_cache import fit_weight
+from lmkit.inference.generate import continuation, likeliest
+from lmkit.inference.score_output import ScoreFormat, write_scores
+from lmkit.inference.scoring import score_again, score_text
 from lmkit.models.backoff import BackoffModel, compiled_scorer
 from lmkit.models.base import Predictor, RunningScorer
-from lmkit.models.bootstrap import Bootstrap, comparison_of
-from lmkit.models.cache import Cached, cache_weight, fit_weight
-from lmkit.models.evaluate import Comparison, Evaluation, evaluation_of, sum_lines
-from lmkit.models.generate import continuation, likeliest
-from lmkit.models.scoring import ScoreFormat, score_again, score_text, write_scores
-from lmkit.runtime.arrays import Floats, Ids, Lengths
-from lmkit.runtime.limits import (
-    DEFAULT_MAX_WORDS,
-    DEFAULT_RESAMPLES,
-    DEFAULT_SEED,
-    check_integer,
-    check_number,
-)
+from lmkit.models.cache import Cached, cache_weight
+from lmkit.models.evaluate import Comparison, Evaluation
+from lmkit.models.files import check_model, write_model
+from lmkit.ngrams.stored import check_suffixes
+from lmkit.runtime.arguments import check_integer, check_number
+from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_RESAMPLES, DEFAULT_SEED
 from lmkit.runtime.messages import log, shown
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container
+from lmkit.storage.output import Target, is_arpa_name, open_output
+from lmkit.text.reader import Reader, no_text
+from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, inputs_of, is_list
+from lmkit.text.vocabulary import BOS, EOS, MARKS, NO_WORD
 
 _NO_BREAKS = np.zeros(0, np.int64)
 _SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this

@@ -5,17 +5,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any
 
-from lmkit.corpus.reader import Reader
-from lmkit.corpus.streams import Path
-from lmkit.corpus.vocabulary import TextSettings, VocabularyLimits
-from lmkit.corpus.wordlist import read_word_list
 from lmkit.counting.collect import Counting
 from lmkit.errors import UsageError
+from lmkit.formats.text_counts import read_text_counts
+from lmkit.runtime.arguments import check_optional_path
 from lmkit.runtime.bounded import BoundedWorkspace
-from lmkit.runtime.limits import check_optional_path
 from lmkit.runtime.memory import capped, parse_size
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.streams import Path
+from lmkit.text.reader import Reader
+from lmkit.text.vocabulary import TextSettings, VocabularyLimits
+from lmkit.text.wordlist import read_word_list
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,5 @@ class CountingOptions:
     def counting(self, order: int | None) -> Counting:
         settings, reader = TextSettings(bool(self.chars), self.unk), Reader(self.encoding, self.keep_empty)
         listed = None if self.vocab is None else read_word_list(self.vocab, settings, self.encoding)
-        return Counting(
-            order, settings, VocabularyLimits(listed, self.min_count, self.max_vocab), reader, self.counts
-        )
+        limits = VocabularyLimits(listed, self.min_count, self.max_vocab)
+        return Counting(order, settings, limits, reader, read_text_counts if self.counts else None)

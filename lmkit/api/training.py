@@ -10,24 +10,28 @@ import numpy as np
 from lmkit.api.counts import Counts
 from lmkit.api.model import Model
 from lmkit.api.options import CountingOptions
-from lmkit.corpus.decoding import Block
-from lmkit.corpus.reader import Reader, no_text
-from lmkit.corpus.sources import Input, Sentences, Source, inputs_of
-from lmkit.corpus.streams import Kind, identify, open_stream
-from lmkit.corpus.tokens import Corpus, document_breaks, document_starts
-from lmkit.corpus.vocabulary import UNK, Vocabulary
 from lmkit.counting.collect import collect
 from lmkit.counting.counts import NgramCounts
 from lmkit.errors import UsageError
-from lmkit.estimators import Estimator, Job, estimator_for
+from lmkit.estimators.base import Estimator, Job
+from lmkit.estimators.methods import estimator_for
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.evaluate import perplexity_of
-from lmkit.models.excerpt import excerpt
-from lmkit.models.scoring import UnknownWords
-from lmkit.runtime.limits import DEFAULT_ORDER, DEFAULT_SEED, MAX_ORDER, check_integer
+from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED
+from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.kinds import Kind, identify
+from lmkit.storage.streams import open_stream
+from lmkit.text.decoding import Block
+from lmkit.text.reader import Reader, no_text
+from lmkit.text.sources import Input, Sentences, Source, inputs_of
+from lmkit.text.tokens import Corpus, document_breaks, document_starts
+from lmkit.text.unknown import UnknownWords
+from lmkit.text.vocabulary import UNK, Vocabulary
+from lmkit.transforms.excerpt import excerpt
 
 
 def read_valid(inputs: list[Input], reader: Reader) -> list[Block]:

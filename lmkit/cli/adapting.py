@@ -7,7 +7,8 @@ import click
 
 import lmkit
 from lmkit.cli import options
-from lmkit.runtime.limits import DEFAULT_CACHE_WEIGHT, check_number
+from lmkit.runtime.arguments import check_number
+from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 
 flags = options.combine(
     click.option("--static", is_flag=True, help="Keep a topic model from following the document."),

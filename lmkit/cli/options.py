@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from lmkit import __version__
-from lmkit.runtime.limits import DEFAULT_ORDER, DEFAULT_SEED, MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
+from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED
+from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
 
 if TYPE_CHECKING:
-    from lmkit.corpus.sources import Paths
+    from lmkit.text.sources import Paths
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,7 +36,7 @@ def example(*lines: str) -> str:
 
 
 def paths_or_stdin(paths: tuple[str, ...]) -> "Paths":
-    from lmkit.corpus.sources import Paths
+    from lmkit.text.sources import Paths
 
     return Paths(paths or ["-"])
 

@@ -10,14 +10,14 @@ from lmkit.cli import cluster
 from lmkit.cli.options import paths_or_stdin
 
 if TYPE_CHECKING:
-    from lmkit.formats.output import Output
+    from lmkit.storage.output import Output
 
 
 @contextmanager
 def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Iterator["Output"]:
     """Open a command's output before its work starts. `inputs` are all the paths that it reads."""
-    from lmkit.corpus.streams import require_files
-    from lmkit.formats.output import open_output
+    from lmkit.storage.output import open_output
+    from lmkit.storage.streams import require_files
 
     inputs = list(inputs)
     if inputs.count("-") > 1:
@@ -61,7 +61,7 @@ def summarise(info: dict[str, Any]) -> None:
 
 
 def _is_arpa(path: str, asked: bool, quantize: int | None) -> bool:
-    from lmkit.formats.output import is_arpa_name
+    from lmkit.storage.output import is_arpa_name
 
     arpa = asked or is_arpa_name(path)
     if arpa and quantize:

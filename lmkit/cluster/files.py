@@ -10,10 +10,11 @@ from typing import IO, Any
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from lmkit.corpus.decoding import is_plain_text
-from lmkit.corpus.streams import HEAD_BYTES, Stream, unreadable
 from lmkit.errors import UsageError
-from lmkit.formats.output import Output, open_output, unwritable
+from lmkit.storage.kinds import HEAD_BYTES
+from lmkit.storage.output import Output, open_output, unwritable
+from lmkit.storage.streams import Stream, unreadable
+from lmkit.text.decoding import is_plain_text
 
 _COPY_BYTES = 1 << 22
 

@@ -14,10 +14,10 @@ from lmkit.api.training import Training
 from lmkit.cluster import files, steps
 from lmkit.cluster.connection import Cluster, connect
 from lmkit.errors import UsageError
-from lmkit.formats.output import compression_suffix, open_output
-from lmkit.runtime.limits import DEFAULT_SEED
+from lmkit.runtime.defaults import DEFAULT_SEED
 from lmkit.runtime.memory import parse_size
 from lmkit.runtime.messages import log, progress
+from lmkit.storage.output import compression_suffix, open_output
 
 _SURVEYS_AT_ONCE = 8
 _MOST_RANGES = 64

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from lmkit._core.arrays import Array, unsigned_for
 from lmkit.cluster import files
-from lmkit.corpus.streams import open_stream
 from lmkit.counting.runs import Run
-from lmkit.counting.trie import Level
-from lmkit.formats.container import Container, write_container
-from lmkit.runtime.arrays import Array, unsigned_for
+from lmkit.ngrams.trie import Level
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container, write_container
+from lmkit.storage.streams import open_stream
 
 
 def _shift(column: Array, offset: int, out: Array, work: Workspace) -> None:

@@ -11,14 +11,14 @@ import lmkit
 from lmkit.api.training import Training, read_valid
 from lmkit.cluster import files, shards
 from lmkit.cluster.files import Part, Shards
-from lmkit.corpus.reader import no_text
-from lmkit.corpus.vocabulary import EOS, growing_lexicon
 from lmkit.counting.collect import Collector, Counting
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.merge import merge_runs
 from lmkit.counting.survey import Plan, Survey
-from lmkit.formats.output import Output
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.output import Output
+from lmkit.text.reader import no_text
+from lmkit.text.vocabulary import EOS, growing_lexicon
 
 
 def survey(part: Part, how: Counting, work: Workspace) -> Survey:

@@ -4,22 +4,25 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from lmkit.corpus.decoding import kind_of
-from lmkit.corpus.reader import Reader, no_text
-from lmkit.corpus.sources import Input, Sentences
-from lmkit.corpus.streams import Kind, Stream
-from lmkit.corpus.tokens import Corpus, TokenStore
-from lmkit.corpus.vocabulary import UNK, TextSettings, VocabularyLimits, growing_lexicon
 from lmkit.counting.counts import NgramCounts, check_total
+from lmkit.counting.files import open_counts, read_counts
 from lmkit.counting.merge import merge_runs
 from lmkit.counting.runs import Run, file_runs, text_runs
 from lmkit.counting.survey import CountsFile, Plan, Survey
 from lmkit.errors import DataError, UsageError
-from lmkit.formats.container import Container
-from lmkit.formats.counts import open_counts, read_counts
-from lmkit.formats.text_counts import read_text_counts
-from lmkit.runtime.limits import MAX_ORDER, check_integer
+from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container
+from lmkit.storage.kinds import Kind
+from lmkit.storage.streams import Stream
+from lmkit.text.decoding import kind_of
+from lmkit.text.reader import Reader, no_text
+from lmkit.text.sources import Input, Sentences
+from lmkit.text.tokens import Corpus, TokenStore
+from lmkit.text.vocabulary import UNK, TextSettings, VocabularyLimits, growing_lexicon
+
+CountsParser = Callable[[Stream, TextSettings, str | None, Workspace], NgramCounts]
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Counting:
     settings: TextSettings
     limits: VocabularyLimits
     reader: Reader
-    text_counts: bool = False  # the inputs that are not binary hold `words<TAB>count` lines
+    text_counts: CountsParser | None = None  # set if inputs that are not binary hold `words<TAB>count` lines
 
     def __post_init__(self) -> None:
         if self.order is not None:
@@ -51,16 +54,14 @@ class Collector:
     def _take_counts(self, survey: Survey, stream: Stream) -> bool:
         how, work = self._how, self._work
         is_binary = kind_of(stream, how.reader.encoding) is Kind.LMKIT
-        if not is_binary and not how.text_counts:
-            return False
         if is_binary:
             container = Container.read(stream, work)
             counts = read_counts(container, work)
             self._files.append(partial(open_counts, container))
+        elif how.text_counts is None:
+            return False
         else:
-            counts = read_text_counts(stream, how.settings, how.reader.encoding, work).extended(
-                how.order or 1
-            )
+            counts = how.text_counts(stream, how.settings, how.reader.encoding, work).extended(how.order or 1)
             self._files.append(lambda: counts)
         if self._needs_text:
             raise DataError(

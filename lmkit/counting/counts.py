@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit.corpus.vocabulary import BOS, EOS, Vocabulary
-from lmkit.counting.trie import Trie, level_of
+from lmkit._core.arrays import Array, Unsigned
 from lmkit.errors import DataError
-from lmkit.runtime.arrays import Array, Unsigned
+from lmkit.ngrams.trie import Trie, level_of
 from lmkit.runtime.limits import MAX_TOTAL_COUNT
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.vocabulary import BOS, EOS, Vocabulary
 
 
 def check_total(name: str, *columns: Array) -> None:

@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from lmkit._core import merger
+from lmkit._core.arrays import Array, Ids, Unsigned, unsigned_for
 from lmkit.counting.runs import Run
-from lmkit.counting.trie import Level
-from lmkit.runtime.arrays import Array, Ids, Unsigned, unsigned_for
+from lmkit.ngrams.trie import Level
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
 

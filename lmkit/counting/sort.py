@@ -14,8 +14,8 @@ from itertools import pairwise
 import numpy as np
 
 from lmkit._core import columns, counter
-from lmkit.counting.trie import Level, Trie, unigram_level
-from lmkit.runtime.arrays import Array, Ids, Unsigned
+from lmkit._core.arrays import Array, Ids, Unsigned
+from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
 

@@ -4,15 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lmkit._core.arrays import Array, Unsigned, unsigned_for
 from lmkit._core.lexicon import Lexicon
-from lmkit.corpus.vocabulary import MARKS, UNK, TextSettings, Vocabulary, VocabularyLimits, choose_words
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.runs import Run
-from lmkit.counting.trie import Trie, sum_at, unigram_level
 from lmkit.errors import DataError
-from lmkit.runtime.arrays import Array, Unsigned, unsigned_for
-from lmkit.runtime.limits import DEFAULT_ORDER
+from lmkit.ngrams.columns import sum_at
+from lmkit.ngrams.trie import Trie, unigram_level
+from lmkit.runtime.defaults import DEFAULT_ORDER
 from lmkit.runtime.messages import log
+from lmkit.text.vocabulary import MARKS, UNK, TextSettings, Vocabulary, VocabularyLimits, choose_words
 
 
 @dataclass(frozen=True)

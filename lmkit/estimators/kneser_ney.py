@@ -14,16 +14,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lmkit._core import columns, smoothing
-from lmkit.corpus.vocabulary import BOS, MARKS, Vocabulary
+from lmkit._core.arrays import Doubles, Floats, Mask, Unsigned
 from lmkit.counting.counts import NgramCounts
-from lmkit.counting.trie import Level, Trie, compress
 from lmkit.errors import UsageError
-from lmkit.estimators import Estimator, Job
+from lmkit.estimators.base import Estimator, Job
 from lmkit.models.backoff import BackoffModel, to_log10
-from lmkit.runtime.arrays import Doubles, Floats, Mask, Unsigned
-from lmkit.runtime.limits import check_integer, check_number
+from lmkit.ngrams.columns import compress
+from lmkit.ngrams.trie import Level, Trie
+from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.messages import log, progress
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.vocabulary import BOS, MARKS, Vocabulary
 
 MAX_DISCOUNTS = 32
 

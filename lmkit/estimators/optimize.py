@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lmkit.runtime.arrays import Doubles
+from lmkit._core.arrays import Doubles
 
 Objective = Callable[[Doubles], tuple[float, Doubles]]  # a point's value and gradient
 

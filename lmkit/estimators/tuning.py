@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 from lmkit._core import smoothing
-from lmkit.corpus.vocabulary import BOS
-from lmkit.counting.trie import Level, Trie
+from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned
 from lmkit.estimators.optimize import minimize, with_numeric_gradient
-from lmkit.runtime.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned
+from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.vocabulary import BOS
 
 _MARGIN = 0.01  # A discount D_c stays this far inside (0, c), so that no word gets probability 0.
 _PRIOR = 2.0  # nats per squared move away from the formula, which matters only on tiny texts

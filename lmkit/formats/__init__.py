@@ -1,1 +1,1 @@
-"""Files: the binary container, ARPA and text counts."""
+"""Other toolkits' files: ARPA and text counts."""

@@ -10,11 +10,21 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arpa_reader import read_entries, read_number
+from lmkit._core.arrays import Floats, Ids
 from lmkit._core.lexicon import Lexicon
-from lmkit.corpus.decoding import SPACES, Block, overlong_word, read_blocks
-from lmkit.corpus.sources import encode_sentence
-from lmkit.corpus.streams import Stream
-from lmkit.corpus.vocabulary import (
+from lmkit.errors import DataError
+from lmkit.formats.arpa_sections import Sections
+from lmkit.models.backoff import BackoffModel
+from lmkit.ngrams.rows import rows_at
+from lmkit.ngrams.trie import Trie, unigram_level
+from lmkit.ngrams.union import Dealt, LevelSorter
+from lmkit.runtime.limits import MAX_WORD_BYTES
+from lmkit.runtime.messages import log, plural, progress, shown
+from lmkit.runtime.workspace import Workspace
+from lmkit.storage.streams import Stream
+from lmkit.text.decoding import SPACES, Block, overlong_word, read_blocks
+from lmkit.text.sources import encode_sentence
+from lmkit.text.vocabulary import (
     BOS,
     EOS,
     MARKS,
@@ -26,17 +36,7 @@ from lmkit.corpus.vocabulary import (
     growing_lexicon,
     is_character,
 )
-from lmkit.counting.rows import rows_at
-from lmkit.counting.trie import Trie, unigram_level
-from lmkit.counting.union import Dealt, LevelSorter
-from lmkit.errors import DataError
-from lmkit.formats.arpa_sections import Sections
-from lmkit.models.backoff import BackoffModel
-from lmkit.models.complete import completed
-from lmkit.runtime.arrays import Floats, Ids
-from lmkit.runtime.limits import MAX_WORD_BYTES
-from lmkit.runtime.messages import log, plural, progress, shown
-from lmkit.runtime.workspace import Workspace
+from lmkit.transforms.complete import completed
 
 _ABSENT = -100  # the log probability that KenLM gives a missing <unk>
 _FIELD = re.compile(b"[^%s]+" % SPACES)

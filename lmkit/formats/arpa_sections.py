@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from lmkit._core.arpa_reader import find_title
 from lmkit._core.survey import count_line_feeds
-from lmkit.corpus.decoding import SPACES, Block
-from lmkit.counting.union import MAX_NGRAMS
 from lmkit.errors import DataError
+from lmkit.ngrams.union import MAX_NGRAMS
 from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.messages import plural, shown
+from lmkit.text.decoding import SPACES, Block
 
 _COUNT = re.compile(rb"ngram\s+(\d{1,9})\s*=\s*(\d{1,99})", re.IGNORECASE)
 _END = b"\\end\\"

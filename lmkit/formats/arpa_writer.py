@@ -2,13 +2,13 @@
 
 from functools import partial
 
+from lmkit._core.arrays import Ids
 from lmkit._core.ngram_writer import LineWriter
 from lmkit.formats.lines import write_ngram_lines
-from lmkit.formats.output import Buffer, Output
 from lmkit.models.backoff import BackoffModel
-from lmkit.runtime.arrays import Ids
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.output import Buffer, Output
 
 
 def write_arpa(model: BackoffModel, output: Output, work: Workspace) -> None:

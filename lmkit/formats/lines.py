@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from lmkit.counting.trie import Trie
-from lmkit.formats.output import Buffer, Output
-from lmkit.runtime.arrays import Ids
+from lmkit._core.arrays import Ids
+from lmkit.ngrams.trie import Trie
 from lmkit.runtime.messages import Progress
 from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.storage.output import Buffer, Output
 
 _WORDS_A_PIECE = 1 << 17
 

@@ -5,12 +5,23 @@ from functools import partial
 
 import numpy as np
 
+from lmkit._core.arrays import Array, Ids, Unsigned, unsigned_for
 from lmkit._core.counts_reader import read_count_lines
 from lmkit._core.ngram_writer import LineWriter
-from lmkit.corpus.reader import text_blocks, without_marks
-from lmkit.corpus.sources import encode_sentence
-from lmkit.corpus.streams import Stream
-from lmkit.corpus.vocabulary import (
+from lmkit.counting.counts import NgramCounts, check_total
+from lmkit.errors import DataError
+from lmkit.formats.lines import write_ngram_lines
+from lmkit.ngrams.columns import sum_at
+from lmkit.ngrams.rows import trie_of_rows
+from lmkit.runtime.limits import MAX_ORDER
+from lmkit.runtime.memory import require_memory
+from lmkit.runtime.messages import log, plural, progress, shown
+from lmkit.runtime.workspace import Workspace
+from lmkit.storage.output import Buffer, Output
+from lmkit.storage.streams import Stream
+from lmkit.text.reader import text_blocks, without_marks
+from lmkit.text.sources import encode_sentence
+from lmkit.text.vocabulary import (
     BOS,
     EOS,
     MARKS,
@@ -21,17 +32,6 @@ from lmkit.corpus.vocabulary import (
     growing_lexicon,
     is_character,
 )
-from lmkit.counting.counts import NgramCounts, check_total
-from lmkit.counting.rows import trie_of_rows
-from lmkit.counting.trie import sum_at
-from lmkit.errors import DataError
-from lmkit.formats.lines import write_ngram_lines
-from lmkit.formats.output import Buffer, Output
-from lmkit.runtime.arrays import Array, Ids, Unsigned, unsigned_for
-from lmkit.runtime.limits import MAX_ORDER
-from lmkit.runtime.memory import require_memory
-from lmkit.runtime.messages import log, plural, progress, shown
-from lmkit.runtime.workspace import Workspace
 
 _BYTES_A_WORD, _BYTES_A_LINE = 12, 70  # while the lines are sorted into a trie
 _TWO_NUMBERS = re.compile(rb"\t[0-9]+\t[0-9]+\r?$")

@@ -1,1 +1,1 @@
-"""The kinds of model, and what is done with any of them."""
+"""The kinds of model. Code outside this package uses them through `base.Predictor`."""

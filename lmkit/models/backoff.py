@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from lmkit._core import columns
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths
 from lmkit._core.scorer import BackoffScorer
-from lmkit.corpus.vocabulary import BOS, EOS, Vocabulary
-from lmkit.counting.trie import Trie
-from lmkit.formats import ngrams
-from lmkit.formats.container import Container
 from lmkit.models.base import Predictor
-from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Lengths
+from lmkit.ngrams import stored
+from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container
+from lmkit.text.vocabulary import BOS, EOS, Vocabulary
 
 _LARGEST_LOG = 1e33  # The ARPA reader takes 1e30, and may add up one such value an order.
 
@@ -88,16 +88,16 @@ class BackoffModel(Predictor):
 
     @classmethod
     def read(cls, container: Container, vocabulary: Vocabulary, training: dict[str, Any]) -> "BackoffModel":
-        trie = ngrams.read_trie(container, len(vocabulary))
-        log_probs = ngrams.read_columns(container, "log_prob", trie.sizes, "f4")
-        log_backoffs = ngrams.read_columns(container, "log_backoff", trie.sizes[:-1], "f4")
+        trie = stored.read_trie(container, len(vocabulary))
+        log_probs = stored.read_columns(container, "log_prob", trie.sizes, "f4")
+        log_backoffs = stored.read_columns(container, "log_backoff", trie.sizes[:-1], "f4")
         return cls(vocabulary, trie, log_probs, log_backoffs, training)
 
     def arrays(self, work: Workspace) -> dict[str, Array]:
         return {
             **super().arrays(work),
-            **ngrams.named_columns("log_prob", self.log_probs),
-            **ngrams.named_columns("log_backoff", self.log_backoffs),
+            **stored.named_columns("log_prob", self.log_probs),
+            **stored.named_columns("log_backoff", self.log_backoffs),
         }
 
     def check(self, container: Container, work: Workspace) -> None:

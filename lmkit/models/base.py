@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
-from lmkit.corpus.vocabulary import EOS, Vocabulary
-from lmkit.counting.trie import Trie
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths, Nodes
 from lmkit.errors import UsageError
-from lmkit.formats import ngrams
-from lmkit.formats.container import Container
-from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Lengths, Nodes
+from lmkit.ngrams import stored
+from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container
+from lmkit.text.vocabulary import EOS, Vocabulary
 
 if TYPE_CHECKING:
     from lmkit.models.backoff import BackoffModel
@@ -79,14 +79,14 @@ class Predictor(ABC):
         """The inverse of header() and arrays(). Raise ValueError where they do not fit together."""
 
     def header(self) -> dict[str, Any]:
-        return {**ngrams.ngram_header(self.kind, self.vocabulary, self.trie), "training": self.training}
+        return {**stored.ngram_header(self.kind, self.vocabulary, self.trie), "training": self.training}
 
     def arrays(self, work: Workspace) -> dict[str, Array]:
-        return {**ngrams.vocabulary_arrays(self.vocabulary), **ngrams.trie_arrays(self.trie, work)}
+        return {**stored.vocabulary_arrays(self.vocabulary), **stored.trie_arrays(self.trie, work)}
 
     def check(self, container: Container, work: Workspace) -> None:
         """Refuse a file whose arrays pass their checksums but make no sense."""
-        ngrams.check_ngrams(container, self.vocabulary, self.trie, work)
+        stored.check_ngrams(container, self.vocabulary, self.trie, work)
 
     def worst_sum(self, work: Workspace) -> tuple[float, Ids]:
         """Return the sum of a distribution that is farthest from one, and its context.

@@ -1,22 +1,21 @@
 """Any model mixed with a cache of the document: p + weight (q - p) (Kuhn & De Mori 1990)."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from numbers import Integral
 
 import numpy as np
 
+from lmkit._core.arrays import Doubles, Floats, Ids, Lengths, Nodes
 from lmkit._core.cache import Cache
 from lmkit.errors import UsageError
 from lmkit.models.backoff import from_log10
 from lmkit.models.base import Predictor, RunningScorer
-from lmkit.models.scoring import Scored
-from lmkit.runtime.arrays import Doubles, Floats, Ids, Lengths, Nodes
-from lmkit.runtime.limits import DEFAULT_CACHE_WEIGHT, check_number
+from lmkit.runtime.arguments import check_number
+from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 from lmkit.runtime.workspace import ranges
 
 _PIECE = 1 << 16  # tokens at a time, since a line may be a whole corpus
 _SMALLEST = 1e-300
-_DECIMALS = 4  # of a fitted weight, so that it can be typed in again
 
 
 def cache_weight(cache: bool | float) -> float:
@@ -29,9 +28,7 @@ def cache_weight(cache: bool | float) -> float:
     return float(cache)
 
 
-def _pieces(
-    cache: Cache, ids: Ids, breaks: Nodes, scores: Floats
-) -> Iterator[tuple[slice, Doubles, Doubles]]:
+def pieces(cache: Cache, ids: Ids, breaks: Nodes, scores: Floats) -> Iterator[tuple[slice, Doubles, Doubles]]:
     """Feed the cache, and yield each range of tokens with its p and q."""
     for start, stop in ranges(len(ids), _PIECE) or [(0, 0)]:
         p = from_log10(scores[start:stop]).clip(_SMALLEST, 1 / _SMALLEST)
@@ -51,29 +48,10 @@ class Cached:
             self._model.score(ids) if self._session is None else self._session.score(ids, breaks)
         )
         mixed = np.empty_like(scores)
-        for span, p, q in _pieces(self._cache, ids, breaks, scores):
+        for span, p, q in pieces(self._cache, ids, breaks, scores):
             mixed[span] = np.log10(p + self._weight * (q - p))
         return mixed, lengths
 
     def distribution(self, context: Ids) -> Doubles:
         p = (self._model if self._session is None else self._session).distribution(context)
         return (1 - self._weight) * p + self._weight * self._cache.distribution(context, p)
-
-
-def fit_weight(text: Iterable[Scored]) -> float | None:
-    """Return the weight that makes a text likeliest, given its scores without the cache; None if empty.
-
-    The slope of sum log(p + weight (q - p)) only falls, so bisection finds its zero.
-    """
-    cache, parts = Cache(), [np.zeros(0)]
-    for scored in text:
-        for span, p, q in _pieces(cache, scored.batch.ids, scored.breaks, scored.log_probs):
-            parts.append((q / p - 1)[scored.lengths[span] > 0])
-    gains = np.concatenate(parts)
-    if not len(gains):
-        return None
-    low, high = 0.0, 1.0
-    while high - low > 0.1 ** (_DECIMALS + 1):
-        middle = (low + high) / 2
-        low, high = (middle, high) if (gains / (1 + middle * gains)).sum() > 0 else (low, middle)
-    return round((low + high) / 2, _DECIMALS)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from lmkit._core import smoothing
-from lmkit.corpus.vocabulary import BOS, Vocabulary
-from lmkit.counting.trie import Level, Trie
+from lmkit._core.arrays import Floats
 from lmkit.models.backoff import BackoffModel, from_log10, to_log10
-from lmkit.runtime.arrays import Floats
+from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.vocabulary import BOS, Vocabulary
 
 _LOG_TINY = -37  # still a normal float
 

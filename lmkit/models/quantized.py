@@ -1,19 +1,19 @@
-"""A back-off model in less than half the space; cython_ext/packed.pyx has its layout."""
+"""A back-off model in less than half the space; cython_ext/models/packed.pyx has its layout."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths
 from lmkit._core.packed import PackedScorer, PackedTrie
-from lmkit.corpus.vocabulary import BOS, Vocabulary
-from lmkit.counting.trie import Level, Trie, unigram_level
-from lmkit.formats import ngrams
-from lmkit.formats.container import Container
 from lmkit.models.backoff import BackoffModel, check_logs, from_log10
 from lmkit.models.base import Predictor
-from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Lengths
+from lmkit.ngrams import stored
+from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container
+from lmkit.text.vocabulary import BOS, Vocabulary
 
 _ARRAYS = {"blocks": "u1", "wide": "u4", "records": "u1", "log_probs": "f4", "log_backoffs": "f4"}
 
@@ -125,7 +125,7 @@ class QuantizedModel(Predictor):
         return {**super().header(), "rounding": self.rounding}
 
     def arrays(self, work: Workspace) -> dict[str, Array]:
-        arrays = ngrams.vocabulary_arrays(self.vocabulary)
+        arrays = stored.vocabulary_arrays(self.vocabulary)
         arrays["log_prob.1"], arrays["log_backoff.1"] = self._unigrams
         for n, level in enumerate(self._levels, 2):
             arrays |= {f"{name}.{n}": getattr(level, name) for name in _ARRAYS}

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
+from lmkit._core.arrays import Array
 from lmkit._core.mapping import Mapping, trim_heap
-from lmkit.runtime.arrays import Array
 from lmkit.runtime.memory import free_memory, resident_memory, show_size
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import TemporaryFolder

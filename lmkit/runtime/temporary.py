@@ -8,9 +8,9 @@ from typing import IO
 
 import numpy as np
 
+from lmkit._core.arrays import Array
 from lmkit._core.mapping import Mapping
 from lmkit.errors import FileError
-from lmkit.runtime.arrays import Array
 
 _ZEROS = 1 << 20
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from lmkit._core import columns
-from lmkit.runtime.arrays import Array, Ids, Unsigned
-from lmkit.runtime.limits import MAX_THREADS, check_integer
+from lmkit._core.arrays import Array, Ids, Unsigned
+from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.limits import MAX_THREADS
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.threads import affordable_threads, new_pool
 

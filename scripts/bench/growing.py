@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from lmkit.corpus.reader import Reader
-from lmkit.corpus.vocabulary import MARKS, TextSettings, VocabularyLimits
 from lmkit.counting.collect import Collector, Counting
 from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.text.reader import Reader
+from lmkit.text.vocabulary import MARKS, TextSettings, VocabularyLimits
 
 _RARE = 2  # Words that occur at most this often are spelt anew in every copy.
 

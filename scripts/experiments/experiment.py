@@ -8,7 +8,7 @@ from typing import Any
 
 import lmkit
 from lmkit.cli import cli
-from lmkit.formats.output import open_output
+from lmkit.storage.output import open_output
 from scripts.experiments.catalogue import BASELINE, ROWS, Row
 
 DOCUMENT_LINES = 30  # of the topic model's documents, where the text has no breaks

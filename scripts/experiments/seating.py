@@ -3,14 +3,14 @@
 import numpy as np
 
 import lmkit
+from lmkit._core.arrays import Array, Doubles
 from lmkit.counting.counts import NgramCounts
-from lmkit.estimators import Job
+from lmkit.estimators.base import Job
+from lmkit.estimators.mcmc.chain import mean_parameters
+from lmkit.estimators.mcmc.run import run_chains
 from lmkit.estimators.pitman_yor import PitmanYor
-from lmkit.estimators.pitman_yor.chain import mean_parameters
-from lmkit.estimators.pitman_yor.run import run_chains
 from lmkit.estimators.pitman_yor.sampler import PlainSampler
-from lmkit.runtime.arrays import Array, Doubles
-from lmkit.runtime.limits import DEFAULT_SEED
+from lmkit.runtime.defaults import DEFAULT_SEED
 from lmkit.runtime.workspace import Workspace
 from scripts.experiments.experiment import Experiment
 

@@ -12,7 +12,7 @@ from helpers import SAMPLES, invoke, run, saved
 
 import lmkit
 from lmkit.cli import cli
-from lmkit.estimators import METHODS
+from lmkit.estimators.methods import METHODS
 
 COMMANDS = {name: cli.get_command(None, name) for name in cli.list_commands(None)}
 TRAINERS = ["count", *(f"train-{method}" for method in METHODS)]

@@ -16,7 +16,7 @@ from helpers import LMKIT, SAMPLES, refused, run, sample_lines, saved
 
 import lmkit
 from lmkit.cluster import files
-from lmkit.corpus.streams import open_stream
+from lmkit.storage.streams import open_stream
 
 pytestmark = pytest.mark.xdist_group("cluster")
 TRAIN, VALID, TEST = (SAMPLES / f"{split}.txt" for split in ("train", "valid", "test"))

@@ -12,12 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lmkit
-from lmkit.corpus.reader import Reader
-from lmkit.corpus.sources import Sentences
-from lmkit.corpus.vocabulary import TextSettings, VocabularyLimits
 from lmkit.counting import merge
 from lmkit.counting.collect import Counting, collect
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.reader import Reader
+from lmkit.text.sources import Sentences
+from lmkit.text.vocabulary import TextSettings, VocabularyLimits
 
 LINES = st.lists(st.lists(st.sampled_from("aaabbcde"), min_size=1, max_size=12).map(" ".join), min_size=1)
 

@@ -56,7 +56,7 @@ def test_a_run_resumes_from_any_sweep_to_the_same_bytes(monkeypatch, method):
         assert Path("state").stat().st_size
         assert saved(lmkit.train(TEXT, method, threads=1, **options)) == expected
         assert Path("trace.tsv").read_bytes() == Path("expected.tsv").read_bytes()
-    monkeypatch.delattr("lmkit.estimators.pitman_yor.run._Run.sweep")  # The last checkpoint needs no more.
+    monkeypatch.delattr("lmkit.estimators.mcmc.run._Run.sweep")  # The last checkpoint needs no more.
     assert saved(lmkit.train(TEXT, method, **options)) == expected
 
 

@@ -16,8 +16,8 @@ import lmkit
 from lmkit._core import bag_of_words
 from lmkit.estimators.hpyd import TopicPitmanYor, warm_start
 from lmkit.estimators.hpyd.sampler import TopicSampler
-from lmkit.estimators.pitman_yor.layout import add_up
-from lmkit.models import topic_set
+from lmkit.estimators.mcmc.layout import add_up
+from lmkit.models.topic import sets as topic_set
 
 QUICK = {"burn_in": 2, "samples": 3, "max_topics": 6}
 

@@ -11,9 +11,10 @@ from reference.pitman_yor import draw_from_prior, seatings, table_posterior, tok
 from sampling import job_of, trace_of
 
 import lmkit
+from lmkit.estimators.mcmc.layout import customers_of, lay_out
+from lmkit.estimators.mcmc.seating import MeanSeating, bands_of
 from lmkit.estimators.pitman_yor import PitmanYor, sampler
-from lmkit.estimators.pitman_yor.average import MeanSeating, averaged_model, bands_of
-from lmkit.estimators.pitman_yor.layout import customers_of, lay_out
+from lmkit.estimators.pitman_yor.average import averaged_model
 
 TINY = {
     1: (["a a a a a a a a a a a a b b b a a"], [(0.6, 0.5)]),

@@ -10,7 +10,7 @@ import pytest
 from helpers import arpa_of, assert_normalised, saved
 
 import lmkit
-from lmkit.estimators import METHODS
+from lmkit.estimators.methods import METHODS
 
 CASES = {
     "repeated": (["a b", "a b"], {}),

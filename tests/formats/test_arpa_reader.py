@@ -14,7 +14,7 @@ from reference.arpa import read_strict, score
 
 import lmkit
 from lmkit._core.arpa_reader import read_number
-from lmkit.corpus import decoding
+from lmkit.text import decoding
 
 SMALL = """\\data\\
 ngram 1=5

@@ -13,8 +13,8 @@ import pytest
 from helpers import LMKIT, SAMPLES, arpa_of, limited, refused, run, saved
 
 import lmkit
-from lmkit.corpus.streams import open_stream
-from lmkit.formats.output import open_output
+from lmkit.storage.output import open_output
+from lmkit.storage.streams import open_stream
 
 TEXT = SAMPLES / "valid.txt"
 
@@ -37,7 +37,7 @@ def test_a_failure_leaves_the_old_file(draft):
 
 def test_a_replacement_goes_to_disk_in_steps(monkeypatch):
     synced = []
-    monkeypatch.setattr("lmkit.formats.output._SYNC_BYTES", 20)
+    monkeypatch.setattr("lmkit.storage.output._SYNC_BYTES", 20)
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_size))
     for expected in ([], [20, 40, 50]):  # A new file has no old one to lose.
         with open_output("out") as output:

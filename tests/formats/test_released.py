@@ -10,8 +10,8 @@ import pytest
 from helpers import arpa_of, saved
 
 import lmkit
-from lmkit.formats.container import VERSION
-from lmkit.formats.models import KINDS
+from lmkit.models.files import KINDS
+from lmkit.storage.container import VERSION
 
 FOLDERS = [Path(__file__).with_name(f"v{version}") for version in range(1, VERSION + 1)]
 

@@ -21,9 +21,12 @@ PARSERS = ["text", "arpa", "counts", "binary", "records"]
 _HANG_SECONDS = 60
 # Python that reads input steers the fuzzer too, beside all the kernels.
 _STEERING = {
-    "corpus": ["streams", "decoding", "reader"],
-    "formats": ["container", "ngrams", "counts", "text_counts", "arpa_sections", "arpa_reader"],
-    "models": ["records", "complete"],
+    "storage": ["streams", "kinds", "compression", "container"],
+    "text": ["decoding", "reader", "records"],
+    "ngrams": ["stored"],
+    "counting": ["files"],
+    "transforms": ["complete"],
+    "formats": ["text_counts", "arpa_sections", "arpa_reader"],
 }
 
 

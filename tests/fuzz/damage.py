@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from fuzz.specimens import KINDS
-from lmkit.corpus.streams import MAGIC
+from lmkit.storage.kinds import MAGIC
 
 _PREAMBLE = 24
 _TYPES = ["u1", "u2", "u4", "u8", "i4", "i8", "f4", "f8"]

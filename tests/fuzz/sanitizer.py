@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from lmkit._core import trie
-from lmkit.formats.container import Container
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container
 
 SANITIZED = hasattr(ctypes.CDLL(None), "__asan_init")
 

@@ -8,10 +8,10 @@ from unittest import mock
 from helpers import saved, zipf_sentences
 
 import lmkit
-from lmkit.estimators import METHODS, estimator_for
-from lmkit.estimators.pitman_yor.checkpoint import Checkpoint
-from lmkit.estimators.pitman_yor.options import Sampling
-from lmkit.formats import models
+from lmkit.estimators.mcmc.checkpoint import Checkpoint
+from lmkit.estimators.mcmc.options import Sampling
+from lmkit.estimators.methods import METHODS, estimator_for
+from lmkit.models import files as models
 
 TEXT = [
     line

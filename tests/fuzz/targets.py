@@ -15,9 +15,9 @@ import lmkit
 from fuzz import damage, uses
 from fuzz.damage import Choices
 from fuzz.specimens import KINDS, LINES, TEXT, sound_model, specimens, train
-from lmkit.corpus import decoding
-from lmkit.corpus.streams import MAGIC
 from lmkit.runtime.limits import MAX_WORD_BYTES
+from lmkit.storage.kinds import MAGIC
+from lmkit.text import decoding
 
 _FILE = Path("input")
 WORDS = [

@@ -15,7 +15,7 @@ import lmkit
 from fuzz import damage, uses
 from fuzz.specimens import CHECKPOINT, KINDS, LINES, TEXT, specimens, train, train_with_checkpoint
 from fuzz.targets import damaged_file, use_file
-from lmkit.formats.container import VERSION
+from lmkit.storage.container import VERSION
 
 pytestmark = pytest.mark.xdist_group("specimens")
 

@@ -11,7 +11,7 @@ from reference.arpa import read_strict
 
 import lmkit
 import lmkit.kenlm
-from lmkit.models.factors import Factors, weights_of
+from lmkit.models.lowrank.factors import Factors, weights_of
 
 TRAIN, TEST = zipf_sentences(300, n_words=30), zipf_sentences(60, n_words=35, seed=1)
 

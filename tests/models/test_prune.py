@@ -8,10 +8,11 @@ from reference.arpa import read_strict
 from reference.pruning import divergence, steady_state, without
 
 import lmkit
-from lmkit.estimators import METHODS
-from lmkit.models import evidence, marginals
+from lmkit.estimators.methods import METHODS
 from lmkit.models.normalise import normalise, probabilities
+from lmkit.ngrams import marginals
 from lmkit.runtime.workspace import Workspace
+from lmkit.transforms import evidence
 
 
 def table_of(model):

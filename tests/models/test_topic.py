@@ -11,7 +11,7 @@ from reference.topics import document_scores, topical_text
 from sampling import forgeries
 
 import lmkit
-from lmkit.models import topic_set
+from lmkit.models.topic import sets as topic_set
 
 NO_BREAKS = np.zeros(0, np.int64)
 TEST = topical_text(4, 12, seed=1)

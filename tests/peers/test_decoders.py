@@ -14,7 +14,7 @@ from helpers import sample_lines
 from pocketsphinx import Config, Decoder
 
 import lmkit
-from lmkit.estimators import METHODS
+from lmkit.estimators.methods import METHODS
 
 AUDIO = Path("/usr/share/pocketsphinx/test/data/cards")
 RANKS = [

@@ -11,7 +11,7 @@ from helpers import arpa_of, refused, saved
 from reference.arpa import read_strict, score
 
 import lmkit
-from lmkit.corpus.streams import open_stream
+from lmkit.storage.streams import open_stream
 
 BROKEN = re.compile(r"sphinx-(10[567]|too-few|too-many)\.")
 

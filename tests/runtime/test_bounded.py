@@ -10,7 +10,8 @@ import pytest
 from helpers import SAMPLES, arpa_of, refused, run, sample_lines, saved
 
 import lmkit
-from lmkit.runtime import arrays, bounded, memory, temporary
+from lmkit._core import arrays
+from lmkit.runtime import bounded, memory, temporary
 from lmkit.runtime.workspace import Workspace
 
 LINES = sample_lines("train", 1500)

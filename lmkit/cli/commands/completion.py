@@ -1,7 +1,7 @@
 import click
 from click.shell_completion import get_completion_class
 
-from lmkit.cli import cli, options
+from lmkit.cli import options
 
 
 @click.command(
@@ -16,4 +16,5 @@ def command(shell: str) -> None:
     """Print the script that makes a shell complete commands and options."""
     kind = get_completion_class(shell)
     assert kind is not None
-    click.echo(kind(cli, {}, "lmkit", "_LMKIT_COMPLETE").source())
+    group = click.get_current_context().find_root().command
+    click.echo(kind(group, {}, "lmkit", "_LMKIT_COMPLETE").source())

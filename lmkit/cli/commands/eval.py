@@ -4,7 +4,9 @@ import click
 
 import lmkit
 from lmkit.cli import adapting, options, running
-from lmkit.runtime.limits import DEFAULT_RESAMPLES, MAX_RESAMPLES, MIN_RESAMPLES, check_number
+from lmkit.runtime.arguments import check_number
+from lmkit.runtime.defaults import DEFAULT_RESAMPLES
+from lmkit.runtime.limits import MAX_RESAMPLES, MIN_RESAMPLES
 
 
 def _perplexity(result: "lmkit.Evaluation") -> str:

@@ -5,7 +5,8 @@ import click
 
 import lmkit
 from lmkit.cli import options, running
-from lmkit.runtime.limits import DEFAULT_MAX_WORDS, check_number
+from lmkit.runtime.arguments import check_number
+from lmkit.runtime.defaults import DEFAULT_MAX_WORDS
 
 _LINES_A_WRITE = 64
 

@@ -47,7 +47,7 @@ def command(
     Writes exactly one line for each, as it arrives: log10 probability, perplexity, tokens and unknown
     words, separated by tabs. The default TEXT is standard input.
     """
-    from lmkit.models.scoring import ScoreFormat
+    from lmkit.inference.score_output import ScoreFormat
 
     ScoreFormat(*(settings[name] for name in ("json", "with_text", "words", "field", "into")))  # checks them
     cache = adapting.CacheChoice.take(settings)

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from lmkit.cli import options, sampling
-from lmkit.runtime.limits import HPY_BURN_IN, HPY_SAMPLES
+from lmkit.runtime.defaults import HPY_BURN_IN, HPY_SAMPLES
 
 
 @click.command(

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from lmkit.cli import options, sampling
-from lmkit.runtime.limits import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES
+from lmkit.runtime.defaults import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES
 
 
 @click.command(

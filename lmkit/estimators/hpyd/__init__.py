@@ -5,24 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from lmkit.corpus.tokens import Corpus
-from lmkit.corpus.vocabulary import MARKS, Vocabulary
+from lmkit._core.arrays import Array, Doubles, Nodes
 from lmkit.errors import DataError
-from lmkit.estimators import Job
+from lmkit.estimators.base import Job
 from lmkit.estimators.hpyd.average import MeanOrder
 from lmkit.estimators.hpyd.sampler import OrderSums, TopicChain, TopicSampler, lasting
 from lmkit.estimators.hpyd.text import cut_documents
 from lmkit.estimators.hpyd.tuning import draw_visits, fit_mixture
-from lmkit.estimators.pitman_yor.chain import mean_parameters
-from lmkit.estimators.pitman_yor.layout import Layout
-from lmkit.estimators.pitman_yor.options import Sampling
-from lmkit.estimators.pitman_yor.run import run_chains
-from lmkit.estimators.pitman_yor.tuning import tune_parameters
-from lmkit.models.topic import TopicModel, fixed_mixture
-from lmkit.models.topic_set import TopicOrder, TopicSet
-from lmkit.runtime.arrays import Array, Doubles, Nodes
-from lmkit.runtime.limits import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES, MAX_TOPICS, check_integer
+from lmkit.estimators.mcmc.chain import mean_parameters
+from lmkit.estimators.mcmc.layout import Layout
+from lmkit.estimators.mcmc.options import Sampling
+from lmkit.estimators.mcmc.run import run_chains
+from lmkit.estimators.mcmc.tuning import tune_parameters
+from lmkit.models.topic.model import TopicModel, fixed_mixture
+from lmkit.models.topic.sets import TopicOrder, TopicSet
+from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.defaults import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES
+from lmkit.runtime.limits import MAX_TOPICS
 from lmkit.runtime.messages import log, plural, progress
+from lmkit.text.tokens import Corpus
+from lmkit.text.vocabulary import MARKS, Vocabulary
 
 # How the mixture is followed, unless validation text says otherwise. Training keeps a mixture for the whole
 # document, but scoring does better if the last few dozen words count most.

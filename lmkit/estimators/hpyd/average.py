@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit.counting.trie import Level
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Nodes
 from lmkit.errors import DataError
 from lmkit.estimators.hpyd.sampler import OrderSums
-from lmkit.estimators.pitman_yor.average import MeanSeating, bands_of
-from lmkit.estimators.pitman_yor.layout import Layout
-from lmkit.models.topic_set import TopicOrder, row_ranges
-from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Nodes
+from lmkit.estimators.mcmc.layout import Layout
+from lmkit.estimators.mcmc.seating import MeanSeating, bands_of
+from lmkit.models.topic.sets import TopicOrder, row_ranges
+from lmkit.ngrams.trie import Level
 from lmkit.runtime.workspace import Workspace
 
 # A topic keeps an n-gram only above this mean count. The others are many, and predict next to nothing.

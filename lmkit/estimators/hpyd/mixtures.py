@@ -9,13 +9,13 @@ of beta, and so stand ready as new ones.
 import numpy as np
 
 from lmkit._core import columns
+from lmkit._core.arrays import Array, Ids, Nodes
 from lmkit._core.census import Census
 from lmkit._core.documents import Documents, no_topic, padded
 from lmkit._core.seating import RESTAURANT
 from lmkit.estimators.hpyd.text import Text
-from lmkit.formats.container import Container
-from lmkit.runtime.arrays import Array, Ids, Nodes
 from lmkit.runtime.workspace import ranges
+from lmkit.storage.container import Container
 
 _GAMMA_0 = 1.0
 _FIRST_GAMMA = 5.0

@@ -4,21 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Nodes
 from lmkit._core.seating import DISH, RESTAURANT
 from lmkit._core.topic_franchise import CONTEXT, NGRAM, TopicFranchise, add_sample
 from lmkit.errors import DataError
-from lmkit.estimators import Job
+from lmkit.estimators.base import Job
 from lmkit.estimators.hpyd import warm_start
 from lmkit.estimators.hpyd.mixtures import Mixtures
 from lmkit.estimators.hpyd.text import Text
-from lmkit.estimators.pitman_yor.chain import Chain, Steps, Tier, read_sums
-from lmkit.estimators.pitman_yor.layout import Layout, add_up, count_tokens, lay_out
-from lmkit.estimators.pitman_yor.options import Sampling
-from lmkit.estimators.pitman_yor.run import Sampler, advance
-from lmkit.formats.container import Container
-from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Nodes
+from lmkit.estimators.mcmc.chain import Chain, Steps, Tier, read_sums
+from lmkit.estimators.mcmc.layout import Layout, add_up, count_tokens, lay_out
+from lmkit.estimators.mcmc.options import Sampling
+from lmkit.estimators.mcmc.run import Sampler, advance
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.storage.container import Container
 
 _STEP = 1 << 24  # tokens times orders times topics
 # A topic with fewer tokens, or with less of the share that each of max_topics would have, is an accident.

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit.corpus.tokens import Corpus
-from lmkit.corpus.vocabulary import BOS
+from lmkit._core.arrays import Array, Ids, Lengths, Nodes
 from lmkit.counting.counts import NgramCounts
-from lmkit.counting.trie import Trie
-from lmkit.estimators.pitman_yor.layout import Layout, add_up
-from lmkit.runtime.arrays import Array, Ids, Lengths, Nodes
+from lmkit.estimators.mcmc.layout import Layout, add_up
+from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.text.tokens import Corpus
+from lmkit.text.vocabulary import BOS
 
 
 def cut_documents(corpus: Corpus, lines: int | None) -> Nodes:

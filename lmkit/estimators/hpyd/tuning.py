@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmkit._core.arrays import Doubles, Ids, Nodes
 from lmkit._core.topic_scorer import follow
 from lmkit.estimators.hpyd.average import MeanOrder
+from lmkit.estimators.mcmc.tuning import Visits
 from lmkit.estimators.optimize import minimize, with_numeric_gradient
-from lmkit.estimators.pitman_yor.tuning import Visits
 from lmkit.estimators.tuning import held_out_nodes
-from lmkit.models.topic_set import TopicSet, stretches
-from lmkit.runtime.arrays import Doubles, Ids, Nodes
+from lmkit.models.topic.sets import TopicSet, stretches
 
 _PRIOR = 2.0  # nats per squared move of a logarithm, which matters only on tiny texts
 _LOW, _HIGH = np.log([1e-2, 1e-5]), np.log([1e3, 0.5])  # of the concentration, and of 1 - memory

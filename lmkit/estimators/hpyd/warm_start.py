@@ -4,11 +4,11 @@ import numpy as np
 
 from lmkit._core import bag_of_words
 from lmkit._core.documents import no_topic
-from lmkit.corpus.vocabulary import MARKS
 from lmkit.estimators.hpyd.mixtures import Mixtures
 from lmkit.estimators.hpyd.text import Text
-from lmkit.estimators.pitman_yor.chain import Steps
+from lmkit.estimators.mcmc.chain import Steps
 from lmkit.runtime.workspace import ranges
+from lmkit.text.vocabulary import MARKS
 
 SWEEPS = 150
 _COMMON_WORDS = 100  # are left out, or the commonest twentieth of a small vocabulary

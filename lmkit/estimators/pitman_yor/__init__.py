@@ -4,17 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit.estimators import Job
-from lmkit.estimators.pitman_yor.average import MeanSeating, averaged_model, bands_of
-from lmkit.estimators.pitman_yor.chain import mean_parameters
-from lmkit.estimators.pitman_yor.layout import customers_of
-from lmkit.estimators.pitman_yor.options import Sampling
-from lmkit.estimators.pitman_yor.run import run_chains
+from lmkit.estimators.base import Job
+from lmkit.estimators.mcmc.chain import mean_parameters
+from lmkit.estimators.mcmc.layout import customers_of
+from lmkit.estimators.mcmc.options import Sampling
+from lmkit.estimators.mcmc.run import run_chains
+from lmkit.estimators.mcmc.seating import MeanSeating, bands_of
+from lmkit.estimators.mcmc.tuning import Visits, tune_parameters
+from lmkit.estimators.pitman_yor.average import averaged_model
 from lmkit.estimators.pitman_yor.sampler import PlainSampler
-from lmkit.estimators.pitman_yor.tuning import Visits, tune_parameters
 from lmkit.estimators.tuning import held_out_nodes
 from lmkit.models.backoff import BackoffModel
-from lmkit.runtime.limits import HPY_BURN_IN, HPY_SAMPLES
+from lmkit.runtime.defaults import HPY_BURN_IN, HPY_SAMPLES
 
 
 @dataclass(frozen=True)

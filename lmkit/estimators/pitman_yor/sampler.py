@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from lmkit._core.arrays import Array, unsigned_for
 from lmkit._core.franchise import Franchise, add_tables
 from lmkit._core.seating import DISH, RESTAURANT
-from lmkit.estimators import Job
-from lmkit.estimators.pitman_yor.chain import Chain, Steps, Tier, read_sums
-from lmkit.estimators.pitman_yor.layout import Layout, add_up, count_tokens, customers_of, lay_out
-from lmkit.estimators.pitman_yor.options import Sampling
-from lmkit.estimators.pitman_yor.run import Sampler
-from lmkit.formats import ngrams
-from lmkit.formats.container import Container
-from lmkit.runtime.arrays import Array, unsigned_for
+from lmkit.estimators.base import Job
+from lmkit.estimators.mcmc.chain import Chain, Steps, Tier, read_sums
+from lmkit.estimators.mcmc.layout import Layout, add_up, count_tokens, customers_of, lay_out
+from lmkit.estimators.mcmc.options import Sampling
+from lmkit.estimators.mcmc.run import Sampler
+from lmkit.ngrams import stored
 from lmkit.runtime.memory import require_memory
+from lmkit.storage.container import Container
 
 CROWD = 12  # From this many customers on, resampling an n-gram's tables in one step is the faster way.
 
@@ -100,7 +100,7 @@ class PlainSampler(Sampler):
             self._work.each(add, len(sums))
 
     def arrays(self) -> dict[str, Array]:
-        return ngrams.named_columns("table_sums", self.table_sums)
+        return stored.named_columns("table_sums", self.table_sums)
 
     def restore(self, container: Container) -> None:
         for n, sums in enumerate(self.table_sums, 1):

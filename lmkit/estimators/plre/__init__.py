@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from lmkit.errors import UsageError
-from lmkit.estimators import Estimator, Job
+from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.plre.ensemble import REMEDY, Plan
 from lmkit.estimators.plre.held_out import HeldOut
 from lmkit.estimators.plre.training import Move, Training, scaled_iterations, scaled_ranks
-from lmkit.models.lowrank import LowRankModel
-from lmkit.runtime.limits import check_integer, check_number, listed
+from lmkit.models.lowrank.model import LowRankModel
+from lmkit.runtime.arguments import check_integer, check_number, listed
 from lmkit.runtime.memory import require_memory
 
 MAX_RANK = 4096  # as in factors.h

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lmkit._core.arrays import Doubles
 from lmkit.estimators.plre.discounts import FEATURES, PARTS
-from lmkit.runtime.arrays import Doubles
 
 # A row for each of PARTS and one for the low-rank step's share; a column for each of FEATURES.
 TABLES = {

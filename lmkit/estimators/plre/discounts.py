@@ -11,14 +11,14 @@ from typing import Protocol
 
 import numpy as np
 
-from lmkit.corpus.vocabulary import BOS
-from lmkit.counting.trie import Level
+from lmkit._core.arrays import Array, Doubles, Floats, Nodes, Unsigned
 from lmkit.estimators.plre.ensemble import Ensemble
 from lmkit.estimators.plre.nmf import cut
 from lmkit.estimators.plre.slices import expand
-from lmkit.models.factors import weights_of
-from lmkit.runtime.arrays import Array, Doubles, Floats, Nodes, Unsigned
+from lmkit.models.lowrank.factors import weights_of
+from lmkit.ngrams.trie import Level
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.vocabulary import BOS
 
 # A discount is a sum of these parts, each times a number between 0 and 1 that depends on the context.
 PARTS = (

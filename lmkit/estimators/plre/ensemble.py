@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core import vectors
+from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes
 from lmkit.errors import UsageError
 from lmkit.estimators.plre.nmf import Sparse, factorise, width_of
 from lmkit.estimators.plre.slices import Side, Slices, Steps
-from lmkit.models.factors import UNIT, Factors, weights_of
-from lmkit.runtime.arrays import Array, Doubles, Floats, Mask, Nodes
+from lmkit.models.lowrank.factors import UNIT, Factors, weights_of
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.messages import Progress, progress
 from lmkit.runtime.workspace import Workspace, ranges

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit.corpus.vocabulary import BOS, NO_WORD
-from lmkit.counting.trie import Trie
+from lmkit._core.arrays import Doubles, Ids, Nodes
 from lmkit.estimators.optimize import minimize
 from lmkit.estimators.plre.discounts import PARTS, Contexts, Discounting, FittedDiscounts, Order, rates
 from lmkit.estimators.plre.ensemble import Ensemble
 from lmkit.estimators.tuning import held_out_nodes
-from lmkit.runtime.arrays import Doubles, Ids, Nodes
+from lmkit.ngrams.trie import Trie
+from lmkit.text.vocabulary import BOS, NO_WORD
 
 _MOST_TOKENS = 100_000  # More would hardly move so few parameters.
 _STRETCH = 1000

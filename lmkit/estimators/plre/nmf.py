@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from lmkit._core import nmf
-from lmkit.runtime.arrays import Array, Doubles, Floats, Ids, Nodes
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Nodes
 from lmkit.runtime.workspace import Workspace
 
 _FLOOR = 1e-9  # Added to every factor, so that none becomes a subnormal number or zero.

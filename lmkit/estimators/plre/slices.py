@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lmkit.corpus.vocabulary import BOS
-from lmkit.counting.trie import Level, Trie
+from lmkit._core.arrays import Array, Doubles, Mask, Nodes, Unsigned
 from lmkit.estimators.plre.nmf import Sparse
-from lmkit.runtime.arrays import Array, Doubles, Mask, Nodes, Unsigned
+from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.vocabulary import BOS
 
 Steps = Callable[[Unsigned], list[Doubles]]  # from counts to each step's matrix entries
 

@@ -6,7 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from lmkit.estimators import Job
+from lmkit._core.arrays import Doubles, Unsigned
+from lmkit.estimators.base import Job
 from lmkit.estimators.kneser_ney import fallback_discounts, formula_discounts, warn_of_fallback
 from lmkit.estimators.plre.defaults import default_weights
 from lmkit.estimators.plre.discounts import Discounting, FittedDiscounts, Order, PaperDiscounts, smooth
@@ -14,9 +15,8 @@ from lmkit.estimators.plre.ensemble import Ensemble, Plan, fit_ensemble
 from lmkit.estimators.plre.held_out import HeldOut, fit_discounts
 from lmkit.estimators.plre.slices import Slices, Steps
 from lmkit.models.backoff import to_log10
-from lmkit.models.factors import Factors
-from lmkit.models.lowrank import LowRankModel
-from lmkit.runtime.arrays import Doubles, Unsigned
+from lmkit.models.lowrank.factors import Factors
+from lmkit.models.lowrank.model import LowRankModel
 
 Move = Callable[[Plan], Plan | None]  # the next plan in one direction, if there is one
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import lmkit
-from lmkit.corpus.vocabulary import NO_WORD
 from lmkit.counting.counts import NgramCounts
+from lmkit.text.vocabulary import NO_WORD
 from scripts.experiments.experiment import Experiment
 from scripts.experiments.studies import Figure, Numbers
 

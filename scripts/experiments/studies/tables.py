@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lmkit._core.arrays import Array, Doubles
 from lmkit.estimators.pitman_yor import PitmanYor
-from lmkit.runtime.arrays import Array, Doubles
 from scripts.experiments.experiment import Experiment
 from scripts.experiments.seating import by_count, sample_tables, training_counts
 from scripts.experiments.studies import Figure, Numbers

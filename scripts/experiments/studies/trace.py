@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import lmkit
-from lmkit.runtime.limits import HPY_BURN_IN
+from lmkit.runtime.defaults import HPY_BURN_IN
 from scripts.experiments.experiment import Experiment
 from scripts.experiments.studies import Figure, Numbers
 

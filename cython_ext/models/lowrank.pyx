@@ -1,0 +1,190 @@
+"""Scores of tokens under a low-rank model. Nothing here reads outside its arrays, whatever they hold."""
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+
+from lmkit._core.bits cimport prefetch
+from lmkit._core.numbers cimport quick_log10
+from lmkit._core.trie cimport BATCH, TrieView, Window, slide
+from lmkit._core.types cimport BOS, MAX_ORDER, word_t
+
+import numpy as np
+
+
+cdef extern from "factors.h" nogil:
+    enum: UNIT
+    float dot_floats(const uint8_t* a, const uint8_t* b, uint64_t units)
+    float dot_codes(const uint8_t* a, const uint8_t* b, uint64_t units)
+
+unit = UNIT
+
+cdef enum:
+    PAIRS_AHEAD = 6  # how many products early their vectors are prefetched
+    PREFETCHED_BYTES = 1024
+
+cdef struct Row:
+    float weight
+    uint32_t start  # of its vector, in units
+    uint32_t units  # 0 in a slice of rank one, whose dot products are 1
+
+cdef struct Column:
+    float weight
+    uint32_t start
+
+cdef struct Table:
+    const Row* rows
+    const Column* columns
+    const uint8_t* vectors
+    uint64_t nodes
+    uint64_t units
+    bint coded
+
+
+cdef void multiply(const Table* table, const int64_t* rows, const int64_t* columns, float* out,
+                   int n) noexcept nogil:
+    """Set out[i] to the product of rows[i] and columns[i], for n <= BATCH pairs of nodes."""
+    cdef const uint8_t* left[BATCH + 1]
+    cdef const uint8_t* right[BATCH + 1]
+    cdef uint64_t units[BATCH + 1]
+    cdef int items[BATCH + 1]
+    cdef Row row
+    cdef Column column
+    cdef uint64_t line
+    cdef int i, j, waiting = 0
+    for i in range(n):
+        prefetch(table.rows + rows[i])
+        prefetch(table.columns + columns[i])
+    for i in range(n):
+        row, column = table.rows[rows[i]], table.columns[columns[i]]
+        out[i] = row.weight * column.weight
+        left[waiting] = <const uint8_t*>(<size_t>table.vectors + <size_t>row.start * UNIT)
+        right[waiting] = <const uint8_t*>(<size_t>table.vectors + <size_t>column.start * UNIT)
+        units[waiting], items[waiting] = row.units, i
+        waiting += (row.units != 0) & (<uint64_t>max(row.start, column.start) + row.units <= table.units)
+    for j in range(waiting + PAIRS_AHEAD):
+        if j < waiting:
+            line = 0
+            while line < min(units[j] * UNIT, <uint64_t>PREFETCHED_BYTES):
+                prefetch(left[j] + line)
+                prefetch(right[j] + line)
+                line += 64
+        i = j - PAIRS_AHEAD
+        if i >= 0:
+            out[items[i]] *= (dot_codes(left[i], right[i], units[i]) if table.coded
+                              else dot_floats(left[i], right[i], units[i]))
+
+
+cdef class FactorView:
+    """The factors of one order, as lmkit.models.lowrank.factors describes them."""
+
+    cdef Table table
+    cdef tuple _arrays
+
+    def __init__(self, const uint32_t[:, ::1] rows not None, const uint32_t[:, ::1] columns not None,
+                 const uint8_t[::1] vectors not None, bint coded):
+        if rows.shape[0] != columns.shape[0] or rows.shape[1] != 3 or columns.shape[1] != 2:
+            raise ValueError("the factors' arrays differ in size")
+        self._arrays = rows, columns, vectors
+        self.table = Table(<const Row*>&rows[0, 0], <const Column*>&columns[0, 0], &vectors[0],
+                           rows.shape[0], vectors.shape[0] // UNIT, coded)
+
+    def products(self, const int64_t[::1] rows, const int64_t[::1] columns):
+        """Return the product of each row and column, which lie in one slice."""
+        if rows.shape[0] != columns.shape[0]:
+            raise ValueError("there are not as many rows as columns")
+        result = np.empty(rows.shape[0], np.float32)
+        cdef float[::1] out = result
+        cdef Py_ssize_t i, start = 0
+        cdef bint outside = False
+        with nogil:
+            for i in range(rows.shape[0]):
+                outside |= max(<uint64_t>rows[i], <uint64_t>columns[i]) >= self.table.nodes
+            while not outside and start < rows.shape[0]:
+                multiply(&self.table, &rows[start], &columns[start], &out[start],
+                         min(<Py_ssize_t>BATCH, rows.shape[0] - start))
+                start += BATCH
+        if outside:
+            raise IndexError("there is no such row or column")
+        return result
+
+
+cdef class LowRankScorer:
+    """A trie with probabilities for every order, and log10 back-offs and factors for all but the top one."""
+
+    cdef TrieView trie
+    cdef const float* probs[MAX_ORDER]
+    cdef const float* log_backoffs[MAX_ORDER]
+    cdef Table tables[MAX_ORDER]
+    cdef list _arrays
+
+    def __init__(self, TrieView trie not None, probs, log_backoffs, factors):
+        cdef const float[::1] column
+        cdef FactorView view
+        cdef int k
+        self.trie, self._arrays = trie, [*probs, *log_backoffs, *factors]
+        if not len(probs) == len(log_backoffs) + 1 == len(factors) + 1 == trie.order:
+            raise ValueError("the probabilities do not fit the order")
+        for k in range(trie.order):
+            column = probs[k]
+            self.probs[k], sizes = &column[0], {trie.levels[k].size, column.shape[0]}
+            if k < trie.order - 1:
+                column, view = log_backoffs[k], <FactorView?>factors[k]
+                self.log_backoffs[k], self.tables[k] = &column[0], view.table
+                sizes |= {column.shape[0], view.table.nodes}
+            if len(sizes) != 1:
+                raise ValueError("the probabilities do not fit the n-grams")
+
+    cdef void score_window(self, const Window* window, int n, const uint8_t* lengths,
+                           float* scores) noexcept nogil:
+        # A token needs one product at most. Its longest n-gram's probability includes the shorter
+        # contexts' products, and that n-gram is a column of the next context's slice alone.
+        cdef const float* terms[BATCH + 1]
+        cdef int64_t rows[BATCH + 1]
+        cdef int64_t columns[BATCH + 1]
+        cdef float products[BATCH]
+        cdef int tokens[BATCH + 1]
+        cdef int i, k, found = 0, contexts = min(window.deepest, self.trie.order - 1)
+        for i in range(n):
+            scores[i], k = 1, max(lengths[i], 1) - 1
+            terms[found], tokens[found] = self.probs[k] + window.node[k][i + 1], i
+            prefetch(terms[found])
+            found += lengths[i] != 0
+        for i in range(found):
+            scores[tokens[i]] = terms[i][0]
+        for k in range(contexts):
+            found = 0
+            for i in range(n):
+                rows[found], columns[found], tokens[found] = window.node[k][i], window.node[k][i + 1], i
+                found += (lengths[i] == k + 1) & (k < window.depth[i])
+            for i in range(found):
+                prefetch(self.log_backoffs[k] + rows[i])
+            multiply(&self.tables[k], rows, columns, products, found)
+            for i in range(found):
+                scores[tokens[i]] += products[i]
+        for i in range(n):
+            scores[i] = quick_log10(scores[i])
+        for k in range(contexts):
+            found = 0
+            for i in range(n):
+                rows[found], tokens[found] = window.node[k][i], i
+                found += (<uint8_t>(lengths[i] - 1) <= k) & (k < window.depth[i])
+            for i in range(found):
+                scores[tokens[i]] += self.log_backoffs[k][rows[i]]
+
+    def score(self, const word_t[::1] ids):
+        """Return each token's log10 probability and matched length; both are 0 for <s> and NO_WORD."""
+        scores, lengths = np.empty(ids.shape[0], np.float32), np.empty(ids.shape[0], np.uint8)
+        cdef float[::1] scores_view = scores
+        cdef uint8_t[::1] lengths_view = lengths
+        cdef Window window
+        cdef Py_ssize_t start = 0
+        cdef int i, n
+        window.depth[0] = 0
+        with nogil:
+            while start < ids.shape[0]:
+                n = min(<Py_ssize_t>BATCH, ids.shape[0] - start)
+                self.trie.match_window(&ids[start], n, &window)
+                for i in range(n):
+                    lengths_view[start + i] = window.depth[i + 1] if ids[start + i] != BOS else 0
+                self.score_window(&window, n, &lengths_view[start], &scores_view[start])
+                slide(&window, n)
+                start += n
+        return scores, lengths

@@ -1,0 +1,38 @@
+"""What every smoothing method takes and gives."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from lmkit.counting.counts import NgramCounts
+from lmkit.models.base import Predictor
+from lmkit.runtime.workspace import Workspace
+from lmkit.text.tokens import Corpus
+
+
+@dataclass(frozen=True)
+class Job:
+    """What an estimator works on."""
+
+    counts: NgramCounts
+    corpus: Corpus | None  # the training text, if the estimator needs it
+    valid: Corpus | None  # held-out text in the same ids, to tune on
+    seed: int
+    work: Workspace
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A method. Its fields are its options in `lmkit.train`, checked in __post_init__."""
+
+    needs_text: ClassVar[bool] = False
+    streams: ClassVar[bool] = False  # It works on columns that are on disk; others call require_memory.
+
+    def check_order(self, order: int) -> None:
+        """Refuse an order that the method or its options rule out."""
+
+    def check_outputs(self, inputs: list[Any]) -> None:
+        """Refuse a file that the method would write, if it cannot be written or is among the inputs."""
+
+    def estimate(self, job: Job) -> Predictor:
+        """Return the model. The caller adds the method's name and the corpus's size to its `training`."""
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""The sampling loop of the Pitman-Yor models: chains, checkpoints and tuning."""

@@ -1,0 +1,76 @@
+"""What the samplers know of each order before they start. All chains share it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmkit._core.arrays import Array, Doubles, Ids
+from lmkit._core.seating import MAX_CUSTOMERS
+from lmkit.counting.counts import NgramCounts
+from lmkit.errors import DataError
+from lmkit.estimators.kneser_ney import formula_discounts
+from lmkit.ngrams.trie import Trie
+from lmkit.runtime.workspace import Workspace
+from lmkit.text.vocabulary import BOS
+
+
+@dataclass(frozen=True)
+class Layout:
+    context: Ids  # of each n-gram
+    suffix: Ids
+    n_contexts: int
+    tokens: Ids  # the counts of the n-grams whose customers are tokens, not tables of the order above
+    first: int  # the first of those n-grams
+    first_discount: float  # where the sampler starts
+
+
+def _token_span(trie: Trie, k: int) -> slice:
+    return slice(0, trie.sizes[k]) if k == trie.order - 1 else trie.starting_with(BOS)[k]
+
+
+def count_tokens(counts: NgramCounts) -> int:
+    """Return how many customers come from outside, or refuse if they are too many."""
+    spans = (_token_span(counts.trie, k) for k in range(counts.trie.order))
+    tokens = int(sum(counts.predicted(k)[span].sum(dtype=np.float64) for k, span in enumerate(spans)))
+    if max(tokens, *counts.trie.sizes) > MAX_CUSTOMERS:
+        raise DataError(
+            f"there are {tokens:,} tokens, and the sampler seats at most {MAX_CUSTOMERS:,}; "
+            "use less text, or train-mkn"
+        )
+    return tokens
+
+
+def lay_out(counts: NgramCounts, k: int, work: Workspace) -> Layout:
+    trie, level = counts.trie, counts.trie.levels[k]
+    context, span = work.empty(len(level), np.uint32), _token_span(trie, k)
+    work.each(lambda a, b: np.copyto(context[a:b], level.contexts(a, b), "unsafe"), len(level))
+    suffix = trie.suffix(k, work)
+    if k and len(level) and suffix.max() >= trie.sizes[k - 1]:
+        raise DataError(f"the counts lack the suffixes of some {k + 1}-grams; count the text again")
+    discounts = formula_discounts(counts.adjusted(k, work), 1, work)
+    return Layout(
+        context=context,
+        suffix=suffix.astype(np.uint32, copy=False),
+        n_contexts=len(level.first_child) - 1,
+        tokens=counts.predicted(k)[span].astype(np.uint32, copy=False),
+        first=span.start,
+        first_discount=0.5 if discounts is None else min(max(float(discounts[0]), 0.5), 0.95),
+    )
+
+
+def add_up(indices: Array, values: Array, size: int) -> Doubles:
+    """Return the sum of the values at each index, without widening a whole column."""
+    sums, step = np.zeros(size), max(size, 1 << 20)
+    for start in range(0, len(indices), step):
+        sums += np.bincount(indices[start : start + step], values[start : start + step], size)
+    return sums
+
+
+def customers_of(layouts: list[Layout], tables: list[Array], k: int) -> Array:
+    """Return the customers of each n-gram of levels[k], given the tables of every order."""
+    layout = layouts[k]
+    if k + 1 == len(layouts):
+        return layout.tokens
+    customers = add_up(layouts[k + 1].suffix, tables[k + 1], len(layout.context))
+    customers[layout.first : layout.first + len(layout.tokens)] += layout.tokens
+    return customers

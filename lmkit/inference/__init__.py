@@ -1,0 +1,1 @@
+"""Using a model: scores, perplexity, predictions and samples."""

@@ -1,0 +1,85 @@
+"""How much perplexities owe to the choice of test text (Efron's percentile bootstrap)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmkit._core.arrays import Doubles
+from lmkit.errors import UsageError
+from lmkit.inference.evaluate import bounded, evaluation_of, sum_lines
+from lmkit.models.evaluate import LARGEST_EXPONENT, Comparison, Evaluation
+from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.limits import MAX_RESAMPLES, MIN_RESAMPLES
+from lmkit.runtime.messages import log, plural
+from lmkit.text.reader import Batch
+
+_MOST_UNITS = 1 << 15  # a longer text is resampled in this many runs of neighbours
+_FEW_UNITS = 20
+
+
+def _interval(values: Doubles) -> tuple[float, float]:
+    low, high = np.quantile(values, [0.025, 0.975])
+    return float(low), float(high)
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    resamples: int
+    by_document: bool
+    seed: int
+
+    def __post_init__(self) -> None:
+        check_integer("resamples", self.resamples, MIN_RESAMPLES, MAX_RESAMPLES)
+        check_integer("seed", self.seed, 0, 2**64 - 1)
+
+    def _units(self, text: Iterable[tuple[Batch, list[Doubles]]]) -> tuple[list[Evaluation], Doubles]:
+        """Return each model's evaluation, and units[model, log10 probability or tokens, unit]."""
+        sums, lines, documents, document = [], [], [], 0
+        for batch, totals in text:
+            sums.append([sum_lines(own) for own in totals])
+            scored = totals[0][2] > 0
+            lines.append(np.array([[bounded(own[0][scored]), own[2][scored]] for own in totals]))
+            numbers = document + batch.block.starts_file + np.cumsum(batch.blank) - batch.blank
+            documents.append(numbers[scored])
+            document = int(numbers[-1]) + int(batch.blank[-1])
+        if not sum(map(len, documents)):
+            return [], np.zeros(0)
+        units = np.concatenate(lines, axis=2)
+        starts = np.arange(units.shape[2])
+        if self.by_document:
+            starts = np.unique(np.concatenate(documents), return_index=True)[1]
+            if len(starts) < 2:
+                raise UsageError("the text is one document; put blank lines in it, or resample by sentence")
+        if len(starts) < _FEW_UNITS:
+            noun = "document" if self.by_document else "sentence"
+            log.warning("an interval from %s is too narrow; give more text", plural(len(starts), noun))
+        if len(starts) > _MOST_UNITS:
+            starts = starts[np.arange(_MOST_UNITS) * len(starts) // _MOST_UNITS]
+        return list(map(evaluation_of, zip(*sums, strict=True))), np.add.reduceat(units, starts, axis=2)
+
+    def run(self, text: Iterable[tuple[Batch, list[Doubles]]]) -> tuple[list[Evaluation], Doubles]:
+        """Take each batch with every model's Scored.line_totals. An empty text gives no evaluations.
+
+        Return the evaluations with their intervals, and perplexities[model, resample].
+        """
+        evaluations, units = self._units(text)
+        if not evaluations:
+            return [], units
+        random, size = np.random.default_rng(int(self.seed)), units.shape[2]
+        totals = np.empty((*units.shape[:2], self.resamples))
+        for i in range(self.resamples):
+            totals[:, :, i] = (units * np.bincount(random.integers(size, size=size), minlength=size)).sum(
+                axis=2
+            )
+        perplexities = 10.0 ** np.minimum(-totals[:, 0] / totals[:, 1], LARGEST_EXPONENT)
+        pairs = zip(evaluations, perplexities, strict=True)
+        return [replace(own, perplexity_interval=_interval(drawn)) for own, drawn in pairs], perplexities
+
+
+def comparison_of(evaluations: list[Evaluation], perplexities: Doubles) -> Comparison:
+    differences = perplexities[0] - perplexities[1]
+    contrary = min(np.count_nonzero(differences <= 0), np.count_nonzero(differences >= 0))
+    p_value = min(1.0, 2 * (int(contrary) + 1) / (len(differences) + 1))
+    relative = _interval(differences / np.maximum(perplexities[1], 1))
+    return Comparison(evaluations[0], evaluations[1], _interval(differences), relative, p_value)

@@ -1,0 +1,119 @@
+"""The low-rank model: p(w|x m) is stored if `x m w` is in the trie, and else is
+
+    backoff(x m) (p(w|m) + product(row `x m`, column `m w`))
+
+where the product is 0 unless `m w` is in the trie.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths
+from lmkit._core.lowrank import LowRankScorer
+from lmkit.errors import UsageError
+from lmkit.models.backoff import BackoffModel, from_log10
+from lmkit.models.base import Predictor
+from lmkit.models.lowrank.enlarge import enlarged
+from lmkit.models.lowrank.factors import Factors, weights_of
+from lmkit.models.normalise import normalised_model
+from lmkit.ngrams import stored
+from lmkit.ngrams.trie import Trie
+from lmkit.runtime.messages import log
+from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container
+from lmkit.text.vocabulary import BOS, Vocabulary
+
+
+class LowRankModel(Predictor):
+    kind = "lowrank"
+    safe_distribution = True
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        trie: Trie,
+        probs: list[Floats],
+        log_backoffs: list[Floats],
+        factors: list[Factors],
+        training: dict[str, Any],
+    ) -> None:
+        super().__init__(vocabulary, trie, training)
+        self.probs = probs  # for every order; not logarithms, since products are added to them
+        self.log_backoffs = log_backoffs  # log10, for every order but the top one
+        self.factors = factors  # factors[k] is over the n-grams of levels[k], and predicts levels[k + 1]
+
+    @cached_property
+    def scorer(self) -> LowRankScorer:
+        return LowRankScorer(self.trie.view, self.probs, self.log_backoffs, [f.view for f in self.factors])
+
+    def score(self, ids: Ids) -> tuple[Floats, Lengths]:
+        return self.scorer.score(ids)
+
+    def distribution(self, context: Ids) -> Doubles:
+        nodes = self.trie.view.match(context[-self.trie.order :])[:-1, -1:].ravel()
+        columns = np.arange(len(self.vocabulary))
+        with np.errstate(over="ignore", invalid="ignore"):
+            probs, words = self.probs[0].astype(np.float64), columns
+            for k, node in enumerate(nodes[nodes >= 0].tolist()):
+                level = self.trie.levels[k + 1]
+                probs[words] += self.factors[k].products(np.full(len(columns), node), columns)
+                probs *= from_log10(self.log_backoffs[k][node : node + 1])
+                columns = np.arange(*level.children(node).indices(len(level)))
+                words = np.minimum(level.word[columns], len(probs) - 1).astype(np.int64)
+                probs[words] = self.probs[k + 1][columns]
+        probs[BOS] = 0
+        return probs
+
+    def _approximation(self, trie: Trie, probs: list[Floats], advice: str, work: Workspace) -> BackoffModel:
+        if any(weights_of(factors.rows).any() for factors in self.factors):
+            log.warning(
+                "back-off form, as in ARPA, only approximates a PLRE model, so perplexity rises; %s", advice
+            )
+        return normalised_model(self.vocabulary, trie, probs, dict(self.training), work)
+
+    def to_backoff(self, work: Workspace) -> BackoffModel:
+        probs = [column.copy() for column in self.probs]
+        return self._approximation(self.trie, probs, "`lmkit dump-arpa --size N` loses less", work)
+
+    def to_larger_backoff(self, size: int, work: Workspace) -> BackoffModel:
+        seen = sum(self.trie.sizes)
+        if size < seen:
+            raise UsageError(
+                f"the size {size:,} is below the model's own {seen:,} n-grams; give a larger one, "
+                "or use `lmkit prune --size` for a smaller model"
+            )
+        trie, probs = enlarged(self, size - seen, work)
+        return self._approximation(trie, probs, f"added {sum(trie.sizes) - seen:,} unseen n-grams", work)
+
+    @classmethod
+    def read(cls, container: Container, vocabulary: Vocabulary, training: dict[str, Any]) -> "LowRankModel":
+        trie = stored.read_trie(container, len(vocabulary))
+        return cls(
+            vocabulary,
+            trie,
+            stored.read_columns(container, "prob", trie.sizes, "f4"),
+            stored.read_columns(container, "log_backoff", trie.sizes[:-1], "f4"),
+            [Factors.read(container, n, nodes) for n, nodes in enumerate(trie.sizes[:-1], 2)],
+            training,
+        )
+
+    def arrays(self, work: Workspace) -> dict[str, Array]:
+        arrays = super().arrays(work) | stored.named_columns("prob", self.probs)
+        arrays |= stored.named_columns("log_backoff", self.log_backoffs)
+        for n, factors in enumerate(self.factors, 2):
+            arrays |= factors.arrays(n)
+        return arrays
+
+    def check(self, container: Container, work: Workspace) -> None:
+        super().check(container, work)
+        with np.errstate(invalid="ignore"):
+            if not (
+                all(0 <= column.min(initial=0) <= column.max(initial=0) <= 1 for column in self.probs)
+                and self.probs[0][BOS + 1 :].any()
+                and all(-99 < logs.min(initial=0) <= logs.max(initial=0) < 1 for logs in self.log_backoffs)
+                and all(factors.is_sound() for factors in self.factors)
+            ):
+                raise container.damaged("its probabilities or factors are out of range")
+        stored.check_suffixes(container, self.trie, work)

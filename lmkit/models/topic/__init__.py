@@ -1,0 +1,1 @@
+"""The topic model that HPYD trains."""

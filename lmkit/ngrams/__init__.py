@@ -1,0 +1,1 @@
+"""The trie of n-grams, and the columns over it."""

@@ -1,0 +1,217 @@
+"""The binary container of models and counts; docs/format.md specifies it.
+
+Opening checks the header, and that every array lies inside the file. It reads no array.
+"""
+
+import json
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lmkit._core.arrays import Array
+from lmkit._core.mapping import Mapping
+from lmkit._core.stopping import name_mapping
+from lmkit.errors import DataError
+from lmkit.runtime.temporary import Spool
+from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.storage.kinds import MAGIC
+from lmkit.storage.output import Buffer, Output
+from lmkit.storage.streams import Stream
+
+VERSION = 1
+ALIGNMENT = 64
+_PREAMBLE = struct.Struct("<8sIIII")  # magic, version, header length, header CRC, CRC of those four
+_TYPES = {"u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"}
+_PIECE_BYTES = 1 << 22
+_DEEPEST = 16  # lists and objects within each other, in a header
+
+
+def _padding(size: int) -> int:
+    return -size % ALIGNMENT
+
+
+def _bytes_of(array: Array) -> Array:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+
+
+def _checksums(arrays: list[Array], work: Workspace) -> list[int]:
+    """Return each array's CRC-32. The arrays advance together, a few pieces a task."""
+    data, crcs = [_bytes_of(array) for array in arrays], [0] * len(arrays)
+    step = 16 * work.grain
+
+    def advance(item: tuple[int, int]) -> None:
+        i, start = item
+        crcs[i] = zlib.crc32(data[i][start : start + step].data, crcs[i])
+
+    for start in range(0, max(map(len, data), default=0), step):
+        work.map(advance, [(i, start) for i in range(len(data)) if start < len(data[i])])
+    return crcs
+
+
+def write_container(
+    output: Output, header: dict[str, Any], arrays: dict[str, Array], work: Workspace
+) -> None:
+    output.require_binary()
+    table, offset = {}, 0
+    for (name, array), crc in zip(arrays.items(), _checksums(list(arrays.values()), work), strict=True):
+        table[name] = {"type": array.dtype.str[1:], "shape": array.shape, "offset": offset, "crc32": crc}
+        offset += array.nbytes + _padding(array.nbytes)
+    text = json.dumps({**header, "arrays": table}, sort_keys=True, allow_nan=False).encode()
+    text += b" " * _padding(_PREAMBLE.size + len(text))
+    start = _PREAMBLE.pack(MAGIC, VERSION, len(text), zlib.crc32(text), 0)[:-4]
+
+    def pieces() -> Iterator[Buffer]:
+        yield start + struct.pack("<I", zlib.crc32(start)) + text
+        for data in map(_bytes_of, arrays.values()):
+            yield from (data[a:b].data for a, b in ranges(len(data), _PIECE_BYTES))
+            yield bytes(_padding(len(data)))
+
+    for piece in work.stream(output.encode, pieces()):
+        output.write_encoded(piece)
+
+
+def _contents(stream: Stream, work: Workspace | None) -> Array:
+    """Map a file. A pipe or a compressed file is read into memory, or into a workspace's temporary file."""
+    if stream.descriptor is not None and stream.size:
+        with suppress(OSError):
+            mapped = Mapping(stream.descriptor, stream.size).array()
+            name_mapping(mapped.ctypes.data, mapped.nbytes, stream.name)
+            return mapped
+    pieces = iter(lambda: stream.read(_PIECE_BYTES), b"")
+    if work is None:
+        data = bytearray()
+        for piece in pieces:
+            data += piece
+        return np.frombuffer(data, np.uint8)
+    with closing(Spool(work.folder)) as spool:
+        for piece in pieces:
+            spool.append(piece)
+        return spool.mapping().array()
+
+
+def _damaged(name: str, cause: str) -> DataError:
+    return DataError(f"{name}: the file is damaged: {cause}; copy it again, or make it anew")
+
+
+def _check_json(value: Any, depth: int = _DEEPEST) -> None:
+    """Raise ValueError for what Python's parser lets through, but cannot be printed, copied or saved."""
+    if isinstance(value, str):
+        value.encode("utf-8", "surrogateescape")
+    elif isinstance(value, float) and not math.isfinite(value):
+        raise ValueError("a number is not finite")
+    elif isinstance(value, (list, dict)):
+        if not depth:
+            raise ValueError("the nesting is too deep")
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            _check_json(item, depth - 1)
+
+
+@dataclass(frozen=True)
+class Container:
+    name: str
+    version: int
+    header: dict[str, Any]
+    header_crc: int  # covers the arrays' checksums, so it identifies the contents
+    data: Array  # the whole file
+    start: int  # where the arrays begin
+
+    @classmethod
+    def read(cls, stream: Stream, work: Workspace | None = None) -> "Container":
+        """With a workspace, the file is held to its memory limit."""
+        name, data = stream.name, _contents(stream, work)
+        if work is not None:
+            work.watch(data)
+            work.relieve()
+        preamble = data[: _PREAMBLE.size].tobytes()
+        if len(preamble) < _PREAMBLE.size:
+            raise _damaged(name, f"it is cut short after {len(data)} bytes")
+        magic, version, length, header_crc, crc = _PREAMBLE.unpack(preamble)
+        if magic != MAGIC:
+            raise _damaged(name, "its line ends were converted, as if it were text")
+        if crc != zlib.crc32(preamble[:-4]) or version < 1:
+            raise _damaged(name, "its first bytes fail their checksum")
+        if version > VERSION:
+            raise DataError(
+                f"{name}: format version {version} is newer than this lmkit's {VERSION}; upgrade lmkit"
+            )
+        start = _PREAMBLE.size + length
+        if len(data) < start:
+            raise _damaged(name, f"it is cut short in its header, after {len(data)} bytes")
+        text = data[_PREAMBLE.size : start].tobytes()
+        if zlib.crc32(text) != header_crc or _padding(start):
+            raise _damaged(name, "its header fails its checksum")
+        try:
+            header = json.loads(text)
+            _check_json(header)
+        except (ValueError, RecursionError):
+            raise _damaged(name, "its header is not plain JSON") from None
+        container = cls(name, version, header, header_crc, data, start)
+        container._check_layout()
+        return container
+
+    def damaged(self, cause: str) -> DataError:
+        return _damaged(self.name, cause)
+
+    @contextmanager
+    def parsing(self) -> Iterator[None]:
+        """Report a header or an array that is not as the code in the block expects as damage."""
+        try:
+            yield
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+            raise self.damaged(cause) from error
+
+    def _span(self, name: str) -> tuple[int, int]:
+        entry = self.header["arrays"][name]
+        if entry["type"] not in _TYPES:
+            raise ValueError(f"{name} has an unknown type")
+        size = np.dtype(entry["type"]).itemsize
+        for number in (*entry["shape"], entry["offset"], entry["crc32"]):
+            if type(number) is not int or number < 0:
+                raise ValueError(f"{name} has a bad shape or offset")
+        for length in entry["shape"]:
+            size *= length
+        return self.start + entry["offset"], self.start + entry["offset"] + size
+
+    def _check_layout(self) -> None:
+        end = self.start
+        with self.parsing():
+            if not isinstance(self.header["kind"], str):
+                raise ValueError("its kind is no name")
+            for start, stop in sorted(map(self._span, self.header["arrays"].keys())):
+                if start != end:
+                    raise ValueError("its arrays overlap or leave gaps")
+                end = stop + _padding(stop)
+        if len(self.data) != end:
+            fault = "is cut short" if len(self.data) < end else "is too long"
+            raise self.damaged(f"it {fault}, with {len(self.data):,} bytes instead of {end:,}")
+
+    @property
+    def kind(self) -> str:
+        return self.header["kind"]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.header["arrays"]
+
+    def array(self, name: str, *types: str, shape: tuple[int, ...] | None = None) -> Array:
+        """Return an array of one of the given types, such as "u4". Without `shape` it is any vector."""
+        with self.parsing():
+            entry, (start, stop) = self.header["arrays"][name], self._span(name)
+            fits = len(entry["shape"]) == 1 if shape is None else tuple(entry["shape"]) == shape
+            if entry["type"] not in types or not fits:
+                raise ValueError(f"{name} has the wrong type or size")
+            return self.data[start:stop].view(entry["type"]).reshape(entry["shape"])
+
+    def verify(self, work: Workspace) -> None:
+        """Check every byte against the checksums."""
+        spans = {name: self._span(name) for name in self.header["arrays"]}
+        crcs = _checksums([self.data[start:stop] for start, stop in spans.values()], work)
+        for (name, (_, stop)), crc in zip(spans.items(), crcs, strict=True):
+            if crc != self.header["arrays"][name]["crc32"] or self.data[stop : stop + _padding(stop)].any():
+                raise self.damaged(f"the array {name} fails its checksum")

@@ -1,0 +1,218 @@
+"""Outputs that appear whole or not at all."""
+
+import errno
+import io
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, Any
+
+from lmkit._core import stopping
+from lmkit.errors import FileError, UsageError
+from lmkit.storage.compression import compression_module
+from lmkit.storage.streams import Path, describe
+
+Buffer = bytes | bytearray | memoryview
+
+_SUFFIXES = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz", ".zst": "zstd"}
+# Fast levels: the usual ones take many times longer than training, for a few percent.
+_LEVELS: dict[str, dict[str, int]] = {
+    "gzip": {"compresslevel": 3, "mtime": 0},
+    "bzip2": {},
+    "xz": {"preset": 1},
+    "zstd": {},
+}
+_REMEDIES = {
+    errno.ENOENT: "create its folder first",
+    errno.EISDIR: "give a file name",
+    errno.ENOSPC: "free some space, or write to another disk",
+    errno.EDQUOT: "free some space, or write to another disk",
+    errno.EFBIG: "raise the file size limit (ulimit -f), or write to another disk",
+}
+_STANDARD = {"-": 1, "/dev/stdout": 1, "/dev/fd/1": 1, "/proc/self/fd/1": 1, "/dev/stderr": 2}
+_WRITE_BYTES = 1 << 24
+_SYNC_BYTES = 1 << 27
+
+
+def is_arpa_name(path: Path) -> bool:
+    stem, suffix = os.path.splitext(os.fspath(path).lower())
+    return (stem if suffix in _SUFFIXES else stem + suffix).endswith(".arpa")
+
+
+def compression_suffix(name: str) -> str:
+    suffix = os.path.splitext(name)[1].lower()
+    return suffix if suffix in _SUFFIXES else ""
+
+
+def unwritable(name: str, error: OSError, remedy: str | None = None) -> FileError:
+    remedy = remedy or _REMEDIES.get(error.errno or 0, "choose another path")
+    return FileError(f"{name}: cannot write: {describe(error)}; {remedy}")
+
+
+class Output:
+    """An open output. Its name decides the compression."""
+
+    def __init__(self, name: str, file: IO[bytes]) -> None:
+        self.name, self._file, self._is_empty = name, file, True
+        self._compression = _SUFFIXES.get(compression_suffix(name))
+        self._library = compression_module(self._compression) if self._compression else None
+
+    def require_binary(self) -> None:
+        if self._file.isatty():
+            raise UsageError("binary output is not written to a terminal; give -o FILE, or redirect it")
+
+    def encode(self, data: Buffer) -> Buffer:
+        """Compress a piece, on any thread. All four formats allow such pieces to be joined."""
+        if self._library is None or self._compression is None:
+            return data
+        return self._library.compress(data, **_LEVELS[self._compression])
+
+    def write_encoded(self, data: Buffer) -> None:
+        view = memoryview(data)
+        self._is_empty &= not view
+        try:
+            while view:
+                written = self._file.write(view[:_WRITE_BYTES])
+                if written is None:  # Someone else made the pipe non-blocking.
+                    import select
+
+                    select.select([], [self._file], [])
+                view = view[written or 0 :]
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise unwritable(self.name, error) from error
+
+    def write(self, data: Buffer) -> None:
+        self.write_encoded(self.encode(data))
+
+
+@contextmanager
+def _completed(output: Output) -> Iterator[Output]:
+    """An empty file is not valid in any of the compressed formats."""
+    yield output
+    if output._is_empty:
+        output.write(b"")
+
+
+Target = Path | IO[bytes] | Output
+
+
+def _refuse_input(path: str, status: os.stat_result, inputs: Iterable[Any]) -> None:
+    for source in inputs:
+        try:
+            is_path = isinstance(source, (str, os.PathLike))
+            theirs = os.stat((0 if source == "-" else source) if is_path else source.fileno())
+        except Exception:  # It is no file, or reading it will say what is wrong.
+            continue
+        if stat.S_ISREG(status.st_mode) and os.path.samestat(status, theirs):
+            raise UsageError(f"{path}: the output is also an input; write to another file")
+
+
+class _SyncedFile(io.FileIO):
+    """Goes to disk as it grows. No signal ends an fsync, and one of a whole model takes seconds."""
+
+    _unsynced = 0
+
+    def write(self, data: Any) -> int:
+        written = super().write(data)
+        self._unsynced += written
+        if self._unsynced >= _SYNC_BYTES:
+            os.fsync(self.fileno())
+            self._unsynced = 0
+        return written
+
+
+class _Draft:
+    """A file beside its destination. On Linux it has no name, so that even `kill -9` leaves nothing."""
+
+    def __init__(self, path: str, old: os.stat_result | None) -> None:
+        self._path, self._old = os.path.realpath(path), old
+        folder = os.path.dirname(self._path)
+        self._name = os.path.join(folder, f".lmkit-{os.urandom(6).hex()}.tmp")
+        self._unnamed = hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd")
+        if self._unnamed:
+            try:
+                descriptor = os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
+            except OSError:  # Not every file system can.
+                self._unnamed = False
+        stopping.remove_on_exit(self._name)
+        if not self._unnamed:
+            descriptor = os.open(self._name, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666)
+        self.file = (io.FileIO if old is None else _SyncedFile)(descriptor, "wb")
+
+    def publish(self) -> None:
+        descriptor = self.file.fileno()
+        if self._old is not None:
+            with suppress(OSError):
+                os.fchmod(descriptor, stat.S_IMODE(self._old.st_mode))
+            os.fsync(descriptor)  # A power cut must not trade the old file for one that is not on disk.
+        if self._unnamed:
+            # Any dir_fd makes Python call linkat, which can follow the link to the open file.
+            os.link(f"/proc/self/fd/{descriptor}", self._name, src_dir_fd=descriptor)
+        self.file.close()
+        os.replace(self._name, self._path)
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self.file.close()
+        with suppress(OSError):
+            os.unlink(self._name)
+        stopping.forget(self._name)
+
+
+def _prepare(path: str, inputs: Iterable[Any]) -> "_Draft | IO[bytes]":
+    if path in _STANDARD:
+        _refuse_input("standard output", os.fstat(_STANDARD[path]), inputs)
+        return open(_STANDARD[path], "wb", buffering=0, closefd=False)
+    if not path or path.endswith(os.sep) or "\0" in path:
+        raise IsADirectoryError(errno.EISDIR, "This is no file name")
+    try:
+        old = os.stat(path)
+    except FileNotFoundError:
+        return _Draft(path, None)
+    _refuse_input(path, old, inputs)
+    if not stat.S_ISREG(old.st_mode) or path.startswith(("/dev/fd/", "/proc/self/fd/")):
+        return open(path, "wb", buffering=0)
+    if not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    return _Draft(path, old)
+
+
+@contextmanager
+def open_output(target: Target, inputs: Iterable[Any] = (), trial: bool = False) -> Iterator[Output]:
+    """Open a path, "-" or a binary file. A regular file is replaced only when the block succeeds.
+
+    A `trial` only finds out whether it could be.
+    """
+    if isinstance(target, io.TextIOWrapper):  # such as sys.stdout
+        target.flush()
+        yield Output("the file object", target.buffer)
+        target.buffer.flush()
+        return
+    if not isinstance(target, (str, os.PathLike)):
+        if isinstance(target, io.TextIOBase) or not hasattr(target, "write"):
+            raise UsageError(f"output goes to a path or a binary file, not {type(target).__name__}")
+        yield target if isinstance(target, Output) else Output("the file object", target)
+        return
+    path = os.fspath(target)
+    name = "standard output" if path == "-" else path
+    try:
+        prepared = _prepare(path, inputs)
+    except OSError as error:
+        raise unwritable(name, error) from error
+    if not isinstance(prepared, _Draft):
+        with prepared, _completed(Output(name, prepared)) as output:
+            yield output
+        return
+    try:
+        with _completed(Output(name, prepared.file)) as output:
+            yield output
+        try:
+            if not trial:
+                prepared.publish()
+        except OSError as error:
+            raise unwritable(name, error) from error
+    finally:
+        prepared.discard()

@@ -1,0 +1,142 @@
+"""What callers may pass as text: a path, paths, a file object, or an iterable of sentences."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import IO, Any, cast
+
+from lmkit._core.survey import count_line_feeds
+from lmkit.errors import UsageError
+from lmkit.runtime.messages import log
+from lmkit.storage.streams import Path, Readable, require_files
+from lmkit.text.decoding import BLOCK_BYTES, Block
+
+Sentence = str | bytes | Iterable[str]
+Source = Path | IO[Any] | Iterable[Path] | Iterable[Sentence]
+
+_FILE_NAME = re.compile(r"\S+\.(txt|gz|bz2|xz|zst|counts)")
+_WORD = re.compile(r"\S+")
+_RUN = 128  # sentences
+
+
+def _joined(sentences: list[Any]) -> bytes | None:
+    try:
+        run = "\n".join(sentences).encode()
+    except (TypeError, UnicodeEncodeError):
+        return None
+    return run if len(run) < BLOCK_BYTES // 4 and count_line_feeds(run) < len(sentences) else None
+
+
+@dataclass(frozen=True)
+class Sentences:
+    """Sentences that are never taken for paths."""
+
+    items: Iterable[Sentence]
+    name = "sentences"
+
+    def _runs(self) -> Iterator[tuple[bytes, int]]:
+        """Yield joined lines and their number. Short strings in a list are encoded many at a time."""
+        items = self.items
+        parts: Iterable[Any] = [items]
+        if isinstance(items, list):
+            parts = (items[start : start + _RUN] for start in range(0, len(items), _RUN))
+        for part in parts:
+            if isinstance(part, list) and (run := _joined(part)) is not None:
+                yield run, len(part)
+            else:
+                yield from ((encode_sentence(sentence).replace(b"\n", b" "), 1) for sentence in part)
+
+    def blocks(self) -> Iterator[Block]:
+        lines: list[bytes] = []
+        first, count, size = 1, 0, 0
+        for run, length in self._runs():
+            lines.append(run)
+            count, size = count + length, size + len(run) + 1
+            if size >= BLOCK_BYTES // 4:
+                yield Block(self.name, b"\n".join([*lines, b""]), first)
+                lines, first, count, size = [], first + count, 0, 0
+        if lines:
+            yield Block(self.name, b"\n".join([*lines, b""]), first)
+
+
+Input = Readable | Sentences
+
+
+def is_list(value: Any) -> bool:
+    """Whether iterating gives the contents. A dict or a data frame would give the names of its fields."""
+    return isinstance(value, list) or (
+        isinstance(value, Iterable)
+        and not isinstance(value, (str, bytes, Mapping))
+        and not hasattr(value, "columns")
+    )
+
+
+def encode_sentence(sentence: Sentence) -> bytes:
+    """Return a string, bytes or a list of words as UTF-8. Escaped bytes become those bytes again."""
+    if isinstance(sentence, bytes):
+        return sentence
+    if not isinstance(sentence, str):
+        if not is_list(sentence):
+            raise UsageError(f"a sentence is a string or a list of words, not {sentence!r:.60}")
+        return b" ".join(map(encode_sentence, sentence))
+    try:
+        return sentence.encode("utf-8", "surrogateescape")
+    except UnicodeEncodeError:
+        return sentence.encode("utf-8", "surrogatepass")
+
+
+def _is_surely_a_file(item: Any) -> bool:
+    if isinstance(item, str):
+        return ("." in item or os.sep in item) and os.path.isfile(item)
+    return isinstance(item, os.PathLike)
+
+
+def _are_paths(items: Iterable[Any]) -> bool:
+    """A list holds paths if all its items name files or look as if they did.
+
+    It also does if one surely names a file and none looks like a sentence: the others are then mistyped.
+    """
+    if not isinstance(items, (list, tuple)) or not items:
+        return False
+    if not all(
+        isinstance(item, os.PathLike)
+        or (isinstance(item, str) and (_WORD.fullmatch(item) or os.path.isfile(item)))
+        for item in items
+    ):
+        return False
+    return any(map(_is_surely_a_file, items)) or all(
+        _FILE_NAME.fullmatch(item) or os.path.isfile(item) for item in items
+    )
+
+
+class Paths(tuple[Path, ...]):
+    """Paths that are never taken for sentences."""
+
+
+def inputs_of(source: "Source | Sentences") -> list[Input]:
+    """List a source's inputs. A missing file is reported now, not after the ones before it were read."""
+    if isinstance(source, Sentences) or hasattr(source, "read"):
+        return [cast(Input, source)]
+    if isinstance(source, (str, os.PathLike)):
+        source = Paths([source])
+    if not is_list(source):
+        raise UsageError(
+            f"text is a path, paths or an iterable of sentences, not {type(source).__name__}; "
+            "pass a list of the sentences"
+        )
+    if not isinstance(source, (list, tuple)):  # Path.glob gives an iterator of paths.
+        from itertools import chain, islice
+
+        rest: Iterator[Any] = iter(source)
+        first = list(islice(rest, 1))
+        source = chain(first, rest)
+        if first and isinstance(first[0], os.PathLike):
+            source = list(source)
+        elif first and _is_surely_a_file(first[0]):
+            log.warning("%s: these strings are taken for sentences; for files, pass a list", first[0])
+    if not isinstance(source, Paths) and not _are_paths(source):
+        return [Sentences(cast(Iterable[Sentence], source))]
+    paths = list(cast(Iterable[Path], source))
+    require_files(paths)
+    return list(paths)
