@@ -37,7 +37,6 @@ demo: $(VENV)/.installed ## Train on the sample and print a perplexity
 	$(BIN)/lmkit eval sample.lm data_samples/test.txt
 
 test: $(VENV)/.installed ## Run the quick tests
-	$(BIN)/python -m compileall -q lmkit scripts  # The tests start many processes.
 	$(BIN)/pytest -q -n auto
 
 $(VENV)/.fuzzer: $(VENV)/.installed
@@ -57,12 +56,14 @@ sanitize: sanitizer-build ## Run the quick tests under AddressSanitizer and UBSa
 fuzz: sanitizer-build ## Fuzz on that build: [PARSER="text arpa counts binary records damage"] [TIME=60] [FILES=1000]
 	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m fuzz --folder $(abspath build/fuzz) $(FUZZ_FLAGS)
 
-lint: $(VENV)/.installed ## Run ruff, cython-lint, mypy and import-linter
+lint: $(VENV)/.installed ## Run ruff, cython-lint, mypy, stubtest and import-linter
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check ruff cython-lint mypy types-tqdm import-linter
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(BIN):$$PATH" $(BIN)/cython-lint cython_ext/*/*.pyx lmkit/_core/*.pxd
 	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest lmkit._core --concise --mypy-config-file pyproject.toml \
+		--ignore-positional-only --allowlist tests/stubtest-allowlist.txt --ignore-unused-allowlist
 	$(BIN)/lint-imports --no-cache
 
 # pyctcdecode would hold NumPy back to version 1, which it does not need.

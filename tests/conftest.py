@@ -1,8 +1,9 @@
+import compileall
 import signal
 
 import pytest
 from fuzz.sanitizer import SANITIZED, expose_overruns
-from helpers import SAMPLES
+from helpers import ROOT, SAMPLES
 from hypothesis import HealthCheck, settings
 
 import lmkit
@@ -21,6 +22,13 @@ settings.register_profile(
 settings.load_profile("quick")
 # A background job ignores Ctrl-C, and the commands that tests start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure(config):
+    """Tests start many processes, each of which would compile lmkit again where Python keeps no bytecode."""
+    if not hasattr(config, "workerinput"):
+        for folder in (*lmkit.__path__, ROOT / "scripts"):
+            compileall.compile_dir(folder, quiet=2)
 
 
 @pytest.fixture(scope="session")

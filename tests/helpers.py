@@ -6,6 +6,7 @@ import random
 import resource
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -76,6 +77,13 @@ def invoke(*args):
     """Run the command in this process, which is quicker; return its exit code and its message."""
     with mock.patch.multiple(log, handlers=[], propagate=True, level=log.level):
         return cli.run(list(map(str, args)))
+
+
+def printed(*args):
+    """Run a command that has --output in this process, and return the text that it writes."""
+    with tempfile.TemporaryDirectory() as folder:
+        assert invoke(*args, "-o", Path(folder, "output")) == (0, None)
+        return Path(folder, "output").read_bytes().decode()
 
 
 def refused(*args, code=1, **options):

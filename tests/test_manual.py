@@ -17,6 +17,8 @@ from helpers import ROOT, sample_lines
 from lmkit.cli import cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Any failure in a pipeline counts, so `head` reads to the end, where it would break the pipe of `sort`.
+_PREAMBLE = 'set -o pipefail; head() { command head "$@" && cat > /dev/null; }'
 each_page = pytest.mark.parametrize("page", PAGES, ids=[page.name for page in PAGES])
 
 
@@ -43,11 +45,12 @@ def test_commands_run(page):
         Path("bin", name).write_text(f'#!/bin/sh\n{python} {command} "$@"\n')
         Path("bin", name).chmod(0o755)
     Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    script = "\n".join([*blocks(page, "sh"), "python page.py"])
+    script = "\n".join([_PREAMBLE, *blocks(page, "sh"), "python page.py"])
     done = subprocess.run(
         ["bash", "-ec", script], stdin=subprocess.DEVNULL, capture_output=True, env=environment
     )
-    assert done.returncode == 0 and b"lmkit: error" not in done.stderr, done.stderr.decode()
+    assert done.returncode == 0, done.stderr.decode()
+    assert b"lmkit: error" not in done.stderr and b"Traceback" not in done.stderr, done.stderr.decode()
 
 
 @each_page

@@ -3,8 +3,9 @@
 import io
 import json
 import random
-from contextlib import suppress
 from pathlib import Path
+
+from fuzz.uses import succeeds
 
 import lmkit
 from lmkit import kenlm
@@ -35,9 +36,29 @@ USES = [
 ]
 
 
+# The places in USES of those that only score. They read no checksums, so they serve any file that opens.
+SCORING = {0, 1, 5, 6, 7}
+
+
+def finished(path, lines):
+    """Return the places of the uses that give a result. The others must point to damage."""
+    places = set()
+    for place, use in enumerate(USES):
+        try:
+            use(path, lines)
+            places.add(place)
+        except (lmkit.DataError, lmkit.FileError) as error:
+            assert "damaged" in str(error) or "lmkit verify" in str(error)
+    return places
+
+
+def test_a_sound_model_serves_every_use(any_path, lines):
+    assert len(finished(any_path, lines)) == len(USES)
+
+
 def test_a_damaged_model_gives_results_or_an_error(any_path, lines):
     data, rng = any_path.read_bytes(), random.Random(0)
-    arrays_start, finished = data.index(b"<unk><s></s>"), 0
+    arrays_start, opened = data.index(b"<unk><s></s>"), 0
     for attempt in range(4):
         damaged = bytearray(data)
         for _ in range(rng.choice([2, len(data) // 200, len(data) // 20])):
@@ -47,8 +68,8 @@ def test_a_damaged_model_gives_results_or_an_error(any_path, lines):
             )
         path = Path(f"{attempt}.lm")
         path.write_bytes(damaged)
-        for use in USES:
-            with suppress(lmkit.Error):
-                use(path, lines)
-                finished += 1
-    assert finished
+        places = finished(path, lines)
+        if succeeds(lmkit.load, path):
+            opened += 1
+            assert places >= SCORING, attempt
+    assert opened

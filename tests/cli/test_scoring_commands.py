@@ -8,7 +8,7 @@ import tracemalloc
 from pathlib import Path
 
 import pytest
-from helpers import LMKIT, arpa_of, refused, run, zipf_sentences
+from helpers import LMKIT, arpa_of, printed, refused, run, zipf_sentences
 from reference import arpa
 
 import lmkit
@@ -25,7 +25,7 @@ def model(_in_scratch_folder):
 
 
 def lines_of(*args, **options):
-    return run(*args, **options).stdout.decode().splitlines()
+    return (run(*args, **options).stdout.decode() if options else printed(*args)).splitlines()
 
 
 def test_eval_reports_in_three_forms(model):

@@ -50,7 +50,7 @@ def test_the_trace_has_a_row_for_each_sweep_and_chain(method):
 def test_a_run_resumes_from_any_sweep_to_the_same_bytes(monkeypatch, method):
     expected = saved(lmkit.train(TEXT, method, trace="expected.tsv", **SHORT))
     options = {"checkpoint": "state", "trace": "trace.tsv", **SHORT}
-    for done in sorted({3, *(WARM_UP[method] + sweep for sweep in (0, 1, 3, 5))} - {0}):
+    for done in sorted({1, 3, *(WARM_UP[method] + sweep for sweep in (0, 1, 3, 4, 6))} - {0}):
         Path("state").write_bytes(b"")
         stop_after(monkeypatch, done, TEXT, method, **options)
         assert Path("state").stat().st_size
@@ -117,7 +117,7 @@ def test_a_forged_checkpoint_is_refused_or_gives_a_sound_model(monkeypatch, meth
     options = {"checkpoint": "state", "burn_in": 1, "samples": 3, "threads": 1}
     stop_after(monkeypatch, WARM_UP[method] + 2, TEXT, method, **options)
     refusals = 0
-    for data in forgeries(Path("state").read_bytes(), 60, seed=0):
+    for data in forgeries(Path("state").read_bytes(), 120, seed=0):
         Path("state").write_bytes(data)
         try:
             model = lmkit.train(TEXT, method, **options)
@@ -126,7 +126,7 @@ def test_a_forged_checkpoint_is_refused_or_gives_a_sound_model(monkeypatch, meth
             assert "state: the file is damaged" in str(error)
         else:
             model.verify()
-    assert refusals > 20
+    assert refusals > 40
 
 
 @both

@@ -24,7 +24,7 @@ QUICK = {"burn_in": 2, "samples": 3, "max_topics": 6}
 
 @pytest.mark.parametrize(
     "n_topics, documents, shape",
-    [(1, 60, {}), (3, 60, {}), (8, 160, {}), (4, 150, {"words": 10, "mixed": 0.3})],
+    [(1, 60, {}), (3, 60, {}), (12, 300, {}), (4, 150, {"words": 10, "mixed": 0.3})],
 )
 def test_it_finds_known_topics_and_their_number(n_topics, documents, shape):
     model = lmkit.train(topical_text(n_topics, documents, 0, **shape), "hpyd", burn_in=3, samples=3)

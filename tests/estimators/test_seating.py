@@ -21,7 +21,7 @@ TINY = {
     2: (["a a a a a a a b a b", "b a a"], [(0.3, 1.5), (0.7, 0.5)]),
     3: (["a a a a a a a b", "a a a b"], [(0.5, 1.0), (0.4, 2.0), (0.8, 0.0)]),
 }
-both_moves = pytest.mark.parametrize("crowd", [2, 1000], ids=["whole", "by-customer"])
+each_move = pytest.mark.parametrize("crowd", [2, 3, 1000], ids=["whole", "mixed", "by-customer"])
 
 
 def chain_of(monkeypatch, sentences, parameters, crowd):
@@ -42,7 +42,7 @@ def tables_by_sweep(chain, sweeps):
     return tables
 
 
-@both_moves
+@each_move
 @pytest.mark.parametrize("order", TINY)
 def test_table_counts_follow_the_exact_posterior(monkeypatch, order, crowd):
     sentences, parameters = TINY[order]
@@ -59,7 +59,7 @@ def test_table_counts_follow_the_exact_posterior(monkeypatch, order, crowd):
     assert distance(table_posterior(sentences, parameters, slip=1)) > 0.04  # So the test can tell.
 
 
-@both_moves
+@each_move
 def test_dirichlet_tables_have_blunsoms_expectation(monkeypatch, crowd):
     counts, strength = {"a": 40, "b": 15, "c": 5}, 6.0
     job, chain = chain_of(monkeypatch, [" ".join(Counter(counts).elements())], [(0, strength)], crowd)

@@ -1,6 +1,5 @@
 """Every command under every limit on its memory, in small steps. `make faults` runs these."""
 
-import itertools
 import os
 import subprocess
 import sys
@@ -11,6 +10,7 @@ from helpers import SAMPLES, limited
 import lmkit
 
 _STEP_BYTES = 700 << 10
+_ENOUGH_BYTES = 1 << 30
 # A small limit would allow just one thread, so the limit is large and most of it is taken.
 _TAKEN = 600 << 20
 _LAUNCHER = f"import mmap; from lmkit.__main__ import main; taken = mmap.mmap(-1, {_TAKEN}); main()"
@@ -45,7 +45,7 @@ def paths(tmp_path_factory):
 def test_a_command_ends_in_its_result_or_in_one_line(command, paths):
     args = [sys.executable, "-c", _LAUNCHER, *(word.format(**paths) for word in command.split()), "-q"]
     results = []
-    for limit in itertools.count(_TAKEN + (110 << 20), _STEP_BYTES):
+    for limit in range(_TAKEN + (110 << 20), _TAKEN + _ENOUGH_BYTES, _STEP_BYTES):
         done = subprocess.run(args, capture_output=True, text=True, timeout=120, preexec_fn=limited(limit))
         said = [line for line in done.stderr.splitlines() if not line.startswith("lmkit: warning")]
         if done.returncode:
@@ -59,3 +59,4 @@ def test_a_command_ends_in_its_result_or_in_one_line(command, paths):
         assert not said and results[-1] == results[0], limit
         if len(results) == 5:
             break
+    assert len(results) == 5, "the command ran out of memory under every limit"

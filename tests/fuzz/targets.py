@@ -1,11 +1,11 @@
-"""The fuzzers' entry points. Each takes any bytes, and raises only where lmkit is at fault.
+"""The fuzzers' entry points. Each of TARGETS takes any bytes, and raises only where lmkit is at fault.
 
 The first two bytes choose the options. Files are written to the current folder.
 """
 
 import io
 import json
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
@@ -36,7 +36,7 @@ def _reading(data):
     if how // 32 == 7 and b"~" in choices.rest:  # The first ~ grows to nearly the longest word.
         choices.rest, block = choices.rest.replace(b"~", b"~" * (MAX_WORD_BYTES - 2), 1), 200 * block
     _FILE.write_bytes(choices.rest)
-    with mock.patch.object(decoding, "BLOCK_BYTES", block), suppress(lmkit.Error):
+    with mock.patch.object(decoding, "BLOCK_BYTES", block):
         yield [bool(flags >> bit & 1) for bit in range(8)], encoding
 
 
@@ -105,6 +105,13 @@ def binary(data):
         damaged_file(Choices(data).among(KINDS), damage.mended, data[1:])
 
 
+def _allowing_refusal(parser):
+    def target(data):
+        uses.succeeds(parser, data)
+
+    return target
+
+
 def _with_options(samples):
     seeds = [bytes([flags, 8 * (flags % 4)]) + data for data in samples for flags in (0, 1, 14, 243, 252)]
     return [*seeds, b"\0\xf0" + samples[0].replace(b"w0", b"w~", 1)]
@@ -134,4 +141,6 @@ def seeds(name):
     ]
 
 
-TARGETS = {target.__name__: target for target in (text, arpa, counts, binary, records)}
+# A parser raises lmkit.Error for input that it refuses. To a fuzzer that is no fault.
+PARSERS = {parser.__name__: parser for parser in (text, arpa, counts, records)}
+TARGETS = {**{name: _allowing_refusal(parser) for name, parser in PARSERS.items()}, "binary": binary}

@@ -36,10 +36,21 @@ def test_a_sound_file_survives_mending_and_serves_every_use(kind):
     assert results >= (1 if kind in ("counts", "checkpoint") else 1 + len(uses.MODEL_USES))
 
 
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "checkpoint"])
+def test_a_sound_file_serves_every_command_that_applies(kind):
+    Path("sound").write_bytes(specimens(kind)[0])
+    commands = uses.COUNTS_COMMANDS if kind == "counts" else uses.MODEL_COMMANDS
+    refused = set(uses.run_commands(uses.INFO + commands, "sound"))
+    if kind != "counts" and lmkit.info("sound")["vocabulary"] > 100:
+        refused.remove("prune {} --size 100")
+    only_for = {"dump-arpa {} --size 1200": "lowrank", "dump-arpa {} --adapt text": "topic"}
+    assert refused == {command for command in commands if only_for.get(command, kind) != kind}
+
+
 @pytest.mark.parametrize("how", [damage.cut, damage.flipped, damage.mended])
 @pytest.mark.parametrize("kind", KINDS)
 def test_damage_is_noticed_or_harmless(kind, how):
-    @settings(max_examples=25 if how is damage.mended else 10)
+    @settings(max_examples=40 if how is damage.mended else 10)
     @given(st.randoms(use_true_random=True))
     def check(rng):
         damaged_file(kind, how, rng.randbytes(64))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import lmkit
 from fuzz.specimens import ESTIMATORS, train
-from fuzz.targets import TARGETS, WORDS, seeds
+from fuzz.targets import PARSERS, TARGETS, WORDS, seeds
 
 _EDITS = st.lists(
     st.tuples(st.integers(0, 2**16), st.integers(0, 9), st.binary(max_size=4) | st.sampled_from(WORDS)),
@@ -14,9 +14,25 @@ _EDITS = st.lists(
 )
 
 
+# Some seeds have options that contradict their contents.
+_CONTRADICTIONS = {"arpa": "both <unk> and w1 are 1-grams", "counts": "'w0' is no character"}
+
+
+@pytest.mark.parametrize("name", PARSERS)
+def test_sound_seeds_are_accepted(name):
+    refusals = []
+    for data in seeds(name):
+        try:
+            PARSERS[name](data)
+        except lmkit.Error as error:
+            assert data[0] and name in _CONTRADICTIONS and _CONTRADICTIONS[name] in str(error)
+            refusals.append(data)
+    assert len(refusals) < len(seeds(name)) / 2
+
+
 @pytest.mark.parametrize("name", TARGETS)
 def test_any_input_gives_a_result_or_an_error(name):
-    @settings(max_examples=25)
+    @settings(max_examples=60)
     @given(st.sampled_from(seeds(name)), _EDITS)
     def check(data, edits):
         for place, cut, put in edits:

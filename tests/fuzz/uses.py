@@ -2,7 +2,6 @@
 
 import io
 import json
-from contextlib import suppress
 
 from helpers import arpa_of, saved
 
@@ -69,8 +68,8 @@ MODEL_USES = [
     lambda model: _keep(lmkit.quantize(model, 4)),
 ]
 # The same with other options. {} is the file.
-_INFO = ["info {}", "info {} --json"]
-_MODEL_COMMANDS = [
+INFO = ["info {}", "info {} --json"]
+MODEL_COMMANDS = [
     "eval {} text",
     "eval {} text --format srilm --static",
     "eval {} text --json --against {} --resamples 100",
@@ -81,10 +80,11 @@ _MODEL_COMMANDS = [
     "dump-arpa {} --size 1200",
     "dump-arpa {} --adapt text",
     "prune {} --size 100",
+    "prune {} --size 400",
     "mix {} {} --valid text",
     "quantize {}",
 ]
-_COUNTS_COMMANDS = [
+COUNTS_COMMANDS = [
     "count {} --text",
     "count {} text --min-count 2",
     "train-kn {} --backoff --arpa",
@@ -92,13 +92,17 @@ _COUNTS_COMMANDS = [
 ]
 
 
-def _run_commands(commands, path):
+def _run_command(command, path):
+    args = [*command.format(path, path).split(), "--quiet", "--threads", "1", "-o", "/dev/null"]
+    with cli.make_context("lmkit", args) as context:
+        cli.invoke(context)
+
+
+def run_commands(commands, path):
+    """Return those that were refused."""
     with open("text", "w") as text:
         text.write("\n".join(LINES))
-    for command in commands:
-        args = [*command.format(path, path).split(), "--quiet", "--threads", "1", "-o", "/dev/null"]
-        with suppress(lmkit.Error), cli.make_context("lmkit", args) as context:
-            cli.invoke(context)
+    return [command for command in commands if not succeeds(_run_command, command, path)]
 
 
 def use_model(path, thorough):
@@ -109,7 +113,7 @@ def use_model(path, thorough):
     except lmkit.Error:
         return 0
     if thorough:
-        _run_commands(_INFO + _MODEL_COMMANDS, path)
+        run_commands(INFO + MODEL_COMMANDS, path)
     return succeeds(_walk, path) + sum(succeeds(use, model) for use in MODEL_USES)
 
 
@@ -122,7 +126,7 @@ def use_counts(path, thorough, **options):
         return 0
     methods = ["mkn"]
     if thorough:
-        _run_commands(_INFO + [line + " --counts" * ("counts" in options) for line in _COUNTS_COMMANDS], path)
+        run_commands(INFO + [line + " --counts" * ("counts" in options) for line in COUNTS_COMMANDS], path)
         large = sum(int(line.rpartition(b"\t")[2]) for line in text.split(b"\n")[:-1]) > _MOST_SAMPLED
         methods = [method for method in ESTIMATORS if not (large and method in SAMPLERS)]
     return 1 + sum(succeeds(lambda m=method: _try_out(train(path, m, **options), True)) for method in methods)

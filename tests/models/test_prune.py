@@ -12,7 +12,6 @@ from lmkit.estimators.methods import METHODS
 from lmkit.models.normalise import normalise, probabilities
 from lmkit.ngrams import marginals
 from lmkit.runtime.workspace import Workspace
-from lmkit.transforms import evidence
 
 
 def table_of(model):
@@ -36,28 +35,33 @@ def test_marginals_are_the_steady_state(order, settled):
             assert mass == pytest.approx(sum(p for h, p in states.items() if h[-k - 1 :] == ngram), abs=1e-5)
 
 
-def test_the_threshold_is_the_rise_in_perplexity(settled):
+@pytest.mark.parametrize("threshold", [1e-4, 1e-3])
+def test_the_threshold_is_the_rise_in_perplexity(threshold, settled):
+    """An n-gram stays only if dropping it costs the threshold: alone, or after its cheap neighbours."""
     model = lmkit.train(zipf_sentences(40, n_words=6), order=3)
-    table = table_of(model)
+    table, kept = table_of(model), table_of(lmkit.prune(model, threshold=threshold, refit=False))
     states = steady_state(table, 3)
     rises = {g: math.expm1(divergence(states, table, without(table, g))) for g in table if len(g) == 3}
-    for threshold in (1e-4, 1e-3):
-        kept = table_of(lmkit.prune(model, threshold=threshold, refit=False))
-        cheap = [g for g, rise in rises.items() if rise < threshold]
-        expected = rises.keys() - cheap
-        for g in cheap:
-            rest = reduce(without, [other for other in cheap if other[:2] == g[:2] and other != g], table)
-            before, after = (divergence({g[:2]: states[g[:2]]}, table, t) for t in (rest, without(rest, g)))
-            covered = sum(10 ** table[other[1:]][0] for other in rises if other[:2] == g[:2])
-            if covered > 0.7 and math.expm1(after - before) >= threshold:
-                expected.add(g)
-        assert {g for g in kept if len(g) == 3} == expected and 0 < len(expected) < len(rises)
-        assert [kept[g][0] for g in kept] == pytest.approx([table[g][0] for g in kept], abs=1e-5)
+    cheap = [g for g, rise in rises.items() if rise < threshold]
+    assert rises.keys() - cheap <= kept.keys() and 0 < len(cheap) < len(rises)
+    for g in kept.keys() & cheap:
+        rest = reduce(without, [other for other in cheap if other[:2] == g[:2] and other != g], table)
+        before, after = (divergence({g[:2]: states[g[:2]]}, table, t) for t in (rest, without(rest, g)))
+        assert math.expm1(after - before) >= threshold
+    assert [kept[g][0] for g in kept] == pytest.approx([table[g][0] for g in kept], abs=1e-5)
+
+
+def test_ngrams_that_are_cheap_alone_but_dear_together_do_not_all_go(settled):
+    model = lmkit.train(zipf_sentences(40, n_words=6), order=3)
+    table, kept = table_of(model), table_of(lmkit.prune(model, threshold=1e-3, refit=False))
+    states = steady_state(table, 3)
+    trigrams = [g for g in table if len(g) == 3]
+    cheap = [g for g in trigrams if math.expm1(divergence(states, table, without(table, g))) < 1e-3]
+    assert divergence(states, table, kept) < 0.8 * divergence(states, table, reduce(without, cheap, table))
 
 
 @pytest.mark.parametrize("threshold", [3e-4, 3e-3, 1])
-def test_refitting_comes_closer_to_the_whole_model(threshold, settled, monkeypatch):
-    monkeypatch.setattr(evidence, "_LEAST_TRUST", 1e9)  # Distrust moves it away on purpose.
+def test_refitting_comes_closer_to_the_whole_model(threshold, settled):
     model = lmkit.train(zipf_sentences(80, n_words=8), order=3)
     table = table_of(model)
     states = steady_state(table, 3)

@@ -123,11 +123,13 @@ def quality(name):
 
 
 def _steps(model, words, start):
+    """Compiled methods do not tell their signatures, so these calls name their arguments."""
     state, after, found = kenlm.State(), kenlm.State(), []
-    start(state)
+    start(state=state)
     for word in [*words, "</s>"]:
-        full = model.BaseFullScore(state, word, kenlm.State())
-        found.append([model.BaseScore(state, word, after), full.log_prob, full.ngram_length, full.oov])
+        full = model.BaseFullScore(in_state=state, word=word, out_state=kenlm.State())
+        score = model.BaseScore(in_state=state, word=word, out_state=after)
+        found.append([score, full.log_prob, full.ngram_length, full.oov])
         state, after = after, state
     return found
 
@@ -152,7 +154,11 @@ def scores(path):
         "fit_cache": model.fit_cache(TEST),
         "interval": model.evaluate(TEST, interval=True, resamples=100).to_dict(),
         "compare": model.compare(model, TEST, other_cache=True, resamples=100).to_dict(),
-        "kenlm score": [stand_in.score(line), stand_in.score(line, False, False), stand_in.perplexity(line)],
+        "kenlm score": [
+            stand_in.score(line),
+            stand_in.score(sentence=line, bos=False, eos=False),
+            stand_in.perplexity(line),
+        ],
         "kenlm full_scores": list(stand_in.full_scores(line)),
         "kenlm from <s>": _steps(stand_in, words, stand_in.BeginSentenceWrite),
         "kenlm from nothing": _steps(stand_in, words[:3], stand_in.NullContextWrite),
