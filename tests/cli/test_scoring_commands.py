@@ -153,7 +153,7 @@ def test_a_topic_model_follows_the_text_unless_static():
     model = lmkit.train([line for lines in documents for line in [*lines, ""]], "hpyd", burn_in=5, samples=2)
     model.save("topics.lm")
     Path("a.txt").write_text("\n".join(documents[0]))
-    static = json.loads(run("eval", "topics.lm", "a.txt", "--static", "--json").stdout)["perplexity"]
+    static = json.loads(printed("eval", "topics.lm", "a.txt", "--static", "--json"))["perplexity"]
     assert model.evaluate("a.txt").perplexity < static == model.evaluate("a.txt", static=True).perplexity
     run("dump-arpa", "topics.lm", "--adapt", "a.txt", "-o", "a.arpa")
     same, other = (

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, assert_normalised, refused, run, sample_lines, saved, zipf_sentences
+from helpers import SAMPLES, assert_normalised, printed, refused, run, sample_lines, saved, zipf_sentences
 from reference.topics import topical_text
 from sampling import job_of
 
@@ -150,6 +150,6 @@ def test_the_commands():
     Path("train.txt").write_bytes("\n".join(filter(None, lines)).encode("latin-1"))
     assert "--document-lines N" in refused("train-hpyd", "train.txt", "-o", "model.lm")
     run("train-hpyd", "train.txt", "-o", "model.lm", "--document-lines", 8, "--max-topics", 9)
-    topics = json.loads(run("info", "model.lm", "--json").stdout)["topics"]
+    topics = json.loads(printed("info", "model.lm", "--json"))["topics"]
     assert sorted(topic["words"][0] for topic in topics) == ['caf\udce9"', "t1_0"]
     assert b'%  caf\xe9" t0_' in run("info", "model.lm").stdout

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, assert_normalised, refused, run, sample_lines, saved, zipf_sentences
+from helpers import SAMPLES, assert_normalised, printed, refused, run, sample_lines, saved, zipf_sentences
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference.kneser_ney import count_ngrams
@@ -283,5 +283,5 @@ def test_the_command():
     assert run("train-plre", *flags, "--paper", stdin=text).stdout == saved(expected)
     assert run("train-plre", stdin=text).stdout == saved(train())
     run("train-plre", "--power", "none", "-o", "kn.lm", stdin=text)
-    assert json.loads(run("info", "kn.lm", "--json").stdout)["powers"] == []
+    assert json.loads(printed("info", "kn.lm", "--json"))["powers"] == []
     assert "none" in refused("train-plre", "--power", "half", stdin=text, code=2)

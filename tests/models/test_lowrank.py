@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, arpa_of, assert_normalised, run, sample_lines, saved, zipf_sentences
+from helpers import SAMPLES, arpa_of, assert_normalised, printed, run, sample_lines, saved, zipf_sentences
 from reference.arpa import read_strict
 
 import lmkit
@@ -159,13 +159,13 @@ def test_every_use_of_a_model(tmp_path):
     (tmp_path / "test.txt").write_text("\n".join(TEST))
     seen = sum(model.info()["ngrams"])
     assert lmkit.kenlm.Model("model.lm").score(TEST[0]) == pytest.approx(model.score(TEST[0]), abs=1e-4)
-    assert float(run("score", "model.lm", "test.txt").stdout.split()[0]) == pytest.approx(
+    assert float(printed("score", "model.lm", "test.txt").split()[0]) == pytest.approx(
         model.score(TEST[0]), 1e-4
     )
-    word, prob = run("predict", "model.lm", "w1 w0", "--top", 1).stdout.split()
+    word, prob = printed("predict", "model.lm", "w1 w0", "--top", 1).split()
     assert float(prob) == pytest.approx(model.distribution("w1 w0").max(), 1e-4)
-    assert word.decode() == model.vocabulary[model.distribution("w1 w0").argmax()]
-    assert len(run("sample", "model.lm", "--count", 3).stdout.splitlines()) == 3
+    assert word == model.vocabulary[model.distribution("w1 w0").argmax()]
+    assert len(printed("sample", "model.lm", "--count", 3).splitlines()) == 3
     done = run("dump-arpa", "model.lm", "--size", seen + 9, "-q")
     assert len(read_strict(done.stdout)) == seen + 9
     assert len(done.stderr.splitlines()) == 1
