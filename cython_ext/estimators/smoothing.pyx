@@ -7,22 +7,22 @@ from libc.stdint cimport int64_t, uint8_t
 
 from lmkit._core.types cimport count_t, index_t
 
-# The back-off form divides by the lower order's mass outside a context's words. Below this, that mass
-# is lost in rounding, and the context is interpolated.
-cdef double LEAST_UNSEEN_MASS = 1e-3
-least_unseen_mass = LEAST_UNSEEN_MASS
-
 
 def discount(const index_t[::1] first_child, const count_t[::1] counts, const uint8_t[::1] keep,
-             const double[::1] discounts, bint interpolate, float[::1] probs, float[::1] weights):
+             const double[::1] discounts, double escape, bint interpolate, double least_unseen,
+             float[::1] probs, float[::1] weights):
     """Turn `probs` from p(w|h') into p(w|h), and set each context's back-off weight.
 
-    An n-gram that is not in `keep` gives up its whole count. None keeps all.
+    The lower order gets what the discounts free, and `escape` extra counts for each different word of the
+    context. If that comes to nothing, it gets one extra count. An n-gram that is not in `keep` gives up
+    its whole count; None keeps all. A context whose unseen words have less than `least_unseen` of the
+    lower order's mass is interpolated, whatever `interpolate` says.
     """
     cdef Py_ssize_t context, i, start, stop, base = first_child[0]
     cdef count_t top = discounts.shape[0] - 1
     cdef bint pruning = keep is not None
-    cdef double total, freed, share, gamma, unseen, lower_weight, own
+    cdef double total, freed, share, gamma, unseen, lower_weight, own, extra
+    cdef Py_ssize_t n_words
     with nogil:
         for context in range(first_child.shape[0] - 1):
             start, stop = first_child[context] - base, first_child[context + 1] - base
@@ -33,6 +33,13 @@ def discount(const index_t[::1] first_child, const count_t[::1] counts, const ui
             if total == 0:
                 weights[context] = 1
                 continue
+            if escape or freed == 0:
+                n_words = 0
+                for i in range(start, stop):
+                    n_words += counts[i] != 0
+                extra = escape * n_words if escape else 1
+                total += extra
+                freed += extra
             share = 1 / total
             gamma = lower_weight = freed * share
             if not interpolate:
@@ -40,7 +47,7 @@ def discount(const index_t[::1] first_child, const count_t[::1] counts, const ui
                 for i in range(start, stop):
                     if counts[i] and (not pruning or keep[i]):
                         unseen -= probs[i]
-                if unseen >= LEAST_UNSEEN_MASS:
+                if unseen >= least_unseen:
                     gamma, lower_weight = gamma / unseen, 0
             for i in range(start, stop):
                 own = (counts[i] - discounts[min(counts[i], top)]) * share

@@ -1,13 +1,13 @@
 from lmkit._core.arrays import Doubles, Floats, Lengths, Nodes, Unsigned
 
-least_unseen_mass: float
-
 def discount(
     first_child: Unsigned,
     counts: Unsigned,
     keep: Lengths | None,
     discounts: Doubles,
+    escape: float,
     interpolate: bool,
+    least_unseen: float,
     probs: Floats,
     weights: Floats,
 ) -> None: ...

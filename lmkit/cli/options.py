@@ -102,7 +102,7 @@ class Numbers(click.Option):
 class Thresholds(Numbers):
     def number(self, part: str) -> int:
         if not re.fullmatch(r"[0-9]{1,18}", part):
-            raise click.BadParameter(f"{part!r} is not a count; give one an order, as in --prune 0 0 1")
+            raise click.BadParameter(f"{part!r} is not a count; give one per order, as in --prune 0 0 1")
         if len(part) > 1 and part[0] == "0":
             raise click.BadParameter(f"{part} is one number; did you mean --prune {' '.join(part)}?")
         return int(part)
@@ -231,23 +231,25 @@ def counting(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
     )
 
 
-def training(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
+def training(spills: bool = True, counts: bool = True, tunes: bool = True) -> Callable[[F], F]:
+    """The options of every trainer. `tunes` says that the method has parameters to fit to held-out text."""
+    valid = "Tune on this held-out text; report its" if tunes else "Report this held-out text's"
     return combine(
         counting(spills, counts),
-        click.option(
-            "--valid", type=FILE, metavar="FILE", help="Tune on this held-out text; report its perplexity."
-        ),
+        click.option("--valid", type=FILE, metavar="FILE", help=f"{valid} perplexity."),
         model_form,
     )
 
 
+backoff = click.option("--backoff", is_flag=True, help="Use the lower order for unseen words only.")
+prune = click.option(
+    "--prune",
+    cls=Thresholds,
+    metavar="K...",
+    help="Drop n-grams seen at most K times. Give one K per order; the last also applies to higher orders.",
+)
 discounting = combine(
-    click.option("--backoff", is_flag=True, help="Use the lower order for unseen words only."),
+    backoff,
     click.option("--absolute", is_flag=True, help="Plain absolute discounting: raw counts at every order."),
-    click.option(
-        "--prune",
-        cls=Thresholds,
-        metavar="K...",
-        help="Drop n-grams seen at most K times: a K an order, the last repeating.",
-    ),
+    prune,
 )

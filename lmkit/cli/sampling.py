@@ -8,19 +8,25 @@ import click
 
 from lmkit.cli import running
 from lmkit.cli.options import FILE, F, Numbers, combine
+from lmkit.runtime.defaults import SAMPLER_CHAINS
 
 
 def sampling(burn_in: int, samples: int) -> Callable[[F], F]:
     return combine(
         click.option("--burn-in", type=int, metavar="N", default=burn_in, help="Sweeps before the samples."),
-        click.option("--samples", type=int, metavar="N", default=samples, help="Sweeps to average, a chain."),
-        click.option("--chains", type=int, metavar="N", default=1, help="Chains to run in parallel."),
+        click.option(
+            "--samples", type=int, metavar="N", default=samples, help="Sweeps to average per chain."
+        ),
+        click.option(
+            "--chains", type=int, metavar="N", default=SAMPLER_CHAINS, help="Chains to run in parallel."
+        ),
         click.option(
             "--discount",
             cls=Numbers,
             metavar="X...",
             show_default="sampled",
-            help="Fix the discount, from 0 to below 1: one an order from unigrams up, the last repeating.",
+            help="Fix the discount, from 0 to below 1. Give one per order from the unigrams up; "
+            "the last also applies to higher orders.",
         ),
         click.option(
             "--strength",

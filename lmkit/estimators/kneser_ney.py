@@ -6,25 +6,19 @@
 The recursion ends in the uniform distribution over all words but <s>.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from lmkit._core import columns, smoothing
-from lmkit._core.arrays import Doubles, Floats, Mask, Unsigned
-from lmkit.counting.counts import NgramCounts
-from lmkit.errors import UsageError
-from lmkit.estimators.base import Estimator, Job
-from lmkit.models.backoff import BackoffModel, to_log10
-from lmkit.ngrams.columns import compress
-from lmkit.ngrams.trie import Level, Trie
+from lmkit._core.arrays import Doubles, Unsigned
+from lmkit.estimators.base import Job
+from lmkit.estimators.count_pruning import Kept
+from lmkit.estimators.discounting import Discounting, Rule, counts_of_counts
 from lmkit.runtime.arguments import check_integer, check_number
-from lmkit.runtime.messages import log, progress
+from lmkit.runtime.defaults import MKN_DISCOUNTS
+from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS, MARKS, Vocabulary
 
 MAX_DISCOUNTS = 32
 
@@ -34,13 +28,7 @@ def formula_discounts(counts: Unsigned, n: int, work: Workspace, strict: bool = 
 
     Return None unless each is above 0 and at most c; if `strict`, below c.
     """
-
-    def histogram(start: int, stop: int) -> Any:
-        out = np.zeros(n + 3, np.int64)
-        columns.counts_of_counts(counts[start:stop], out)
-        return out
-
-    n_c = sum(work.each(histogram, len(counts)), np.zeros(n + 3))[1:-1]
+    n_c = counts_of_counts(counts, n + 1, work)
     if not n_c[:n].all() or not n_c[1]:
         return None
     c = np.arange(1, n + 1)
@@ -49,7 +37,7 @@ def formula_discounts(counts: Unsigned, n: int, work: Workspace, strict: bool = 
 
 
 def fallback_discounts(n: int) -> Doubles:
-    """lmplz's 0.5, 1 and 1.5; the last serves all higher counts."""
+    """Return lmplz's fallback of 0.5, 1 and 1.5. The last also applies to all higher counts."""
     return np.minimum(np.arange(1, n + 1) / 2, 1.5)
 
 
@@ -62,88 +50,13 @@ def warn_of_fallback(orders: list[int], n: int) -> None:
     )
 
 
-def smooth_level(
-    level: Level,
-    counts: Unsigned,
-    keep: Mask | None,
-    discounts: Doubles,
-    interpolate: bool,
-    probs: Floats,
-    work: Workspace,
-) -> Floats:
-    """Turn `probs` from each n-gram's p(w|h') into p(w|h), and return the contexts' back-off weights."""
-    weights, table = work.empty(len(level.first_child) - 1, np.float32), np.append(0, discounts)
-
-    def task(contexts: tuple[int, int]) -> None:
-        start, stop = contexts
-        first_child = level.first_child[start : stop + 1]
-        span = slice(first_child[0], first_child[-1])
-        kept = None if keep is None else keep[span].view(np.uint8)
-        smoothing.discount(
-            first_child, counts[span], kept, table, interpolate, probs[span], weights[start:stop]
-        )
-
-    work.map(task, level.spans(2 * work.grain, work))
-    return weights
-
-
-def _kept(counts: NgramCounts, thresholds: Sequence[int], work: Workspace) -> list[Mask | None]:
-    """Return which n-grams occur more often than their order's threshold. The last threshold repeats."""
-    keep: list[Mask | None] = []
-    for k, column in enumerate(counts.columns):
-        threshold = (
-            min(thresholds[min(k, len(thresholds) - 1)], np.iinfo(column.dtype).max) if thresholds else 0
-        )
-        keep.append(_above(column, threshold, work) if threshold else None)
-    if keep[0] is not None:
-        keep[0][: len(MARKS)] = True
-    return keep
-
-
-def _above(column: Unsigned, threshold: int, work: Workspace) -> Mask:
-    mask = work.empty(len(column), bool)
-    work.each(
-        lambda start, stop: np.greater(column[start:stop], threshold, out=mask[start:stop]), len(column)
-    )
-    return mask
-
-
-def _pruned(model: BackoffModel, keep: list[Mask | None], work: Workspace) -> BackoffModel:
-    trie, vocabulary = model.trie.select(keep, work), model.vocabulary
-    if trie.sizes[0] < len(vocabulary):
-        vocabulary = Vocabulary(vocabulary.lexicon.select(trie.levels[0].word), vocabulary.settings)
-    log_probs, log_backoffs = (
-        [compress(column, mask, work) for column, mask in zip(values, keep, strict=False)]
-        for values in (model.log_probs, model.log_backoffs)
-    )
-    training = {**model.training, "ngrams_before_pruning": model.trie.sizes}
-    return BackoffModel(vocabulary, trie, log_probs, log_backoffs, training)
-
-
 @dataclass(frozen=True)
-class _Discounting(Estimator):
-    streams: ClassVar[bool] = True
-
+class _KneserNeyFamily(Discounting):
     backoff: bool = False  # use the lower order for unseen words only
-    absolute: bool = False  # raw counts at every order
-    prune: Sequence[int] = ()
+    absolute: bool = False  # use raw counts at every order, in place of continuation counts
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.prune, (list, tuple)):
-            raise UsageError(f"prune is a list of counts, such as [0, 0, 1], not {self.prune!r}")
-        for threshold in self.prune:
-            check_integer("a pruning threshold", threshold, 0)
-        if any(a > b for a, b in pairwise(self.prune)):
-            rising = " ".join(map(str, sorted(self.prune)))
-            raise UsageError(
-                f"pruning thresholds go from unigrams up and may not fall; did you mean {rising}?"
-            )
-
-    def check_order(self, order: int) -> None:
-        if len(self.prune) > order:
-            raise UsageError(
-                f"there are {len(self.prune)} pruning thresholds for order {order}; give one an order"
-            )
+    def counts(self, job: Job, k: int) -> Unsigned:
+        return job.counts.predicted(k) if self.absolute else job.counts.adjusted(k, job.work)
 
     def _choose_discounts(self, counts: list[Unsigned], work: Workspace) -> list[Doubles | None]:
         """Return each order's discounts; None where the formula fails."""
@@ -157,9 +70,7 @@ class _Discounting(Estimator):
     def _tunable(self) -> bool:
         return True
 
-    def _discounts(
-        self, job: Job, counts: list[Unsigned], keep: list[Mask | None]
-    ) -> tuple[Doubles, dict[str, Any]]:
+    def _discounts(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[Doubles, dict[str, Any]]:
         chosen = self._choose_discounts(counts, job.work)
         discounts = np.array([fallback_discounts(self._n_discounts) if d is None else d for d in chosen])
         if job.valid is not None and self._tunable:
@@ -173,46 +84,16 @@ class _Discounting(Estimator):
         warn_of_fallback(failed, self._n_discounts)
         return discounts, {"fallback_orders": failed}
 
-    def _smooth(
-        self, trie: Trie, counts: list[Unsigned], keep: list[Mask | None], discounts: Doubles, work: Workspace
-    ) -> tuple[list[Floats], list[Floats]]:
-        """Return log10 probabilities and back-offs. `counts` is emptied on the way, to free its memory."""
-        n_words = trie.sizes[0] if keep[0] is None else int(keep[0].sum())
-        lower = np.array([1 / (n_words - 1)], np.float32)
-        log_probs, log_backoffs = [], []
-        with progress("estimating", sum(trie.sizes), "n-gram") as bar:
-            for k, level in enumerate(trie.levels):
-                probs = work.gather(lower, trie.suffix(k, work))
-                interpolate = k == 0 or not self.backoff
-                weights = smooth_level(level, counts.pop(0), keep[k], discounts[k], interpolate, probs, work)
-                if k:
-                    log_probs.append(to_log10(lower, work))
-                    log_backoffs.append(to_log10(weights, work))
-                lower = probs
-                bar.advance(len(level))
-        log_probs.append(to_log10(lower, work))
-        log_probs[0][BOS] = 0  # as lmplz writes it
-        return log_probs, log_backoffs
-
-    def estimate(self, job: Job) -> BackoffModel:
-        raw, work = job.counts, job.work
-        counts = [raw.predicted(k) if self.absolute else raw.adjusted(k, work) for k in range(raw.trie.order)]
-        keep = _kept(raw, self.prune, work)
+    def rules(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[list[Rule], dict[str, Any]]:
         discounts, training = self._discounts(job, counts, keep)
         training["discounts"] = discounts.round(6).tolist()
         training |= {option: True for option in ("backoff", "absolute") if getattr(self, option)}
-        model = BackoffModel(
-            raw.vocabulary, raw.trie, *self._smooth(raw.trie, counts, keep, discounts, work), training
-        )
-        if any(self.prune):
-            training["prune"] = [int(threshold) for threshold in self.prune]
-            return _pruned(model, keep, work)
-        return model
+        return [Rule(d, backoff=self.backoff and k > 0) for k, d in enumerate(discounts)], training
 
 
 @dataclass(frozen=True)
-class KneserNey(_Discounting):
-    """One discount an order."""
+class KneserNey(_KneserNeyFamily):
+    """One discount per order."""
 
     discount: float | None = None
 
@@ -236,10 +117,10 @@ class KneserNey(_Discounting):
 
 
 @dataclass(frozen=True)
-class ModifiedKneserNey(_Discounting):
+class ModifiedKneserNey(_KneserNeyFamily):
     """A discount for each count up to `discounts`."""
 
-    discounts: int = 3
+    discounts: int = MKN_DISCOUNTS
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,6 +11,8 @@ from lmkit.estimators.base import Estimator
 METHODS = {
     "kn": ("kneser_ney", "KneserNey"),
     "mkn": ("kneser_ney", "ModifiedKneserNey"),
+    "wb": ("witten_bell", "WittenBell"),
+    "katz": ("katz", "Katz"),
     "hpy": ("pitman_yor", "PitmanYor"),
     "plre": ("plre", "LowRankEnsemble"),
     "hpyd": ("hpyd", "TopicPitmanYor"),

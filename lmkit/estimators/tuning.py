@@ -10,6 +10,9 @@ import numpy as np
 
 from lmkit._core import smoothing
 from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned
+from lmkit.estimators.count_pruning import Kept, kept_words
+from lmkit.estimators.discounting import LEAST_UNSEEN_MASS
+from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.optimize import minimize, with_numeric_gradient
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.memory import require_memory
@@ -63,15 +66,15 @@ class HeldOut:
     """The likelihood of a text, as a function of discounts[order, count - 1]."""
 
     def __init__(
-        self, trie: Trie, counts: list[Unsigned], keep: list[Mask | None], ids: Ids, n: int, work: Workspace
+        self, trie: Trie, counts: list[Unsigned], keep: Kept, ids: Ids, n: int, work: Workspace
     ) -> None:
         self._trie, self._counts, self._keep, self._n, self._work = trie, counts, keep, n, work
         work.release()
         needed = 8 * len(ids) * (trie.order * (n + 7) + 2 * n + 8)
         require_memory(needed, "tuning", "give a shorter validation text, or more memory")
         self._reserved = work.scratch(needed, np.uint8)  # never touched: it keeps the windows small
-        n_words = trie.sizes[0] if keep[0] is None else int(keep[0].sum())
-        self._uniform = 1 / (n_words - 1)
+        n_words = kept_words(trie, keep)
+        self._uniform = uniform_probability(n_words)
         self._contexts, nodes = held_out_nodes(trie, np.where(ids < n_words, ids, 0).astype(np.uint32), work)
         self.size = nodes.shape[1]
         self._orders = [self._gather(k, nodes[k]) for k in range(trie.order)]
@@ -139,7 +142,7 @@ class HeldOut:
                 table = lower_statistics[k - 1]
                 taken = (table[2:] * discounts[k - 1][:, None]).sum(axis=0)
                 unseen = 1 - (table[0] - taken + table[1] * floor[order.tokens])
-            backs_off = unseen >= smoothing.least_unseen_mass
+            backs_off = unseen >= LEAST_UNSEEN_MASS
             alone = np.where(order.discount > 0, own, gamma * lower / np.where(backs_off, unseen, 1))
             p[order.tokens] = np.where(backs_off, alone, own + gamma * lower)
             floor[order.tokens] = 0 if k else gamma * self._uniform

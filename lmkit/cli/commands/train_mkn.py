@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from lmkit.cli import cluster, options, running
+from lmkit.runtime.defaults import MKN_DISCOUNTS
 
 
 @click.command(
@@ -14,7 +15,9 @@ from lmkit.cli import cluster, options, running
     ),
 )
 @options.training()
-@click.option("--discounts", type=int, metavar="N", default=3, help="How many discounts each order has.")
+@click.option(
+    "--discounts", type=int, metavar="N", default=MKN_DISCOUNTS, help="How many discounts each order has."
+)
 @options.discounting
 @cluster.option
 @options.common()

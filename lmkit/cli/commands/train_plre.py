@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from lmkit.cli import options, running
+from lmkit.runtime import defaults
 
 
 class _Powers(options.Numbers):
@@ -26,7 +27,7 @@ class _Powers(options.Numbers):
     "--power",
     cls=_Powers,
     metavar="P...",
-    default=["0.5"],
+    default=[str(defaults.PLRE_POWER)],
     help="Powers of the counts, between 0 and 1, such as 0.6,0.3. `none` gives Kneser-Ney.",
 )
 @click.option(
@@ -34,20 +35,20 @@ class _Powers(options.Numbers):
     cls=options.Numbers,
     metavar="K...",
     show_default="grows with the text",
-    help="The rank of the largest slice, or below 1 a fraction of the vocabulary. One, or one a power.",
+    help="The largest slice's rank, or below 1 a fraction of the vocabulary. Give one, or one per power.",
 )
 @click.option(
     "--iterations",
     type=int,
     metavar="N",
-    show_default="24; 18 with --paper",
+    show_default=f"{defaults.PLRE_ITERATIONS}; {defaults.PLRE_PAPER_ITERATIONS} with --paper",
     help="The iterations of each factorisation. Stopping early prevents overfitting.",
 )
 @click.option(
     "--ensemble",
     type=int,
     metavar="N",
-    show_default="16, shared among the powers; 1 with --paper",
+    show_default=f"{defaults.PLRE_ENSEMBLE}, shared among the powers; {defaults.PLRE_PAPER_ENSEMBLE} with --paper",
     help="How many factorisations of each power to average.",
 )
 @click.option("--paper", is_flag=True, help="The paper's discounts, and exact factors for every word.")

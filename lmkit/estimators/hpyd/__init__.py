@@ -12,6 +12,7 @@ from lmkit.estimators.hpyd.average import MeanOrder
 from lmkit.estimators.hpyd.sampler import OrderSums, TopicChain, TopicSampler, lasting
 from lmkit.estimators.hpyd.text import cut_documents
 from lmkit.estimators.hpyd.tuning import draw_visits, fit_mixture
+from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.mcmc.chain import mean_parameters
 from lmkit.estimators.mcmc.layout import Layout
 from lmkit.estimators.mcmc.options import Sampling
@@ -120,7 +121,7 @@ class TopicPitmanYor(Sampling):
             with progress("tuning", _EM_ROUNDS + 1, "round") as bar:
                 for _ in range(_EM_ROUNDS * tuned):
                     visits = draw_visits(topics, orders, job.valid.ids, job.valid.documents, generator)
-                    parameters = tune_parameters(visits, first, free, 1 / (trie.sizes[0] - 1))
+                    parameters = tune_parameters(visits, first, free, uniform_probability(trie.sizes[0]))
                     topics = replace(topics, orders=weights())
                     bar.advance()
                 topics = fit_mixture(topics, job.valid.ids, job.valid.documents)

@@ -10,6 +10,7 @@ import numpy as np
 from lmkit._core.arrays import Array, Doubles
 from lmkit._core.census import Census
 from lmkit._core.seating import DISH, RESTAURANT, Pool
+from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.mcmc.options import MAX_SWEEPS, Fixed, Sampling
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.container import Container
@@ -55,7 +56,7 @@ class Chain(ABC):
     """The tiers go from the one next to the uniform distribution up to the top order."""
 
     def __init__(self, tiers: list[Tier], tokens: int, n_words: int, seed: int, number: int) -> None:
-        self.tiers, self.tokens, self.base = tiers, tokens, 1 / (n_words - 1)
+        self.tiers, self.tokens, self.base = tiers, tokens, uniform_probability(n_words)
         self.pool = Pool(len(tiers), tokens)
         self.random = np.random.SeedSequence([number, seed]).generate_state(1, np.uint64)
         self.report: dict[str, float] = {}  # on the last sweep, with the keys of `columns`

@@ -8,6 +8,7 @@ from typing import Any
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator
 from lmkit.runtime.arguments import check_integer, check_number, check_optional_path, listed
+from lmkit.runtime.defaults import SAMPLER_CHAINS
 from lmkit.runtime.limits import MAX_CHAINS
 from lmkit.storage.checkpoints import open_checkpoint
 from lmkit.storage.output import open_output
@@ -16,7 +17,7 @@ from lmkit.storage.streams import Path
 MAX_SWEEPS = 1_000_000
 MAX_STRENGTH = 1e9
 
-ByOrder = float | Sequence[float] | None  # a value an order, the last repeating; None is sampled
+ByOrder = float | Sequence[float] | None  # one per order, the last also for higher ones; None is sampled
 Fixed = tuple[float | None, float | None]  # one order's discount and strength
 
 
@@ -24,7 +25,7 @@ Fixed = tuple[float | None, float | None]  # one order's discount and strength
 class Sampling(Estimator):
     burn_in: int = 0
     samples: int = 1
-    chains: int = 1
+    chains: int = SAMPLER_CHAINS
     discount: ByOrder = None
     strength: ByOrder = None
     dirichlet: bool = False
@@ -37,7 +38,7 @@ class Sampling(Estimator):
         check_integer("chains", self.chains, 1, MAX_CHAINS)
         for name, high, ends in (("discount", 1, "[)"), ("strength", MAX_STRENGTH, "[]")):
             if getattr(self, name) is not None and not listed(getattr(self, name)):
-                raise UsageError(f"{name} is an empty list; give a number, or one an order")
+                raise UsageError(f"{name} is an empty list; give a number, or one per order")
             for value in listed(getattr(self, name)):
                 check_number(name, value, 0, high, ends)
         if self.dirichlet and any(listed(self.discount)):
@@ -58,7 +59,7 @@ class Sampling(Estimator):
     def check_order(self, order: int) -> None:
         for name in ("discount", "strength"):
             if (n := len(listed(getattr(self, name)))) > order:
-                raise UsageError(f"there are {n} values of {name} for order {order}; give one an order")
+                raise UsageError(f"there are {n} values of {name} for order {order}; give one per order")
 
     def check_outputs(self, inputs: list[Any]) -> None:
         for path in (self.checkpoint, self.trace):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit.estimators.base import Job
+from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.mcmc.chain import mean_parameters
 from lmkit.estimators.mcmc.layout import customers_of
 from lmkit.estimators.mcmc.options import Sampling
@@ -43,7 +44,9 @@ class PitmanYor(Sampling):
         training = {**self.settings(), "seed": job.seed}
         if tuned and job.valid is not None:
             tiers = list(map(Visits.of, seatings, *held_out_nodes(job.counts.trie, job.valid.ids)))
-            parameters = tune_parameters(tiers, parameters, free, 1 / (len(job.counts.vocabulary) - 1))
+            parameters = tune_parameters(
+                tiers, parameters, free, uniform_probability(len(job.counts.vocabulary))
+            )
             training["tuned"] = True
         training["parameters"] = list(map(MeanSeating.describe, seatings, parameters))
         return averaged_model(job, seatings, parameters, training)

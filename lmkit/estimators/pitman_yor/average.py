@@ -8,28 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles
+from lmkit._core.arrays import Doubles, Floats
 from lmkit.estimators.base import Job
+from lmkit.estimators.interpolation import interpolated_model
 from lmkit.estimators.mcmc.seating import MeanSeating
-from lmkit.models.backoff import BackoffModel, to_log10
-from lmkit.text.vocabulary import BOS
+from lmkit.models.backoff import BackoffModel
 
 
 def averaged_model(
     job: Job, seatings: list[MeanSeating], parameters: list[Doubles], training: dict[str, Any]
 ) -> BackoffModel:
-    trie, work = job.counts.trie, job.work
-    lower = np.array([1 / (trie.sizes[0] - 1)], np.float32)
-    log_probs, log_backoffs = [], []
-    for k, (seating, own) in enumerate(zip(seatings, parameters, strict=True)):
-        probs, gamma = work.gather(lower, trie.suffix(k, work)), seating.gamma(own, work)
-        probs *= work.gather(gamma, seating.restaurant_of)
-        probs += seating.own(own, work)
-        np.minimum(probs, 1, out=probs)
-        if k:
-            log_probs.append(to_log10(lower, work))
-            log_backoffs.append(to_log10(gamma, work))
-        lower = probs
-    log_probs.append(to_log10(lower, work))
-    log_probs[0][BOS] = 0  # as lmplz writes it
-    return BackoffModel(job.counts.vocabulary, trie, log_probs, log_backoffs, training)
+    trie = job.counts.trie
+    work = job.work
+
+    def smooth(k: int, lower: Floats) -> tuple[Floats, Floats]:
+        probs = work.gather(lower, trie.suffix(k, work))
+        gamma = seatings[k].gamma(parameters[k], work)
+        probs *= work.gather(gamma, seatings[k].restaurant_of)
+        probs += seatings[k].own(parameters[k], work)
+        return np.minimum(probs, 1, out=probs), gamma
+
+    return interpolated_model(job.counts, trie.sizes[0], smooth, training, work)

@@ -16,6 +16,13 @@ from lmkit.estimators.plre.held_out import HeldOut
 from lmkit.estimators.plre.training import Move, Training, scaled_iterations, scaled_ranks
 from lmkit.models.lowrank.model import LowRankModel
 from lmkit.runtime.arguments import check_integer, check_number, listed
+from lmkit.runtime.defaults import (
+    PLRE_ENSEMBLE,
+    PLRE_ITERATIONS,
+    PLRE_PAPER_ENSEMBLE,
+    PLRE_PAPER_ITERATIONS,
+    PLRE_POWER,
+)
 from lmkit.runtime.memory import require_memory
 
 MAX_RANK = 4096  # as in factors.h
@@ -24,9 +31,6 @@ MAX_MEMBERS = 1024
 MAX_ITERATIONS = 10_000
 MAX_LENGTH = 65536  # numbers in a vector; a dot product of codes must fit in 32 bits
 
-_MEMBERS = 16
-_ITERATIONS = 24
-_PAPER_ITERATIONS = 18
 _RANK_SCALE = 0.046  # times the square root of the largest slice's entries
 _PAPER_RANK_SCALE = 0.04
 _FULL_SIZE = 500_000  # Larger slices gained nothing from a higher rank.
@@ -36,8 +40,8 @@ _BUDGET = 24  # bytes of vectors for each n-gram, which keeps a file within four
 
 @dataclass(frozen=True)
 class LowRankEnsemble(Estimator):
-    power: float | Sequence[float] = 0.5
-    rank: float | Sequence[float] | None = None  # one, or one a power; below 1, a share of the vocabulary
+    power: float | Sequence[float] = PLRE_POWER
+    rank: float | Sequence[float] | None = None  # one, or one per power; below 1, a share of the vocabulary
     iterations: int | None = None
     ensemble: int | None = None
     paper: bool = False
@@ -75,7 +79,8 @@ class LowRankEnsemble(Estimator):
 
     @property
     def _members(self) -> int:
-        return int(self.ensemble or (1 if self.paper else max(1, _MEMBERS // max(1, len(self._powers)))))
+        shared = max(1, PLRE_ENSEMBLE // max(1, len(self._powers)))
+        return int(self.ensemble or (PLRE_PAPER_ENSEMBLE if self.paper else shared))
 
     def _ranks_by_power(self, default: int) -> list[float]:
         powers, ranks = listed(self.power), self._ranks or [default]
@@ -103,7 +108,7 @@ class LowRankEnsemble(Estimator):
             for rank in self._ranks_by_power(max(1, default))
         )
         self._check_length(ranks)
-        iterations = int(self.iterations or (_PAPER_ITERATIONS if self.paper else _ITERATIONS))
+        iterations = int(self.iterations or (PLRE_PAPER_ITERATIONS if self.paper else PLRE_ITERATIONS))
         budget = math.inf if self.paper or self._ranks or self.ensemble else _BUDGET
         least = 1 if self.paper else _LEAST_ENTRIES
         return Plan(ranks, size, self._members, iterations, least, budget, coded=not self.paper)

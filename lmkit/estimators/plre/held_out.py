@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Ids, Nodes
+from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.optimize import minimize
 from lmkit.estimators.plre.discounts import PARTS, Contexts, Discounting, FittedDiscounts, Order, rates
 from lmkit.estimators.plre.ensemble import Ensemble
@@ -69,7 +70,7 @@ class HeldOut:
         contexts, nodes = held_out_nodes(trie, sample(ids))
         predicted = (nodes[0] >= 0) & (nodes[0] != BOS)
         contexts, nodes = contexts[:, predicted], nodes[:, predicted]
-        self.size, self._uniform = nodes.shape[1], 1 / (trie.sizes[0] - 1)
+        self.size, self._uniform = nodes.shape[1], uniform_probability(trie.sizes[0])
         self._orders = [HeldOutOrder(o, contexts[k], nodes[k], nodes[k - 1]) for k, o in enumerate(orders)]
 
     def loss(self, discountings: list[Discounting], ensembles: list[Ensemble | None]) -> float:

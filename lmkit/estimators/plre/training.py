@@ -6,23 +6,25 @@ from itertools import islice
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Unsigned
+from lmkit._core.arrays import Doubles, Floats, Unsigned
 from lmkit.estimators.base import Job
+from lmkit.estimators.interpolation import interpolate_orders
 from lmkit.estimators.kneser_ney import fallback_discounts, formula_discounts, warn_of_fallback
 from lmkit.estimators.plre.defaults import default_weights
 from lmkit.estimators.plre.discounts import Discounting, FittedDiscounts, Order, PaperDiscounts, smooth
 from lmkit.estimators.plre.ensemble import Ensemble, Plan, fit_ensemble
 from lmkit.estimators.plre.held_out import HeldOut, fit_discounts
 from lmkit.estimators.plre.slices import Slices, Steps
-from lmkit.models.backoff import to_log10
 from lmkit.models.lowrank.factors import Factors
 from lmkit.models.lowrank.model import LowRankModel
 
 Move = Callable[[Plan], Plan | None]  # the next plan in one direction, if there is one
 
 _LEAST_GAIN = 5e-4  # nats per token for which a move is kept
-_SEARCH_ENTRIES = 1.5e6  # An order gets as many trials as factorise this many n-grams in all, within:
-_FEWEST_TRIALS, _MOST_TRIALS = 2, 6
+# An order with n n-grams tries _SEARCH_ENTRIES / n other plans, clipped to the two bounds below.
+_SEARCH_ENTRIES = 1.5e6
+_FEWEST_TRIALS = 2
+_MOST_TRIALS = 6
 
 
 class Training:
@@ -122,16 +124,18 @@ class Training:
         self.fitted = self._judge(text, self.ensembles, 30)[1]
 
     def model(self) -> LowRankModel:
-        counts, work = self._job.counts, self._job.work
-        lower = np.array([1 / (len(counts.vocabulary) - 1)], np.float32)
-        probs, log_backoffs, factors = [], [], []
-        for k, (order, discounting) in enumerate(zip(self.orders, self.discountings, strict=True)):
-            ensemble = self.ensembles[k]
-            lower, backoffs = smooth(order, discounting, ensemble, lower, work)
-            probs.append(lower)
-            if k:
-                log_backoffs.append(to_log10(backoffs, work))
-                factors.append(Factors.zeros(len(backoffs)) if ensemble is None else ensemble.factors)
+        counts = self._job.counts
+        work = self._job.work
+        discountings = self.discountings
+
+        def smooth_order(k: int, lower: Floats) -> tuple[Floats, Floats]:
+            return smooth(self.orders[k], discountings[k], self.ensembles[k], lower, work)
+
+        probs, log_backoffs = interpolate_orders(counts.trie, len(counts.vocabulary), smooth_order, work)
+        factors = [
+            Factors.zeros(len(contexts)) if ensemble is None else ensemble.factors
+            for contexts, ensemble in zip(log_backoffs, self.ensembles[1:], strict=True)
+        ]
         return LowRankModel(counts.vocabulary, counts.trie, probs, log_backoffs, factors, {})
 
 

@@ -1,0 +1,120 @@
+"""What Kneser-Ney, Witten-Bell and Katz share: each is a rule for taking mass from a context's counts.
+
+    a(hw)    = (c(hw) - D(c(hw))) / (c(h.) + E(h))
+    gamma(h) = (sum_w D(c(hw)) + E(h)) / (c(h.) + E(h))
+
+D is a discount, and E(h) is an extra count for the words that h has not been seen with. The interpolated
+form is p(w|h) = a(hw) + gamma(h) p(w|h'). The back-off form gives a seen word a(hw) alone, and shares
+gamma(h) among the unseen words in proportion to p(w|h').
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lmkit._core import columns, smoothing
+from lmkit._core.arrays import Doubles, Floats, Mask, Nodes, Unsigned
+from lmkit.errors import UsageError
+from lmkit.estimators.base import Estimator, Job
+from lmkit.estimators.count_pruning import Kept, check_thresholds, kept_ngrams, kept_words, pruned_model
+from lmkit.estimators.interpolation import interpolated_model
+from lmkit.models.backoff import BackoffModel
+from lmkit.ngrams.trie import Level
+from lmkit.runtime.workspace import Workspace
+
+# The back-off form divides by the lower order's mass outside a context's words. Below this, that mass
+# is lost in rounding, and the context is interpolated.
+LEAST_UNSEEN_MASS = 1e-3
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How one order is smoothed. A context that would leave the lower order nothing gets E(h) = 1."""
+
+    discounts: Sequence[float] | Doubles = ()  # D(1), D(2), ...; the last also applies to all higher counts
+    escape: float = 0  # E(h) is this times the number of different words that follow h
+    backoff: bool = False  # use the lower order for unseen words only
+    least_unseen_mass: float = LEAST_UNSEEN_MASS
+
+
+def counts_of_counts(counts: Unsigned, largest: int, work: Workspace) -> Doubles:
+    """Return n_1 to n_largest, where n_c is the number of n-grams with the count c."""
+
+    def histogram(start: int, stop: int) -> Nodes:
+        out = np.zeros(largest + 2, np.int64)
+        columns.counts_of_counts(counts[start:stop], out)
+        return out
+
+    return sum(work.each(histogram, len(counts)), np.zeros(largest + 2))[1:-1]
+
+
+def _apply(
+    rule: Rule, level: Level, counts: Unsigned, keep: Mask | None, probs: Floats, work: Workspace
+) -> Floats:
+    """Turn `probs` from each n-gram's p(w|h') into p(w|h), and return the contexts' back-off weights."""
+    weights = work.empty(len(level.first_child) - 1, np.float32)
+    discounts = np.append(0.0, rule.discounts)
+
+    def task(contexts: tuple[int, int]) -> None:
+        start, stop = contexts
+        first_child = level.first_child[start : stop + 1]
+        span = slice(first_child[0], first_child[-1])
+        smoothing.discount(
+            first_child,
+            counts[span],
+            None if keep is None else keep[span].view(np.uint8),
+            discounts,
+            rule.escape,
+            not rule.backoff,
+            rule.least_unseen_mass,
+            probs[span],
+            weights[start:stop],
+        )
+
+    work.map(task, level.spans(2 * work.grain, work))
+    return weights
+
+
+@dataclass(frozen=True)
+class Discounting(Estimator):
+    """A method that is a `Rule` for each order. It prunes by counts, and works within a memory limit."""
+
+    streams: ClassVar[bool] = True
+
+    prune: Sequence[int] = ()
+
+    def __post_init__(self) -> None:
+        check_thresholds(self.prune)
+
+    def check_order(self, order: int) -> None:
+        if len(self.prune) > order:
+            raise UsageError(
+                f"there are {len(self.prune)} pruning thresholds for order {order}; give one per order"
+            )
+
+    def counts(self, job: Job, k: int) -> Unsigned:
+        """Return the counts c of levels[k]. They are the raw counts unless a method says otherwise."""
+        return job.counts.predicted(k)
+
+    def rules(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[list[Rule], dict[str, Any]]:
+        """Return the rule of each order, and what `lmkit info` should show of them."""
+        raise NotImplementedError
+
+    def estimate(self, job: Job) -> BackoffModel:
+        trie = job.counts.trie
+        work = job.work
+        counts = [self.counts(job, k) for k in range(trie.order)]
+        keep = kept_ngrams(job.counts, self.prune, work)
+        rules, training = self.rules(job, counts, keep)
+        if any(self.prune):
+            training["prune"] = [int(threshold) for threshold in self.prune]
+
+        def smooth(k: int, lower: Floats) -> tuple[Floats, Floats]:
+            probs = work.gather(lower, trie.suffix(k, work))
+            # Popping frees each order's counts as soon as they are used.
+            return probs, _apply(rules[k], trie.levels[k], counts.pop(0), keep[k], probs, work)
+
+        model = interpolated_model(job.counts, kept_words(trie, keep), smooth, training, work)
+        return pruned_model(model, keep, work) if any(self.prune) else model

@@ -1,0 +1,64 @@
+"""Katz's back-off with Good-Turing discounts (Katz 1987), with the defaults of SRILM's ngram-count.
+
+With n_c for the number of n-grams that occur c times, a count c of at most K keeps the share
+
+    d_c = (c* / c - A) / (1 - A)        c* = (c + 1) n_(c+1) / n_c        A = (K + 1) n_(K+1) / n_1
+
+Higher counts are trusted as they are, and so are the unigrams' counts. What is freed goes to the unseen
+words, in proportion to the lower order. A context that frees nothing gives them one extra count.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lmkit._core.arrays import Doubles, Unsigned
+from lmkit.estimators.base import Job
+from lmkit.estimators.count_pruning import Kept, kept_words
+from lmkit.estimators.discounting import Discounting, Rule, counts_of_counts
+from lmkit.estimators.interpolation import uniform_probability
+from lmkit.runtime.messages import log
+from lmkit.runtime.workspace import Workspace
+
+_LARGEST_DISCOUNTED = 7  # K
+_MARGIN = 3e-6  # A share d_c this close to 0 or 1 is rounding error.
+
+
+def good_turing_discounts(counts: Unsigned, work: Workspace) -> Doubles:
+    """Return D(c) = c (1 - d_c) for c = 1 to K + 1. It is 0 wherever the formula gives no valid share."""
+    n = counts_of_counts(counts, _LARGEST_DISCOUNTED + 1, work)
+    largest = _LARGEST_DISCOUNTED
+    while largest and not n[largest]:  # K is lowered until n_(K+1) is above 0.
+        largest -= 1
+    c = np.arange(1, largest + 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = (c + 1) * n[c] / (c * n[c - 1])
+        common = (largest + 1) * n[largest] / n[0]
+        share = (ratio - common) / (1 - common)
+    valid = (ratio <= 1) & (share > _MARGIN) & (share < 1 - _MARGIN)
+    discounts = np.zeros(_LARGEST_DISCOUNTED + 1)
+    discounts[:largest] = np.where(valid, c * (1 - share), 0)
+    return discounts
+
+
+@dataclass(frozen=True)
+class Katz(Discounting):
+    """Good-Turing discounts for the low counts, in back-off form."""
+
+    def rules(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[list[Rule], dict[str, Any]]:
+        discounts = [np.zeros(_LARGEST_DISCOUNTED + 1)]
+        discounts += [good_turing_discounts(column, job.work) for column in counts[1:]]
+        training: dict[str, Any] = {"discounts": np.round(discounts, 6).tolist()}
+        failed = [k + 1 for k in range(1, len(counts)) if len(counts[k]) and not discounts[k][0]]
+        if failed:
+            training["fallback_orders"] = failed
+            log.warning(
+                "order %s: the counts give no valid Good-Turing discount for n-grams seen once, as is usual "
+                "with little text or few different tokens; they stay undiscounted (train-wb suits such text)",
+                ", ".join(map(str, failed)),
+            )
+        # The unigrams back off as soon as one word, such as <unk>, is unseen.
+        half_a_word = uniform_probability(kept_words(job.counts.trie, keep)) / 2
+        unigrams = Rule(backoff=True, least_unseen_mass=half_a_word)
+        return [unigrams, *(Rule(d, backoff=True) for d in discounts[1:])], training
