@@ -27,11 +27,12 @@ def main() -> NoReturn:
     _hold_closed_streams()
     try:
         from lmkit._core import stopping
+        from lmkit._core.allocation import can_allocate
     except Error as error:
         sys.exit(f"lmkit: error: {error}")
     stopping.explain_faults()
     stopping.exit_on_signals()
-    if not (stopping.can_allocate(_START_ADDRESSES, writable=False) and stopping.can_allocate(_START_DATA)):
+    if not (can_allocate(_START_ADDRESSES, writable=False) and can_allocate(_START_DATA)):
         sys.exit(
             "lmkit: error: too little memory to start; raise the limit (ulimit -v or -d) to 200M or more"
         )

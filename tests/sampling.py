@@ -10,8 +10,8 @@ from reference.pitman_yor import sample_probabilities
 
 import lmkit
 from lmkit.estimators import pitman_yor
+from lmkit.estimators.likelihood import held_out_nodes
 from lmkit.estimators.mcmc import run
-from lmkit.estimators.tuning import held_out_nodes
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container, write_container
 from lmkit.storage.output import open_output

@@ -4,7 +4,7 @@ Several matrices lie along the diagonal of one: matrix s has the rows bounds[s] 
 """
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from lmkit._core.bits cimport fold_multiply
+from lmkit._core.wyrand cimport random_bits
 
 
 cdef extern from "factors.h" nogil:
@@ -28,6 +28,7 @@ cdef extern from "factors.h" nogil:
     void update_rows(const Update* update, int64_t first, int64_t last)
 
 lanes = LANES
+max_rank = MAX_RANK
 
 
 def randomise(float[:, ::1] factor, int rank, uint64_t seed):
@@ -36,9 +37,7 @@ def randomise(float[:, ::1] factor, int rank, uint64_t seed):
     with nogil:
         for row in range(factor.shape[0]):
             for z in range(rank):
-                seed += 0xA0761D6478BD642FULL
-                factor[row, z] = <float>((<int64_t>(fold_multiply(seed, seed ^ 0xE7037ED1A0B428DBULL) >> 41))
-                                         + 1) / (1 << 23)
+                factor[row, z] = <float>(<int64_t>(random_bits(&seed) >> 41) + 1) / (1 << 23)
             for z in range(rank, factor.shape[1]):
                 factor[row, z] = 0
 

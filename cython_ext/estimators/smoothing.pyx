@@ -3,6 +3,7 @@
 `first_child` is a slice of that column; the other arrays hold just those contexts or their children.
 discounts[c] is what a count of c gives up, and the last entry serves all higher counts.
 """
+from cython cimport floating
 from libc.stdint cimport int64_t, uint8_t
 
 from lmkit._core.types cimport count_t, index_t
@@ -10,7 +11,7 @@ from lmkit._core.types cimport count_t, index_t
 
 def discount(const index_t[::1] first_child, const count_t[::1] counts, const uint8_t[::1] keep,
              const double[::1] discounts, double escape, bint interpolate, double least_unseen,
-             float[::1] probs, float[::1] weights):
+             floating[::1] probs, float[::1] weights):
     """Turn `probs` from p(w|h') into p(w|h), and set each context's back-off weight.
 
     The lower order gets what the discounts free, and `escape` extra counts for each different word of the

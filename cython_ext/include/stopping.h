@@ -10,51 +10,20 @@
 #include <string.h>
 #include <unistd.h>
 
-#define PATH_BYTES 4096
-#define SLOTS 8 /* A command has at most three outputs, and scores with at most two models. */
+#define LINE_BYTES 8192 /* more than the longest name of a mapped file, plus any message */
 #define OUT_OF_MEMORY "out of memory; allow the process more, or use a lower order or less text"
 
-typedef struct {
-    uintptr_t start, size;
-    char name[PATH_BYTES];
-} MappedFile;
+/* connect_handlers sets these to the functions of drafts.pyx and mapped_names.pyx. */
+static void (*remove_drafts)(void);
+static const char *(*name_at)(uintptr_t address);
 
-static char drafts[SLOTS][PATH_BYTES]; /* Files to remove. A free slot is an empty string. */
-static MappedFile mapped[SLOTS];       /* a ring of the latest */
-static unsigned n_mapped;
 static int on_terminal, ending;
 static struct sigaction earlier_segv;
 
-static void add_draft(const char *path) {
-    for (int i = 0; i < SLOTS && strlen(path) < PATH_BYTES; i++) {
-        if (!drafts[i][0]) { /* The first byte goes last, so that no handler sees half a path. */
-            strcpy(drafts[i] + 1, path + 1);
-            __atomic_store_n(drafts[i], path[0], __ATOMIC_SEQ_CST);
-            return;
-        }
-    }
-}
-
-static void drop_draft(const char *path) {
-    for (int i = 0; i < SLOTS; i++)
-        if (!strcmp(drafts[i], path)) drafts[i][0] = 0;
-}
-
-static void add_mapped(uintptr_t start, uintptr_t size, const char *name) {
-    MappedFile *file = &mapped[n_mapped++ % SLOTS];
-    file->start = start, file->size = size;
-    strncpy(file->name, name, PATH_BYTES - 1);
-}
-
-static void remove_drafts(void) {
-    for (int i = 0; i < SLOTS; i++)
-        if (drafts[i][0]) unlink(drafts[i]);
-}
-
 static void end_with(int code, const char *kind, const char *place, const char *cause) {
-    static char line[2 * PATH_BYTES];
+    static char line[LINE_BYTES];
     struct pollfd errors = {STDERR_FILENO, POLLOUT, 0};
-    while (__atomic_exchange_n(&ending, 1, __ATOMIC_SEQ_CST)) pause(); /* Another thread is at it. */
+    while (__atomic_exchange_n(&ending, 1, __ATOMIC_SEQ_CST)) pause(); /* Another thread is exiting. */
     remove_drafts();
     strcpy(line, on_terminal ? "\r\033[Klmkit: " : "lmkit: "); /* A bar may be on the line. */
     strcat(strcat(strcat(strcat(line, kind), place), cause), "\n");
@@ -67,12 +36,7 @@ static void on_stop(int number, siginfo_t *info, void *context) {
 }
 
 static void on_bus_error(int number, siginfo_t *info, void *context) {
-    const char *name = "a mapped file";
-    for (unsigned i = 0; i < SLOTS; i++) { /* the latest last, since addresses are used again */
-        const MappedFile *file = &mapped[(n_mapped + i) % SLOTS];
-        if ((uintptr_t)info->si_addr - file->start < file->size) name = file->name;
-    }
-    end_with(1, "error: ", name,
+    end_with(1, "error: ", name_at((uintptr_t)info->si_addr),
              ": the file was overwritten while in use, or its disk failed; "
              "replace a model with -o or mv, not with > or cp");
 }
@@ -83,6 +47,11 @@ static void on_segv(int number, siginfo_t *info, void *context) {
     remove_drafts();
     sigaction(number, &earlier_segv, NULL); /* The fault happens again on return. */
     if (info->si_code <= 0) raise(number);
+}
+
+static void connect_handlers(void (*remover)(void), const char *(*namer)(uintptr_t)) {
+    remove_drafts = remover;
+    name_at = namer;
 }
 
 static void handle(int number, void (*handler)(int, siginfo_t *, void *), struct sigaction *earlier) {

@@ -9,13 +9,10 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 
 from lmkit._core.bits cimport prefetch
 from lmkit._core.trie cimport TrieView, child_start
-from lmkit._core.types cimport MAX_ORDER, node_t
+from lmkit._core.types cimport MAX_ORDER, MAX_TOPICS, node_t
 
 import numpy as np
 
-
-cdef enum:
-    MAX_TOPICS = 1024  # a power of two, so that a mask makes any topic safe
 
 # A sparse matrix over (n-gram, topic) or (context, topic).
 cdef struct Rows:

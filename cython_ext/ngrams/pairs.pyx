@@ -1,6 +1,9 @@
 """Sort (context, word) pairs into the order of a trie's level: first into buckets, then within each.
 
 A record is a row of 32-bit numbers: the context, the word, and whatever travels with them.
+
+merger.pyx sorts the same pairs within one range, and adds up their counts. This kernel is separate because
+reading ARPA needs the buckets, to sort on all threads, and gains from input that is nearly sorted.
 """
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
@@ -16,7 +19,7 @@ cdef enum:
     MAX_COLUMNS = 4
 
 
-def deal(const int64_t[::1] contexts, const uint32_t[:, :] columns, int shift, Py_ssize_t buckets):
+def scatter(const int64_t[::1] contexts, const uint32_t[:, :] columns, int shift, Py_ssize_t buckets):
     """Return the records in the order of their buckets, context >> shift, and where each bucket starts.
 
     columns[0] holds the words. Pairs with a negative context are left out.

@@ -1,6 +1,7 @@
 from lmkit._core.arrays import Floats, Ids, Nodes
 
 lanes: int
+max_rank: int
 
 def randomise(factor: Floats, rank: int, seed: int) -> None: ...
 def update(

@@ -1,7 +1,7 @@
 # Chinese restaurants that keep, for each word, only how many tables have each size (Blunsom et al. 2009).
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from lmkit._core.bits cimport fold_multiply
+from lmkit._core.wyrand cimport random_bits
 
 
 cdef extern from * nogil:
@@ -43,12 +43,6 @@ cdef class Pool:
 
     cdef int grow(self) except -1 nogil
     cdef void enlarge(self, Dish* dish) noexcept nogil
-
-
-cdef inline uint64_t random_bits(uint64_t* state) noexcept nogil:
-    """Wang Yi's wyrand."""
-    state[0] += 0xA0761D6478BD642FULL
-    return fold_multiply(state[0], state[0] ^ 0xE7037ED1A0B428DBULL)
 
 
 cdef inline double uniform(uint64_t* state) noexcept nogil:

@@ -8,7 +8,7 @@ def discount(
     escape: float,
     interpolate: bool,
     least_unseen: float,
-    probs: Floats,
+    probs: Floats | Doubles,
     weights: Floats,
 ) -> None: ...
 def normalise(first_child: Unsigned, lower: Floats, probs: Floats, weights: Floats) -> None: ...

@@ -23,4 +23,5 @@ cdef enum:
     EOS = 2
     MAX_ORDER = 64
     MAX_WORD_BYTES = 65536
+    MAX_TOPICS = 1024  # a power of two, so that a mask makes any topic safe
     AHEAD = 32  # how many items early a random access is prefetched

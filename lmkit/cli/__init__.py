@@ -8,7 +8,8 @@ from importlib import import_module
 import click
 
 from lmkit import Error, UsageError
-from lmkit._core.stopping import OUT_OF_MEMORY, can_allocate
+from lmkit._core.allocation import can_allocate
+from lmkit._core.stopping import OUT_OF_MEMORY
 from lmkit.cli.cluster import Stopped
 from lmkit.cli.options import version
 

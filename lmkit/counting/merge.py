@@ -56,7 +56,7 @@ def _spans(sources: list[_Source], n_contexts: int, work: Workspace) -> Iterator
             ends.append(cursor + int(ahead.searchsorted(ahead.dtype.type(stop))))
             children = source.children(cursor, ends[-1])
             size += children.stop - children.start
-            work.relieve()
+            work.release_if_full()
         if size <= work.grain or width == 1:
             yield _Span(
                 start, stop, [part for part in zip(sources, cursors, ends, strict=True) if part[1] < part[2]]
@@ -74,7 +74,7 @@ def _merge_span(span: _Span, dtype: type, work: Workspace) -> _Merged:
         first_child = source.level.first_child[start : stop + 1]
         merger.label_children(first_child, source.contexts[start:stop], span.start, contexts[a:b])
         words[a:b], counts[a:b] = source.level.word[children], source.counts[children]
-        work.relieve()
+        work.release_if_full()
     return span, *merger.add_up(contexts, words, counts, span.stop - span.start)
 
 
@@ -102,7 +102,7 @@ def _merge_level(
                 target = source.nodes[source.children(start, stop)]
                 np.add(nodes[: len(target)], base, out=target, dtype=target.dtype)
                 nodes = nodes[len(target) :]
-                work.relieve()
+                work.release_if_full()
 
     results = work.stream(lambda span: _merge_span(span, dtype, work), _spans(sources, n_contexts, work))
     for _ in work.stream(store, placed(results)):

@@ -33,8 +33,8 @@ class Run:
 
 def text_runs(store: TokenStore, n_words: int, order: int, work: Workspace) -> Iterator[Run]:
     """Cut the text anywhere, and count the n-grams that start in each part."""
-    tables = min(n_words * (_BYTES_A_WORD + 4 * work.threads), work.room // 2)
-    largest = min((work.room - tables) // BYTES_A_TOKEN, MAX_TOKENS - order)
+    tables = min(n_words * (_BYTES_A_WORD + 4 * work.threads), work.capacity // 2)
+    largest = min((work.capacity - tables) // BYTES_A_TOKEN, MAX_TOKENS - order)
     if store.size <= largest:
         ids = store.take(0, store.size)
         store.discard()
@@ -94,7 +94,7 @@ def _renumbered(
         run.levels.append(Level(work.stored(first_child), work.stored(word)))
         run.columns.append(work.stored(sums))
         n_contexts = len(word)
-        work.relieve()
+        work.release_if_full()
     return run
 
 
@@ -102,6 +102,6 @@ def file_runs(counts: NgramCounts, new_ids: Ids, n_words: int, work: Workspace) 
     """Return counts that have another vocabulary as runs."""
     if len(new_ids) == n_words and np.array_equal(new_ids, np.arange(n_words)):
         return [Run(counts.trie.levels[1:], counts.columns[1:])]
-    size = min(work.room // (_BYTES_AN_NGRAM * work.threads), _LARGEST_PIECE)
+    size = min(work.capacity // (_BYTES_AN_NGRAM * work.threads), _LARGEST_PIECE)
     pieces = pairwise(_cuts(counts.trie, size, work))
     return work.map(lambda piece: _renumbered(counts, *piece, new_ids, n_words, work), pieces)

@@ -135,5 +135,5 @@ def count_ngrams(
     for start in range(len(text) - overlap, len(text)):
         for column, node in zip(counts, _prefixes(levels, text[start:]), strict=False):
             column[node] -= 1
-        work.relieve()
+        work.release_if_full()
     return Trie(levels), list(counts)

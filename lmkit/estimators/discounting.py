@@ -15,18 +15,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lmkit._core import columns, smoothing
-from lmkit._core.arrays import Doubles, Floats, Mask, Nodes, Unsigned
+from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes, Unsigned
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.count_pruning import Kept, check_thresholds, kept_ngrams, kept_words, pruned_model
-from lmkit.estimators.interpolation import interpolated_model
+from lmkit.estimators.interpolation import interpolated_model, uniform_probability
 from lmkit.models.backoff import BackoffModel
 from lmkit.ngrams.trie import Level
 from lmkit.runtime.workspace import Workspace
 
 # The back-off form divides by the lower order's mass outside a context's words. Below this, that mass
-# is lost in rounding, and the context is interpolated.
-LEAST_UNSEEN_MASS = 1e-3
+# is lost in rounding, and the context is interpolated. It depends on the type of the probabilities.
+LEAST_UNSEEN_MASS = {"float32": 1e-3, "float64": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,6 @@ class Rule:
     discounts: Sequence[float] | Doubles = ()  # D(1), D(2), ...; the last also applies to all higher counts
     escape: float = 0  # E(h) is this times the number of different words that follow h
     backoff: bool = False  # use the lower order for unseen words only
-    least_unseen_mass: float = LEAST_UNSEEN_MASS
 
 
 def counts_of_counts(counts: Unsigned, largest: int, work: Workspace) -> Doubles:
@@ -51,7 +50,7 @@ def counts_of_counts(counts: Unsigned, largest: int, work: Workspace) -> Doubles
 
 
 def _apply(
-    rule: Rule, level: Level, counts: Unsigned, keep: Mask | None, probs: Floats, work: Workspace
+    rule: Rule, level: Level, counts: Unsigned, keep: Mask | None, probs: Array, work: Workspace
 ) -> Floats:
     """Turn `probs` from each n-gram's p(w|h') into p(w|h), and return the contexts' back-off weights."""
     weights = work.empty(len(level.first_child) - 1, np.float32)
@@ -68,7 +67,7 @@ def _apply(
             discounts,
             rule.escape,
             not rule.backoff,
-            rule.least_unseen_mass,
+            LEAST_UNSEEN_MASS[probs.dtype.name],
             probs[span],
             weights[start:stop],
         )
@@ -94,6 +93,11 @@ class Discounting(Estimator):
                 f"there are {len(self.prune)} pruning thresholds for order {order}; give one per order"
             )
 
+    @property
+    def double_precision(self) -> bool:
+        """Whether to work in float64, which a back-off form needs after nearly certain words."""
+        return False
+
     def counts(self, job: Job, k: int) -> Unsigned:
         """Return the counts c of levels[k]. They are the raw counts unless a method says otherwise."""
         return job.counts.predicted(k)
@@ -111,10 +115,17 @@ class Discounting(Estimator):
         if any(self.prune):
             training["prune"] = [int(threshold) for threshold in self.prune]
 
-        def smooth(k: int, lower: Floats) -> tuple[Floats, Floats]:
-            probs = work.gather(lower, trie.suffix(k, work))
-            # Popping frees each order's counts as soon as they are used.
-            return probs, _apply(rules[k], trie.levels[k], counts.pop(0), keep[k], probs, work)
+        n_words = kept_words(trie, keep)
+        exact = np.array([uniform_probability(n_words)])  # the order below, if in double precision
 
-        model = interpolated_model(job.counts, kept_words(trie, keep), smooth, training, work)
+        def smooth(k: int, lower: Floats) -> tuple[Floats, Floats]:
+            nonlocal exact
+            probs = work.gather(exact if self.double_precision else lower, trie.suffix(k, work))
+            # Popping frees each order's counts as soon as they are used.
+            weights = _apply(rules[k], trie.levels[k], counts.pop(0), keep[k], probs, work)
+            exact = probs
+            return work.converted(probs, np.float32), weights
+
+        model = interpolated_model(job.counts, n_words, smooth, training, work)
+        exact = exact[:0].copy()  # Free the top order's copy before pruning.
         return pruned_model(model, keep, work) if any(self.prune) else model

@@ -15,9 +15,8 @@ import numpy as np
 
 from lmkit._core.arrays import Doubles, Unsigned
 from lmkit.estimators.base import Job
-from lmkit.estimators.count_pruning import Kept, kept_words
+from lmkit.estimators.count_pruning import Kept
 from lmkit.estimators.discounting import Discounting, Rule, counts_of_counts
-from lmkit.estimators.interpolation import uniform_probability
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 
@@ -46,6 +45,10 @@ def good_turing_discounts(counts: Unsigned, work: Workspace) -> Doubles:
 class Katz(Discounting):
     """Good-Turing discounts for the low counts, in back-off form."""
 
+    @property
+    def double_precision(self) -> bool:
+        return True
+
     def rules(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[list[Rule], dict[str, Any]]:
         discounts = [np.zeros(_LARGEST_DISCOUNTED + 1)]
         discounts += [good_turing_discounts(column, job.work) for column in counts[1:]]
@@ -58,7 +61,4 @@ class Katz(Discounting):
                 "with little text or few different tokens; they stay undiscounted (train-wb suits such text)",
                 ", ".join(map(str, failed)),
             )
-        # The unigrams back off as soon as one word, such as <unk>, is unseen.
-        half_a_word = uniform_probability(kept_words(job.counts.trie, keep)) / 2
-        unigrams = Rule(backoff=True, least_unseen_mass=half_a_word)
-        return [unigrams, *(Rule(d, backoff=True) for d in discounts[1:])], training
+        return [Rule(d, backoff=True) for d in discounts], training

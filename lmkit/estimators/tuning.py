@@ -13,22 +13,14 @@ from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned
 from lmkit.estimators.count_pruning import Kept, kept_words
 from lmkit.estimators.discounting import LEAST_UNSEEN_MASS
 from lmkit.estimators.interpolation import uniform_probability
+from lmkit.estimators.likelihood import Backward, held_out_nodes, log_likelihood
 from lmkit.estimators.optimize import minimize, with_numeric_gradient
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS
 
 _MARGIN = 0.01  # A discount D_c stays this far inside (0, c), so that no word gets probability 0.
 _PRIOR = 2.0  # nats per squared move away from the formula, which matters only on tiny texts
-
-
-def held_out_nodes(trie: Trie, ids: Ids, work: Workspace | None = None) -> tuple[Nodes, Nodes]:
-    """Return contexts[k, i] and nodes[k, i] in levels[k] for each predicted token i; -1 where unseen."""
-    nodes = trie.match(ids, work or Workspace(1))
-    contexts = np.zeros_like(nodes)
-    contexts[1:, 1:] = nodes[:-1, :-1]
-    return contexts[:, ids != BOS], nodes[:, ids != BOS]
 
 
 @dataclass(frozen=True)
@@ -42,11 +34,25 @@ class _Order:
     dropped: Doubles  # the pruned count
     takers: Doubles  # [j, token]: the n-grams of the context that take discount j + 1
 
-    def own(self, d: Doubles) -> Doubles:
+    def discounted(self, d: Doubles) -> Doubles:
         return self.count - np.append(0, d)[self.discount] * self.share
 
     def gamma(self, d: Doubles) -> Doubles:
         return self.dropped + (self.takers * d[:, None]).sum(axis=0)
+
+    def forward(self, d: Doubles, lower: Doubles) -> tuple[Doubles, Backward]:
+        """Return p and its backward pass, given the discounts and the lower order's probabilities."""
+        gamma = self.gamma(d)
+
+        # With N_j for the number of the context's n-grams that take the discount D_j,
+        #     p = (c - D(c)) / total + gamma lower        gamma = (dropped + sum_j N_j D_j) / total
+        # so dp/dD_j = (N_j lower - [the token's n-gram takes D_j]) / total, and dp/dlower = gamma.
+        def backward(w: Doubles) -> tuple[Doubles, Doubles]:
+            gradient = (self.takers * (w * lower)).sum(axis=1)
+            gradient -= np.bincount(self.discount, w * self.share, len(d) + 1)[1:]
+            return gradient, w * gamma
+
+        return self.discounted(d) + gamma * lower, backward
 
 
 def _describe(
@@ -72,7 +78,8 @@ class HeldOut:
         work.release()
         needed = 8 * len(ids) * (trie.order * (n + 7) + 2 * n + 8)
         require_memory(needed, "tuning", "give a shorter validation text, or more memory")
-        self._reserved = work.scratch(needed, np.uint8)  # never touched: it keeps the windows small
+        # Charge the statistics to the memory limit, so that the windows shrink. This array is never touched.
+        self._reserved = work.scratch(needed, np.uint8)
         n_words = kept_words(trie, keep)
         self._uniform = uniform_probability(n_words)
         self._contexts, nodes = held_out_nodes(trie, np.where(ids < n_words, ids, 0).astype(np.uint32), work)
@@ -97,19 +104,12 @@ class HeldOut:
 
     def interpolated(self, discounts: Doubles) -> tuple[float, Doubles]:
         """Return the log likelihood and its gradient."""
-        p, saved = np.full(self.size, self._uniform), []
-        for order, d in zip(self._orders, discounts, strict=True):
-            lower, gamma = p[order.tokens], order.gamma(d)
-            p[order.tokens] = order.own(d) + gamma * lower
-            saved.append((lower, gamma))
-        weight, gradient = 1 / p, np.zeros_like(discounts)
-        for k in reversed(range(len(saved))):
-            order, (lower, gamma) = self._orders[k], saved[k]
-            w = weight[order.tokens]
-            gradient[k] = (order.takers * (w * lower)).sum(axis=1)
-            gradient[k] -= np.bincount(order.discount, w * order.share, self._n + 1)[1:]
-            weight[order.tokens] = w * gamma
-        return float(np.log(p).sum()), gradient
+        passes = [
+            (order.tokens, partial(order.forward, d))
+            for order, d in zip(self._orders, discounts, strict=True)
+        ]
+        value, gradients = log_likelihood(np.full(self.size, self._uniform), passes)
+        return value, np.array(gradients)
 
     def lower_statistics(self, k: int) -> Doubles:
         """Describe, for each token, the lower-order counts of the words that follow its context."""
@@ -132,17 +132,21 @@ class HeldOut:
         return table
 
     def backed_off(self, lower_statistics: list[Doubles], discounts: Doubles) -> float:
-        """Return the log likelihood of the back-off form. Its unigrams are interpolated."""
+        """Return the log likelihood of the back-off form. Its unigrams are interpolated.
+
+        A context's weight here depends on the order below through all of its words, and not only through
+        the token. So `log_likelihood` does not apply, and the caller takes a numeric gradient.
+        """
         p = np.full(self.size, self._uniform)
         floor = np.zeros(self.size)  # what the order below adds to each of its seen words
         for k, (order, d) in enumerate(zip(self._orders, discounts, strict=True)):
-            lower, gamma, own = p[order.tokens], order.gamma(d), order.own(d)
+            lower, gamma, own = p[order.tokens], order.gamma(d), order.discounted(d)
             unseen = np.zeros(len(own))
             if k:
                 table = lower_statistics[k - 1]
                 taken = (table[2:] * discounts[k - 1][:, None]).sum(axis=0)
                 unseen = 1 - (table[0] - taken + table[1] * floor[order.tokens])
-            backs_off = unseen >= LEAST_UNSEEN_MASS
+            backs_off = unseen >= LEAST_UNSEEN_MASS["float32"]
             alone = np.where(order.discount > 0, own, gamma * lower / np.where(backs_off, unseen, 1))
             p[order.tokens] = np.where(backs_off, alone, own + gamma * lower)
             floor[order.tokens] = 0 if k else gamma * self._uniform

@@ -24,6 +24,10 @@ class WittenBell(Discounting):
 
     backoff: bool = False  # use the lower order for unseen words only
 
+    @property
+    def double_precision(self) -> bool:
+        return self.backoff
+
     def rules(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[list[Rule], dict[str, Any]]:
         # The unigrams are always interpolated. Otherwise <unk>, often the only unseen word, would get all
         # the mass of new words.

@@ -17,7 +17,7 @@ from lmkit.formats.arpa_sections import Sections
 from lmkit.models.backoff import BackoffModel
 from lmkit.ngrams.rows import rows_at
 from lmkit.ngrams.trie import Trie, unigram_level
-from lmkit.ngrams.union import Dealt, LevelSorter
+from lmkit.ngrams.union import LevelSorter, Scattered
 from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.runtime.messages import log, plural, progress, shown
 from lmkit.runtime.workspace import Workspace
@@ -167,11 +167,11 @@ class _Reader:
     def ngrams(self, order: int, size: int, top: bool) -> None:
         sorter = LevelSorter(self.trie.sizes[-1])
 
-        def parse(block: Block) -> tuple[Dealt, Ids, int]:
+        def parse(block: Block) -> tuple[Scattered, Ids, int]:
             table = self._entries(block, order)
             contexts = self.trie.locate(table[: order - 1])
             orphans = table[:, np.flatnonzero(contexts < 0)]
-            return sorter.deal(contexts, table[order - 1 :]), orphans, len(contexts)
+            return sorter.scatter(contexts, table[order - 1 :]), orphans, len(contexts)
 
         parts = list(self._work.stream(parse, self._blocks(order, size)))
         result = sorter.sort([part[0] for part in parts], 1 if top else 2, self._work)

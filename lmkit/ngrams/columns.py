@@ -1,15 +1,42 @@
 """Operations on whole columns, within a workspace's memory."""
 
+from collections.abc import Callable
+from itertools import pairwise
+
 import numpy as np
 
-from lmkit._core.arrays import Array, Mask, Nodes, Unsigned
-from lmkit.runtime.workspace import Workspace
+from lmkit._core.arrays import Array, Doubles, Mask, Nodes, Unsigned
+from lmkit.runtime.workspace import Workspace, ranges
+
+_WIDENED = 1 << 20  # `sum_at` converts this many values at a time, or as many as it has sums.
 
 
-def sum_at(nodes: Array, counts: Array, size: int, dtype: type) -> Unsigned:
-    out: Array = np.zeros(size, dtype)
-    np.add.at(out, nodes, counts.astype(dtype, copy=False))
+def sum_at(indices: Array, values: Array, size: int, dtype: type = np.float64) -> Array:
+    """Return the sum of the values at each index from 0 to size. Sums of an integer type are exact."""
+    sums: Array = np.zeros(size, dtype)
+    for start, stop in ranges(len(indices), max(size, _WIDENED)):
+        if dtype is np.float64:  # bincount is faster on mixed types, but it adds only in float64.
+            sums += np.bincount(indices[start:stop], values[start:stop], size)
+        else:
+            np.add.at(sums, indices[start:stop], values[start:stop].astype(dtype, copy=False))
+    return sums
+
+
+def add_at(out: Doubles, indices: Unsigned, values: Callable[[slice], Doubles], work: Workspace) -> Doubles:
+    """As `sum_at`, into `out`, for values that are computed a range at a time and never stored.
+
+    All threads compute the values. One adds them in order, so the sums do not depend on the threads.
+    """
+    spans = [slice(*span) for span in ranges(len(indices), work.grain)]
+    for places, part in work.stream(lambda span: (indices[span].astype(np.intp), values(span)), spans):
+        np.add.at(out, places, part)
     return out
+
+
+def cut_rows(starts: Array, size: int) -> list[tuple[int, int]]:
+    """Return ranges of rows with about `size` entries each, given where each row's entries start."""
+    cuts = starts.searchsorted(np.arange(size, int(starts[-1]), size).astype(starts.dtype))
+    return list(pairwise(np.unique([0, *cuts.tolist(), len(starts) - 1]).tolist()))
 
 
 def _kept_before(keep: Mask, work: Workspace) -> Nodes:

@@ -10,15 +10,15 @@ Markov chain, to its steady state (Roark, Allauzen and Riley 2013). With x for a
 where the sums go over the trie. A step later, mass is joint, but for </s>, after which comes <s>.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Floats, Unsigned
+from lmkit._core.arrays import Doubles, Floats
+from lmkit.ngrams.columns import add_at
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.messages import progress
-from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS, EOS
 
 _SETTLED = 0.02  # the change in a step, summed over the contexts of one order
@@ -29,14 +29,6 @@ _EXTRA_STEPS = 10  # at most, beyond one an order
 class Marginals:
     mass: list[Doubles]  # that the text so far ends in this context; for all orders but the top one
     joint: list[Doubles]  # that it ends in this n-gram a token later
-
-
-def add_at(out: Doubles, indices: Unsigned, values: Callable[[slice], Doubles], work: Workspace) -> Doubles:
-    """Add values to out[indices]. Threads work them out, and one adds them, so the sums never vary."""
-    spans = [slice(*span) for span in ranges(len(indices), work.grain)]
-    for places, part in work.stream(lambda span: (indices[span].astype(np.intp), values(span)), spans):
-        np.add.at(out, places, part)
-    return out
 
 
 class _Chain:

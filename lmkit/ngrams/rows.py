@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from lmkit._core import merger
 from lmkit._core.arrays import Ids, Nodes
-from lmkit.ngrams.trie import Level, Trie, level_of, unigram_level
+from lmkit.ngrams.trie import Level, Trie, unigram_level
 
 
 def distinct_pairs(contexts: Nodes, words: Ids, n_contexts: int) -> tuple[Level, Nodes]:
     """Return the level of the distinct (context, word) pairs, and each pair's index in it."""
-    keys, nodes = np.unique(contexts.astype(np.uint64) << np.uint64(32) | words, return_inverse=True)
-    return level_of((keys >> np.uint64(32)).view(np.int64), keys.astype(np.uint32), n_contexts), nodes
+    no_counts = np.zeros(len(words), np.uint32)
+    first_child, distinct, _, nodes = merger.add_up(
+        contexts.astype(np.uint32), np.ascontiguousarray(words, np.uint32), no_counts, n_contexts
+    )
+    return Level(first_child, distinct), nodes.astype(np.int64)
 
 
 def trie_of_rows(rows: list[Ids], n_words: int) -> tuple[Trie, list[Nodes]]:

@@ -50,7 +50,10 @@ class Level:
         return slice(int(self.first_child[context]), int(self.first_child[context + 1]))
 
     def spans(self, size: int, work: Workspace) -> Iterator[tuple[int, int]]:
-        """Yield ranges of contexts that number at most `size` with their children, or are one context."""
+        """Yield ranges of contexts that number at most `size` with their children, or are one context.
+
+        Unlike `cut_rows`, this is a strict bound and reads the column in pieces, as a memory limit needs.
+        """
 
         def weight(context: int) -> int:
             return context + int(self.first_child[context])
@@ -59,7 +62,7 @@ class Level:
         while start < end:
             stops = range(start + 1, min(start + size, end) + 1)
             stop = start + max(1, bisect_right(stops, weight(start) + size, key=weight))
-            work.relieve()
+            work.release_if_full()
             yield start, stop
             start = stop
 

@@ -13,7 +13,7 @@ from lmkit.runtime.workspace import Workspace
 MAX_NGRAMS = 2**32 - 2  # in one order
 _BUCKET_BITS = 7
 
-Dealt = tuple[Ids, Nodes]  # records, and where each bucket of them starts
+Scattered = tuple[Ids, Nodes]  # records, and where each bucket of them starts
 
 
 @dataclass(frozen=True)
@@ -24,18 +24,18 @@ class Sorted:
 
 
 class LevelSorter:
-    """Sorts n-grams in two steps: `deal` each piece as it comes, on any thread, and then `sort` them all."""
+    """Sorts n-grams in two steps: `scatter` each piece into buckets, on any thread, then `sort` them all."""
 
     def __init__(self, n_contexts: int) -> None:
         self._contexts = n_contexts
         self._shift = max(10, n_contexts.bit_length() - _BUCKET_BITS)
         self._buckets = (n_contexts >> self._shift) + 1
 
-    def deal(self, contexts: Nodes, columns: Ids) -> Dealt:
+    def scatter(self, contexts: Nodes, columns: Ids) -> Scattered:
         """columns[0] holds the last words. N-grams with a negative context are left out."""
-        return pairs.deal(contexts, columns, self._shift, self._buckets)
+        return pairs.scatter(contexts, columns, self._shift, self._buckets)
 
-    def sort(self, pieces: list[Dealt], n_columns: int, work: Workspace) -> Sorted:
+    def sort(self, pieces: list[Scattered], n_columns: int, work: Workspace) -> Sorted:
         """Return the level, and the first `n_columns` columns after the words."""
         bounds = np.array([starts for _, starts in pieces], np.int64).reshape(-1, self._buckets + 1)
         offsets = bounds.sum(axis=0).tolist()
@@ -84,12 +84,12 @@ def _united_level(parts: list[tuple[Level, Ids, Ids]], n_contexts: int, work: Wo
     sorter, pieces = LevelSorter(n_contexts), []
     for part in parts:
 
-        def deal(start: int, stop: int, part: tuple[Level, Ids, Ids] = part) -> Dealt:
+        def scatter(start: int, stop: int, part: tuple[Level, Ids, Ids] = part) -> Scattered:
             level, contexts, words = part
             new_contexts = contexts[level.contexts(start, stop)].astype(np.int64)
-            return sorter.deal(new_contexts, words[level.word[start:stop]][None])
+            return sorter.scatter(new_contexts, words[level.word[start:stop]][None])
 
-        pieces += work.each(deal, len(part[0]))
+        pieces += work.each(scatter, len(part[0]))
     return sorter.sort(pieces, 0, work).level
 
 

@@ -1,8 +1,7 @@
 """A workspace that holds the process to a memory limit.
 
-Columns that do not fit are temporary files, mapped into memory. Their pages are handed back whenever the
-process nears its limit, which is checked after every task. So any code stays within the limit if it
-walks columns in tasks, and makes its random accesses through `windows`, `gather`, `tally` or `take`.
+Columns that do not fit are temporary files, mapped into memory. Their pages are released whenever the
+process nears its limit. The docstring of `Workspace` has the contract that makes this work.
 """
 
 import threading
@@ -26,9 +25,9 @@ R = TypeVar("R")
 
 _DEFAULT_SHARE = 0.8  # of the free memory
 _TASK_BYTES = 24 << 20  # what a task may add before the next check
-_BYTES_A_THREAD = 96 << 20  # A smaller limit gets fewer threads.
-_LEAST_ROOM = 24 << 20
-_COLUMN_SHARE = 0.7  # of the room, for columns in memory
+_BYTES_PER_THREAD = 96 << 20  # A smaller limit gets fewer threads.
+_LEAST_CAPACITY = 24 << 20
+_COLUMN_SHARE = 0.7  # of the capacity, for columns in memory
 _WINDOW_SHARE = 0.7  # of what they leave
 _SMALLEST_FILE = 1 << 16
 
@@ -37,8 +36,8 @@ _SMALLEST_FILE = 1 << 16
 class _Ledger:
     """What the copies of a workspace share."""
 
-    ceiling: int = 0  # the resident size at which mapped pages are handed back
-    room: int = 0  # what the interpreter and the vocabulary leave of that
+    ceiling: int = 0  # the resident size at which mapped pages are released
+    capacity: int = 0  # what the interpreter and the vocabulary leave of that
     held: dict[int, int] = field(default_factory=dict)  # the sizes of the columns in memory, by their id
     mappings: "weakref.WeakSet[Mapping]" = field(default_factory=weakref.WeakSet)
     on_disk: bool = False  # every new column is a file
@@ -47,21 +46,23 @@ class _Ledger:
 
 
 class BoundedWorkspace(Workspace):
+    """Holds the process to `limit` bytes, or to a share of the free memory, by spilling to `folder`."""
+
     def __init__(self, threads: int | None, limit: int | None, folder: TemporaryFolder) -> None:
         super().__init__(threads)
         self.limit = resident_memory() + int(_DEFAULT_SHARE * free_memory()) if limit is None else limit
-        self.threads = max(1, min(self.threads, self.limit // _BYTES_A_THREAD))
+        self.threads = max(1, min(self.threads, self.limit // _BYTES_PER_THREAD))
         self.folder, self._ledger = folder, _Ledger(warned=limit is None)
-        self._set_room()
+        self._set_capacity()
 
-    def _set_room(self) -> None:
+    def _set_capacity(self) -> None:
         ledger, fixed = self._ledger, resident_memory()
-        ledger.room = max(_LEAST_ROOM, self.limit - self.threads * _TASK_BYTES - fixed)
-        ledger.ceiling = fixed + ledger.room
+        ledger.capacity = max(_LEAST_CAPACITY, self.limit - self.threads * _TASK_BYTES - fixed)
+        ledger.ceiling = fixed + ledger.capacity
 
     def measure(self) -> None:
         self.release()
-        self._set_room()
+        self._set_capacity()
         needed = self._ledger.ceiling + self.threads * _TASK_BYTES
         if needed > self.limit and not self._ledger.warned:
             self._ledger.warned = True
@@ -71,12 +72,12 @@ class BoundedWorkspace(Workspace):
             )
 
     @property
-    def room(self) -> int:
-        return max(_LEAST_ROOM // 4, self._ledger.room - sum(self._ledger.held.copy().values()))
+    def capacity(self) -> int:
+        return max(_LEAST_CAPACITY // 4, self._ledger.capacity - sum(self._ledger.held.copy().values()))
 
     @property
     def window_bytes(self) -> int:
-        return int(_WINDOW_SHARE * self.room) if self.spilling else super().window_bytes
+        return int(_WINDOW_SHARE * self.capacity) if self.spilling else super().window_bytes
 
     @property
     def spilling(self) -> bool:
@@ -101,14 +102,14 @@ class BoundedWorkspace(Workspace):
         if mappings or self._ledger.on_disk or resident_memory() > self.limit // 4:
             trim_heap()
 
-    def relieve(self) -> None:
+    def release_if_full(self) -> None:
         if self.spilling and resident_memory() > self._ledger.ceiling:
             self.release()
 
-    def _relieved(self, task: Callable[[T], R]) -> Callable[[T], R]:
+    def _checked(self, task: Callable[[T], R]) -> Callable[[T], R]:
         def run(item: T) -> R:
             result = task(item)
-            self.relieve()
+            self.release_if_full()
             return result
 
         return run
@@ -116,10 +117,10 @@ class BoundedWorkspace(Workspace):
     def stream(
         self, task: Callable[[T], R], items: Iterable[T], pause: Callable[[T], bool] = lambda _: False
     ) -> Iterator[R]:
-        return super().stream(self._relieved(task), items, pause)
+        return super().stream(self._checked(task), items, pause)
 
     def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
-        return super().map(self._relieved(task), items)
+        return super().map(self._checked(task), items)
 
     def _held(self, column: Array) -> Array:
         owner, held = column.base, self._ledger.held
@@ -131,7 +132,7 @@ class BoundedWorkspace(Workspace):
 
     def _column(self, allocate: Callable[[int, DTypeLike], Array], size: int, dtype: DTypeLike) -> Array:
         length, ledger = int(size) * np.dtype(dtype).itemsize, self._ledger
-        fits = self.room - length >= (1 - _COLUMN_SHARE) * ledger.room and not ledger.on_disk
+        fits = self.capacity - length >= (1 - _COLUMN_SHARE) * ledger.capacity and not ledger.on_disk
         if fits or length < _SMALLEST_FILE:
             return self._held(allocate(size, dtype))
         column = self.folder.mapping(length).array().view(dtype)

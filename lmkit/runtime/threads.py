@@ -4,7 +4,7 @@ import resource
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from lmkit._core.stopping import can_allocate
+from lmkit._core.allocation import can_allocate
 
 _LIMIT_A_THREAD = 192 << 20  # Its stack and its heap reserve 72M, used or not.
 _USUAL_STACK = 8 << 20

@@ -35,10 +35,31 @@ def ranges(size: int, grain: int) -> list[tuple[int, int]]:
 
 
 class Workspace:
-    """Runs kernels on threads, and keeps columns in memory.
+    """Runs tasks on threads, and allocates the columns that they work on.
 
-    Ranges never depend on the number of threads, so neither does any sum over them. A task should take
-    well under a second, since Ctrl-C waits for it, and must not start tasks itself.
+    This class keeps every column in memory. `BoundedWorkspace` holds the process to a memory limit, by
+    making columns mapped temporary files. Code that keeps the contract below runs unchanged under both.
+
+    The workspace promises:
+
+    - Ranges depend on `grain` and never on the number of threads, and results come back in order. So sums
+      over them, and the bytes written, are the same with any number of threads.
+    - Under a limit, it checks the resident memory after every task, and releases mapped pages when that is
+      too high. Releasing loses no data; the pages are read again when they are next touched.
+
+    Its callers promise:
+
+    1. Whatever grows with the corpus comes from `empty`, `zeros`, `stored`, `converted`, `gather` or
+       `tally`. A mapped input is passed to `watch`. Plain NumPy arrays are for one range, or the vocabulary.
+    2. Columns are walked in the tasks of `each`, `map` or `stream`, not by whole-array NumPy expressions.
+       A task touches about 24 MB at most. A longer task, or a loop outside tasks, calls `release_if_full`.
+    3. Random access to a column goes through `gather`, `tally`, `take` or `windows`.
+    4. What must stay in memory comes from `scratch`, sized from `capacity`.
+    5. A task writes only to its own range, starts no tasks, and takes well under a second, since Ctrl-C
+       waits for it.
+
+    Nothing enforces 1 to 4: code that breaks them is still right, but may exceed the limit. Code that cannot
+    keep them calls `require_memory` first, so that it fails early and clearly.
     """
 
     grain = 1 << 18  # items in a range
@@ -132,7 +153,7 @@ class Workspace:
     # These matter only under a memory limit; see BoundedWorkspace.
 
     @property
-    def room(self) -> int:
+    def capacity(self) -> int:
         """How many bytes are left for scratch columns."""
         return _UNLIMITED
 
@@ -147,19 +168,19 @@ class Workspace:
         return False
 
     def measure(self) -> None:
-        """Take what the process holds now, such as the vocabulary, to stay."""
+        """Treat the present resident memory as fixed overhead, and recompute the capacity."""
 
     def keep_on_disk(self) -> None:
-        """Leave all the room to scratch columns and windows from now on."""
+        """Make every later column a file, which leaves all the capacity to scratch columns and windows."""
 
     def watch(self, array: Array) -> None:
-        """Hold a mapped input to the limit too."""
+        """Release the pages of this mapped input too, along with those of the columns."""
 
     def release(self) -> None:
-        """Hand back all mapped pages."""
+        """Release the resident pages of all mapped columns."""
 
-    def relieve(self) -> None:
-        """Hand them back if the limit is near. A task calls this if it reads many columns."""
+    def release_if_full(self) -> None:
+        """Call `release` if the process is near its limit."""
 
     def windows(self, column: Array) -> Iterator[tuple[int, Array]]:
         """Yield (offset, part) for parts of a column that are small enough for random access."""

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array
+from lmkit._core.mapped_names import name_mapping
 from lmkit._core.mapping import Mapping
-from lmkit._core.stopping import name_mapping
 from lmkit.errors import DataError
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace, ranges
@@ -127,7 +127,7 @@ class Container:
         name, data = stream.name, _contents(stream, work)
         if work is not None:
             work.watch(data)
-            work.relieve()
+            work.release_if_full()
         preamble = data[: _PREAMBLE.size].tobytes()
         if len(preamble) < _PREAMBLE.size:
             raise _damaged(name, f"it is cut short after {len(data)} bytes")

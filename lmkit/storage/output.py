@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from lmkit._core import stopping
+from lmkit._core import drafts
 from lmkit.errors import FileError, UsageError
 from lmkit.storage.compression import compression_module
 from lmkit.storage.streams import Path, describe
@@ -137,7 +137,7 @@ class _Draft:
                 descriptor = os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
             except OSError:  # Not every file system can.
                 self._unnamed = False
-        stopping.remove_on_exit(self._name)
+        drafts.remove_on_exit(self._name)
         if not self._unnamed:
             descriptor = os.open(self._name, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666)
         self.file = (io.FileIO if old is None else _SyncedFile)(descriptor, "wb")
@@ -159,7 +159,7 @@ class _Draft:
             self.file.close()
         with suppress(OSError):
             os.unlink(self._name)
-        stopping.forget(self._name)
+        drafts.forget(self._name)
 
 
 def _prepare(path: str, inputs: Iterable[Any]) -> "_Draft | IO[bytes]":

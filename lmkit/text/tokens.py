@@ -99,7 +99,7 @@ class TokenStore:
         self.size += len(ids)
         waiting = self._pieces[-1:]
         if self._spool is None:
-            if 4 * self.size <= self._work.room * _MEMORY_SHARE:
+            if 4 * self.size <= self._work.capacity * _MEMORY_SHARE:
                 return
             self._spool, waiting = Spool(self._work.folder), self._pieces
         for piece in waiting:

@@ -16,7 +16,8 @@ Setting p(w|h) in proportion to count / chances, again and again, lowers the div
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Floats
-from lmkit.ngrams.marginals import Marginals, add_at
+from lmkit.ngrams.columns import add_at
+from lmkit.ngrams.marginals import Marginals
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 

@@ -16,8 +16,8 @@ import lmkit
 from lmkit._core import bag_of_words
 from lmkit.estimators.hpyd import TopicPitmanYor, warm_start
 from lmkit.estimators.hpyd.sampler import TopicSampler
-from lmkit.estimators.mcmc.layout import add_up
 from lmkit.models.topic import sets as topic_set
+from lmkit.ngrams.columns import sum_at
 
 QUICK = {"burn_in": 2, "samples": 3, "max_topics": 6}
 
@@ -72,14 +72,14 @@ def test_the_books_balance(monkeypatch):
         nodes = np.repeat(np.arange(size), np.diff(order.ngrams["start"]))
         topics = np.minimum(order.own_topics, n - 1)
         tokens = (text.nodes * n + chain.mixtures.topics)[text.depths == k + 1]
-        customers = add_up(nodes * n + topics, order.own.dishes["customers"], size * n)
+        customers = sum_at(nodes * n + topics, order.own.dishes["customers"], size * n)
         assert np.array_equal(customers, above + np.bincount(tokens, minlength=size * n))
-        assert np.array_equal(add_up(nodes, order.own.dishes["tables"], size), order.ngrams["customers"][:-1])
+        assert np.array_equal(sum_at(nodes, order.own.dishes["tables"], size), order.ngrams["customers"][:-1])
         kept = order.ngrams.copy(), order.contexts.copy(), order.shared.restaurants.copy()
         order.rebuild(n)
         assert all(map(np.array_equal, kept, (order.ngrams, order.contexts, order.shared.restaurants)))
         parents = order.suffix[nodes] * n + order.shared_topics
-        above = add_up(parents, order.shared.dishes["tables"], len(order.shared.restaurants) * n)
+        above = sum_at(parents, order.shared.dishes["tables"], len(order.shared.restaurants) * n)
 
 
 def test_merge_gains_are_the_change_in_probability():

@@ -38,8 +38,10 @@ def cramp(monkeypatch):
         {"order": 4, "valid": sample_lines("valid", 100), "prune": [0, 1]},
         {"method": "kn", "backoff": True, "valid": sample_lines("valid", 30)},
         {"order": 7, "chars": True},
+        {"method": "wb"},
+        {"method": "katz", "prune": [0, 0, 1]},
     ],
-    ids=["unigrams", "plain", "pruned", "tuned", "backoff", "chars"],
+    ids=["unigrams", "plain", "pruned", "tuned", "backoff", "chars", "wb", "katz"],
 )
 def test_the_bytes_are_those_from_memory(monkeypatch, options):
     lines = LINES[:300] if "chars" in options else LINES

@@ -48,7 +48,8 @@ class _Powers(options.Numbers):
     "--ensemble",
     type=int,
     metavar="N",
-    show_default=f"{defaults.PLRE_ENSEMBLE}, shared among the powers; {defaults.PLRE_PAPER_ENSEMBLE} with --paper",
+    show_default=f"{defaults.PLRE_ENSEMBLE}, shared among the powers; "
+    f"{defaults.PLRE_PAPER_ENSEMBLE} with --paper",
     help="How many factorisations of each power to average.",
 )
 @click.option("--paper", is_flag=True, help="The paper's discounts, and exact factors for every word.")

@@ -13,9 +13,10 @@ from lmkit.estimators.hpyd import warm_start
 from lmkit.estimators.hpyd.mixtures import Mixtures
 from lmkit.estimators.hpyd.text import Text
 from lmkit.estimators.mcmc.chain import Chain, Steps, Tier, read_sums
-from lmkit.estimators.mcmc.layout import Layout, add_up, count_tokens, lay_out
+from lmkit.estimators.mcmc.layout import Layout, count_tokens, lay_out
 from lmkit.estimators.mcmc.options import Sampling
 from lmkit.estimators.mcmc.run import Sampler, advance
+from lmkit.ngrams.columns import sum_at
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.container import Container
@@ -66,9 +67,9 @@ class OrderState:
         slots = self.contexts["start"][contexts] + np.arange(len(keys)) - contexts.searchsorted(contexts)
         self.context_topics[slots] = keys % n_topics
         for field in ("customers", "tables"):
-            self.own.restaurants[field][slots] = add_up(restaurants, self.own.dishes[field][live], len(keys))
-            self.ngrams[field][:n] = add_up(nodes, self.shared.dishes[field], n)
-            self.shared.restaurants[field] = add_up(
+            self.own.restaurants[field][slots] = sum_at(restaurants, self.own.dishes[field][live], len(keys))
+            self.ngrams[field][:n] = sum_at(nodes, self.shared.dishes[field], n)
+            self.shared.restaurants[field] = sum_at(
                 self.context, self.ngrams[field][:n], len(self.contexts) - 1
             )
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Lengths, Nodes
 from lmkit.counting.counts import NgramCounts
-from lmkit.estimators.mcmc.layout import Layout, add_up
+from lmkit.estimators.mcmc.layout import Layout
+from lmkit.ngrams.columns import sum_at
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.text.tokens import Corpus
@@ -63,7 +64,7 @@ class Text:
         work: Workspace,
     ) -> "Text":
         raw = [counts.predicted(k) for k in range(len(layouts))]
-        totals = (add_up(x.context, column, x.n_contexts) for x, column in zip(layouts, raw, strict=True))
+        totals = (sum_at(x.context, column, x.n_contexts) for x, column in zip(layouts, raw, strict=True))
         return cls(
             ids,
             np.append(documents, len(ids)).astype(np.int64),

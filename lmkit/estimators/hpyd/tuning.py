@@ -7,9 +7,9 @@ import numpy as np
 from lmkit._core.arrays import Doubles, Ids, Nodes
 from lmkit._core.topic_scorer import follow
 from lmkit.estimators.hpyd.average import MeanOrder
+from lmkit.estimators.likelihood import held_out_nodes
 from lmkit.estimators.mcmc.tuning import Visits
 from lmkit.estimators.optimize import minimize, with_numeric_gradient
-from lmkit.estimators.tuning import held_out_nodes
 from lmkit.models.topic.sets import TopicSet, stretches
 
 _PRIOR = 2.0  # nats per squared move of a logarithm, which matters only on tiny texts

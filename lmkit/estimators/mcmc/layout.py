@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Ids
+from lmkit._core.arrays import Array, Ids
 from lmkit._core.seating import MAX_CUSTOMERS
 from lmkit.counting.counts import NgramCounts
 from lmkit.errors import DataError
 from lmkit.estimators.kneser_ney import formula_discounts
+from lmkit.ngrams.columns import sum_at
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS
@@ -58,19 +59,11 @@ def lay_out(counts: NgramCounts, k: int, work: Workspace) -> Layout:
     )
 
 
-def add_up(indices: Array, values: Array, size: int) -> Doubles:
-    """Return the sum of the values at each index, without widening a whole column."""
-    sums, step = np.zeros(size), max(size, 1 << 20)
-    for start in range(0, len(indices), step):
-        sums += np.bincount(indices[start : start + step], values[start : start + step], size)
-    return sums
-
-
 def customers_of(layouts: list[Layout], tables: list[Array], k: int) -> Array:
     """Return the customers of each n-gram of levels[k], given the tables of every order."""
     layout = layouts[k]
     if k + 1 == len(layouts):
         return layout.tokens
-    customers = add_up(layouts[k + 1].suffix, tables[k + 1], len(layout.context))
+    customers = sum_at(layouts[k + 1].suffix, tables[k + 1], len(layout.context))
     customers[layout.first : layout.first + len(layout.tokens)] += layout.tokens
     return customers

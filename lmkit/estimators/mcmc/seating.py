@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Lengths
-from lmkit.estimators.mcmc.layout import add_up
+from lmkit.ngrams.columns import sum_at
 from lmkit.ngrams.trie import Level
 from lmkit.runtime.workspace import Workspace
 
@@ -40,7 +40,7 @@ class MeanSeating:
     def of(
         cls, dishes: tuple[Array, Array], restaurant_of: Array, starts: list[int], bands: Lengths
     ) -> "MeanSeating":
-        customers, tables = (add_up(restaurant_of, values, len(bands)) for values in dishes)
+        customers, tables = (sum_at(restaurant_of, values, len(bands)) for values in dishes)
         return cls(dishes, restaurant_of, (customers, tables), starts, bands)
 
     def in_all_bands(self, parameters: Doubles) -> Doubles:

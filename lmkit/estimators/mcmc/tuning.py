@@ -1,11 +1,12 @@
 """Discounts and strengths that maximise the likelihood of held-out text, given the mean seating."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Nodes
+from lmkit._core.arrays import Doubles, Nodes
+from lmkit.estimators.likelihood import Backward, log_likelihood
 from lmkit.estimators.mcmc.seating import MeanSeating
 from lmkit.estimators.optimize import minimize
 
@@ -32,30 +33,27 @@ class Visits:
         totals = seating.restaurants[0][restaurants], seating.restaurants[1][restaurants]
         return cls(tokens, seating.bands[restaurants].astype(np.int64), (c, t), totals)
 
-
-def _predict(
-    tiers: list[Visits], parameters: list[Doubles], uniform: Doubles
-) -> tuple[Doubles, Callable[[Doubles], list[Doubles]]]:
-    """Return each token's probability, and a function from weights to the gradient of their weighted sum."""
-    p, saved = uniform.copy(), []
-    for visits, own in zip(tiers, parameters, strict=True):
-        d, theta = own[:, 0][visits.bands], own[:, 1][visits.bands]
-        (c, t), (customers, tables), lower = visits.dish, visits.restaurant, p[visits.tokens]
+    def forward(self, parameters: Doubles, lower: Doubles) -> tuple[Doubles, Backward]:
+        """Return p and its backward pass, given parameters[band] = (d, theta) and the tier below."""
+        d = parameters[:, 0][self.bands]
+        theta = parameters[:, 1][self.bands]
+        c, t = self.dish
+        customers, tables = self.restaurant
         share = 1 / (theta + customers)
         gamma = (theta + d * tables) * share
-        p[visits.tokens] = here = (c - d * t) * share + gamma * lower
-        saved.append((gamma, (tables * lower - t) * share, (lower - here) * share))
+        p = (c - d * t) * share + gamma * lower
 
-    def gradient(weights: Doubles) -> list[Doubles]:
-        weights = weights.copy()
-        gradients: list[Array] = []
-        for visits, own, (gamma, *slopes) in reversed(list(zip(tiers, parameters, saved, strict=True))):
-            w = weights[visits.tokens]
-            gradients.append(np.stack([np.bincount(visits.bands, w * s, len(own)) for s in slopes], axis=1))
-            weights[visits.tokens] = w * gamma
-        return gradients[::-1]
+        # p = (c - d t + (theta + d tables) lower) / (theta + customers), so
+        #     dp/dd     = (tables lower - t) / (theta + customers)
+        #     dp/dtheta = (lower - p) / (theta + customers)
+        # and dp/dlower = gamma.
+        slopes = (tables * lower - t) * share, (lower - p) * share
 
-    return p, gradient
+        def backward(w: Doubles) -> tuple[Doubles, Doubles]:
+            by_band = [np.bincount(self.bands, w * slope, len(parameters)) for slope in slopes]
+            return np.stack(by_band, axis=1), w * gamma
+
+        return p, backward
 
 
 def _encode(parameters: Doubles) -> Doubles:
@@ -82,8 +80,10 @@ def tune_parameters(
 
     def objective(x: Doubles) -> tuple[float, Doubles]:
         parameters, move = decode(x), scale * x.reshape(-1, 2)
-        p, slopes = _predict(tiers, np.split(parameters, np.cumsum(sizes)[:-1]), np.full(tokens, base))
-        value, gradients = float(np.log(p).sum()), slopes(1 / p)
+        by_tier = zip(tiers, np.split(parameters, np.cumsum(sizes)[:-1]), strict=True)
+        passes = [(tier.tokens, partial(tier.forward, values)) for tier, values in by_tier]
+        value, gradients = log_likelihood(np.full(tokens, base), passes)
+        # The search runs over logit d and log theta: dd/dlogit = d (1 - d), and dtheta/dlog = theta.
         d, theta = parameters.T
         gradient = np.concatenate(gradients) * np.stack([d * (1 - d), theta], axis=1)
         return _PRIOR * (move**2).sum() - value, ((2 * _PRIOR * move - gradient) * scale * moves).ravel()

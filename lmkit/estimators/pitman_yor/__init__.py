@@ -6,6 +6,7 @@ import numpy as np
 
 from lmkit.estimators.base import Job
 from lmkit.estimators.interpolation import uniform_probability
+from lmkit.estimators.likelihood import held_out_nodes
 from lmkit.estimators.mcmc.chain import mean_parameters
 from lmkit.estimators.mcmc.layout import customers_of
 from lmkit.estimators.mcmc.options import Sampling
@@ -14,7 +15,6 @@ from lmkit.estimators.mcmc.seating import MeanSeating, bands_of
 from lmkit.estimators.mcmc.tuning import Visits, tune_parameters
 from lmkit.estimators.pitman_yor.average import averaged_model
 from lmkit.estimators.pitman_yor.sampler import PlainSampler
-from lmkit.estimators.tuning import held_out_nodes
 from lmkit.models.backoff import BackoffModel
 from lmkit.runtime.defaults import HPY_BURN_IN, HPY_SAMPLES
 

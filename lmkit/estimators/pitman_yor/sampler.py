@@ -7,10 +7,11 @@ from lmkit._core.franchise import Franchise, add_tables
 from lmkit._core.seating import DISH, RESTAURANT
 from lmkit.estimators.base import Job
 from lmkit.estimators.mcmc.chain import Chain, Steps, Tier, read_sums
-from lmkit.estimators.mcmc.layout import Layout, add_up, count_tokens, customers_of, lay_out
+from lmkit.estimators.mcmc.layout import Layout, count_tokens, customers_of, lay_out
 from lmkit.estimators.mcmc.options import Sampling
 from lmkit.estimators.mcmc.run import Sampler
 from lmkit.ngrams import stored
+from lmkit.ngrams.columns import sum_at
 from lmkit.runtime.memory import require_memory
 from lmkit.storage.container import Container
 
@@ -60,7 +61,7 @@ class PlainChain(Chain):
             if not np.array_equal(tier.dishes["customers"], customers_of(self._layouts, tables, k)):
                 raise ValueError("the seating does not fit the counts")
             for field in ("customers", "tables"):
-                tier.restaurants[field] = add_up(layout.context, tier.dishes[field], len(tier.restaurants))
+                tier.restaurants[field] = sum_at(layout.context, tier.dishes[field], len(tier.restaurants))
 
 
 def _bytes_needed(job: Job, options: Sampling) -> int:

@@ -13,9 +13,9 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Nodes, Unsigned
 from lmkit.estimators.plre.ensemble import Ensemble
-from lmkit.estimators.plre.nmf import cut
 from lmkit.estimators.plre.slices import expand
 from lmkit.models.lowrank.factors import weights_of
+from lmkit.ngrams.columns import cut_rows
 from lmkit.ngrams.trie import Level
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS
@@ -179,7 +179,9 @@ def smooth(
         probs[ngrams] = np.minimum(np.divide(mass, contexts.totals[owner], out=p, where=seen[owner]), 1)
 
     # Contexts count as entries here, since many may have no n-gram.
-    work.map(task, cut(level.first_child + np.arange(len(backoffs) + 1, dtype=np.uint64), work.grain // 4))
+    work.map(
+        task, cut_rows(level.first_child + np.arange(len(backoffs) + 1, dtype=np.uint64), work.grain // 4)
+    )
     if order.lower_counts is None:
         probs[BOS] = 0
     return probs, backoffs

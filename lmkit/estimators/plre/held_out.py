@@ -1,15 +1,16 @@
 """The likelihood of held-out text, as a function of the discounts and the factors."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Ids, Nodes
 from lmkit.estimators.interpolation import uniform_probability
+from lmkit.estimators.likelihood import Backward, held_out_nodes, log_likelihood
 from lmkit.estimators.optimize import minimize
 from lmkit.estimators.plre.discounts import PARTS, Contexts, Discounting, FittedDiscounts, Order, rates
 from lmkit.estimators.plre.ensemble import Ensemble
-from lmkit.estimators.tuning import held_out_nodes
 from lmkit.ngrams.trie import Trie
 from lmkit.text.vocabulary import BOS, NO_WORD
 
@@ -64,6 +65,34 @@ class _Step:
     q: Doubles | None
     features: Doubles
 
+    def forward(self, offsets: Doubles, weights: Doubles, lower: Doubles) -> tuple[Doubles, Backward]:
+        """Return p and its backward pass, given the weights of the features and the lower order."""
+        text = self.text
+        rate = rates(offsets, weights, self.features)
+        freed = (rate[:-1] * text.sums).sum(axis=0)[text.context]
+        share = np.zeros(len(lower)) if self.q is None else rate[-1][text.context]
+        lift = np.zeros(len(lower)) if self.q is None else self.q - lower
+        mix = lower + share * lift
+        given = rate.ravel()[text.place] * text.size + rate[-2][text.context] * text.tail
+
+        # A context has a rate r_j for each part j of its counts, and last the low-rank share s:
+        #     p = (count - given + freed mix) / total        mix = lower + s (q - lower)
+        #     freed = sum_j r_j sums_j                       given = r_(the token's part) size + r_tail tail
+        # So total dp/dr_j = sums_j mix - [j is the token's part] size - [j is the tail] tail,
+        # total dp/ds = freed (q - lower), and total dp/dlower = freed (1 - s). Each rate is a logistic
+        # function of weights times features, so dr/dweight = r (1 - r) feature.
+        def backward(w: Doubles) -> tuple[Doubles, Doubles]:
+            n = rate.shape[1]
+            w = w / text.total
+            by_rate = -np.bincount(text.place, w * text.size, rate.size).reshape(rate.shape).astype(float)
+            by_rate[:-1] += text.sums * np.bincount(text.context, w * mix, n)
+            by_rate[len(PARTS) - 1] -= np.bincount(text.context, w * text.tail, n)
+            by_rate[-1] = np.bincount(text.context, w * freed * lift, n)
+            gradient = np.einsum("jc,fc->jf", by_rate * rate * (1 - rate), self.features)
+            return gradient, w * freed * (1 - share)
+
+        return (text.count - given + freed * mix) / text.total, backward
+
 
 class HeldOut:
     def __init__(self, trie: Trie, orders: list[Order], ids: Ids) -> None:
@@ -105,28 +134,12 @@ class Likelihood:
     uniform: Doubles
 
     def __call__(self, weights: Doubles) -> tuple[float, Doubles]:
-        p, saved = self.uniform.copy(), []
-        for step, offsets, own in zip(self.steps, self.offsets, weights, strict=True):
-            text, rate = step.text, rates(offsets, own, step.features)
-            lower, freed = p[text.tokens], (rate[:-1] * text.sums).sum(axis=0)[text.context]
-            share = np.zeros(len(lower)) if step.q is None else rate[-1][text.context]
-            lift = np.zeros(len(lower)) if step.q is None else step.q - lower
-            mix = lower + share * lift
-            given = rate.ravel()[text.place] * text.size + rate[-2][text.context] * text.tail
-            p[text.tokens] = (text.count - given + freed * mix) / text.total
-            saved.append((rate, freed, share, lift, mix))
-        pull, gradient = 1 / p, np.zeros_like(weights)
-        for k in reversed(range(len(saved))):
-            step, (rate, freed, share, lift, mix) = self.steps[k], saved[k]
-            text, n = step.text, rate.shape[1]
-            w = pull[text.tokens] / text.total
-            by_rate = -np.bincount(text.place, w * text.size, rate.size).reshape(rate.shape).astype(float)
-            by_rate[:-1] += text.sums * np.bincount(text.context, w * mix, n)
-            by_rate[len(PARTS) - 1] -= np.bincount(text.context, w * text.tail, n)
-            by_rate[-1] = np.bincount(text.context, w * freed * lift, n)
-            gradient[k] = np.einsum("jc,fc->jf", by_rate * rate * (1 - rate), step.features)
-            pull[text.tokens] = w * freed * (1 - share)
-        return float(np.log(p).sum()), gradient
+        passes = [
+            (step.text.tokens, partial(step.forward, offsets, order_weights))
+            for step, offsets, order_weights in zip(self.steps, self.offsets, weights, strict=True)
+        ]
+        value, gradients = log_likelihood(self.uniform, passes)
+        return value, np.array(gradients)
 
 
 def fit_discounts(

@@ -8,22 +8,16 @@ in turn, and in the last iteration together: that gives Z the matrix's row and c
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from lmkit._core import nmf
-from lmkit._core.arrays import Array, Doubles, Floats, Ids, Nodes
+from lmkit._core.arrays import Doubles, Floats, Ids, Nodes
+from lmkit.ngrams.columns import cut_rows
 from lmkit.runtime.workspace import Workspace
 
 _FLOOR = 1e-9  # Added to every factor, so that none becomes a subnormal number or zero.
 _RANGE = 1 << 17  # entries in a task, when one matrix is split by rows
-
-
-def cut(starts: Array, size: int) -> list[tuple[int, int]]:
-    """Return ranges of rows with about `size` entries each, given where each row's entries start."""
-    marks = np.arange(size, int(starts[-1]), size).astype(starts.dtype)
-    return list(pairwise(np.unique([0, *starts.searchsorted(marks).tolist(), len(starts) - 1]).tolist()))
 
 
 def width_of(rank: int) -> int:
@@ -54,7 +48,7 @@ class Sparse:
     @cached_property
     def _spans(self) -> list[Nodes]:
         """The bounds of the matrices within each task."""
-        return [self.bounds.clip(start, stop) for start, stop in cut(self.starts, _RANGE)]
+        return [self.bounds.clip(start, stop) for start, stop in cut_rows(self.starts, _RANGE)]
 
     def update(
         self, version: int, own: Floats, other: Floats, sums: Floats, rank: int, out: Floats, work: Workspace

@@ -149,7 +149,7 @@ def enlarged(model: _Model, wanted: int, work: Workspace) -> tuple[Trie, list[Fl
             [np.append(level.word, new["word"]), np.append(model.probs[k], new["prob"]).view(np.uint32)]
         )
         spans = ranges(len(contexts), work.grain)
-        pieces = [sorter.deal(contexts[a:b], np.ascontiguousarray(columns[:, a:b])) for a, b in spans]
+        pieces = [sorter.scatter(contexts[a:b], np.ascontiguousarray(columns[:, a:b])) for a, b in spans]
         merged = sorter.sort(pieces, 1, work)
         levels.append(merged.level)
         probs.append(merged.columns[0].view(np.float32))

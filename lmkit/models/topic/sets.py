@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths, Nodes
 from lmkit._core.topic_scorer import TopicScorer
+from lmkit.ngrams.columns import cut_rows
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.container import Container
@@ -23,8 +23,7 @@ _CONTEXT_SMOOTHING = 10.0  # customers that a context borrows from the shorter o
 
 def row_ranges(first: Array) -> list[tuple[int, int]]:
     """Cut rows into one range or more of about _ENTRIES entries, given where each row's entries start."""
-    cuts = first.searchsorted(np.arange(_ENTRIES, int(first[-1]), _ENTRIES, dtype=first.dtype))
-    return list(pairwise([0, *np.unique(cuts).tolist(), len(first) - 1]))
+    return cut_rows(first, _ENTRIES) or [(0, 0)]
 
 
 def _worst(sums: Array, contexts: Nodes) -> Iterator[tuple[float, int]]:

@@ -1,0 +1,3 @@
+MAX_ORDER: int
+MAX_WORD_BYTES: int
+MAX_TOPICS: int
