@@ -46,7 +46,10 @@ def counts_of_counts(counts: Unsigned, largest: int, work: Workspace) -> Doubles
         columns.counts_of_counts(counts[start:stop], out)
         return out
 
-    return sum(work.each(histogram, len(counts)), np.zeros(largest + 2))[1:-1]
+    total = np.zeros(largest + 2)
+    for part in work.each(histogram, len(counts)):
+        total += part
+    return total[1:-1]
 
 
 def _apply(

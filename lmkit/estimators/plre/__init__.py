@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from lmkit._core import nmf
+from lmkit._core.nmf import max_rank
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.plre.ensemble import REMEDY, Plan
@@ -26,7 +26,7 @@ from lmkit.runtime.defaults import (
 )
 from lmkit.runtime.memory import require_memory
 
-MAX_RANK = nmf.max_rank
+MAX_RANK = max_rank
 MAX_POWERS = 16
 MAX_MEMBERS = 1024
 MAX_ITERATIONS = 10_000
