@@ -147,7 +147,7 @@ def test_threads_never_change_the_bytes(options):
         ("kn", {"discount": float("nan")}, "above 0"),
         ("kn", {"order": 65}, "from 1 to 64"),
         ("kn", {"threads": 0}, "threads"),
-        ("katz", {}, "choose from kn, mkn"),
+        ("nonesuch", {}, "choose from kn, mkn"),
     ],
 )
 def test_bad_options_are_refused(method, options, message):

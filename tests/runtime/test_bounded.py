@@ -19,9 +19,9 @@ LINES = sample_lines("train", 1500)
 
 def cramp(monkeypatch):
     """Scale everything down, so that the sample needs many runs and windows."""
-    monkeypatch.setattr(bounded, "_LEAST_ROOM", 1 << 17)
+    monkeypatch.setattr(bounded, "_LEAST_CAPACITY", 1 << 17)
     monkeypatch.setattr(bounded, "_SMALLEST_FILE", 1 << 10)
-    monkeypatch.setattr(bounded, "_BYTES_A_THREAD", 1 << 19)
+    monkeypatch.setattr(bounded, "_BYTES_PER_THREAD", 1 << 19)
     monkeypatch.setattr(Workspace, "grain", 4096)
     files = []
     mapping = temporary.TemporaryFolder.mapping
