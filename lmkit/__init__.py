@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lmkit.api.model import Model
     from lmkit.api.training import train
     from lmkit.models.evaluate import Comparison, Evaluation
+    from lmkit.text.sources import Paths, Sentences
 
 __version__ = _VERSION
 
@@ -28,6 +29,8 @@ __all__ = [
     "Evaluation",
     "FileError",
     "Model",
+    "Paths",
+    "Sentences",
     "UsageError",
     "count",
     "info",
@@ -45,6 +48,8 @@ _HOMES = {
     "Counts": "api.counts",
     "Evaluation": "models.evaluate",
     "Model": "api.model",
+    "Paths": "text.sources",
+    "Sentences": "text.sources",
     "count": "api.counts",
     "info": "api.files",
     "load": "api.files",

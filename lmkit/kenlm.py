@@ -1,6 +1,6 @@
 """A stand-in for KenLM's Python module: `import lmkit.kenlm as kenlm`.
 
-It loads ARPA files and lmkit models of every kind. A topic model scores with its static probabilities.
+It loads ARPA files and lmkit models of every kind. Each scores a sentence by itself, as with --static.
 """
 
 import os
@@ -12,8 +12,6 @@ from typing import Any
 from lmkit._core.stepper import FullScoreReturn, State, Stepper
 from lmkit.api.files import load
 from lmkit.errors import DataError, FileError, UsageError
-from lmkit.models.backoff import compiled_scorer
-from lmkit.models.base import static_form
 
 __all__ = [
     "ARPALoadComplain",
@@ -71,10 +69,10 @@ class Model(Stepper):
     ) -> None:
         self.path = os.path.abspath(os.fsencode(path))
         try:
-            model = static_form(load(os.fsdecode(self.path))._predictor)
+            model = load(os.fsdecode(self.path))._predictor
         except DataError as error:
             raise FileError(str(error)) from error
-        super().__init__(model.vocabulary, model.trie.order, compiled_scorer(model), model.score)
+        super().__init__(model.vocabulary, model.scorer)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.path,)

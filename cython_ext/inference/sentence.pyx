@@ -1,18 +1,17 @@
 # cython: binding=False
 """One sentence at a time, at the least cost a call."""
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport pow
 from libc.stdint cimport uint8_t
 from libc.string cimport memchr, memcpy, memset
 
-from lmkit._core.scorer cimport BackoffScorer
-from lmkit._core.tokenizer cimport PADDING, Faults, Rules, Tokenizer
-from lmkit._core.types cimport UNK, word_t
+from lmkit._core.scorer cimport Scorer
+from lmkit._core.splitter cimport PADDING, Faults, Rules
+from lmkit._core.types cimport MAX_WORD_BYTES, UNK, word_t
 
 import numpy as np
 
-from lmkit.text.decoding import overlong_word
-from lmkit.text.sources import encode_sentence
-from lmkit.models.evaluate import perplexity_of
+from lmkit.errors import DataError
 
 
 cdef enum:
@@ -20,22 +19,18 @@ cdef enum:
 
 
 cdef class Scratch:
-    def __cinit__(self, size_t room):
-        cdef size_t tokens = room + 3
-        self.memory = PyMem_Malloc(9 * tokens + room + PADDING)
+    def __cinit__(self, size_t capacity):
+        cdef size_t tokens = capacity + 3
+        self.memory = PyMem_Malloc(9 * tokens + capacity + PADDING)
         if not self.memory:
             raise MemoryError
-        self.room, self.ids = room, <word_t*>self.memory
+        self.capacity, self.ids = capacity, <word_t*>self.memory
         self.scores = <float*>(self.ids + tokens)
         self.lengths = <uint8_t*>(self.scores + tokens)
         self.text = self.lengths + tokens
 
     def __dealloc__(self):
         PyMem_Free(self.memory)
-
-
-cdef ids_of(Scratch scratch):
-    return np.frombuffer((<char*>scratch.ids)[:4 * scratch.n], np.uint32)
 
 
 cdef inline double total(Scratch scratch) noexcept:
@@ -47,10 +42,13 @@ cdef inline double total(Scratch scratch) noexcept:
 
 
 cdef class SentenceScorer:
-    """`score_ids` is as Predictor.score. If there is a `backoff` scorer, that is called instead."""
+    """Scores each sentence as the start of a document. It takes the scorer over."""
 
-    def __init__(self, Tokenizer tokenizer not None, BackoffScorer backoff, score_ids):
-        self.tokenizer, self.backoff, self.score_ids = tokenizer, backoff, score_ids
+    def __init__(self, vocabulary, Scorer scorer not None):
+        self.splitter = vocabulary.splitter
+        self.prepare = vocabulary.prepare_sentence
+        self.rewrites = vocabulary.tokenizer.rewrites
+        self.scorer = scorer
         self.scratch = Scratch(SHORT)
 
     cdef Scratch split(self, sentence, bint bos, bint eos, bint shared):
@@ -60,8 +58,8 @@ cdef class SentenceScorer:
         cdef bytes encoded
         if self.scratch is None:
             raise ValueError("the model was not initialised")
-        if not text or memchr(text, 0xEF, size):
-            encoded = encode_sentence(sentence).replace(b"\xef\xbb\xbf", b"")
+        if not text or self.rewrites or memchr(text, 0xEF, size):  # 0xEF may start a byte-order mark.
+            encoded = self.prepare(sentence)
             text, size = encoded, len(encoded)
         cdef Scratch scratch = self.scratch
         if size > SHORT or not shared:
@@ -69,25 +67,41 @@ cdef class SentenceScorer:
         cdef Faults faults = Faults(0, False)
         memcpy(scratch.text, text, size)
         memset(scratch.text + size, 0, PADDING)
-        scratch.n = self.tokenizer.split_line(scratch.text, size, Rules(bos, eos, True, False, False),
-                                              scratch.ids, &faults)
+        scratch.n = self.splitter.split_line(scratch.text, size, Rules(bos, eos, True, False, False),
+                                             scratch.ids, &faults)
+        scratch.stray_marks = faults.stray_marks
         if faults.long_word:
-            raise overlong_word("the sentence")
+            raise DataError(f"the sentence: a word is longer than the limit of {MAX_WORD_BYTES:,} bytes; "
+                            "put spaces between the words, or use --chars")
         return scratch
 
     cdef Scratch run(self, sentence, bint bos, bint eos, bint shared):
-        cdef Scratch scratch = self.split(sentence, bos, eos, shared and self.backoff is not None)
-        if self.backoff is None:
-            copy_scores(scratch, self.score_ids(ids_of(scratch)))
-        elif scratch.room <= SHORT:
-            self.backoff.score_ids(scratch.ids, scratch.n, scratch.scores, scratch.lengths)
+        cdef Scratch scratch = self.split(sentence, bos, eos, shared)
+        cdef Scorer scorer = self.scorer
+        if scratch.capacity <= SHORT:  # The GIL keeps other threads from the scorer.
+            scorer.new_document()
+            scorer.score_ids(scratch.ids, scratch.n, scratch.scores, scratch.lengths)
         else:
+            scorer = scorer.fork()
             with nogil:
-                self.backoff.score_ids(scratch.ids, scratch.n, scratch.scores, scratch.lengths)
+                scorer.new_document()
+                scorer.score_ids(scratch.ids, scratch.n, scratch.scores, scratch.lengths)
         return scratch
 
-    def _ids(self, sentence, bint bos, bint eos):
-        return ids_of(self.split(sentence, bos, eos, False))
+    def _score_each(self, sentences, bint bos, bint eos):
+        """Return the scores of a list of sentences, or None if the text reader would warn about them."""
+        cdef Py_ssize_t i, words = 0, unknown = 0
+        cdef Scratch scratch
+        scores = []
+        for sentence in sentences:
+            scratch = self.run(sentence, bos, eos, True)
+            if scratch.stray_marks:
+                return None
+            words += scratch.n - 2
+            for i in range(scratch.n):
+                unknown += scratch.ids[i] == UNK
+            scores.append(total(scratch))
+        return np.array(scores, np.float64) if 2 * unknown <= words else None
 
     def score(self, sentence, bint bos=True, bint eos=True):
         """Return a sentence's log10 probability, by default from <s> and with its </s>."""
@@ -96,9 +110,7 @@ cdef class SentenceScorer:
     def perplexity(self, sentence):
         """Return a sentence's perplexity, with its </s> counted as a token."""
         cdef Scratch scratch = self.run(sentence, True, True, True)
-        cdef double log_prob = total(scratch)
-        cdef Py_ssize_t tokens = scratch.n - 1
-        return perplexity_of(log_prob, tokens)
+        return pow(10, min(-total(scratch) / (scratch.n - 1), 308))
 
     def full_scores(self, sentence, bint bos=True, bint eos=True):
         """Yield (log10 probability, length of the n-gram that matched, unknown) for each token."""
@@ -106,13 +118,3 @@ cdef class SentenceScorer:
         cdef Py_ssize_t i
         return iter([(scratch.scores[i], scratch.lengths[i], scratch.ids[i] == UNK)
                      for i in range(scratch.n) if scratch.lengths[i]])
-
-
-cdef int copy_scores(Scratch scratch, result) except -1:
-    cdef const float[::1] scores = result[0]
-    cdef const uint8_t[::1] lengths = result[1]
-    if scores.shape[0] != scratch.n or lengths.shape[0] != scratch.n:
-        raise ValueError("the scores do not fit the tokens")
-    memcpy(scratch.scores, &scores[0], 4 * scratch.n)
-    memcpy(scratch.lengths, &lengths[0], scratch.n)
-    return 0

@@ -1,9 +1,12 @@
 """Scores of tokens under a low-rank model. Nothing here reads outside its arrays, whatever they hold."""
+cimport cython
+from libc.math cimport M_LN10, exp
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from lmkit._core.bits cimport prefetch
 from lmkit._core.numbers cimport quick_log10
-from lmkit._core.trie cimport BATCH, TrieView, Window, slide
+from lmkit._core.scorer cimport Scorer, Step, read_nodes, state_t, write_nodes
+from lmkit._core.trie cimport BATCH, Range, TrieView, Window, slide
 from lmkit._core.types cimport BOS, MAX_ORDER, word_t
 
 import numpy as np
@@ -19,6 +22,7 @@ unit = UNIT
 cdef enum:
     PAIRS_AHEAD = 6  # how many products early their vectors are prefetched
     PREFETCHED_BYTES = 1024
+    KNOWN = 64  # as many as six bits of a hash can name
 
 cdef struct Row:
     float weight
@@ -72,6 +76,38 @@ cdef void multiply(const Table* table, const int64_t* rows, const int64_t* colum
                               else dot_floats(left[i], right[i], units[i]))
 
 
+cdef void add_row(const Table* table, int64_t node, Range columns, const word_t* words, double scale,
+                  double* probs, int64_t n_words) noexcept nogil:
+    """Add scale times the product of one row with each of a range of columns to its word's probability."""
+    cdef Row row = table.rows[node]
+    cdef const uint8_t* left = <const uint8_t*>(<size_t>table.vectors + <size_t>row.start * UNIT)
+    cdef const uint8_t* right
+    cdef Column column
+    cdef int64_t i
+    cdef float dot
+    # Rare columns share a few vectors, so recent dot products are kept, by a hash of the vector's place.
+    cdef int64_t known_starts[KNOWN]
+    cdef float known_dots[KNOWN]
+    cdef uint32_t slot
+    for slot in range(KNOWN):
+        known_starts[slot] = -1
+    if row.weight == 0:
+        return
+    for i in range(columns.first, columns.stop):
+        column = table.columns[i]
+        slot = <uint32_t>(column.start * 0x9E3779B1U) >> 26
+        if column.start == known_starts[slot]:
+            dot = known_dots[slot]
+        elif row.units == 0 or <uint64_t>max(row.start, column.start) + row.units > table.units:
+            dot = 1
+        else:
+            right = table.vectors + <size_t>column.start * UNIT
+            dot = dot_codes(left, right, row.units) if table.coded else dot_floats(left, right, row.units)
+            known_starts[slot], known_dots[slot] = column.start, dot
+        if words[i] < n_words:
+            probs[words[i]] += scale * <float>(row.weight * column.weight * dot)
+
+
 cdef class FactorView:
     """The factors of one order, as lmkit.models.lowrank.factors describes them."""
 
@@ -106,7 +142,8 @@ cdef class FactorView:
         return result
 
 
-cdef class LowRankScorer:
+@cython.final
+cdef class LowRankScorer(Scorer):
     """A trie with probabilities for every order, and log10 back-offs and factors for all but the top one."""
 
     cdef TrieView trie
@@ -131,6 +168,9 @@ cdef class LowRankScorer:
                 sizes |= {column.shape[0], view.table.nodes}
             if len(sizes) != 1:
                 raise ValueError("the probabilities do not fit the n-grams")
+        self.order = trie.order
+        self.n_words = trie.sizes[0]
+        self.state_size = trie.order - 1
 
     cdef void score_window(self, const Window* window, int n, const uint8_t* lengths,
                            float* scores) noexcept nogil:
@@ -169,22 +209,57 @@ cdef class LowRankScorer:
             for i in range(found):
                 scores[tokens[i]] += self.log_backoffs[k][rows[i]]
 
-    def score(self, const word_t[::1] ids):
-        """Return each token's log10 probability and matched length; both are 0 for <s> and NO_WORD."""
-        scores, lengths = np.empty(ids.shape[0], np.float32), np.empty(ids.shape[0], np.uint8)
-        cdef float[::1] scores_view = scores
-        cdef uint8_t[::1] lengths_view = lengths
+    cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
+                       uint8_t* lengths) except -1 nogil:
         cdef Window window
-        cdef Py_ssize_t start = 0
         cdef int i, n
         window.depth[0] = 0
-        with nogil:
-            while start < ids.shape[0]:
-                n = min(<Py_ssize_t>BATCH, ids.shape[0] - start)
-                self.trie.match_window(&ids[start], n, &window)
-                for i in range(n):
-                    lengths_view[start + i] = window.depth[i + 1] if ids[start + i] != BOS else 0
-                self.score_window(&window, n, &lengths_view[start], &scores_view[start])
-                slide(&window, n)
-                start += n
-        return scores, lengths
+        while total:
+            n = min(<Py_ssize_t>BATCH, total)
+            self.trie.match_window(ids, n, &window)
+            for i in range(n):
+                lengths[i] = window.depth[i + 1] if ids[i] != BOS else 0
+            self.score_window(&window, n, lengths, scores)
+            slide(&window, n)
+            ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
+        return 0
+
+    cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil:
+        cdef int64_t contexts[MAX_ORDER]
+        cdef int64_t nodes[MAX_ORDER]
+        cdef int k, n = read_nodes(before, self.state_size if word != BOS else 0, self.trie.sizes, contexts)
+        cdef int last = self.trie.extend(contexts, n, word, nodes) - 1
+        cdef float product = 0
+        if last < n:
+            multiply(&self.tables[last], &contexts[last], &nodes[last], &product, 1)
+        step.length = last + 1
+        step.log_prob = quick_log10(self.probs[last][nodes[last]] + product) if word != BOS else 0
+        for k in range(last, n):
+            step.log_prob += self.log_backoffs[k][contexts[k]]
+        write_nodes(nodes, last + 1, after, self.state_size)
+        return 0
+
+    cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil:
+        cdef int64_t contexts[MAX_ORDER]
+        cdef double scales[MAX_ORDER]  # scales[k] is the product of the back-offs from contexts[k] on
+        cdef int k, n = read_nodes(state, self.state_size, self.trie.sizes, contexts)
+        cdef int64_t i, n_words = self.n_words
+        cdef Range columns
+        cdef const word_t* words
+        scales[n] = 1
+        for k in range(n - 1, -1, -1):
+            scales[k] = scales[k + 1] * exp(M_LN10 * self.log_backoffs[k][contexts[k]])
+        for k in range(n + 1):
+            columns = self.trie.children(k, contexts[k - 1] if k else 0)
+            words = self.trie.levels[k].skip[0]
+            if k == 0:
+                for i in range(n_words):
+                    probs[i] = scales[0] * self.probs[0][i]
+            else:
+                for i in range(columns.first, columns.stop):
+                    if words[i] < n_words:
+                        probs[words[i]] = scales[k] * self.probs[k][i]
+            if k < n:
+                add_row(&self.tables[k], contexts[k], columns, words, scales[k], probs, n_words)
+        probs[BOS] = 0
+        return 0

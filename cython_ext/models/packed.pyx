@@ -11,9 +11,9 @@ cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
+from lmkit._core.backoff cimport BackoffScorer, Run
 from lmkit._core.bits cimport load64, prefetch
-from lmkit._core.scorer cimport BackoffScorer
-from lmkit._core.trie cimport BATCH, TrieView, Window, slide
+from lmkit._core.trie cimport BATCH, Range, TrieSearch, Window, slide
 from lmkit._core.types cimport BOS, MAX_ORDER, word_t
 
 import numpy as np
@@ -22,6 +22,8 @@ import numpy as np
 cdef enum:
     BLOCK = 12
     SPARE_BYTES = 8  # after the records, so that any field can be read as part of a uint64
+
+block_size = BLOCK
 
 cdef struct Field:
     const float* values  # by code
@@ -64,7 +66,7 @@ cdef inline void prefetch_record(const Packed* level, uint64_t node) noexcept no
     prefetch(level.records + (node * level.width >> 3))
 
 
-cdef inline void children(const Packed* level, uint32_t context, Search* out) noexcept nogil:
+cdef inline void find_range(const Packed* level, uint32_t context, Search* out) noexcept nogil:
     cdef const uint8_t* block = level.blocks + 16 * <size_t>(context // BLOCK)
     cdef uint64_t i = context % BLOCK, base = <uint32_t>load64(block), start = 0, stop = 0
     if block[4] <= block[15]:
@@ -90,11 +92,8 @@ cdef Field field_of(const float[::1] values, uint64_t offset) except *:
 
 
 @cython.final
-cdef class PackedTrie(TrieView):
-    """The unigrams' plain columns, and (size, blocks, wide, records, log_probs, log_backoffs) an order.
-
-    Of its base's `levels` it fills only the sizes.
-    """
+cdef class PackedTrie(TrieSearch):
+    """The unigrams' plain columns, and (size, blocks, wide, records, log_probs, log_backoffs) per order."""
 
     cdef Packed packed[MAX_ORDER]
     cdef const float* log_probs
@@ -109,7 +108,7 @@ cdef class PackedTrie(TrieView):
         if len(levels) >= MAX_ORDER or not 0 < contexts < 2**31 or log_backoffs.shape[0] != contexts:
             raise ValueError("the order or the vocabulary is out of range")
         self.log_probs, self.log_backoffs = &log_probs[0], &log_backoffs[0]
-        self.levels[0].size = contexts
+        self.sizes[0] = contexts
         word_bits = int(contexts - 1).bit_length()
         for k, (size, blocks, wide, records, probs, backoffs) in enumerate(levels, 1):
             level = &self.packed[k]
@@ -123,9 +122,23 @@ cdef class PackedTrie(TrieView):
             level.blocks, level.wide, level.records = &blocks[0], &wide[0], &records[0]
             level.wide_rows, level.size = wide.shape[0] // (BLOCK + 1), size
             level.word_mask = (1 << word_bits) - 1
-            self.levels[k].contexts, self.levels[k].size = contexts, size
-            contexts = size
+            contexts = self.sizes[k] = size
         self.order = len(levels) + 1
+
+    cdef Range children(self, int k, int64_t context) noexcept nogil:
+        cdef Search search
+        find_range(&self.packed[k], context, &search)
+        return Range(search.first, <int64_t>search.first + search.count)
+
+    cdef int64_t child(self, int k, int64_t context, word_t word) noexcept nogil:
+        cdef Search search
+        find_range(&self.packed[k], context, &search)
+        search.word = word
+        while search.count > 1:
+            halve(&self.packed[k], &search)
+        if search.count and word_at(&self.packed[k], search.first) == word:
+            return search.first
+        return -1
 
     cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
                             int n) noexcept nogil:
@@ -138,7 +151,7 @@ cdef class PackedTrie(TrieView):
         for i in range(n):
             prefetch(level.blocks + 16 * <size_t>(<uint32_t>contexts[i] // BLOCK))
         for i in range(n):
-            children(&level, contexts[i], &search)
+            find_range(&level, contexts[i], &search)
             search.word, search.item, out[i] = words[i], i, -1
             prefetch_record(&level, search.first + (search.count >> 1))
             searching[n_searching] = ended[n_ended] = search
@@ -163,18 +176,9 @@ cdef class PackedTrie(TrieView):
     cdef inline float log_backoff(self, int k, int64_t node) noexcept nogil:
         return value_at(&self.packed[k], &self.packed[k].log_backoff, node) if k else self.log_backoffs[node]
 
-    cdef inline float backed_off(self, int k, int64_t node, const int64_t* contexts, int n,
-                                 size_t stride) noexcept nogil:
-        """The log probability of an n-gram of order k + 1, after n contexts."""
-        cdef float score = self.log_prob(k, node)
-        cdef int j
-        for j in range(k, min(n, self.order - 1)):
-            score += self.log_backoff(j, contexts[j * stride])
-        return score
-
     def first_children(self, int k, int64_t start, int64_t stop):
         """Return first_child[start:stop + 1] of order k + 1, for at least one context."""
-        if not (0 < k < self.order and 0 <= start < stop <= self.levels[k].contexts):
+        if not (0 < k < self.order and 0 <= start < stop <= self.sizes[k - 1]):
             raise IndexError("no such contexts")
         result = np.empty(stop - start + 1, np.uint32)
         cdef uint32_t[::1] out = result
@@ -182,13 +186,13 @@ cdef class PackedTrie(TrieView):
         cdef int64_t i
         with nogil:
             for i in range(stop - start):
-                children(&self.packed[k], start + i, &search)
+                find_range(&self.packed[k], start + i, &search)
                 out[i], out[i + 1] = search.first, search.first + search.count
         return result
 
     def unpack(self, int k, int64_t start, int64_t stop):
         """Return the words, log probabilities and back-offs of a range of order k + 1."""
-        if not (0 <= k < self.order and 0 <= start <= stop <= self.levels[k].size):
+        if not (0 <= k < self.order and 0 <= start <= stop <= self.sizes[k]):
             raise IndexError("no such n-grams")
         result = tuple([np.empty(stop - start, kind) for kind in (np.uint32, np.float32, np.float32)])
         cdef word_t[::1] words = result[0]
@@ -201,56 +205,57 @@ cdef class PackedTrie(TrieView):
         return result
 
 
+@cython.final
 cdef class PackedScorer(BackoffScorer):
+    cdef PackedTrie trie
+
     def __init__(self, PackedTrie trie not None):
         self.trie = trie
+        self.bind(trie)
 
-    cdef void score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
-                        uint8_t* lengths) noexcept nogil:
+    cdef float log_prob(self, int k, int64_t node) noexcept nogil:
+        return self.trie.log_prob(k, node)
+
+    cdef float log_backoff(self, int k, int64_t node) noexcept nogil:
+        return self.trie.log_backoff(k, node)
+
+    cdef void read(self, int k, int64_t first, int64_t stop, Run* run) noexcept nogil:
+        cdef int i
+        run.size = min(stop - first, <int64_t>BATCH)
+        run.words = run.word_buffer
+        run.log_probs = run.log_prob_buffer
+        for i in range(run.size):
+            run.word_buffer[i] = word_at(&self.trie.packed[k], first + i) if k else first + i
+            run.log_prob_buffer[i] = self.trie.log_prob(k, first + i)
+
+    cdef void expect(self, const int64_t* contexts, int n) noexcept nogil:
+        cdef Search search
+        cdef int k
+        for k in range(n):
+            find_range(&self.trie.packed[k + 1], contexts[k], &search)
+            prefetch_record(&self.trie.packed[k + 1], search.first + (search.count >> 1))
+
+    # The back-off rule again, without a call through the base class for each value.
+    cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
+                       uint8_t* lengths) except -1 nogil:
         cdef Window window
-        cdef int i, k, n
+        cdef float score
+        cdef int i, k, n, length
         window.depth[0] = 0
         while total:
             n = min(<Py_ssize_t>BATCH, total)
             self.trie.match_window(ids, n, &window)
             for i in range(n):  # The search has just read these records.
-                scores[i], lengths[i] = 0, window.depth[i + 1] if ids[i] != BOS else 0
-                k = max(lengths[i], 1) - 1
-                if lengths[i]:
-                    scores[i] = (<PackedTrie>self.trie).backed_off(
-                        k, window.node[k][i + 1], &window.node[0][i], window.depth[i], BATCH + 1)
+                score = 0
+                length = window.depth[i + 1] if ids[i] != BOS else 0
+                if length:
+                    score = self.trie.log_prob(length - 1, window.node[length - 1][i + 1])
+                    for k in range(length - 1, min(window.depth[i], self.state_size)):
+                        score += self.trie.log_backoff(k, window.node[k][i])
+                scores[i], lengths[i] = score, length
             slide(&window, n)
             ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
-
-    cdef int step(self, const int64_t* contexts, int n, word_t word, int64_t* nodes,
-                  float* log_prob) noexcept nogil:
-        cdef const Packed* levels = (<PackedTrie>self.trie).packed
-        cdef Search searches[MAX_ORDER]
-        cdef int k, length = 1
-        n = min(n, self.trie.order - 1)
-        for k in range(n):
-            if <uint64_t>contexts[k] >= <uint64_t>self.trie.levels[k].size:
-                return 0
-            children(&levels[k + 1], contexts[k], &searches[k])
-            prefetch_record(&levels[k + 1], searches[k].first + (searches[k].count >> 1))
-        nodes[0] = word
-        for k in range(n):
-            searches[k].word = word
-            while searches[k].count > 1:
-                halve(&levels[k + 1], &searches[k])
-            if not searches[k].count or word_at(&levels[k + 1], searches[k].first) != word:
-                break
-            nodes[length] = searches[k].first
-            length += 1
-        log_prob[0] = (<PackedTrie>self.trie).backed_off(length - 1, nodes[length - 1], contexts, n, 1)
-        return length
-
-    cdef bint matters(self, int k, int64_t node) noexcept nogil:
-        cdef Search search
-        if (<PackedTrie>self.trie).log_backoff(k, node) != 0:
-            return True
-        children(&(<PackedTrie>self.trie).packed[k + 1], node, &search)
-        return search.count != 0
+        return 0
 
 
 def add_codes(const float[::1] column, const float[::1] values, int shift, uint64_t[::1] records):

@@ -5,11 +5,16 @@
 The arrays may come from a damaged file: nothing here reads outside them.
 """
 cimport cython
+from cpython.ref cimport PyObject
+from libc.math cimport fmax, fmin, log10
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdlib cimport free
+from libc.string cimport memset
 
 from lmkit._core.bits cimport prefetch
-from lmkit._core.trie cimport TrieView, child_start
-from lmkit._core.types cimport MAX_ORDER, MAX_TOPICS, node_t
+from lmkit._core.scorer cimport Scorer, Step, allocate, read_nodes, state_t, write_nodes
+from lmkit._core.trie cimport BATCH, TrieView, Window, child_start, slide
+from lmkit._core.types cimport BOS, MAX_ORDER, MAX_TOPICS, node_t, word_t
 
 import numpy as np
 
@@ -94,69 +99,74 @@ cdef class TopicScorer:
             for entry in range(span.start, span.stop):
                 p[topic_at(&order.own, entry)] += order.own.values[entry]
 
+    cdef inline void emit(self, const int64_t* contexts, int n_contexts, const int64_t* nodes, int n_nodes,
+                          size_t stride, double* p) noexcept nogil:
+        """Set p[k] = P(w|u,k), given the n-grams that end before w and in w, shortest first."""
+        cdef int j, k
+        for j in range(self.n_topics):
+            p[j] = self.base
+        for k in range(min(n_contexts + 1, self.trie.order)):
+            self._step(k, contexts[(k - 1) * stride] if k else 0, nodes[k * stride] if k < n_nodes else -1, p)
+
+    cdef inline void expect(self, int k, int64_t later, int64_t soon) noexcept nogil:
+        """Prefetch for two n-grams of order k + 1 that are yet to come. Either may be -1."""
+        cdef const Order* order = &self.orders[k]
+        prefetch(order.own.first + max(later, 0))
+        prefetch(order.shared_own + max(later, 0))
+        if soon >= 0:
+            prefetch(order.own.topics + row(&order.own, soon).start)
+            prefetch(order.own.values + row(&order.own, soon).start)
+
     def emissions(self, const int64_t[:, ::1] nodes, Py_ssize_t start):
         """Return P(w|u,k) for each token from `start` on, given what the trie's `match` found."""
         result = np.empty((nodes.shape[1] - start, self.n_topics))
         cdef double[:, ::1] out = result
         cdef double[::1] p = np.zeros(MAX_TOPICS)
-        cdef const Order* order
         cdef Py_ssize_t i, n = nodes.shape[1]
-        cdef int64_t node
-        cdef int j, k
+        cdef int j, k, n_contexts
         with nogil:
             for i in range(start, n):
                 for k in range(self.trie.order if i + 4 < n else 0):
-                    order, node = &self.orders[k], nodes[k, i + 4]
-                    prefetch(order.own.first + max(node, 0))
-                    prefetch(order.shared_own + max(node, 0))
-                    if nodes[k, i + 2] >= 0:
-                        node = row(&order.own, nodes[k, i + 2]).start
-                        prefetch(order.own.topics + node)
-                        prefetch(order.own.values + node)
-                for j in range(self.n_topics):
-                    p[j] = self.base
-                self._step(0, 0, nodes[0, i], &p[0])
-                for k in range(1, self.trie.order if i else 0):
-                    if nodes[k - 1, i - 1] < 0:
-                        break
-                    self._step(k, nodes[k - 1, i - 1], nodes[k, i], &p[0])
+                    self.expect(k, nodes[k, i + 4], nodes[k, i + 2])
+                n_contexts = 0
+                while i and n_contexts < self.trie.order and nodes[n_contexts, i - 1] >= 0:
+                    n_contexts += 1
+                self.emit(&nodes[0, max(i - 1, 0)], n_contexts, &nodes[0, i], self.trie.order, n, &p[0])
                 for j in range(self.n_topics):
                     out[i - start, j] = p[j]
         return result
 
-    def distribution(self, const int64_t[::1] contexts, const double[::1] mixture):
-        """Return sum_k mixture[k] P(w|u,k) for all words; contexts[j] is the node of u's last j words."""
-        result = np.zeros(self.trie.levels[0].size)
-        cdef double[::1] out = result
-        cdef double[::1] weights = np.pad(mixture, (0, MAX_TOPICS - mixture.shape[0]))
+    cdef void add_distribution(self, const int64_t* contexts, int n_contexts, double* weights,
+                               double* out) noexcept nogil:
+        """Add sum_k weights[k] P(w|u,k) to out[w] for all words. The weights are used up."""
         cdef const Order* order
-        cdef int64_t node, first, last
+        cdef int64_t node, first, last, context, n_words = self.trie.sizes[0]
         cdef uint32_t entry, word
         cdef Span span
         cdef double total = 0
         cdef int j, k
-        with nogil:
-            for k in range(contexts.shape[0] - 1, -1, -1):
-                order, total = &self.orders[k], 0
-                first = child_start(&self.trie.levels[k], contexts[k])
-                last = child_start(&self.trie.levels[k], contexts[k] + 1)
-                for node in range(first, last):
-                    word, span = self.trie.levels[k].skip[0][node], row(&order.own, node)
-                    for entry in range(span.start, span.stop if word < out.shape[0] else 0):
-                        out[word] += weights[topic_at(&order.own, entry)] * order.own.values[entry]
-                span = row(&order.gamma, contexts[k])
-                for entry in range(span.start, span.stop):
-                    weights[topic_at(&order.gamma, entry)] *= order.gamma.values[entry]
-                for j in range(self.n_topics):
-                    total += weights[j]
-                    weights[j] *= order.shared_gamma[contexts[k]]
-                for node in range(first, last):
-                    word = self.trie.levels[k].skip[0][node]
-                    if word < out.shape[0]:
-                        out[word] += total * order.shared_own[node]
-                total *= order.shared_gamma[contexts[k]]
-        result += total * self.base
-        return result
+        for k in range(n_contexts, -1, -1):
+            order, total = &self.orders[k], 0
+            context = contexts[k - 1] if k else 0
+            first = child_start(&self.trie.levels[k], context)
+            last = child_start(&self.trie.levels[k], context + 1)
+            for node in range(first, last):
+                word, span = self.trie.levels[k].skip[0][node], row(&order.own, node)
+                for entry in range(span.start, span.stop if word < n_words else 0):
+                    out[word] += weights[topic_at(&order.own, entry)] * order.own.values[entry]
+            span = row(&order.gamma, context)
+            for entry in range(span.start, span.stop):
+                weights[topic_at(&order.gamma, entry)] *= order.gamma.values[entry]
+            for j in range(self.n_topics):
+                total += weights[j]
+                weights[j] *= order.shared_gamma[context]
+            for node in range(first, last):
+                word = self.trie.levels[k].skip[0][node]
+                if word < n_words:
+                    out[word] += total * order.shared_own[node]
+            total *= order.shared_gamma[context]
+        for node in range(n_words):
+            out[node] += total * self.base
 
     cdef void _weigh(self, int top, const node_t* contexts, const double[:, ::1] shares, double smoothing,
                      double* weights) noexcept nogil:
@@ -214,6 +224,42 @@ cdef class TopicScorer:
         return result
 
 
+# One chain's view of the document. Its mixture of topics is in proportion to prior + recent.
+cdef struct Follower:
+    PyObject* topics     # a TopicScorer
+    int n_topics
+    const double* prior
+    double memory        # the factor by which `recent` fades with each word
+    double* recent       # each topic's words in the document
+    double* whole        # each topic's words in all the text
+
+
+cdef inline double weigh(const Follower* follower, double* p, double* mass) noexcept nogil:
+    """Multiply P(w|u,k) by the mixture's weights, whose sum goes to `mass`. Return the products' sum."""
+    cdef double total = 0, weights = 0
+    cdef int j
+    for j in range(follower.n_topics):
+        p[j] *= follower.prior[j] + follower.recent[j]
+        weights += follower.prior[j] + follower.recent[j]
+        total += p[j]
+    mass[0] = weights
+    return total
+
+
+cdef inline double observe(const Follower* follower, double* p) noexcept nogil:
+    """Return a word's probability, given P(w|u,k), which becomes the posterior that the counts gain."""
+    cdef double mass = 0
+    cdef double total = weigh(follower, p, &mass)
+    cdef double share = 1 / total, memory = follower.memory
+    cdef int j
+    if 1e-300 < total < 1e300:
+        for j in range(follower.n_topics):
+            p[j] *= share
+            follower.recent[j] = memory * follower.recent[j] + p[j]
+            follower.whole[j] += p[j]
+    return total / mass
+
+
 def follow(double[:, ::1] emissions, const uint8_t[::1] events, const double[::1] prior, double memory,
            double[:, ::1] counts):
     """Return each token's probability under the topic mixture of the tokens before it.
@@ -224,30 +270,132 @@ def follow(double[:, ::1] emissions, const uint8_t[::1] events, const double[::1
     """
     result = np.ones(emissions.shape[0])
     cdef double[::1] out = result
-    cdef double* recent = &counts[0, 0]
-    cdef double* whole = &counts[1, 0]
-    cdef double* p
-    cdef double total, mass, share
+    cdef Follower follower = Follower(NULL, prior.shape[0], &prior[0], memory, &counts[0, 0], &counts[1, 0])
     cdef Py_ssize_t i
-    cdef int j, n = prior.shape[0]
     with nogil:
         for i in range(emissions.shape[0]):
             if events[i] & 2:
-                for j in range(n):
-                    recent[j] = 0
-            if not events[i] & 1:
-                continue
-            p, total, mass = &emissions[i, 0], 0, 0
-            for j in range(n):
-                p[j] *= prior[j] + recent[j]
-                mass += prior[j] + recent[j]
-                total += p[j]
-            out[i] = total / mass
-            if not 1e-300 < total < 1e300:
-                continue
-            share = 1 / total
-            for j in range(n):
-                p[j] *= share
-                recent[j] = memory * recent[j] + p[j]
-                whole[j] += p[j]
+                memset(follower.recent, 0, follower.n_topics * sizeof(double))
+            if events[i] & 1:
+                out[i] = observe(&follower, &emissions[i, 0])
     return result
+
+
+cdef inline double clipped(double prob) noexcept nogil:
+    return fmin(fmax(prob, 1e-300), 1)
+
+
+@cython.final
+cdef class TopicSession(Scorer):
+    """Follows the topics of running text, averaged over chains. A word counts only after it is scored.
+
+    Each chain is (its TopicScorer, the prior, the memory). All share one trie.
+    """
+
+    cdef Follower* followers
+    cdef int n_chains
+    cdef TrieView trie
+    cdef tuple chains
+    cdef readonly tuple counts  # for each chain, two rows: `recent` and `whole`
+
+    def __init__(self, chains):
+        cdef TopicScorer topics
+        cdef const double[::1] prior
+        cdef double[:, ::1] counts
+        if self.followers or not chains:
+            raise ValueError("a session takes at least one chain")
+        self.chains = tuple(chains)
+        self.counts = tuple([np.zeros((2, len(chain[1]))) for chain in self.chains])
+        self.followers = <Follower*>allocate(len(self.chains) * sizeof(Follower))
+        self.trie = (<TopicScorer?>self.chains[0][0]).trie
+        for (topics, prior, memory), counts in zip(self.chains, self.counts):
+            if topics.trie is not self.trie or prior.shape[0] != topics.n_topics:
+                raise ValueError("the chains do not fit together")
+            self.followers[self.n_chains] = Follower(
+                <PyObject*>topics, topics.n_topics, &prior[0], memory, &counts[0, 0], &counts[1, 0])
+            self.n_chains += 1
+        self.order = self.trie.order
+        self.n_words = self.trie.sizes[0]
+        self.state_size = self.order - 1
+        self.follows_document = True
+
+    def __dealloc__(self):
+        free(self.followers)
+
+    def fork(self):
+        twin = TopicSession(self.chains)
+        for theirs, ours in zip(twin.counts, self.counts):
+            theirs[:] = ours
+        return twin
+
+    cdef void new_document(self) noexcept nogil:
+        cdef int c
+        for c in range(self.n_chains):
+            memset(self.followers[c].recent, 0, self.followers[c].n_topics * sizeof(double))
+
+    cdef void add_window(self, const Follower* follower, const Window* window, int n, const uint8_t* lengths,
+                         double* sums) noexcept nogil:
+        cdef double p[MAX_TOPICS]
+        cdef int i, k
+        memset(p, 0, sizeof(p))
+        for i in range(n):
+            for k in range(max(window.depth[i + 5], window.depth[i + 3]) if i + 4 < n else 0):
+                (<TopicScorer>follower.topics).expect(
+                    k, window.node[k][i + 5] if k < window.depth[i + 5] else -1,
+                    window.node[k][i + 3] if k < window.depth[i + 3] else -1)
+            if lengths[i]:
+                (<TopicScorer>follower.topics).emit(
+                    &window.node[0][i], window.depth[i], &window.node[0][i + 1], lengths[i], BATCH + 1, p)
+                sums[i] += clipped(observe(follower, p))
+
+    cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
+                       uint8_t* lengths) except -1 nogil:
+        cdef Window window
+        cdef double sums[BATCH]
+        cdef int i, c, n
+        window.depth[0] = 0
+        while total:
+            n = min(<Py_ssize_t>BATCH, total)
+            self.trie.match_window(ids, n, &window)
+            for i in range(n):
+                lengths[i] = window.depth[i + 1] if ids[i] != BOS else 0
+                sums[i] = 0
+            for c in range(self.n_chains):
+                self.add_window(&self.followers[c], &window, n, lengths, sums)
+            for i in range(n):
+                scores[i] = log10(sums[i] / self.n_chains) if lengths[i] else 0
+            slide(&window, n)
+            ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
+        return 0
+
+    cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil:
+        cdef int64_t contexts[MAX_ORDER]
+        cdef int64_t nodes[MAX_ORDER]
+        cdef double p[MAX_TOPICS]
+        cdef double total, mass = 0, prob = 0
+        cdef int c, n = read_nodes(before, self.state_size if word != BOS else 0, self.trie.sizes, contexts)
+        step.length = self.trie.extend(contexts, n, word, nodes)
+        memset(p, 0, sizeof(p))
+        for c in range(self.n_chains):
+            (<TopicScorer>self.followers[c].topics).emit(contexts, n, nodes, step.length, 1, p)
+            total = weigh(&self.followers[c], p, &mass)
+            prob += clipped(total / mass)
+        step.log_prob = log10(prob / self.n_chains) if word != BOS else 0
+        write_nodes(nodes, step.length, after, self.state_size)
+        return 0
+
+    cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil:
+        cdef int64_t contexts[MAX_ORDER]
+        cdef double weights[MAX_TOPICS]
+        cdef double mass = 0
+        cdef int c, j, n = read_nodes(state, self.state_size, self.trie.sizes, contexts)
+        memset(probs, 0, self.n_words * sizeof(double))
+        for c in range(self.n_chains):
+            for j in range(MAX_TOPICS):
+                weights[j] = j < self.followers[c].n_topics
+            weigh(&self.followers[c], weights, &mass)
+            for j in range(self.followers[c].n_topics):
+                weights[j] /= mass * self.n_chains
+            (<TopicScorer>self.followers[c].topics).add_distribution(contexts, n, weights, probs)
+        probs[BOS] = 0
+        return 0

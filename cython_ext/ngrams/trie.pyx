@@ -16,7 +16,101 @@ def skip_sizes(size):
     return sizes
 
 
-cdef class TrieView:
+cdef class TrieSearch:
+    """The base of the tries' layouts; trie.pxd states the interface."""
+
+    cdef Range children(self, int k, int64_t context) noexcept nogil:
+        return Range(0, 0)
+
+    cdef int64_t child(self, int k, int64_t context, word_t word) noexcept nogil:
+        return -1
+
+    cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
+                            int n) noexcept nogil:
+        cdef int i
+        for i in range(n):
+            out[i] = self.child(k, contexts[i], words[i])
+
+    cdef int extend(self, const int64_t* contexts, int n, word_t word, int64_t* nodes) noexcept nogil:
+        cdef int k
+        nodes[0] = word
+        for k in range(1, n + 1):
+            nodes[k] = self.child(k, contexts[k - 1], word)
+            if nodes[k] < 0:
+                return k
+        return n + 1
+
+    cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil:
+        # An n-gram is looked up only if its prefix and its suffix were found.
+        cdef int64_t contexts[BATCH + 1]
+        cdef int64_t found[BATCH]
+        cdef word_t words[BATCH + 1]
+        cdef int columns[BATCH + 1]
+        cdef int i, k, column, waiting, active = 0
+        for i in range(n):
+            window.node[0][i + 1] = ids[i]
+            window.depth[i + 1] = ids[i] < self.sizes[0]
+            columns[active] = i + 1
+            active += window.depth[i + 1] & (ids[i] != BOS)
+        window.deepest = max(1, window.depth[0])
+        for k in range(1, self.order):
+            waiting, active = active, 0
+            for i in range(waiting):
+                column = columns[i]
+                columns[active], words[active] = column, ids[column - 1]
+                contexts[active] = window.node[k - 1][column - 1]
+                active += (window.depth[column] == k) & (window.depth[column - 1] >= k)
+            if not active:
+                break
+            window.deepest = max(window.deepest, k + 1)
+            self.find_children(k, contexts, words, found, active)
+            for i in range(active):
+                window.node[k][columns[i]] = found[i]
+                window.depth[columns[i]] += found[i] >= 0
+
+    def find(self, int level, const int64_t[::1] contexts, const word_t[::1] words):
+        """Return the child words[i] of each contexts[i] in order level + 1; -1 if either is absent."""
+        if not 0 <= level < self.order or contexts.shape[0] != words.shape[0]:
+            raise ValueError("no such level, or arrays of different lengths")
+        result = np.full(words.shape[0], -1, np.int64)
+        cdef int64_t[::1] out = result
+        cdef int64_t valid[BATCH]
+        cdef Py_ssize_t start = 0
+        cdef uint64_t limit = self.sizes[level - 1] if level else 1
+        cdef int i, n
+        with nogil:
+            while limit and start < words.shape[0]:
+                n = min(<Py_ssize_t>BATCH, words.shape[0] - start)
+                for i in range(n):
+                    valid[i] = contexts[start + i] if <uint64_t>contexts[start + i] < limit else 0
+                self.find_children(level, valid, &words[start], &out[start], n)
+                for i in range(n):
+                    if valid[i] != contexts[start + i]:
+                        out[start + i] = -1
+                start += n
+        return result
+
+    def match(self, const word_t[::1] ids):
+        """Return nodes[k, i]: the index of the (k + 1)-gram that ends at ids[i], or -1."""
+        result = np.full((self.order, ids.shape[0]), -1, np.int64)
+        cdef int64_t[:, ::1] nodes = result
+        cdef Window window
+        cdef Py_ssize_t start = 0
+        cdef int i, k, n
+        window.depth[0] = 0
+        with nogil:
+            while start < ids.shape[0]:
+                n = min(<Py_ssize_t>BATCH, ids.shape[0] - start)
+                self.match_window(&ids[start], n, &window)
+                for i in range(n):
+                    for k in range(window.depth[i + 1]):
+                        nodes[k, start + i] = window.node[k][i + 1]
+                slide(&window, n)
+                start += n
+        return result
+
+
+cdef class TrieView(TrieSearch):
     """The arrays of a trie, checked for size: (first_child, words, skip) for each order."""
 
     def __init__(self, levels):
@@ -46,8 +140,14 @@ cdef class TrieView:
             for depth in range(len(sizes)):
                 level.skip[depth + 1] = &skip[offset]
                 offset += sizes[depth]
-            contexts = level.size
+            contexts = self.sizes[k] = level.size
         self.order = len(self._arrays)
+
+    cdef Range children(self, int k, int64_t context) noexcept nogil:
+        return Range(child_start(&self.levels[k], context), child_start(&self.levels[k], context + 1))
+
+    cdef int64_t child(self, int k, int64_t context, word_t word) noexcept nogil:
+        return find_child(&self.levels[k], context, word)
 
     cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
                             int n) noexcept nogil:
@@ -89,72 +189,3 @@ cdef class TrieView:
         for i in range(active):
             item = items[i]
             out[item] = scan(level, words[item], max(first[item], blocks[i]), min(last[item], blocks[i] + 15))
-
-    cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil:
-        # An n-gram is looked up only if its prefix and its suffix were found.
-        cdef int64_t contexts[BATCH + 1]
-        cdef int64_t found[BATCH]
-        cdef word_t words[BATCH + 1]
-        cdef int columns[BATCH + 1]
-        cdef int i, k, column, waiting, active = 0
-        for i in range(n):
-            window.node[0][i + 1] = ids[i]
-            window.depth[i + 1] = ids[i] < self.levels[0].size
-            columns[active] = i + 1
-            active += window.depth[i + 1] & (ids[i] != BOS)
-        window.deepest = max(1, window.depth[0])
-        for k in range(1, self.order):
-            waiting, active = active, 0
-            for i in range(waiting):
-                column = columns[i]
-                columns[active], words[active] = column, ids[column - 1]
-                contexts[active] = window.node[k - 1][column - 1]
-                active += (window.depth[column] == k) & (window.depth[column - 1] >= k)
-            if not active:
-                break
-            window.deepest = max(window.deepest, k + 1)
-            self.find_children(k, contexts, words, found, active)
-            for i in range(active):
-                window.node[k][columns[i]] = found[i]
-                window.depth[columns[i]] += found[i] >= 0
-
-    def find(self, int level, const int64_t[::1] contexts, const word_t[::1] words):
-        """Return the child words[i] of each contexts[i] in order level + 1; -1 if either is absent."""
-        if not 0 <= level < self.order or contexts.shape[0] != words.shape[0]:
-            raise ValueError("no such level, or arrays of different lengths")
-        result = np.full(words.shape[0], -1, np.int64)
-        cdef int64_t[::1] out = result
-        cdef int64_t valid[BATCH]
-        cdef Py_ssize_t start = 0
-        cdef uint64_t limit = self.levels[level].contexts
-        cdef int i, n
-        with nogil:
-            while limit and start < words.shape[0]:
-                n = min(<Py_ssize_t>BATCH, words.shape[0] - start)
-                for i in range(n):
-                    valid[i] = contexts[start + i] if <uint64_t>contexts[start + i] < limit else 0
-                self.find_children(level, valid, &words[start], &out[start], n)
-                for i in range(n):
-                    if valid[i] != contexts[start + i]:
-                        out[start + i] = -1
-                start += n
-        return result
-
-    def match(self, const word_t[::1] ids):
-        """Return nodes[k, i]: the index of the (k + 1)-gram that ends at ids[i], or -1."""
-        result = np.full((self.order, ids.shape[0]), -1, np.int64)
-        cdef int64_t[:, ::1] nodes = result
-        cdef Window window
-        cdef Py_ssize_t start = 0
-        cdef int i, k, n
-        window.depth[0] = 0
-        with nogil:
-            while start < ids.shape[0]:
-                n = min(<Py_ssize_t>BATCH, ids.shape[0] - start)
-                self.match_window(&ids[start], n, &window)
-                for i in range(n):
-                    for k in range(window.depth[i + 1]):
-                        nodes[k, start + i] = window.node[k][i + 1]
-                slide(&window, n)
-                start += n
-        return result

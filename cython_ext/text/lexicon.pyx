@@ -7,6 +7,8 @@ from lmkit._core.types cimport AHEAD, NO_WORD, word_t
 
 import numpy as np
 
+overread = OVERREAD
+
 from lmkit.errors import DataError
 
 

@@ -1,5 +1,7 @@
 from lmkit._core.arrays import Array, Ids
 
+overread: int
+
 class Lexicon:
     growing: bool
     def __init__(

@@ -1,12 +1,14 @@
 from collections.abc import Sequence
 
 from lmkit._core.arrays import Array, Floats, Ids
-from lmkit._core.scorer import BackoffScorer
-from lmkit._core.trie import TrieView
+from lmkit._core.backoff import BackoffScorer
+from lmkit._core.trie import TrieSearch
+
+block_size: int
 
 def records_size(size: int, width: int) -> int: ...
 
-class PackedTrie(TrieView):
+class PackedTrie(TrieSearch):
     def __init__(
         self,
         log_probs: Floats,

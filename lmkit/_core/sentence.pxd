@@ -2,8 +2,8 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
 from cpython.exc cimport PyErr_Clear
 from libc.stdint cimport uint8_t
 
-from lmkit._core.scorer cimport BackoffScorer
-from lmkit._core.tokenizer cimport Tokenizer
+from lmkit._core.scorer cimport Scorer
+from lmkit._core.splitter cimport Splitter
 from lmkit._core.types cimport word_t
 
 
@@ -13,13 +13,15 @@ cdef class Scratch:
     cdef word_t* ids
     cdef float* scores
     cdef uint8_t* lengths
-    cdef size_t room    # for the bytes of a sentence
-    cdef Py_ssize_t n   # the number of ids
+    cdef size_t capacity  # the longest sentence that fits, in bytes
+    cdef Py_ssize_t n     # the number of ids
+    cdef size_t stray_marks
 
 cdef class SentenceScorer:
-    cdef Tokenizer tokenizer
-    cdef BackoffScorer backoff  # None for other kinds of model
-    cdef object score_ids
+    cdef Splitter splitter
+    cdef Scorer scorer
+    cdef object prepare
+    cdef bint rewrites
     cdef Scratch scratch
 
     cdef Scratch split(self, sentence, bint bos, bint eos, bint shared)

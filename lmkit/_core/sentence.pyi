@@ -1,20 +1,16 @@
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
-from lmkit._core.arrays import Floats, Ids, Lengths
-from lmkit._core.scorer import BackoffScorer
-from lmkit._core.tokenizer import Tokenizer
-from lmkit.text.sources import Sentence
+from lmkit._core.arrays import Doubles
+from lmkit._core.scorer import Scorer
 
 class SentenceScorer:
-    def __init__(
-        self,
-        tokenizer: Tokenizer,
-        backoff: BackoffScorer | None,
-        score_ids: Callable[[Ids], tuple[Floats, Lengths]],
-    ) -> None: ...
-    def _ids(self, sentence: Sentence, bos: bool, eos: bool) -> Ids: ...
-    def score(self, sentence: Sentence, bos: bool = True, eos: bool = True) -> float: ...
-    def perplexity(self, sentence: Sentence) -> float: ...
+    def __init__(self, vocabulary: Any, scorer: Scorer) -> None: ...
+    def _score_each(
+        self, sentences: Iterable[str | bytes | Iterable[str]], bos: bool, eos: bool
+    ) -> Doubles | None: ...
+    def score(self, sentence: str | bytes | Iterable[str], bos: bool = True, eos: bool = True) -> float: ...
+    def perplexity(self, sentence: str | bytes | Iterable[str]) -> float: ...
     def full_scores(
-        self, sentence: Sentence, bos: bool = True, eos: bool = True
+        self, sentence: str | bytes | Iterable[str], bos: bool = True, eos: bool = True
     ) -> Iterator[tuple[float, int, bool]]: ...

@@ -1,9 +1,7 @@
-from collections.abc import Callable
+from typing import Any
 
-from lmkit._core.arrays import Floats, Ids, Lengths
-from lmkit._core.scorer import BackoffScorer
+from lmkit._core.scorer import Scorer
 from lmkit._core.sentence import SentenceScorer
-from lmkit.text.vocabulary import Vocabulary
 
 class State:
     def __lt__(self, other: State) -> bool: ...
@@ -21,13 +19,7 @@ class FullScoreReturn:
     def oov(self) -> bool: ...
 
 class Stepper(SentenceScorer):
-    def __init__(
-        self,
-        vocabulary: Vocabulary,
-        order: int,
-        backoff: BackoffScorer | None,
-        score_ids: Callable[[Ids], tuple[Floats, Lengths]],
-    ) -> None: ...
+    def __init__(self, vocabulary: Any, scorer: Scorer) -> None: ...
     @property
     def order(self) -> int: ...
     def BeginSentenceWrite(self, state: State) -> None: ...

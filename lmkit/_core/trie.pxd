@@ -24,16 +24,32 @@ cdef struct Window:
     int64_t node[MAX_ORDER][BATCH + 1]   # node[k] is the index of the (k + 1)-gram, for k < depth
     int deepest                          # no depth is greater
 
-cdef class TrieView:
-    cdef Level levels[MAX_ORDER]
-    cdef readonly int order
-    cdef list _arrays
+cdef struct Range:
+    int64_t first
+    int64_t stop
 
-    # out[i] is the child words[i] of contexts[i] in levels[level], or -1. n <= BATCH.
-    cdef void find_children(self, int level, const int64_t* contexts, const word_t* words, int64_t* out,
+# Lookups in a trie of any layout. Level k holds the (k + 1)-grams, and a context is an index in level k - 1.
+cdef class TrieSearch:
+    cdef readonly int order
+    cdef int64_t sizes[MAX_ORDER]  # the number of n-grams in each level
+    cdef list _arrays              # keeps the memory alive
+
+    # A layout implements these three.
+    cdef Range children(self, int k, int64_t context) noexcept nogil
+    # The child `word` of a context, or -1.
+    cdef int64_t child(self, int k, int64_t context, word_t word) noexcept nogil
+    # The same for n <= BATCH pairs at once.
+    cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
                             int n) noexcept nogil
+
+    # Given n < order contexts, where contexts[k] is in level k, write the n-grams that end in a word of the
+    # vocabulary to `nodes`, shortest first. Return how many there are.
+    cdef int extend(self, const int64_t* contexts, int n, word_t word, int64_t* nodes) noexcept nogil
     # Fill columns 1 to n from ids, given column 0. Start a text with window.depth[0] = 0.
     cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil
+
+cdef class TrieView(TrieSearch):
+    cdef Level levels[MAX_ORDER]
 
 
 cdef inline void slide(Window* window, int n) noexcept nogil:

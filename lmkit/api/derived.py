@@ -4,23 +4,25 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import IO
-
-import numpy as np
+from typing import IO, Any
 
 from lmkit.api.files import load
 from lmkit.api.model import Model
-from lmkit.api.training import read_valid, split_valid
+from lmkit.api.training import read_valid, split_valid, valid_perplexity
 from lmkit.errors import DataError, UsageError
-from lmkit.models.backoff import BackoffModel
-from lmkit.models.evaluate import perplexity_of
+from lmkit.inference.fit_cache import fit_weight
+from lmkit.models.backoff import backoff_form, rich_backoff_form
+from lmkit.models.base import Predictor
+from lmkit.models.cache import CacheModel, cache_weight
+from lmkit.models.mixture.merge import mixed, united_vocabulary
+from lmkit.models.mixture.model import MixtureModel
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.limits import MAX_BITS, MIN_BITS
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path, name_of
 from lmkit.text.reader import Reader
 from lmkit.text.sources import Source, inputs_of
-from lmkit.transforms.merge import fit_weights, mixed, united_vocabulary
+from lmkit.transforms.mix import fit_weights
 from lmkit.transforms.prune import Pruning, pruned
 from lmkit.transforms.quantize import quantized
 
@@ -39,14 +41,6 @@ def _name(model: ModelSource) -> str:
 
 def _workspace(model: Model, threads: int | None) -> Workspace:
     return model._workspace() if threads is None else Workspace(threads)
-
-
-def _enlarged(model: Model, work: Workspace) -> BackoffModel:
-    """Return the back-off form. Most of a PLRE model's gain lies in n-grams that it has not seen."""
-    predictor = model._checked(work)
-    if predictor.kind == "lowrank":
-        return predictor.to_larger_backoff(2 * sum(predictor.trie.sizes), work)
-    return predictor.to_backoff(work)
 
 
 def prune(
@@ -84,10 +78,10 @@ def prune(
         )
     with _workspace(source, threads) as work:
         own = source._predictor
-        if own.kind == "lowrank" and size is not None and size < sum(own.trie.sizes):
-            whole, how = _enlarged(source, work), replace(how, weigh_evidence=False)
+        if own.takes_size and size is not None and size < sum(own.sizes):
+            whole, how = rich_backoff_form(source._checked(work), work), replace(how, weigh_evidence=False)
         else:
-            whole = source._checked(work).to_backoff(work)
+            whole = backoff_form(source._checked(work), work)
         return Model(pruned(whole, how, work), work)
 
 
@@ -110,25 +104,34 @@ def mix(
     *,
     weights: Iterable[float] | None = None,
     valid: Source | None = None,
+    exact: bool = False,
+    cache: bool | float = False,
     keep_empty: bool = False,
     encoding: str | None = None,
     threads: int | None = None,
 ) -> Model:
-    """Return a linear mixture as one back-off model, with all the words and n-grams of the models.
+    """Return a linear mixture, with all the words of the models.
 
-    A PLRE model brings as many unseen n-grams again, since back-off form would lose most of its gain.
+    By default it is one back-off model with all their n-grams, which is exact for those n-grams. A PLRE
+    model then brings as many unseen n-grams again, since back-off form would lose most of its gain.
 
     Args:
         models: Two or more models of any kind and order, or files that `lmkit.load` takes.
         weights: One for each model, summing to one. The default is equal weights.
         valid: Held-out text on which to fit the weights instead.
+        exact: Keep the models as they are, so that every probability is the weighted sum of theirs.
+        cache: With `exact`: store a cache of the document too, around one model or more. A number is its
+            weight. True gives the default weight, or that which suits `valid` best.
         keep_empty: Blank lines of that text count as sentences.
         encoding: The encoding of that text, if it is not UTF-8 and has no byte-order mark.
         threads: How many threads to use. The default is that of the first model.
     """
     is_list = isinstance(models, Iterable) and not isinstance(models, (str, bytes, os.PathLike))
     given = list(models) if is_list else []
-    if len(given) < 2:
+    caching = cache_weight(cache)
+    if caching and not exact:
+        raise UsageError("a back-off model cannot hold a cache; add --exact")
+    if len(given) < (1 if caching else 2):
         raise UsageError("give two or more models to mix")
     if weights is not None and valid is not None:
         raise UsageError("give either weights, or held-out text to fit them on")
@@ -136,30 +139,42 @@ def mix(
     reader = Reader(encoding, keep_empty)
     blocks = None if valid is None else read_valid(inputs_of(valid), reader)
     sources = [_opened(model, threads) for model in given]
-    chars = [source._predictor.vocabulary.settings.chars for source in sources]
-    if len(set(chars)) > 1:
-        raise DataError(
-            f"{_name(given[chars.index(True)])} is a model of characters, and "
-            f"{_name(given[chars.index(False)])} one of words; mix models of one sort"
-        )
+    tokenizers = [source._predictor.vocabulary.tokenizer for source in sources]
+    for model, tokenizer in zip(given, tokenizers, strict=True):
+        if not tokenizer.splits_like(tokenizers[0]):
+            raise DataError(
+                f"{_name(given[0])} is a model of {tokenizers[0].units}, and {_name(model)} one of "
+                f"{tokenizer.units}; mix models that split text in the same way"
+            )
     with _workspace(sources[0], threads) as work:
         used = [i for i, share in enumerate(shares) if share]
-        parts = [_enlarged(sources[i], work) for i in used]
+        parts = [sources[i]._checked(work) for i in used]
+        backoffs = [] if exact else [rich_backoff_form(part, work) for part in parts]
         vocabulary = united_vocabulary([part.vocabulary for part in parts])
-        text = None if blocks is None else split_valid(blocks, vocabulary, reader, work).ids
+        text = None if blocks is None else split_valid(blocks, vocabulary, reader, work)
         if text is not None:
-            shares = fit_weights(parts, vocabulary, text, work).tolist()
-        training = {
+            shares = fit_weights(backoffs or parts, text, work).tolist()
+        training: dict[str, Any] = {
             "method": "mix",
             "components": [str(source._predictor.training.get("method")) for source in sources],
             "weights": [round(share, 6) for share in shares],
         }
-        model = mixed(parts, [shares[i] for i in used], vocabulary, training, work)
+        shares = [shares[i] for i in used]
+        result: Predictor
+        if not exact:
+            result = mixed(backoffs, shares, vocabulary, training, work)
+        elif caching and len(given) == 1:
+            result = parts[0]
+        else:
+            result = MixtureModel(vocabulary, parts, shares, dict(training))
+        if caching:
+            if text is not None and cache is True:
+                scores = result.session().score(text.ids, text.documents)
+                caching = fit_weight([(text.ids, text.documents, *scores)]) or 0.0
+            result = CacheModel(result, caching, {**training, "cache_weight": caching})
         if text is not None:
-            scores, lengths = model.score(text)
-            perplexity = perplexity_of(float(scores.sum(dtype=np.float64)), int(np.count_nonzero(lengths)))
-            model.training["valid_perplexity"] = round(perplexity, 4)
-        return Model(model, work)
+            result.training["valid_perplexity"] = valid_perplexity(result, text, work)
+        return Model(result, work)
 
 
 def quantize(model: ModelSource, bits: int = 8, *, threads: int | None = None) -> Model:
@@ -173,4 +188,4 @@ def quantize(model: ModelSource, bits: int = 8, *, threads: int | None = None) -
     check_integer("bits", bits, MIN_BITS, MAX_BITS)
     source = _opened(model, threads)
     with _workspace(source, threads) as work:
-        return Model(quantized(source._checked(work).to_backoff(work), int(bits), work), work)
+        return Model(quantized(backoff_form(source._checked(work), work), int(bits), work), work)

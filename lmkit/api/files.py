@@ -16,7 +16,7 @@ from lmkit.storage.container import Container
 from lmkit.storage.kinds import Kind
 from lmkit.storage.streams import Path, Stream, open_stream
 from lmkit.text.decoding import check_encoding, kind_of
-from lmkit.text.vocabulary import TextSettings
+from lmkit.text.tokenizer import tokenizer_of
 
 _NOT_A_MODEL = {
     Kind.TEXT: "the model goes first, as in `lmkit eval MODEL TEXT`; `lmkit train-mkn` makes one",
@@ -64,7 +64,7 @@ def load(
     """
     check_encoding(encoding)
     if unk is not None:
-        TextSettings(bool(chars), unk)
+        tokenizer_of(bool(chars), unk)
     with Workspace(threads) as work, open_stream(path) as stream:
         found = _open(stream, work, chars, unk, encoding)
         mapped = stream.descriptor is not None and path != "-"

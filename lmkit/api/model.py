@@ -1,6 +1,5 @@
 """The model that users hold."""
 
-import codecs
 import copy
 import io
 import os
@@ -11,47 +10,47 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lmkit._core.arrays import Floats, Ids, Lengths
+from lmkit._core.arrays import Nodes
+from lmkit._core.scorer import Scorer
 from lmkit._core.sentence import SentenceScorer
-from lmkit.api.characters import are_tokens, as_text
 from lmkit.api.describe import describe_header
 from lmkit.errors import DataError, UsageError
 from lmkit.formats.arpa_writer import write_arpa
 from lmkit.inference.bootstrap import Bootstrap, comparison_of
 from lmkit.inference.evaluate import evaluation_of, sum_lines
 from lmkit.inference.fit_cache import fit_weight
-from lmkit.inference.generate import continuation, likeliest
+from lmkit.inference.generate import continuation
 from lmkit.inference.score_output import ScoreFormat, write_scores
-from lmkit.inference.scoring import score_again, score_text
-from lmkit.models.backoff import BackoffModel, compiled_scorer
-from lmkit.models.base import Predictor, RunningScorer
-from lmkit.models.cache import Cached, cache_weight
+from lmkit.inference.scoring import model_inputs, score_again, score_text
+from lmkit.models.backoff import backoff_form
+from lmkit.models.base import Predictor
+from lmkit.models.cache import cache_weight, with_cache
 from lmkit.models.evaluate import Comparison, Evaluation
-from lmkit.models.files import check_model, write_model
-from lmkit.ngrams.stored import check_suffixes
+from lmkit.models.files import check_model, read_model, verify_model, write_model
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_RESAMPLES, DEFAULT_SEED
-from lmkit.runtime.messages import log, shown
+from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.storage.output import Target, is_arpa_name, open_output
+from lmkit.storage.streams import open_stream
 from lmkit.text.reader import Reader, no_text
-from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, inputs_of, is_list
-from lmkit.text.vocabulary import BOS, EOS, MARKS, NO_WORD
+from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, is_list
+from lmkit.text.vocabulary import MARKS, NO_WORD
 
-_NO_BREAKS = np.zeros(0, np.int64)
-_SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this
+_FEW_SENTENCES = 64  # Up to this many are scored on the calling thread.
 
 
 class Model:
     """A language model, from `lmkit.train` or `lmkit.load`. It can be pickled, and shared by threads.
 
     A sentence is a string, bytes, or a list of words. To a character model, a list in which every item is
-    one token (a character, <space> or a mark) is those tokens. A text is a path, paths, a file object, or an
-    iterable of sentences; in it, a blank line or a new file starts a document. Several methods take:
+    one token (a character, <space>, <s>, </s> or <unk>) is those tokens. A text is a path, paths, a file
+    object, or an iterable of sentences; in it, a blank line or a new file starts a document. Several methods
+    take:
 
     - `bos`, `eos`: whether a sentence starts from <s>, and whether its </s> is scored.
-    - `static`: keep a topic model from following the document.
+    - `static`: score each sentence by itself, though the model could follow the document.
     - `cache`: mix in a cache of the document so far. True gives the default weight; a number from 0 to 1,
       such as `fit_cache` returns, is the weight. The int 1 could mean either, and is refused.
     - `encoding`: that of the files, if it is not UTF-8 and they have no byte-order mark.
@@ -80,76 +79,51 @@ class Model:
             self._is_checked = True
         return self._predictor
 
-    def _session(self, static: bool, cache: bool | float = False) -> RunningScorer | None:
-        session, weight = None if static else self._predictor.session(), cache_weight(cache)
-        return Cached(self._predictor, session, weight) if weight else session
-
-    def _for_distributions(self) -> Predictor:
-        """Some kinds' distributions are safe whatever a file holds. The others are checked first."""
+    def _scorer(self, static: bool, cache: bool | float = False) -> Scorer:
+        """Return a scorer for one running text."""
         model = self._predictor
-        if self._is_checked or model.safe_distribution or compiled_scorer(model) is not None:
-            return model
-        with self._workspace() as work:
-            return self._checked(work)
+        return with_cache(model.scorer if static else model.session(), cache_weight(cache))
 
-    def _inputs(self, source: Source | Sentences) -> list[Input]:
-        inputs, vocabulary = inputs_of(source), self._predictor.vocabulary
-        if not vocabulary.settings.chars:
-            return inputs
-        spell = partial(as_text, vocabulary=vocabulary)
-        return [Sentences(map(spell, one.items)) if isinstance(one, Sentences) else one for one in inputs]
+    def _inputs(self, source: Source) -> list[Input]:
+        return model_inputs(source, self._predictor.vocabulary)
 
-    def _read_into(
-        self, session: RunningScorer, inputs: list[Input], encoding: str | None, work: Workspace
-    ) -> int:
-        """Let a session see a text, and return the number of its tokens."""
-        parts = score_text(
-            self._predictor, session, inputs, Reader(encoding), lambda s: len(s.log_probs), work
-        )
-        return sum(parts)
+    def _read_into(self, scorer: Scorer, inputs: list[Input], encoding: str | None, work: Workspace) -> int:
+        """Let a scorer see a text, and return the number of its tokens."""
+        vocabulary, reader = self._predictor.vocabulary, Reader(encoding)
+        return sum(score_text(vocabulary, scorer, inputs, reader, lambda s: len(s.log_probs), work))
 
     @cached_property
     def _sentences(self) -> SentenceScorer:
-        model = self._predictor
+        return SentenceScorer(self._predictor.vocabulary, self._predictor.session())
 
-        def in_new_document(ids: Ids) -> tuple[Floats, Lengths]:
-            session = model.session()
-            return model.score(ids) if session is None else session.score(ids, _NO_BREAKS)
+    @cached_property
+    def _follows_document(self) -> bool:
+        return self._predictor.session().follows_document
 
-        return SentenceScorer(model.vocabulary.tokenizer, compiled_scorer(model), in_new_document)
-
-    def _context_ids(self, context: Sentence, bos: bool) -> Ids:
-        vocabulary = self._predictor.vocabulary
-        if is_list(context):
-            items = [encode_sentence(item) for item in context]  # type: ignore[arg-type]
-            if not vocabulary.settings.chars or are_tokens(items, vocabulary):
-                return np.array([BOS] * bool(bos) + [vocabulary.index(item) for item in items], np.uint32)
-            context = b" ".join(items)
-        line = encode_sentence(context)
-        ids = self._sentences._ids(line, bos, False)
-        ids = ids[(ids != NO_WORD) & (ids != EOS)]
-        if vocabulary.settings.chars and line[-1:].isspace() and (ids != BOS).any():
-            return np.append(ids, np.uint32(vocabulary.index(" ")))
-        return ids
-
-    def _session_after(
-        self, history: Source | None, context: Ids, encoding: str | None, static: bool, cache: bool | float
-    ) -> RunningScorer | None:
-        session = self._session(static, cache)
-        if session is None:
-            if history is not None and not static:
-                log.warning("this model makes no use of the history without the cache")
-            return None
-        if history is not None:
-            with self._workspace() as work:
-                self._read_into(session, self._inputs(history), encoding, work)
-        session.score(np.append(np.uint32(NO_WORD), context), _NO_BREAKS)
-        return session
+    def _after(
+        self,
+        context: Sentence,
+        bos: bool,
+        history: Source | None,
+        encoding: str | None,
+        static: bool,
+        cache: bool | float,
+    ) -> tuple[Scorer, Nodes]:
+        """Return a scorer that has seen the history and the context, and its state there."""
+        scorer, ids = self._scorer(static, cache), self._predictor.vocabulary.context_ids(context, bos)
+        if scorer.follows_document:
+            if history is not None:
+                with self._workspace() as work:
+                    self._read_into(scorer, self._inputs(history), encoding, work)
+            scorer.score(ids)
+        elif history is not None and not static:
+            log.warning("this model makes no use of the history without the cache")
+        return scorer, scorer.state_after(ids)
 
     @property
     def order(self) -> int:
         """The length of the longest n-grams."""
-        return self._predictor.trie.order
+        return self._predictor.order
 
     @cached_property
     def vocabulary(self) -> tuple[str, ...]:
@@ -166,19 +140,17 @@ class Model:
 
     def score(self, sentence: Sentence, bos: bool = True, eos: bool = True) -> float:
         """Return a sentence's log10 probability. A topic model takes it as the start of a document."""
-        if not isinstance(sentence, str):
-            sentence = as_text(sentence, self._predictor.vocabulary)
         return self._sentences.score(sentence, bos, eos)
 
     def full_scores(
         self, sentence: Sentence, bos: bool = True, eos: bool = True
     ) -> list[tuple[float, int, bool]]:
         """Return (log10 probability, length of the n-gram that matched, unknown) for each token."""
-        return list(self._sentences.full_scores(as_text(sentence, self._predictor.vocabulary), bos, eos))
+        return list(self._sentences.full_scores(sentence, bos, eos))
 
     def perplexity(self, sentence: Sentence) -> float:
         """Return a sentence's perplexity, with its </s> counted as a token."""
-        return self._sentences.perplexity(as_text(sentence, self._predictor.vocabulary))
+        return self._sentences.perplexity(sentence)
 
     def score_batch(
         self,
@@ -193,15 +165,20 @@ class Model:
 
         A topic model and the cache take the sentences as running text, in which an empty one is a break.
         """
-        if not is_list(sentences):
+        if isinstance(sentences, (list, tuple)) and len(sentences) <= _FEW_SENTENCES:
+            if cache is False and not self._follows_document:
+                scores = self._sentences._score_each(sentences, bos, eos)
+                if scores is not None:
+                    return scores
+        elif not is_list(sentences):
             raise UsageError(
                 f"score_batch takes a list of sentences, not {type(sentences).__name__}; score takes one"
             )
         reader = Reader(keep_empty=True, bos=bos, eos=eos)
         with self._workspace() as work:
             parts = score_text(
-                self._predictor,
-                self._session(static, cache),
+                self._predictor.vocabulary,
+                self._scorer(static, cache),
                 self._inputs(Sentences(sentences)),
                 reader,
                 lambda scored: scored.line_totals()[0],
@@ -225,9 +202,8 @@ class Model:
             context: The sentence so far: a list, or a string to split.
             history: The text before that sentence, for a topic model or the cache.
         """
-        model, ids = self._for_distributions(), self._context_ids(context, bos)
-        session = self._session_after(history, ids, encoding, static, cache)
-        return (model if session is None else session).distribution(ids)
+        scorer, state = self._after(context, bos, history, encoding, static, cache)
+        return scorer.distribution(state)
 
     def predict(
         self,
@@ -245,11 +221,9 @@ class Model:
         </s> and the unknown word are among them. The other arguments are those of `distribution`.
         """
         check_integer("top", top, 0)
-        model, ids = self._for_distributions(), self._context_ids(context, bos)
-        words, probs = likeliest(
-            model, self._session_after(history, ids, encoding, static, cache), ids, int(top)
-        )
-        return list(zip(map(model.vocabulary.word, words.tolist()), probs.tolist(), strict=True))
+        scorer, state = self._after(context, bos, history, encoding, static, cache)
+        words, probs = scorer.top(state, min(int(top), scorer.n_words))
+        return list(zip(map(self._predictor.vocabulary.word, words.tolist()), probs.tolist(), strict=True))
 
     def sample(
         self,
@@ -280,19 +254,14 @@ class Model:
         check_integer("seed", seed, 0, 2**64 - 1)
         from random import Random
 
-        model, uniform = self._for_distributions(), Random(int(seed)).random
-        prefix = as_text(prefix, model.vocabulary)
-        start = encode_sentence(prefix).replace(codecs.BOM_UTF8, b"").replace(b"\0", b" ")
-        context = self._context_ids(start, True)
-        typed = [word for word in start.split() if word not in MARKS[BOS:]]
-        chars = model.vocabulary.settings.chars
-        text = b" ".join([*typed, b""] if chars and start[-1:].isspace() else typed).decode(
-            "utf-8", "surrogateescape"
-        )
+        scorer, vocabulary = self._predictor.scorer, self._predictor.vocabulary
+        uniform = Random(int(seed)).random
+        start = encode_sentence(vocabulary.tokenizer.as_text(prefix, vocabulary.lexicon)).replace(b"\0", b" ")
+        context = vocabulary.context_ids(start, True)
+        state = scorer.state_after(context)
         for _ in range(count):
-            drawn = continuation(model, context, max_words + 1 - len(context), float(temperature), uniform)
-            words = [text] * bool(text) + [model.vocabulary.word(word) for word in drawn]
-            yield "".join(" " if word == "<space>" else word for word in words) if chars else " ".join(words)
+            drawn = continuation(scorer, state, max_words + 1 - len(context), float(temperature), uniform)
+            yield vocabulary.tokenizer.join(start, map(vocabulary.word, drawn))
 
     def evaluate(
         self,
@@ -316,9 +285,9 @@ class Model:
             seed: The seed of those draws.
         """
         inputs, reader = self._inputs(source), Reader(encoding, keep_empty)
-        bootstrap, session = Bootstrap(resamples, by_document, seed), self._session(static, cache)
+        bootstrap, session = Bootstrap(resamples, by_document, seed), self._scorer(static, cache)
         with self._workspace() as work:
-            read = partial(score_text, self._predictor, session, inputs, reader, work=work)
+            read = partial(score_text, self._predictor.vocabulary, session, inputs, reader, work=work)
             if interval:
                 found = bootstrap.run(read(lambda s: (s.batch, [s.line_totals()])))[0]
             else:
@@ -348,11 +317,11 @@ class Model:
         if not isinstance(other, Model):
             raise UsageError(f"compare takes a Model from lmkit.load and then a text, not {other!r:.60}")
         inputs, reader = self._inputs(source), Reader(encoding, keep_empty)
-        bootstrap, session = Bootstrap(resamples, by_document, seed), self._session(static, cache)
-        others = other._session(static, cache if other_cache is None else other_cache)
+        bootstrap, session = Bootstrap(resamples, by_document, seed), self._scorer(static, cache)
+        others = other._scorer(static, cache if other_cache is None else other_cache)
         ours, theirs = self._predictor.vocabulary, other._predictor.vocabulary
         shared = np.count_nonzero(ours.lexicon.translate(theirs.lexicon, NO_WORD) != NO_WORD)
-        if not shared == len(ours) == len(theirs) or ours.settings.chars != theirs.settings.chars:
+        if not shared == len(ours) == len(theirs) or not ours.tokenizer.splits_like(theirs.tokenizer):
             log.warning(
                 "the vocabularies differ (%s and %s words, %s shared), so the perplexities do not compare; "
                 "train both models with the same --vocab",
@@ -360,10 +329,15 @@ class Model:
             )
         with self._workspace() as work:
             text = score_text(
-                self._predictor, session, inputs, reader, lambda s: (s.batch, s.line_totals()), work
+                self._predictor.vocabulary,
+                session,
+                inputs,
+                reader,
+                lambda s: (s.batch, s.line_totals()),
+                work,
             )
             found, perplexities = bootstrap.run(
-                (batch, [totals, score_again(batch, other._predictor, others, reader).line_totals()])
+                (batch, [totals, score_again(batch, theirs, others, reader).line_totals()])
                 for batch, totals in text
             )
         if not found:
@@ -376,8 +350,10 @@ class Model:
         """Return the cache weight that gives held-out text its lowest perplexity, to pass as `cache`."""
         inputs, reader = self._inputs(valid), Reader(encoding, keep_empty)
         with self._workspace() as work:
-            text = score_text(self._predictor, self._session(static), inputs, reader, lambda s: s, work)
-            weight = fit_weight(text)
+            text = score_text(
+                self._predictor.vocabulary, self._scorer(static), inputs, reader, lambda s: s, work
+            )
+            weight = fit_weight((s.batch.ids, s.breaks, s.log_probs, s.lengths) for s in text)
         if weight is None:
             raise no_text(inputs)
         return weight
@@ -411,7 +387,9 @@ class Model:
         form = ScoreFormat(json, with_text, words, field, into)
         inputs, reader = self._inputs(source), Reader(encoding, True, bos, eos, eager=True)
         with open_output(path, [self._path, *inputs]) as output, self._workspace() as work:
-            write_scores(self._predictor, self._session(static, cache), inputs, reader, form, output, work)
+            write_scores(
+                self._predictor.vocabulary, self._scorer(static, cache), inputs, reader, form, output, work
+            )
 
     def save(self, path: Target) -> None:
         """Write the binary model, or ARPA if the name ends in .arpa, .arpa.gz or the like."""
@@ -445,42 +423,16 @@ class Model:
         with open_output(path, inputs) as output, self._workspace() as work:
             model = self._checked(work)
             if inputs:
-                backoff = self._adapted(inputs, encoding, work)
-            else:
-                backoff = model.to_backoff(work) if size is None else model.to_larger_backoff(int(size), work)
-            write_arpa(backoff, output, work)
-
-    def _adapted(self, inputs: list[Input], encoding: str | None, work: Workspace) -> BackoffModel:
-        session = self._predictor.session()
-        if session is None:
-            raise UsageError(
-                "this model does not adapt to text; train one with `lmkit train-hpyd`, "
-                "or use `lmkit mix` with a model of that text"
-            )
-        if not self._read_into(session, inputs, encoding, work):
-            raise no_text(inputs)
-        return session.to_backoff(work)
+                session = model.session()
+                if session.follows_document and not self._read_into(session, inputs, encoding, work):
+                    raise no_text(inputs)
+                model = model.adapted(session, work)
+            write_arpa(backoff_form(model, work, None if size is None else int(size)), output, work)
 
     def verify(self) -> None:
         """Check the file's checksums, and that distributions sum to one. Raise DataError if not."""
         with self._workspace() as work:
-            model = self._checked(work)
-            if self._container is not None:
-                check_suffixes(self._container, model.trie, work)
-            total, context = model.worst_sum(work)
-        if not abs(total - 1) <= _SUM_TOLERANCE + self._predictor.rounding:
-            words = encode_sentence(map(self._predictor.vocabulary.word, context.tolist()))
-            name = "the model" if self._container is None else self._container.name
-            place = f"after {shown(words)}" if words else "of the unigrams"
-            remedy = "train the model again"
-            if self._predictor.training.get("method") == "arpa":
-                remedy = (
-                    "ARPA from a quantised model keeps its rounding, as some toolkits' files do; "
-                    "`lmkit prune --threshold 0` renormalises it and drops nothing"
-                )
-            raise DataError(
-                f"{name}: the distribution {place} does not sum to one, but to {total:.6g}; {remedy}"
-            )
+            verify_model(self._checked(work), self._container, work)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A mapped model travels as its path, so that workers share the file."""
@@ -493,13 +445,17 @@ class Model:
 
     def __repr__(self) -> str:
         method = self._predictor.training.get("method")
-        return f"<lmkit.Model {method}, order {self.order}, {sum(self._predictor.trie.sizes):,} n-grams>"
+        return f"<lmkit.Model {method}, order {self.order}, {sum(self._predictor.sizes):,} n-grams>"
 
 
 def _reopen(source: str | bytes, header_crc: int | None, threads: int) -> Model:
-    from lmkit.api.files import load
-
-    model = load(io.BytesIO(source) if isinstance(source, bytes) else source, threads=threads)
-    if header_crc is not None and (model._container is None or model._container.header_crc != header_crc):
+    """Unpickle a model. Users' pickles name this function."""
+    with (
+        Workspace(threads) as work,
+        open_stream(io.BytesIO(source) if isinstance(source, bytes) else source) as stream,
+    ):
+        container = Container.read(stream)
+    model = Model(read_model(container), work, container, source if isinstance(source, str) else None)
+    if header_crc is not None and container.header_crc != header_crc:
         raise DataError(f"{source!s}: the file was replaced after the model was pickled; load it again")
     return model

@@ -15,7 +15,8 @@ from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path
 from lmkit.text.reader import Reader
-from lmkit.text.vocabulary import TextSettings, VocabularyLimits
+from lmkit.text.tokenizer import tokenizer_of
+from lmkit.text.vocabulary import VocabularyLimits
 from lmkit.text.wordlist import read_word_list
 
 
@@ -53,7 +54,7 @@ class CountingOptions:
             yield work
 
     def counting(self, order: int | None) -> Counting:
-        settings, reader = TextSettings(bool(self.chars), self.unk), Reader(self.encoding, self.keep_empty)
-        listed = None if self.vocab is None else read_word_list(self.vocab, settings, self.encoding)
+        tokenizer, reader = tokenizer_of(bool(self.chars), self.unk), Reader(self.encoding, self.keep_empty)
+        listed = None if self.vocab is None else read_word_list(self.vocab, tokenizer, self.encoding)
         limits = VocabularyLimits(listed, self.min_count, self.max_vocab)
-        return Counting(order, settings, limits, reader, read_text_counts if self.counts else None)
+        return Counting(order, tokenizer, limits, reader, read_text_counts if self.counts else None)

@@ -15,7 +15,6 @@ from lmkit.counting.counts import NgramCounts
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.methods import estimator_for
-from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.evaluate import perplexity_of
 from lmkit.runtime.arguments import check_integer
@@ -31,19 +30,18 @@ from lmkit.text.sources import Input, Sentences, Source, inputs_of
 from lmkit.text.tokens import Corpus, document_breaks, document_starts
 from lmkit.text.unknown import UnknownWords
 from lmkit.text.vocabulary import UNK, Vocabulary
-from lmkit.transforms.excerpt import excerpt
 
 
 def read_valid(inputs: list[Input], reader: Reader) -> list[Block]:
     """Read held-out text before the training text, so that a fault in it shows at once."""
-    blocks = list(reader.blocks(inputs, chars=True))
+    blocks = list(reader.blocks(inputs, long_words=True))
     if all(block.data.isspace() for block in blocks):
         raise no_text(inputs)
     return blocks
 
 
 def split_valid(blocks: list[Block], vocabulary: Vocabulary, reader: Reader, work: Workspace) -> Corpus:
-    batches = list(reader.map(blocks, lambda: vocabulary.tokenizer, lambda batch: batch, work))
+    batches = list(reader.map(blocks, lambda: vocabulary.splitter, lambda batch: batch, work))
     ids = np.concatenate([batch.ids for batch in batches])
     if not len(ids):
         raise no_text([blocks[0].name])
@@ -56,15 +54,14 @@ def split_valid(blocks: list[Block], vocabulary: Vocabulary, reader: Reader, wor
     return Corpus(vocabulary, ids, document_starts(breaks, len(ids)))
 
 
-def _perplexity(model: Predictor, valid: Corpus, work: Workspace) -> float:
+def valid_perplexity(model: Predictor, valid: Corpus, work: Workspace) -> float:
     if len(model.vocabulary) < len(valid.vocabulary):  # Pruning took the rarest words.
         valid = replace(
             valid, ids=np.where(valid.ids < len(model.vocabulary), valid.ids, UNK).astype(np.uint32)
         )
-    if work.spilling and isinstance(model, BackoffModel):
-        model = excerpt(model, valid.ids, work)
-    session = model.session()
-    scores, lengths = model.score(valid.ids) if session is None else session.score(valid.ids, valid.documents)
+    if work.spilling:
+        model = model.excerpt(valid.ids, work)
+    scores, lengths = model.session().score(valid.ids, valid.documents)
     return round(perplexity_of(float(scores.sum(dtype=np.float64)), int(np.count_nonzero(lengths))), 4)
 
 
@@ -102,10 +99,11 @@ class Training:
             held_out = None if valid is None else split_valid(valid, counts.vocabulary, reader, own)
             model = self.estimator.estimate(Job(counts, corpus, held_out, self.seed, own))
             model.training.update(method=self.method, **counts.totals)
-            for level in (*model.trie.levels[1:], *counts.trie.levels[1:]):
+            model.release_indexes()
+            for level in counts.trie.levels[1:]:
                 level.suffix = None  # Scoring does not need this third of the trie.
             if held_out is not None:
-                model.training["valid_perplexity"] = _perplexity(model, held_out, own)
+                model.training["valid_perplexity"] = valid_perplexity(model, held_out, own)
         return Model(model, own)
 
 
@@ -127,7 +125,7 @@ def _files(inputs: list[Input]) -> set[str]:
 
 
 def _is_surely_text(item: Input) -> bool:
-    """Whether an input cannot bring an order of its own. What can be read only once might."""
+    """Whether an input cannot bring an order of its own. A stream cannot be looked into, so it may."""
     if isinstance(item, (str, os.PathLike)) and item != "-" and os.path.isfile(item):
         if os.path.abspath(item).startswith("/dev/"):  # On macOS, /dev/stdin shares its position.
             return False

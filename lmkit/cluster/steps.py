@@ -37,7 +37,7 @@ def make_plan(surveys: list[Survey], how: Counting, names: list[str], work: Work
     total = add_surveys(surveys, work)
     if not total.has_text and not total.files:
         raise no_text(names)
-    return total.plan(how.order, how.settings, how.limits)
+    return total.plan(how.order, how.tokenizer, how.limits)
 
 
 def _word_ranges(plan: Plan, n: int) -> list[tuple[int, int]]:
@@ -123,7 +123,7 @@ def load(url: str, work: Workspace) -> "lmkit.Model":
 
 
 def adapts(model: "lmkit.Model", _: Workspace) -> bool:
-    return model._predictor.session() is not None
+    return model._predictor.session().follows_document
 
 
 def fit_cache(model: "lmkit.Model", valid: str, options: dict[str, Any], _: Workspace) -> float:

@@ -19,10 +19,11 @@ from lmkit.storage.streams import Stream
 from lmkit.text.decoding import kind_of
 from lmkit.text.reader import Reader, no_text
 from lmkit.text.sources import Input, Sentences
+from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.tokens import Corpus, TokenStore
-from lmkit.text.vocabulary import UNK, TextSettings, VocabularyLimits, growing_lexicon
+from lmkit.text.vocabulary import UNK, VocabularyLimits, growing_lexicon
 
-CountsParser = Callable[[Stream, TextSettings, str | None, Workspace], NgramCounts]
+CountsParser = Callable[[Stream, Tokenizer, str | None, Workspace], NgramCounts]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Counting:
     """What to count, and how the inputs are read."""
 
     order: int | None  # None: that of the counts files, or DEFAULT_ORDER
-    settings: TextSettings
+    tokenizer: Tokenizer
     limits: VocabularyLimits
     reader: Reader
     text_counts: CountsParser | None = None  # set if inputs that are not binary hold `words<TAB>count` lines
@@ -49,7 +50,7 @@ class Collector:
     def __init__(self, how: Counting, work: Workspace, needs_text: bool = False) -> None:
         self._how, self._work, self._needs_text = how, work, needs_text
         self._files: list[Callable[[], NgramCounts]] = []  # An open file costs memory for each word.
-        self.text = TokenStore(how.settings, work)
+        self.text = TokenStore(how.tokenizer, work)
 
     def _take_counts(self, survey: Survey, stream: Stream) -> bool:
         how, work = self._how, self._work
@@ -61,13 +62,15 @@ class Collector:
         elif how.text_counts is None:
             return False
         else:
-            counts = how.text_counts(stream, how.settings, how.reader.encoding, work).extended(how.order or 1)
+            counts = how.text_counts(stream, how.tokenizer, how.reader.encoding, work).extended(
+                how.order or 1
+            )
             self._files.append(lambda: counts)
         if self._needs_text:
             raise DataError(
                 f"{stream.name}: counts have lost the documents that this method needs; give the text"
             )
-        survey.files.append(CountsFile(stream.name, counts.trie.order, counts.vocabulary.settings))
+        survey.files.append(CountsFile(stream.name, counts.trie.order, counts.vocabulary.tokenizer))
         survey.files[-1].require_order(how.order or 1)
         check_total(stream.name, survey.frequencies, counts.columns[0])
         survey.add_words(counts.vocabulary.lexicon, counts.columns[0])
@@ -78,7 +81,7 @@ class Collector:
         if how.text_counts and any(isinstance(item, Sentences) for item in inputs):
             raise UsageError("text counts are read from files; give a path or a file object")
         divert = partial(self._take_counts, survey)
-        blocks = how.reader.blocks(inputs, how.settings.chars, cut_lines=True, divert=divert)
+        blocks = how.reader.blocks(inputs, how.tokenizer.long_words, cut_lines=True, divert=divert)
         self.text.read(blocks, how.reader, documents=self._needs_text)
         for words, frequencies in self.text.words():
             survey.add_words(words, frequencies)
@@ -111,7 +114,7 @@ def collect(
     survey = collector.read(inputs)
     if not survey.has_text and not survey.files:
         raise no_text(inputs)
-    plan = survey.plan(how.order, how.settings, how.limits)
+    plan = survey.plan(how.order, how.tokenizer, how.limits)
     del survey
     counts = plan.counts(collector.count(plan))
     return counts, collector.text.corpus(plan.vocabulary) if needs_text else None

@@ -15,7 +15,7 @@ KIND = "counts"
 
 
 def counts_header(counts: NgramCounts) -> dict[str, Any]:
-    return {**stored.ngram_header(KIND, counts.vocabulary, counts.trie), "training": counts.totals}
+    return {**stored.ngram_header(KIND, counts.vocabulary, counts.trie.sizes), "training": counts.totals}
 
 
 def write_counts(counts: NgramCounts, output: Output, work: Workspace) -> None:

@@ -13,14 +13,15 @@ from lmkit.ngrams.columns import sum_at
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.runtime.defaults import DEFAULT_ORDER
 from lmkit.runtime.messages import log
-from lmkit.text.vocabulary import MARKS, UNK, TextSettings, Vocabulary, VocabularyLimits, choose_words
+from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.vocabulary import MARKS, UNK, Vocabulary, VocabularyLimits, choose_words
 
 
 @dataclass(frozen=True)
 class CountsFile:
     name: str
     order: int
-    settings: TextSettings
+    tokenizer: Tokenizer
 
     def require_order(self, order: int) -> None:
         if self.order < order:
@@ -29,10 +30,10 @@ class CountsFile:
                 f"count again with -n {order}, or give -n {self.order}"
             )
 
-    def require_settings(self, settings: TextSettings) -> None:
-        if self.settings != settings:
+    def require_settings(self, tokenizer: Tokenizer) -> None:
+        if self.tokenizer != tokenizer:
             flags = (
-                f"{'with' if self.settings.chars else 'without'} --chars and with --unk {self.settings.unk}"
+                f"{'with' if self.tokenizer.chars else 'without'} --chars and with --unk {self.tokenizer.unk}"
             )
             raise DataError(f"{self.name}: these counts were made {flags}; use the same for every input")
 
@@ -78,18 +79,18 @@ class Survey:
         self.files += other.files
         self.has_text |= other.has_text
 
-    def plan(self, order: int | None, settings: TextSettings, limits: VocabularyLimits) -> Plan:
-        """Counts files remember their settings, so these need not be given again unless there is text too."""
+    def plan(self, order: int | None, tokenizer: Tokenizer, limits: VocabularyLimits) -> Plan:
+        """Counts files remember their tokenizer, so it need be given again only if there is text too."""
         if order is None:
             order = max((file.order for file in self.files), default=DEFAULT_ORDER)
-        if self.files and not self.has_text and settings == TextSettings():
-            settings = self.files[0].settings
+        if self.files and not self.has_text and tokenizer == Tokenizer():
+            tokenizer = self.files[0].tokenizer
         for file in self.files:
             file.require_order(order)
-            file.require_settings(settings)
+            file.require_settings(tokenizer)
         lexicon, new_ids = choose_words(self.words, self.frequencies, limits)
         dtype = unsigned_for(int(self.frequencies.sum()))
         unigrams = sum_at(new_ids[: len(self.frequencies)], self.frequencies, len(lexicon), dtype)
         words = int(self.frequencies[len(MARKS) :].sum())
         _warn_of_losses(words, int(unigrams[UNK]) - int(self.frequencies[UNK]), limits)
-        return Plan(Vocabulary(lexicon, settings), unigrams, int(order))
+        return Plan(Vocabulary(lexicon, tokenizer), unigrams, int(order))

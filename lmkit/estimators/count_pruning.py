@@ -66,7 +66,7 @@ def pruned_model(model: BackoffModel, keep: Kept, work: Workspace) -> BackoffMod
     trie = model.trie.select(keep, work)
     vocabulary = model.vocabulary
     if trie.sizes[0] < len(vocabulary):
-        vocabulary = Vocabulary(vocabulary.lexicon.select(trie.levels[0].word), vocabulary.settings)
+        vocabulary = Vocabulary(vocabulary.lexicon.select(trie.levels[0].word), vocabulary.tokenizer)
     log_probs, log_backoffs = (
         [compress(column, mask, work) for column, mask in zip(values, keep, strict=False)]
         for values in (model.log_probs, model.log_backoffs)

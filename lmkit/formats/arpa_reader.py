@@ -24,6 +24,7 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Stream
 from lmkit.text.decoding import SPACES, Block, overlong_word, read_blocks
 from lmkit.text.sources import encode_sentence
+from lmkit.text.tokenizer import is_character, tokenizer_of
 from lmkit.text.vocabulary import (
     BOS,
     EOS,
@@ -31,10 +32,8 @@ from lmkit.text.vocabulary import (
     NO_WORD,
     SPACE_TOKEN,
     UNK,
-    TextSettings,
     Vocabulary,
     growing_lexicon,
-    is_character,
 )
 from lmkit.transforms.complete import completed
 
@@ -152,7 +151,7 @@ class _Reader:
         kept = np.arange(len(self._lexicon), dtype=np.uint32)
         if alias != UNK:
             ids, kept = np.where(ids == alias, UNK, ids - (ids > alias)), np.delete(kept, alias)
-        vocabulary = Vocabulary(self._lexicon.select(kept), TextSettings(chars, unk))
+        vocabulary = Vocabulary(self._lexicon.select(kept), tokenizer_of(chars, unk))
         kept[UNK] = alias
         self._lexicon = self._lexicon.select(kept) if alias != UNK else vocabulary.lexicon
 
@@ -196,7 +195,7 @@ def _advise(name: str, vocabulary: Vocabulary, missing_marks: list[str]) -> None
     }
     for mark in missing_marks:
         log.warning("%s: %s is not among the 1-grams, so %s", name, mark, effects[mark])
-    if not vocabulary.settings.chars and vocabulary.index("<space>") != UNK:
+    if not vocabulary.tokenizer.chars and vocabulary.index("<space>") != UNK:
         words = map(vocabulary.word, range(len(MARKS), len(vocabulary)))
         if all(len(word) == 1 or word == "<space>" for word in words):
             log.warning(

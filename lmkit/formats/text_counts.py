@@ -21,16 +21,15 @@ from lmkit.storage.output import Buffer, Output
 from lmkit.storage.streams import Stream
 from lmkit.text.reader import text_blocks, without_marks
 from lmkit.text.sources import encode_sentence
+from lmkit.text.tokenizer import Tokenizer, is_character
 from lmkit.text.vocabulary import (
     BOS,
     EOS,
     MARKS,
     SPACE_TOKEN,
     UNK,
-    TextSettings,
     Vocabulary,
     growing_lexicon,
-    is_character,
 )
 
 _BYTES_A_WORD, _BYTES_A_LINE = 12, 70  # while the lines are sorted into a trie
@@ -51,7 +50,7 @@ def write_text_counts(counts: NgramCounts, output: Output, work: Workspace) -> N
 
 
 def _read_lines(
-    stream: Stream, settings: TextSettings, encoding: str | None
+    stream: Stream, tokenizer: Tokenizer, encoding: str | None
 ) -> tuple[Vocabulary, Ids, Array, Array]:
     lexicon, parts, needed = growing_lexicon(), [], 0
     for block in map(without_marks, text_blocks(stream, encoding)):
@@ -70,11 +69,11 @@ def _read_lines(
         raise DataError(f"{stream.name}: there are no counts; give lines of words, a tab and a count")
     ids, orders, counts = map(np.concatenate, zip(*parts, strict=True))
     kept = np.arange(len(lexicon), dtype=np.uint32)
-    alias = lexicon.find(encode_sentence(settings.unk))
+    alias = lexicon.find(encode_sentence(tokenizer.unk))
     if alias > UNK:
         ids = np.where(ids == alias, UNK, ids - (ids > alias)).astype(np.uint32)
         kept = np.delete(kept, alias)
-    return Vocabulary(lexicon.select(kept), settings), ids, orders, counts
+    return Vocabulary(lexicon.select(kept), tokenizer), ids, orders, counts
 
 
 def _notice_columns(stream: Stream) -> None:
@@ -97,11 +96,11 @@ def _require_characters(name: str, vocabulary: Vocabulary, unigrams: Unsigned) -
 
 
 def read_text_counts(
-    stream: Stream, settings: TextSettings, encoding: str | None, work: Workspace
+    stream: Stream, tokenizer: Tokenizer, encoding: str | None, work: Workspace
 ) -> NgramCounts:
     """Read counts in any order. Repeated lines add up; lower orders that are missing are worked out."""
     _notice_columns(stream)
-    vocabulary, ids, orders, values = _read_lines(stream, settings, encoding)
+    vocabulary, ids, orders, values = _read_lines(stream, tokenizer, encoding)
     check_total(stream.name, values)
     starts = np.cumsum(orders, dtype=np.int64) - orders
     rows, given, dropped = [], [], 0
@@ -123,7 +122,7 @@ def read_text_counts(
         for shorter in (trie.levels[k].contexts(), trie.suffix(k, work).astype(np.int64)):
             extended = sum_at(shorter, columns[k], trie.sizes[k - 1], np.uint64)
             columns[k - 1] = np.maximum(columns[k - 1], extended)
-    if settings.chars:
+    if tokenizer.chars:
         _require_characters(stream.name, vocabulary, columns[0])
     dtype = unsigned_for(int(columns[0].sum()))
     return NgramCounts(vocabulary, trie, [column.astype(dtype) for column in columns])

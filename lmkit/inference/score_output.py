@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 
 from lmkit._core.score_writer import score_lines
+from lmkit._core.scorer import Scorer
 from lmkit.errors import UsageError
 from lmkit.inference.scoring import Scored, score_text
-from lmkit.models.base import Predictor, RunningScorer
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output
 from lmkit.text.reader import Reader
 from lmkit.text.records import RecordBlock, Records
 from lmkit.text.sources import Input
 from lmkit.text.unknown import typed_words
+from lmkit.text.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class ScoreFormat:
 
 
 def write_scores(
-    model: Predictor,
-    session: RunningScorer | None,
+    vocabulary: Vocabulary,
+    scorer: Scorer,
     inputs: list[Input],
     reader: Reader,
     form: ScoreFormat,
@@ -46,7 +47,7 @@ def write_scores(
 
     def format_lines(scored: Scored) -> bytes | bytearray | memoryview:
         batch, block = scored.batch, scored.batch.block
-        typed, typed_ids = typed_words(batch, model.vocabulary, reader) if form.words else (None, None)
+        typed, typed_ids = typed_words(batch, vocabulary, reader) if form.words else (None, None)
         lines = score_lines(
             batch.ids,
             block.ends(batch) if isinstance(block, RecordBlock) else batch.ends,
@@ -61,5 +62,5 @@ def write_scores(
             return output.encode(records.joined(block, bytes(lines)))
         return output.encode(lines)
 
-    for lines in score_text(model, session, inputs, reader, format_lines, work, records):
+    for lines in score_text(vocabulary, scorer, inputs, reader, format_lines, work, records):
         output.write_encoded(lines)

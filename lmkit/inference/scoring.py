@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from lmkit._core.arrays import Doubles, Floats, Lengths, Nodes
 from lmkit._core.score_writer import line_totals
-from lmkit.models.base import Predictor, RunningScorer
+from lmkit._core.scorer import Scorer
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Batch, Reader
 from lmkit.text.records import RecordBlock, Records
-from lmkit.text.sources import Input
+from lmkit.text.sources import Input, Sentences, Source, inputs_of
+from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.tokens import document_breaks
 from lmkit.text.unknown import UnknownWords, split_again
+from lmkit.text.vocabulary import Vocabulary
 
 R = TypeVar("R")
 
@@ -36,37 +39,45 @@ class Scored:
         return line_totals(self.batch.ids, self.batch.ends, self.log_probs, self.lengths)
 
 
-def score_again(batch: Batch, model: Predictor, session: RunningScorer | None, reader: Reader) -> Scored:
-    """Score a batch, which was read for another model."""
-    batch = split_again(batch, model.vocabulary, reader)
-    scores = model.score(batch.ids) if session is None else session.score(batch.ids, _breaks(batch))
-    return Scored(batch, *scores)
+def model_inputs(source: Source, vocabulary: Vocabulary) -> list[Input]:
+    """List a source's inputs, with any lists of tokens spelt as the model's tokenizer reads them."""
+    inputs = inputs_of(source)
+    if type(vocabulary.tokenizer).as_text is Tokenizer.as_text:  # Lists of strings are then read faster.
+        return inputs
+    spell = partial(vocabulary.tokenizer.as_text, lexicon=vocabulary.lexicon)
+    return [Sentences(map(spell, one.items)) if isinstance(one, Sentences) else one for one in inputs]
+
+
+def score_again(batch: Batch, vocabulary: Vocabulary, scorer: Scorer, reader: Reader) -> Scored:
+    """Score a batch that was read for another model."""
+    batch = split_again(batch, vocabulary, reader)
+    return Scored(batch, *scorer.score(batch.ids, _breaks(batch)))
 
 
 def score_text(
-    model: Predictor,
-    session: RunningScorer | None,
+    vocabulary: Vocabulary,
+    scorer: Scorer,
     inputs: list[Input],
     reader: Reader,
     task: Callable[[Scored], R],
     work: Workspace,
     records: Records | None = None,
 ) -> Iterator[R]:
-    """Yield task(scored batch) for the whole text. A session sees the batches one after another."""
-    vocabulary, unknown = model.vocabulary, UnknownWords(model.vocabulary, reader)
-    blocks = reader.blocks(inputs, vocabulary.settings.chars or records is not None)
+    """Yield task(scored batch) for the whole text. A scorer that follows it sees the batches in turn."""
+    unknown = UnknownWords(vocabulary, reader)
+    blocks = reader.blocks(inputs, vocabulary.tokenizer.long_words or records is not None)
     if records is not None:
         blocks = records.blocks(blocks)
-    if session is None:
+    if not scorer.follows_document:
 
         def score(batch: Batch) -> tuple[R, tuple[Batch, int, int]]:
-            return task(Scored(batch, *model.score(batch.ids))), unknown.count(batch)
+            return task(Scored(batch, *scorer.score(batch.ids))), unknown.count(batch)
 
-        for result, counted in reader.map(blocks, lambda: vocabulary.tokenizer, score, work):
+        for result, counted in reader.map(blocks, lambda: vocabulary.splitter, score, work):
             unknown.add(*counted)
             yield result
     else:
-        for batch, *counts in reader.map(blocks, lambda: vocabulary.tokenizer, unknown.count, work):
+        for batch, *counts in reader.map(blocks, lambda: vocabulary.splitter, unknown.count, work):
             unknown.add(batch, *counts)
-            yield task(Scored(batch, *session.score(batch.ids, _breaks(batch))))
+            yield task(Scored(batch, *scorer.score(batch.ids, _breaks(batch))))
     unknown.warn(inputs)

@@ -1,17 +1,17 @@
 """The back-off model: p(w|h) is stored if hw is in the trie, and else is backoff(h) p(w|h')."""
 
 from collections.abc import Iterable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lmkit._core import columns
-from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths
-from lmkit._core.scorer import BackoffScorer
-from lmkit.models.base import Predictor
+from lmkit._core.arrays import Array, Doubles, Floats, Ids
+from lmkit._core.backoff import PlainScorer
+from lmkit.models.base import Predictor, Stored, TrieModel
 from lmkit.ngrams import stored
-from lmkit.ngrams.trie import Trie
+from lmkit.ngrams.trie import Trie, level_of
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.vocabulary import BOS, EOS, Vocabulary
@@ -41,7 +41,9 @@ def check_logs(columns: Iterable[Floats], work: Workspace) -> None:
         raise ValueError("its probabilities or back-off weights are out of range")
 
 
-class BackoffModel(Predictor):
+class BackoffModel(TrieModel):
+    """What an ARPA file holds. Every other kind can be turned into this one."""
+
     kind = "backoff"
 
     def __init__(
@@ -56,38 +58,31 @@ class BackoffModel(Predictor):
         self.log_probs = log_probs  # log10, for every order; that of the unigram <s> has no meaning
         self.log_backoffs = log_backoffs  # log10, for every order but the top one
 
-    @cached_property
-    def scorer(self) -> BackoffScorer:
-        return BackoffScorer(self.trie.view, self.log_probs, self.log_backoffs)
-
-    def score(self, ids: Ids) -> tuple[Floats, Lengths]:
-        return self.scorer.score(ids)
-
-    @cached_property
-    def _unigram_probs(self) -> Doubles:
-        return from_log10(self.log_probs[0])
-
-    def distribution(self, context: Ids) -> Doubles:
-        nodes = self.trie.view.match(context[-self.trie.order :])[:-1, -1:].ravel()
-        nodes = nodes[nodes >= 0].tolist()
-        backoffs = [float(self.log_backoffs[k][node]) for k, node in enumerate(nodes)]
-        scales = from_log10(np.array([sum(backoffs[k:]) for k in range(len(nodes) + 1)]))
-        with np.errstate(over="ignore", invalid="ignore"):
-            probs = self._unigram_probs * scales[0]
-            for k, node in enumerate(nodes, 1):
-                level = self.trie.levels[k]
-                children = level.children(node)
-                np.put(
-                    probs, level.word[children], from_log10(self.log_probs[k][children]) * scales[k], "clip"
-                )
-        probs[BOS] = 0
-        return probs
+    def _new_scorer(self) -> PlainScorer:
+        return PlainScorer(self.trie.view, self.log_probs, self.log_backoffs)
 
     def to_backoff(self, work: Workspace) -> "BackoffModel":
         return self
 
+    def excerpt(self, ids: Ids, work: Workspace) -> "BackoffModel":
+        """Return a model in memory. Only a window of this one is read at a time."""
+        nodes = self.trie.match(ids, work)
+        levels, kept = self.trie.levels[:1], [np.arange(self.trie.sizes[0])]
+        for k in range(1, self.trie.order):
+            found = np.flatnonzero(nodes[k] >= 0)
+            distinct, first = np.unique(nodes[k, found], return_index=True)
+            contexts = kept[-1].searchsorted(nodes[k - 1, found[first] - 1])
+            levels.append(level_of(contexts, ids[found[first]], len(kept[-1])))
+            kept.append(distinct)
+        log_probs, log_backoffs = (
+            [work.take(column, indices) for column, indices in zip(columns, kept, strict=False)]
+            for columns in (self.log_probs, self.log_backoffs)
+        )
+        return BackoffModel(self.vocabulary, Trie(levels), log_probs, log_backoffs, self.training)
+
     @classmethod
-    def read(cls, container: Container, vocabulary: Vocabulary, training: dict[str, Any]) -> "BackoffModel":
+    def read(cls, source: Stored) -> "BackoffModel":
+        container, vocabulary, training = source.container, source.vocabulary, source.training
         trie = stored.read_trie(container, len(vocabulary))
         log_probs = stored.read_columns(container, "log_prob", trie.sizes, "f4")
         log_backoffs = stored.read_columns(container, "log_backoff", trie.sizes[:-1], "f4")
@@ -130,11 +125,13 @@ class BackoffModel(Predictor):
         return worst, context
 
 
-def plain_scorer(model: Predictor) -> BackoffScorer | None:
-    """Return the scorer of a model whose columns kernels can read as they are."""
-    return model.scorer if type(model) is BackoffModel else None
+def backoff_form(model: Predictor, work: Workspace, size: int | None = None) -> BackoffModel:
+    """Return a checked model in back-off form. A model that `takes_size` may be given one."""
+    result = model.to_backoff(work) if size is None else model.to_larger_backoff(size, work)
+    assert isinstance(result, BackoffModel)
+    return result
 
 
-def compiled_scorer(model: Predictor) -> BackoffScorer | None:
-    """Return the scorer that kernels can call directly: a back-off model's, plain or quantised."""
-    return vars(model)["scorer"] if model.kind == "quantized" else plain_scorer(model)
+def rich_backoff_form(model: Predictor, work: Workspace) -> BackoffModel:
+    """As backoff_form, with as many unseen n-grams again where those hold most of a model's gain."""
+    return backoff_form(model, work, 2 * sum(model.sizes) if model.takes_size else None)

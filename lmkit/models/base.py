@@ -1,108 +1,191 @@
 """The interface of every kind of model. Commands and the Python API are written once, against this."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths, Nodes
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths
+from lmkit._core.scorer import Scorer
 from lmkit.errors import UsageError
 from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import EOS, Vocabulary
+from lmkit.text.vocabulary import BOS, EOS, Vocabulary
 
-if TYPE_CHECKING:
-    from lmkit.models.backoff import BackoffModel
-
-_SAMPLED_CONTEXTS = 20  # an order
+_SAMPLED_CONTEXTS = 20  # per order
 
 
-class RunningScorer(Protocol):
-    """Causal scoring of running text: what was scored so far shapes what comes next."""
-
-    def score(self, ids: Ids, breaks: Nodes) -> tuple[Floats, Lengths]:
-        """As Predictor.score, for the next whole sentences. A document starts at each offset in `breaks`."""
-
-    def distribution(self, context: Ids) -> Doubles:
-        """As Predictor.distribution, in the document so far. It leaves the session as it is."""
+def part_prefix(number: int) -> str:
+    """Return the prefix of the arrays of a model's part, counting from 0."""
+    return f"part.{number + 1}."
 
 
-class Session(RunningScorer, Protocol):
-    """The RunningScorer of a model that adapts."""
+@dataclass(frozen=True)
+class Stored:
+    """A model's file, with what all kinds have in common already read from it."""
 
-    def to_backoff(self, work: Workspace) -> "BackoffModel":
-        """Return the model as it has adapted to all the text so far, in back-off form."""
+    container: Container
+    vocabulary: Vocabulary
+    training: dict[str, Any]
+    parts: Sequence["Predictor"]
 
 
 class Predictor(ABC):
-    """A model. It never changes, so threads can share it.
+    """A model: a vocabulary with its tokenizer, a description, and a scorer. Threads can share it.
 
-    Scoring must be safe whatever bytes its arrays hold. All else may assume that `check` has passed.
+    Its scorers must be safe whatever bytes its arrays hold. All else may assume that `check` has passed.
     """
 
     kind: ClassVar[str]
-    safe_distribution: ClassVar[bool] = False  # `distribution` too is safe before `check`
     rounding = 0.0  # the largest share by which quantisation has moved a probability
+    takes_size = False  # its back-off form comes closer with n-grams that it has not seen
 
-    def __init__(self, vocabulary: Vocabulary, trie: Trie, training: dict[str, Any]) -> None:
-        self.vocabulary, self.trie = vocabulary, trie
-        self.training = training  # strict JSON for `info`, starting with "method"; nothing reads it back
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        sizes: list[int],
+        training: dict[str, Any],
+        parts: Sequence["Predictor"] = (),
+    ) -> None:
+        self.vocabulary = vocabulary
+        self.sizes = sizes  # the number of n-grams of each order
+        self.training = training  # how it was made, as strict JSON for `info`; it changes no score
+        self.parts = parts  # the models that it is made of, which its file holds too
+
+    @property
+    def order(self) -> int:
+        return len(self.sizes)
 
     @abstractmethod
+    def _new_scorer(self) -> Scorer:
+        """Return the scorer that takes each sentence by itself."""
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        """The static scorer: it does not follow the document, so threads can share it."""
+        return self._new_scorer()
+
+    def session(self) -> Scorer:
+        """Return a scorer for one running text. It is a new one if the model follows the document."""
+        return self.scorer
+
     def score(self, ids: Ids) -> tuple[Floats, Lengths]:
-        """Return each token's log10 probability and the length of the longest n-gram that matched.
+        """Return each token's static log10 probability, and the length of the n-gram that matched."""
+        return self.scorer.score(ids)
 
-        <s> and NO_WORD start a new context; both results are 0 there. Holds no GIL while it works.
-        """
-
-    @abstractmethod
     def distribution(self, context: Ids) -> Doubles:
-        """Return every word's probability after `context`, which may be empty. That of <s> is 0."""
+        """Return every word's static probability after a context, which may be empty."""
+        return self.scorer.distribution(self.scorer.state_after(context))
 
     @abstractmethod
-    def to_backoff(self, work: Workspace) -> "BackoffModel":
-        """Return the model in back-off form. Where that approximates, say so in one warning."""
+    def to_backoff(self, work: Workspace) -> "Predictor":
+        """Return the model as a BackoffModel, with one warning if that approximates. See `backoff_form`."""
 
-    def to_larger_backoff(self, size: int, work: Workspace) -> "BackoffModel":
-        """As to_backoff, adding the most useful n-grams that the trie lacks, up to `size` in all."""
+    def to_larger_backoff(self, size: int, work: Workspace) -> "Predictor":
+        """As to_backoff, adding the most useful unseen n-grams, up to `size` in all. See `takes_size`."""
         raise UsageError("this model has no further n-grams to add; only PLRE models take a size")
 
-    def session(self) -> Session | None:
-        """Return a new session if the model adapts to the document."""
-        return None
+    def adapted(self, session: Scorer, work: Workspace) -> "Predictor":
+        """Return a static model of the text that one of this model's sessions has seen."""
+        raise UsageError(
+            "this model does not adapt to text; train one with `lmkit train-hpyd`, "
+            "or use `lmkit mix` with a model of that text"
+        )
+
+    def excerpt(self, ids: Ids, work: Workspace) -> "Predictor":
+        """Return a model that scores `ids` alike. A kind that can lie on disk returns only what they need."""
+        return self
+
+    def release_indexes(self) -> None:
+        """Free what training built and scoring does not need."""
+        for part in self.parts:
+            part.release_indexes()
 
     @classmethod
     @abstractmethod
-    def read(cls, container: Container, vocabulary: Vocabulary, training: dict[str, Any]) -> "Predictor":
+    def read(cls, source: Stored) -> "Predictor":
         """The inverse of header() and arrays(). Raise ValueError where they do not fit together."""
 
     def header(self) -> dict[str, Any]:
-        return {**stored.ngram_header(self.kind, self.vocabulary, self.trie), "training": self.training}
+        header = {**stored.ngram_header(self.kind, self.vocabulary, self.sizes), "training": self.training}
+        if self.parts:
+            header["parts"] = [part.header() for part in self.parts]
+        return header
 
     def arrays(self, work: Workspace) -> dict[str, Array]:
-        return {**stored.vocabulary_arrays(self.vocabulary), **stored.trie_arrays(self.trie, work)}
+        """Return the file's arrays by name. A part that has the model's vocabulary does not repeat it."""
+        arrays = stored.vocabulary_arrays(self.vocabulary)
+        vocabulary_names = set(arrays)
+        for number, part in enumerate(self.parts):
+            shared = vocabulary_names if part.vocabulary is self.vocabulary else set()
+            for name, array in part.arrays(work).items():
+                if name not in shared:
+                    arrays[part_prefix(number) + name] = array
+        return arrays
 
     def check(self, container: Container, work: Workspace) -> None:
         """Refuse a file whose arrays pass their checksums but make no sense."""
-        stored.check_ngrams(container, self.vocabulary, self.trie, work)
+        stored.check_vocabulary(container, self.vocabulary)
+        for part in self.parts:
+            part.check(container, work)
+
+    def check_suffixes(self, container: Container, work: Workspace) -> None:
+        """Refuse a file in which an n-gram lacks its suffix. This is too slow to be part of `check`."""
+        for part in self.parts:
+            part.check_suffixes(container, work)
+
+    def _contexts(self) -> list[Ids]:
+        """Return the contexts that `worst_sum` tries."""
+        words = np.unique(np.linspace(BOS, len(self.vocabulary) - 1, _SAMPLED_CONTEXTS).astype(np.uint32))
+        return [words[:n] for n in range(len(words) + 1)]
 
     def worst_sum(self, work: Workspace) -> tuple[float, Ids]:
         """Return the sum of a distribution that is farthest from one, and its context.
 
-        This default tries contexts of each order, spread over the trie.
+        This default tries some contexts of its own, and those that the parts find worst.
         """
+        contexts = [context for context in self._contexts() if EOS not in context]
+        sums = work.map(lambda context: float(self.distribution(context).sum()), contexts)
+        found = list(zip(sums, contexts, strict=True))
+        for part in self.parts:
+            total, context = part.worst_sum(work)
+            found.append((total, self.vocabulary.lexicon.translate(part.vocabulary.lexicon, 0)[context]))
+        return farthest_from_one(found)
+
+
+def farthest_from_one(sums: list[tuple[float, Ids]]) -> tuple[float, Ids]:
+    return max(sums, key=lambda pair: abs(np.nan_to_num(pair[0] - 1, nan=np.inf)))
+
+
+class TrieModel(Predictor):
+    """A model whose values are columns over a trie."""
+
+    def __init__(self, vocabulary: Vocabulary, trie: Trie, training: dict[str, Any]) -> None:
+        super().__init__(vocabulary, trie.sizes, training)
+        self.trie = trie
+
+    def release_indexes(self) -> None:
+        for level in self.trie.levels[1:]:
+            level.suffix = None
+
+    def arrays(self, work: Workspace) -> dict[str, Array]:
+        return super().arrays(work) | stored.trie_arrays(self.trie, work)
+
+    def check(self, container: Container, work: Workspace) -> None:
+        stored.check_ngrams(container, self.vocabulary, self.trie, work)
+
+    def check_suffixes(self, container: Container, work: Workspace) -> None:
+        stored.check_suffixes(container, self.trie, work)
+
+    def _contexts(self) -> list[Ids]:
+        """Return contexts of each order, spread over the trie."""
         contexts = [np.zeros(0, np.uint32)]
-        for k, size in enumerate(self.trie.sizes[:-1]):
+        for k, size in enumerate(self.sizes[:-1]):
             nodes = np.unique(np.linspace(0, size - 1, min(size, _SAMPLED_CONTEXTS)).astype(np.int64))
             contexts += [self.trie.rows(k, node, node + 1)[:, 0].copy() for node in nodes.tolist()]
-        contexts = [context for context in contexts if EOS not in context]
-        sums = np.array(work.map(lambda context: self.distribution(context).sum(), contexts))
-        worst = int(np.argmax(np.abs(sums - 1)))
-        return float(sums[worst]), contexts[worst]
-
-
-def static_form(model: Predictor) -> Predictor:
-    """A model that adapts may keep, as `static`, a plainer one that gives its scores without a session."""
-    return getattr(model, "static", model)
+        return contexts

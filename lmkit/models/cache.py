@@ -1,57 +1,70 @@
 """Any model mixed with a cache of the document: p + weight (q - p) (Kuhn & De Mori 1990)."""
 
-from collections.abc import Iterator
 from numbers import Integral
+from typing import Any
 
-import numpy as np
-
-from lmkit._core.arrays import Doubles, Floats, Ids, Lengths, Nodes
-from lmkit._core.cache import Cache
+from lmkit._core.cache import CacheScorer, SentenceCacheScorer
+from lmkit._core.scorer import Scorer
 from lmkit.errors import UsageError
-from lmkit.models.backoff import from_log10
-from lmkit.models.base import Predictor, RunningScorer
+from lmkit.models.base import Predictor, Stored
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
-from lmkit.runtime.workspace import ranges
-
-_PIECE = 1 << 16  # tokens at a time, since a line may be a whole corpus
-_SMALLEST = 1e-300
+from lmkit.runtime.messages import log
+from lmkit.runtime.workspace import Workspace
 
 
 def cache_weight(cache: bool | float) -> float:
     """Read the `cache` argument of the API."""
     if isinstance(cache, bool):
-        return DEFAULT_CACHE_WEIGHT * cache
+        return DEFAULT_CACHE_WEIGHT if cache else 0.0
     if isinstance(cache, Integral) and cache == 1:
         raise UsageError("cache=1 is ambiguous; give True for the default weight, or 1.0 for the weight 1")
     check_number("the cache's weight", cache, 0, 1)
     return float(cache)
 
 
-def pieces(cache: Cache, ids: Ids, breaks: Nodes, scores: Floats) -> Iterator[tuple[slice, Doubles, Doubles]]:
-    """Feed the cache, and yield each range of tokens with its p and q."""
-    for start, stop in ranges(len(ids), _PIECE) or [(0, 0)]:
-        p = from_log10(scores[start:stop]).clip(_SMALLEST, 1 / _SMALLEST)
-        own = breaks[(start <= breaks) & (breaks <= stop)] - start
-        yield slice(start, stop), p, cache.advance(ids[start:stop], own, p)
+def with_cache(scorer: Scorer, weight: float) -> Scorer:
+    return CacheScorer(scorer, weight) if weight else scorer
 
 
-class Cached:
-    """A RunningScorer that adds the cache to a model, or to that model's own session."""
+class CacheModel(Predictor):
+    """A model that is stored with its cache. Its static scorer remembers only the current sentence."""
 
-    def __init__(self, model: Predictor, session: RunningScorer | None, weight: float) -> None:
-        self._model, self._session, self._weight = model, session, weight
-        self._cache = Cache()
+    kind = "cache"
 
-    def score(self, ids: Ids, breaks: Nodes) -> tuple[Floats, Lengths]:
-        scores, lengths = (
-            self._model.score(ids) if self._session is None else self._session.score(ids, breaks)
-        )
-        mixed = np.empty_like(scores)
-        for span, p, q in pieces(self._cache, ids, breaks, scores):
-            mixed[span] = np.log10(p + self._weight * (q - p))
-        return mixed, lengths
+    def __init__(self, main: Predictor, weight: float, training: dict[str, Any]) -> None:
+        super().__init__(main.vocabulary, main.sizes, training, [main])
+        self.main = main
+        self.weight = weight
+        self.rounding = main.rounding
+        self.takes_size = main.takes_size
 
-    def distribution(self, context: Ids) -> Doubles:
-        p = (self._model if self._session is None else self._session).distribution(context)
-        return (1 - self._weight) * p + self._weight * self._cache.distribution(context, p)
+    def _new_scorer(self) -> Scorer:
+        return SentenceCacheScorer(self.main.scorer, self.weight)
+
+    def session(self) -> Scorer:
+        return CacheScorer(self.main.session(), self.weight)
+
+    def _without_cache(self) -> Predictor:
+        log.warning("a back-off model cannot hold a cache: this is the model without it")
+        return self.main
+
+    def to_backoff(self, work: Workspace) -> Predictor:
+        return self._without_cache().to_backoff(work)
+
+    def to_larger_backoff(self, size: int, work: Workspace) -> Predictor:
+        return self._without_cache().to_larger_backoff(size, work)
+
+    def adapted(self, session: Scorer, work: Workspace) -> Predictor:
+        assert isinstance(session, CacheScorer)
+        return self._without_cache().adapted(session.main, work)
+
+    @classmethod
+    def read(cls, source: Stored) -> "CacheModel":
+        (main,) = source.parts
+        weight = source.container.header["weight"]
+        check_number("the cache's weight", weight, 0, 1)
+        return cls(main, float(weight), source.training)
+
+    def header(self) -> dict[str, Any]:
+        return {**super().header(), "weight": self.weight}

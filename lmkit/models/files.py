@@ -4,12 +4,15 @@ from importlib import import_module
 
 from lmkit.counting import files as counts
 from lmkit.errors import DataError
-from lmkit.models.base import Predictor
+from lmkit.models.base import Predictor, Stored, part_prefix
 from lmkit.ngrams import stored
+from lmkit.runtime.messages import shown
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.checkpoints import CHECKPOINT_KIND
 from lmkit.storage.container import Container, write_container
 from lmkit.storage.output import Output
+from lmkit.text.sources import encode_sentence
+from lmkit.text.vocabulary import Vocabulary
 
 # Each kind's module in this package, and its class there.
 KINDS = {
@@ -17,15 +20,18 @@ KINDS = {
     "quantized": ("quantized", "QuantizedModel"),
     "lowrank": ("lowrank.model", "LowRankModel"),
     "topic": ("topic.model", "TopicModel"),
+    "cache": ("cache", "CacheModel"),
+    "mixture": ("mixture.model", "MixtureModel"),
 }
+_SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this
 
 
 def write_model(model: Predictor, output: Output, work: Workspace) -> None:
     write_container(output, model.header(), model.arrays(work), work)
 
 
-def read_model(container: Container) -> Predictor:
-    """Open a model for scoring, at no cost per n-gram."""
+def read_model(container: Container, vocabulary: Vocabulary | None = None) -> Predictor:
+    """Open a model for scoring, at no cost per n-gram. A part may share the vocabulary of its whole."""
     if container.kind == counts.KIND:
         raise DataError(
             f"{container.name}: these are counts, where a model is expected; train one with `lmkit train-mkn`"
@@ -42,7 +48,18 @@ def read_model(container: Container) -> Predictor:
     module, name = KINDS[container.kind]
     kind: type[Predictor] = getattr(import_module(f"lmkit.models.{module}"), name)
     with container.parsing():
-        return kind.read(container, stored.read_vocabulary(container), dict(container.header["training"]))
+        if vocabulary is None or stored.has_vocabulary(container):
+            vocabulary = stored.read_vocabulary(container)
+        parts = [
+            read_model(container.part(part_prefix(number), header), vocabulary)
+            for number, header in enumerate(container.header.get("parts", []))
+        ]
+        model = kind.read(Stored(container, vocabulary, dict(container.header["training"]), parts))
+        header = model.header()
+        container.require_known(container.header, [*header, "arrays"])
+        if container.header["ngrams"] != header["ngrams"] or container.header["order"] != model.order:
+            raise ValueError("the numbers of n-grams differ from the header's")
+        return model
 
 
 def check_model(container: Container, model: Predictor, work: Workspace) -> None:
@@ -50,3 +67,22 @@ def check_model(container: Container, model: Predictor, work: Workspace) -> None
     container.verify(work)
     with container.parsing():
         model.check(container, work)
+
+
+def verify_model(model: Predictor, container: Container | None, work: Workspace) -> None:
+    """Raise DataError unless a checked model has all its suffixes, and its distributions sum to one."""
+    if container is not None:
+        model.check_suffixes(container, work)
+    total, context = model.worst_sum(work)
+    if abs(total - 1) <= _SUM_TOLERANCE + model.rounding:
+        return
+    words = encode_sentence(map(model.vocabulary.word, context.tolist()))
+    name = "the model" if container is None else container.name
+    place = f"after {shown(words)}" if words else "of the unigrams"
+    remedy = "train the model again"
+    if model.training.get("method") == "arpa":
+        remedy = (
+            "ARPA from a quantised model keeps its rounding, as some toolkits' files do; "
+            "`lmkit prune --threshold 0` renormalises it and drops nothing"
+        )
+    raise DataError(f"{name}: the distribution {place} does not sum to one, but to {total:.6g}; {remedy}")

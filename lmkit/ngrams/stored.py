@@ -1,6 +1,5 @@
 """The vocabulary and the trie in a container, as every kind of file holds them."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,22 @@ from lmkit.runtime.limits import MAX_ORDER, MAX_WORD_BYTES
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.decoding import SPACES
-from lmkit.text.vocabulary import MARKS, NO_WORD, TextSettings, Vocabulary
+from lmkit.text.tokenizer import read_tokenizer
+from lmkit.text.vocabulary import MARKS, NO_WORD, Vocabulary
 
 _LEXICON = {"vocabulary.text": "u1", "vocabulary.offsets": "u4", "vocabulary.slots": "u4"}
 
 
-def ngram_header(kind: str, vocabulary: Vocabulary, trie: Trie) -> dict[str, Any]:
-    return {"kind": kind, "order": trie.order, "ngrams": trie.sizes, "text": asdict(vocabulary.settings)}
+def ngram_header(kind: str, vocabulary: Vocabulary, sizes: list[int]) -> dict[str, Any]:
+    return {"kind": kind, "order": len(sizes), "ngrams": sizes, "text": vocabulary.tokenizer.header()}
 
 
 def vocabulary_arrays(vocabulary: Vocabulary) -> dict[str, Array]:
-    return dict(zip(_LEXICON, vocabulary.lexicon.arrays(), strict=True))
+    return dict(zip(_LEXICON, vocabulary.lexicon.arrays(), strict=True)) | vocabulary.tokenizer.arrays()
+
+
+def has_vocabulary(container: Container) -> bool:
+    return all(name in container for name in _LEXICON)
 
 
 def trie_arrays(trie: Trie, work: Workspace) -> dict[str, Array]:
@@ -52,8 +56,7 @@ def read_vocabulary(container: Container) -> Vocabulary:
         lexicon = Lexicon(text, offsets, slots)
         if tuple(map(lexicon.word, range(len(MARKS)))) != MARKS:
             raise ValueError("the vocabulary does not start with <unk>, <s> and </s>")
-        settings = container.header["text"]
-        return Vocabulary(lexicon, TextSettings(settings["chars"] is True, settings["unk"]))
+        return Vocabulary(lexicon, read_tokenizer(container))
 
 
 def read_trie(container: Container, n_words: int) -> Trie:
@@ -100,10 +103,14 @@ def _same(a: Array, b: Array, work: Workspace) -> bool:
     return all(work.each(lambda start, stop: np.array_equal(a[start:stop], b[start:stop]), len(a)))
 
 
-def check_ngrams(container: Container, vocabulary: Vocabulary, trie: Trie, work: Workspace) -> None:
-    """Check the structure that kernels rely on when they walk a whole trie."""
+def check_vocabulary(container: Container, vocabulary: Vocabulary) -> None:
     if not _check_vocabulary(vocabulary.lexicon):
         raise container.damaged("the vocabulary is inconsistent")
+
+
+def check_ngrams(container: Container, vocabulary: Vocabulary, trie: Trie, work: Workspace) -> None:
+    """Check the structure that kernels rely on when they walk a whole trie."""
+    check_vocabulary(container, vocabulary)
     for n, level in enumerate(trie.levels[1:], 2):
         if not _check_level(level, len(vocabulary), work):
             raise container.damaged(f"the {n}-grams are out of order")

@@ -7,9 +7,9 @@ import json
 import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,19 +17,23 @@ import numpy as np
 from lmkit._core.arrays import Array
 from lmkit._core.mapped_names import name_mapping
 from lmkit._core.mapping import Mapping
-from lmkit.errors import DataError
+from lmkit.errors import DataError, UsageError
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.kinds import MAGIC
 from lmkit.storage.output import Buffer, Output
 from lmkit.storage.streams import Stream
 
-VERSION = 1
+VERSION = 2
 ALIGNMENT = 64
 _PREAMBLE = struct.Struct("<8sIIII")  # magic, version, header length, header CRC, CRC of those four
 _TYPES = {"u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"}
 _PIECE_BYTES = 1 << 22
-_DEEPEST = 16  # lists and objects within each other, in a header
+_DEEPEST = 32  # lists and objects within each other, in a header
+# What a reader of version 1 understands: each kind's keys beside the common ones, and the text settings.
+_VERSION_1_KINDS = {"backoff": set(), "lowrank": set(), "quantized": {"rounding"}, "topic": {"topic_sets"}}
+_VERSION_1_KEYS = {"kind", "order", "ngrams", "text", "training"}
+_VERSION_1_TEXT = {"chars", "unk"}
 
 
 def _padding(size: int) -> int:
@@ -54,17 +58,31 @@ def _checksums(arrays: list[Array], work: Workspace) -> list[int]:
     return crcs
 
 
+def _version_of(header: dict[str, Any]) -> int:
+    """Return the oldest format version whose readers would take a file rightly."""
+    if not header.get("text", {}).keys() <= _VERSION_1_TEXT:
+        return 2
+    if header["kind"] in ("counts", "checkpoint"):
+        return 1
+    known = _VERSION_1_KINDS.get(header["kind"])
+    return 1 if known is not None and header.keys() <= _VERSION_1_KEYS | known else 2
+
+
 def write_container(
     output: Output, header: dict[str, Any], arrays: dict[str, Array], work: Workspace
 ) -> None:
     output.require_binary()
+    try:
+        _check_json(header)
+    except ValueError as error:
+        raise UsageError(f"this model cannot be saved: {error}") from None
     table, offset = {}, 0
     for (name, array), crc in zip(arrays.items(), _checksums(list(arrays.values()), work), strict=True):
         table[name] = {"type": array.dtype.str[1:], "shape": array.shape, "offset": offset, "crc32": crc}
         offset += array.nbytes + _padding(array.nbytes)
     text = json.dumps({**header, "arrays": table}, sort_keys=True, allow_nan=False).encode()
     text += b" " * _padding(_PREAMBLE.size + len(text))
-    start = _PREAMBLE.pack(MAGIC, VERSION, len(text), zlib.crc32(text), 0)[:-4]
+    start = _PREAMBLE.pack(MAGIC, _version_of(header), len(text), zlib.crc32(text), 0)[:-4]
 
     def pieces() -> Iterator[Buffer]:
         yield start + struct.pack("<I", zlib.crc32(start)) + text
@@ -114,12 +132,15 @@ def _check_json(value: Any, depth: int = _DEEPEST) -> None:
 
 @dataclass(frozen=True)
 class Container:
+    """An open file, or one part of a model that is made of others."""
+
     name: str
     version: int
     header: dict[str, Any]
     header_crc: int  # covers the arrays' checksums, so it identifies the contents
     data: Array  # the whole file
     start: int  # where the arrays begin
+    prefix: str = ""  # of the names of this part's arrays
 
     @classmethod
     def read(cls, stream: Stream, work: Workspace | None = None) -> "Container":
@@ -154,6 +175,15 @@ class Container:
         container = cls(name, version, header, header_crc, data, start)
         container._check_layout()
         return container
+
+    def part(self, prefix: str, header: dict[str, Any]) -> "Container":
+        """Return the part whose arrays' names start with `prefix`, and which has a header of its own."""
+        return replace(self, header={**header, "arrays": self.header["arrays"]}, prefix=self.prefix + prefix)
+
+    def require_known(self, stored: Iterable[str], known: Iterable[str]) -> None:
+        """Refuse keys of the header that the reader has not used, since they may change scores."""
+        if unknown := sorted(set(stored) - set(known)):
+            raise DataError(f"{self.name}: the setting {unknown[0]!r} is new to this lmkit; upgrade it")
 
     def damaged(self, cause: str) -> DataError:
         return _damaged(self.name, cause)
@@ -197,10 +227,11 @@ class Container:
         return self.header["kind"]
 
     def __contains__(self, name: str) -> bool:
-        return name in self.header["arrays"]
+        return self.prefix + name in self.header["arrays"]
 
     def array(self, name: str, *types: str, shape: tuple[int, ...] | None = None) -> Array:
         """Return an array of one of the given types, such as "u4". Without `shape` it is any vector."""
+        name = self.prefix + name
         with self.parsing():
             entry, (start, stop) = self.header["arrays"][name], self._span(name)
             fits = len(entry["shape"]) == 1 if shape is None else tuple(entry["shape"]) == shape

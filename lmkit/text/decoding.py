@@ -129,6 +129,11 @@ def _with_line_feeds(chunks: Iterator[bytes]) -> Iterator[bytes]:
     yield from chunks
 
 
+def without_boms(text: bytes) -> bytes:
+    """Remove byte-order marks, which `cat` leaves wherever it joins files."""
+    return text if text.isascii() else text.replace(codecs.BOM_UTF8, b"")
+
+
 def overlong_word(place: str) -> DataError:
     return DataError(
         f"{place}: a word is longer than the limit of {MAX_WORD_BYTES:,} bytes; "

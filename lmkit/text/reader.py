@@ -1,6 +1,5 @@
 """The one text reader: sources in, batches of word ids out."""
 
-import codecs
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -9,14 +8,14 @@ from typing import TypeVar
 import numpy as np
 
 from lmkit._core.arrays import Ids, Mask, Nodes
+from lmkit._core.splitter import Splitter
 from lmkit._core.survey import survey
-from lmkit._core.tokenizer import Tokenizer
 from lmkit.errors import DataError
 from lmkit.runtime.messages import log, plural, progress
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.kinds import Kind
 from lmkit.storage.streams import Stream, name_of, open_stream
-from lmkit.text.decoding import Block, check_encoding, kind_of, overlong_word, read_blocks
+from lmkit.text.decoding import Block, check_encoding, kind_of, overlong_word, read_blocks, without_boms
 from lmkit.text.sources import Input, Sentences
 
 R = TypeVar("R")
@@ -91,13 +90,12 @@ def _notice_counts(stream: Stream) -> None:
 
 
 def without_marks(block: Block) -> Block:
-    """Remove byte-order marks, which `cat` leaves wherever it joins files."""
-    return block if block.data.isascii() else replace(block, data=block.data.replace(codecs.BOM_UTF8, b""))
+    return replace(block, data=without_boms(block.data))
 
 
 @dataclass(frozen=True)
 class Reader:
-    """How text is read. What a model must remember of that is in its vocabulary's TextSettings."""
+    """How text is read. What a model must remember of that is in its vocabulary's Tokenizer."""
 
     encoding: str | None = None
     keep_empty: bool = False
@@ -112,7 +110,7 @@ class Reader:
     def blocks(
         self,
         inputs: Iterable[Input],
-        chars: bool,
+        long_words: bool,
         cut_lines: bool = False,
         divert: Callable[[Stream], bool] = lambda _: False,
     ) -> Iterator[Block]:
@@ -125,12 +123,12 @@ class Reader:
                 if not divert(stream):
                     if not self.tables:
                         _notice_counts(stream)
-                    yield from text_blocks(stream, self.encoding, cut_lines=cut_lines, any_word=chars)
+                    yield from text_blocks(stream, self.encoding, cut_lines=cut_lines, any_word=long_words)
 
     def map(
         self,
         blocks: Iterable[Block],
-        tokenizer: Callable[[], Tokenizer],
+        splitter: Callable[[], Splitter],
         task: Callable[[Batch], R],
         work: Workspace,
     ) -> Iterator[R]:
@@ -141,7 +139,7 @@ class Reader:
             found = {odd: block.place(at) for odd, at in zip(_ODDITIES, offsets, strict=True) if at >= 0}
             if mark >= 0:  # The last line stays a line even if the mark was all of it.
                 block = without_marks(replace(block, data=block.data.removesuffix(b"\n") + b"\n"))
-            ids, ends, strays, stray_line, long_line = tokenizer().split(
+            ids, ends, strays, stray_line, long_line = splitter().split(
                 block.data,
                 bos=self.bos,
                 eos=self.eos,

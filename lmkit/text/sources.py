@@ -13,7 +13,6 @@ from lmkit.storage.streams import Path, Readable, require_files
 from lmkit.text.decoding import BLOCK_BYTES, Block
 
 Sentence = str | bytes | Iterable[str]
-Source = Path | IO[Any] | Iterable[Path] | Iterable[Sentence]
 
 _FILE_NAME = re.compile(r"\S+\.(txt|gz|bz2|xz|zst|counts)")
 _WORD = re.compile(r"\S+")
@@ -60,6 +59,7 @@ class Sentences:
             yield Block(self.name, b"\n".join([*lines, b""]), first)
 
 
+Source = Path | IO[Any] | Iterable[Path] | Iterable[Sentence] | Sentences
 Input = Readable | Sentences
 
 
@@ -114,7 +114,7 @@ class Paths(tuple[Path, ...]):
     """Paths that are never taken for sentences."""
 
 
-def inputs_of(source: "Source | Sentences") -> list[Input]:
+def inputs_of(source: Source) -> list[Input]:
     """List a source's inputs. A missing file is reported now, not after the ones before it were read."""
     if isinstance(source, Sentences) or hasattr(source, "read"):
         return [cast(Input, source)]

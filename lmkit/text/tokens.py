@@ -10,13 +10,14 @@ import numpy as np
 from lmkit._core import columns
 from lmkit._core.arrays import Array, Ids, Nodes
 from lmkit._core.lexicon import Lexicon
-from lmkit._core.tokenizer import Tokenizer
+from lmkit._core.splitter import Splitter
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.decoding import Block
 from lmkit.text.reader import Batch, Reader
-from lmkit.text.vocabulary import UNK, TextSettings, Vocabulary, growing_lexicon
+from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.vocabulary import UNK, Vocabulary, growing_lexicon
 
 _MEMORY_SHARE = 1 / 8  # of the workspace's room; more text goes to disk
 
@@ -42,14 +43,14 @@ def document_starts(breaks: list[Nodes], size: int) -> Nodes:
 class _Dictionary:
     """The words that one thread has met, and how often."""
 
-    def __init__(self, settings: TextSettings) -> None:
-        self.tokenizer = settings.tokenizer(growing_lexicon())
+    def __init__(self, tokenizer: Tokenizer) -> None:
+        self.splitter = tokenizer.splitter(growing_lexicon())
         self.frequencies = np.zeros(0, np.uint64)
         self.recent = np.zeros(0, np.uint32)  # counted in 32 bits, and moved over before that overflows
         self.recent_tokens = 0
 
     def count(self, ids: Ids) -> None:
-        size = len(self.tokenizer.lexicon)
+        size = len(self.splitter.lexicon)
         if size > len(self.recent):
             self.recent = np.pad(self.recent, (0, size + size // 2 - len(self.recent)))
         if self.recent_tokens + len(ids) >= 2**32:
@@ -58,7 +59,7 @@ class _Dictionary:
         self.recent_tokens += len(ids)
 
     def settle(self) -> Array:
-        size = len(self.tokenizer.lexicon)
+        size = len(self.splitter.lexicon)
         self.frequencies = np.pad(self.frequencies, (0, size - len(self.frequencies)))
         self.frequencies[: len(self.recent)] += self.recent[:size]
         self.recent[:], self.recent_tokens = 0, 0
@@ -78,9 +79,9 @@ class _Piece:
 class TokenStore:
     """Text with provisional ids, which differ from thread to thread, until the vocabulary is known."""
 
-    def __init__(self, settings: TextSettings, work: Workspace) -> None:
+    def __init__(self, tokenizer: Tokenizer, work: Workspace) -> None:
         self.size = 0
-        self._settings, self._work = settings, work
+        self._tokenizer, self._work = tokenizer, work
         self._dictionaries: dict[int, _Dictionary] = {}
         self._final_ids: dict[int, Ids] = {}
         self._pieces: list[_Piece] = []
@@ -91,7 +92,7 @@ class TokenStore:
     def _dictionary(self) -> _Dictionary:
         thread = threading.get_ident()
         if thread not in self._dictionaries:
-            self._dictionaries[thread] = _Dictionary(self._settings)
+            self._dictionaries[thread] = _Dictionary(self._tokenizer)
         return self._dictionaries[thread]
 
     def _append(self, thread: int, ids: Ids) -> None:
@@ -110,26 +111,26 @@ class TokenStore:
     def read(self, blocks: Iterable[Block], reader: Reader, documents: bool) -> None:
         """With `documents`, the text and its breaks are kept for `corpus`."""
 
-        def tokenizer() -> Tokenizer:
-            return self._dictionary().tokenizer
+        def splitter() -> Splitter:
+            return self._dictionary().splitter
 
         def count(batch: Batch) -> tuple[int, Ids, Nodes | None]:
             self._dictionary().count(batch.ids)
             return threading.get_ident(), batch.ids, document_breaks(batch) if documents else None
 
         self._keeps_text = documents
-        for thread, ids, breaks in reader.map(blocks, tokenizer, count, self._work):
+        for thread, ids, breaks in reader.map(blocks, splitter, count, self._work):
             if breaks is not None:
                 self._breaks.append(breaks + self.size)
             self._append(thread, ids)
 
     def words(self) -> list[tuple[Lexicon, Array]]:
         """Return each thread's words and their frequencies."""
-        return [(own.tokenizer.lexicon, own.settle()) for own in self._dictionaries.values()]
+        return [(own.splitter.lexicon, own.settle()) for own in self._dictionaries.values()]
 
     def renumber(self, vocabulary: Vocabulary) -> None:
         """Find each word's final id, and let go of the threads' words."""
-        lexicons = [own.tokenizer.lexicon for own in self._dictionaries.values()]
+        lexicons = [own.splitter.lexicon for own in self._dictionaries.values()]
         tables = self._work.map(lambda words: vocabulary.lexicon.translate(words, UNK), lexicons)
         self._final_ids, self._dictionaries = dict(zip(self._dictionaries, tables, strict=True)), {}
 

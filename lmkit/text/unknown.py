@@ -11,7 +11,7 @@ from lmkit.text.vocabulary import EOS, MARKS, UNK, Vocabulary, growing_lexicon
 
 
 def split_again(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> Batch:
-    ids, ends, _, _, long_line = vocabulary.tokenizer.split(
+    ids, ends, _, _, long_line = vocabulary.splitter.split(
         batch.block.data, bos=reader.bos, eos=reader.eos, keep_empty=reader.keep_empty
     )
     if long_line >= 0:
@@ -21,7 +21,7 @@ def split_again(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> Batch:
 
 def typed_words(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> tuple[Vocabulary, Ids]:
     """Split a batch again, into ids that tell its unknown words apart."""
-    typed = Vocabulary(growing_lexicon(), vocabulary.settings)
+    typed = Vocabulary(growing_lexicon(), vocabulary.tokenizer)
     return typed, split_again(batch, typed, reader).ids
 
 

@@ -1,4 +1,4 @@
-"""Vocabularies: the three marks, then words by falling frequency, with ties in byte order."""
+"""Vocabularies: the three special tokens, then words by falling frequency, with ties in byte order."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,30 +7,22 @@ from functools import cached_property
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Mask
-from lmkit._core.lexicon import Lexicon
-from lmkit._core.tokenizer import Tokenizer
-from lmkit.errors import UsageError
+from lmkit._core.lexicon import Lexicon, overread
+from lmkit._core.splitter import Splitter
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_WORD_BYTES
-from lmkit.text.decoding import SPACES
-from lmkit.text.sources import encode_sentence
+from lmkit.text.decoding import overlong_word
+from lmkit.text.sources import Sentence, encode_sentence, is_list
+from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK
+from lmkit.text.tokenizer import Tokenizer
 
-UNK, BOS, EOS = 0, 1, 2  # as in _core/types.pxd
-NO_WORD = 0xFFFFFFFF
-MARKS = (b"<unk>", b"<s>", b"</s>")
-SPACE_TOKEN = b"<space>"
-_OVERREAD = 16  # as in _core/lexicon.pxd
-
-
-def is_character(token: bytes) -> bool:
-    """A byte that is not UTF-8 counts as one, as it does for the tokenizer."""
-    return len(token.decode("utf-8", "surrogateescape")) == 1
+__all__ = ["BOS", "EOS", "MARKS", "NO_WORD", "SPACE_TOKEN", "UNK"]
 
 
 def lexicon_of(words: Iterable[bytes], growing: bool = False) -> Lexicon:
     words = list(words)
     offsets = np.cumsum([0, *map(len, words)]).astype(np.uint32)
-    text = np.frombuffer(bytearray(b"".join(words) + bytes(_OVERREAD)), np.uint8)
+    text = np.frombuffer(bytearray(b"".join(words) + bytes(overread)), np.uint8)
     return Lexicon(text, offsets, growing=growing)
 
 
@@ -39,42 +31,47 @@ def growing_lexicon() -> Lexicon:
 
 
 @dataclass(frozen=True)
-class TextSettings:
-    """What a model remembers of how its text was read."""
-
-    chars: bool = False
-    unk: str = "<unk>"  # a second spelling of the unknown word in text, and its spelling in output
-
-    def __post_init__(self) -> None:
-        unk = encode_sentence(self.unk) if isinstance(self.unk, str) else b""
-        if not 0 < len(unk) <= MAX_WORD_BYTES or set(unk) & set(SPACES) or unk in (*MARKS[1:], SPACE_TOKEN):
-            raise UsageError(f"unk must be one word other than <s>, </s> and <space>, not {self.unk!r}")
-        if self.chars and len(self.unk) == 1:
-            raise UsageError(f"with chars, {self.unk!r} is a token itself; give unk a longer spelling")
-
-    def tokenizer(self, lexicon: Lexicon) -> Tokenizer:
-        return Tokenizer(lexicon, self.chars, encode_sentence(self.unk))
-
-
-@dataclass(frozen=True)
 class Vocabulary:
+    """A model's tokens, and the tokenizer that turns text into them."""
+
     lexicon: Lexicon  # word 0 is always spelt <unk> here
-    settings: TextSettings
+    tokenizer: Tokenizer
 
     def __len__(self) -> int:
         return len(self.lexicon)
 
-    def __reduce__(self) -> tuple[type, tuple[Lexicon, TextSettings]]:
-        return Vocabulary, (self.lexicon, self.settings)
+    def __reduce__(self) -> tuple[type, tuple[Lexicon, Tokenizer]]:
+        return Vocabulary, (self.lexicon, self.tokenizer)
 
     @cached_property
-    def tokenizer(self) -> Tokenizer:
-        return self.settings.tokenizer(self.lexicon)
+    def splitter(self) -> Splitter:
+        return self.tokenizer.splitter(self.lexicon)
+
+    def prepare_sentence(self, sentence: Sentence) -> bytes:
+        """Return one sentence, in any form that Python may pass, as the splitter takes it."""
+        text = encode_sentence(self.tokenizer.as_text(sentence, self.lexicon))
+        return self.tokenizer.prepare(text.replace(b"\n", b" "))
+
+    def context_ids(self, context: Sentence, bos: bool) -> Ids:
+        """Return the ids of the start of a sentence. A list of tokens is looked up as it is."""
+        if is_list(context):
+            items = [encode_sentence(item) for item in context]  # type: ignore[arg-type]
+            if self.tokenizer.are_tokens(items):
+                return np.array([*([BOS] if bos else []), *map(self.index, items)], np.uint32)
+            context = b" ".join(items)
+        line = self.prepare_sentence(context)
+        ids, _, _, _, long_line = self.splitter.split(line + b"\n", bos=bos, eos=False, keep_empty=True)
+        if long_line >= 0:
+            raise overlong_word("the sentence")
+        ids = ids[(ids != NO_WORD) & (ids != EOS)]
+        if self.tokenizer.space is not None and line[-1:].isspace() and (ids != BOS).any():
+            return np.append(ids, np.uint32(self.index(self.tokenizer.space)))
+        return ids
 
     @cached_property
     def for_output(self) -> Lexicon:
         """The words, with the unknown one as the user spells it."""
-        unk = encode_sentence(self.settings.unk)
+        unk = encode_sentence(self.tokenizer.unk)
         if unk == MARKS[UNK]:
             return self.lexicon
         result = lexicon_of([unk], growing=True)
@@ -83,15 +80,15 @@ class Vocabulary:
 
     def word(self, index: int) -> str:
         if index == UNK:
-            return self.settings.unk
+            return self.tokenizer.unk
         return self.lexicon.word(index).decode("utf-8", "surrogateescape")
 
     def index(self, word: str | bytes) -> int:
         """Return a token's id; UNK if it is unknown."""
         spelling = encode_sentence(word)
-        return max(
-            UNK, self.lexicon.find(SPACE_TOKEN if self.settings.chars and spelling == b" " else spelling)
-        )
+        if spelling == b" " and self.tokenizer.space is not None:
+            spelling = self.tokenizer.space
+        return max(UNK, self.lexicon.find(spelling))
 
 
 @dataclass(frozen=True)

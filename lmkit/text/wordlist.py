@@ -15,7 +15,8 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path
 from lmkit.text.reader import Reader, names_of
 from lmkit.text.sources import Sentences, inputs_of
-from lmkit.text.vocabulary import EOS, MARKS, SPACE_TOKEN, TextSettings, growing_lexicon, lexicon_of
+from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.vocabulary import EOS, MARKS, SPACE_TOKEN, growing_lexicon, lexicon_of
 
 _NUMBER = re.compile(rb"[-+]?\.?[0-9][0-9,.]*([eE][-+]?[0-9]+)?")
 
@@ -56,14 +57,14 @@ def _without_kaldi_symbols(lexicon: Lexicon, words: Ids) -> Ids:
     return words[[not re.fullmatch(rb"<eps>|#[0-9]+", lexicon.word(word)) for word in words.tolist()]]
 
 
-def read_word_list(source: Path | Iterable[str], settings: TextSettings, encoding: str | None) -> Lexicon:
+def read_word_list(source: Path | Iterable[str], tokenizer: Tokenizer, encoding: str | None) -> Lexicon:
     """Read a word a line, or words beside numbers. Any other file counts with all its words."""
     if not isinstance(source, (os.PathLike, Iterable)):
         raise UsageError(f"vocab is a path or a list of words, not {source!r}; for a size, give max_vocab")
     inputs = inputs_of(source if isinstance(source, (str, os.PathLike)) else Sentences(source))
     lexicon, reader = growing_lexicon(), Reader(encoding, tables=True)
-    tokenizer = TextSettings(unk=settings.unk).tokenizer(lexicon)
-    batches = reader.map(reader.blocks(inputs, False), lambda: tokenizer, lambda b: b.ids, Workspace(1))
+    splitter = Tokenizer(unk=tokenizer.unk).splitter(lexicon)
+    batches = reader.map(reader.blocks(inputs, False), lambda: splitter, lambda b: b.ids, Workspace(1))
     ids = np.concatenate([np.zeros(0, np.uint32), *batches])
     ends = np.flatnonzero(ids == EOS)
     lengths = np.diff(ends, prepend=-1) - 2
@@ -79,6 +80,6 @@ def read_word_list(source: Path | Iterable[str], settings: TextSettings, encodin
     words = np.unique(ids[ids >= len(MARKS)])
     if not len(words):
         raise DataError(f"{names_of(inputs)}: the vocabulary lists no words; give a word a line")
-    listed = lexicon_of([SPACE_TOKEN] * settings.chars, growing=True)
+    listed = lexicon_of([SPACE_TOKEN] * tokenizer.chars, growing=True)
     listed.translate(lexicon.select(words), 0)
     return listed

@@ -13,7 +13,7 @@ from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import Vocabulary
 
-_BLOCK = 12  # as in packed.pyx
+_BLOCK = packed.block_size
 _SAMPLE = 1 << 19  # values of a column on which its table is fitted
 _LLOYD_STEPS = 30
 _LOG_LIMIT = 1e30
@@ -111,7 +111,7 @@ def quantized(model: BackoffModel, bits: int, work: Workspace) -> QuantizedModel
     unigram_backoffs = model.log_backoffs[0] if levels else np.zeros(trie.sizes[0], np.float32)
     rounding = round(10 ** min(worst, 30) - 1, 6)
     training = {**model.training, "bits": bits}
-    vocabulary = Vocabulary(model.vocabulary.lexicon.compact(), model.vocabulary.settings)
+    vocabulary = Vocabulary(model.vocabulary.lexicon.compact(), model.vocabulary.tokenizer)
     return QuantizedModel(
         vocabulary, (model.log_probs[0], unigram_backoffs), levels[::-1], rounding, training
     )

@@ -7,17 +7,18 @@ import numpy as np
 from lmkit.counting.collect import Collector, Counting
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.text.reader import Reader
-from lmkit.text.vocabulary import MARKS, TextSettings, VocabularyLimits
+from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.vocabulary import MARKS, VocabularyLimits
 
 _RARE = 2  # Words that occur at most this often are spelt anew in every copy.
 
 
 def multiply(source: Path, copies: int, target: Path) -> None:
     """Write copies of a text. In each, words trade places with others of about their rank."""
-    how = Counting(1, TextSettings(), VocabularyLimits(), Reader())
+    how = Counting(1, Tokenizer(), VocabularyLimits(), Reader())
     with Workspace() as work:
         collector = Collector(how, work)
-        plan = collector.read([source]).plan(1, how.settings, how.limits)
+        plan = collector.read([source]).plan(1, how.tokenizer, how.limits)
         collector.text.renumber(plan.vocabulary)
         ids = collector.text.take(0, collector.text.size)
     words = [plan.vocabulary.lexicon.word(i) for i in range(len(MARKS), len(plan.vocabulary))]

@@ -30,6 +30,9 @@ KINDS = {
     "lowrank": lambda: lmkit.train(_documents(), "plre", order=3, rank=4, iterations=5),
     "quantized": lambda: lmkit.quantize(lmkit.train(_documents(), order=3), 8),
     "topic": lambda: lmkit.train(_documents(), "hpyd", order=3, max_topics=3, burn_in=3, samples=2),
+    "mixture": lambda: lmkit.mix(
+        [KINDS["lowrank"](), lmkit.train(zipf_sentences(60, n_words=45), order=2)], exact=True
+    ),
 }
 
 

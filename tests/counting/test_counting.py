@@ -17,7 +17,8 @@ from lmkit.counting.collect import Counting, collect
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Reader
 from lmkit.text.sources import Sentences
-from lmkit.text.vocabulary import TextSettings, VocabularyLimits
+from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.vocabulary import VocabularyLimits
 
 LINES = st.lists(st.lists(st.sampled_from("aaabbcde"), min_size=1, max_size=12).map(" ".join), min_size=1)
 
@@ -51,7 +52,7 @@ class Cramped(Workspace):
 
 
 def count_in(work, inputs, order, **limits):
-    how = Counting(order, TextSettings(), VocabularyLimits(**limits), Reader())
+    how = Counting(order, Tokenizer(), VocabularyLimits(**limits), Reader())
     return lmkit.Counts(collect(inputs, how, work)[0], work)
 
 

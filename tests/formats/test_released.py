@@ -1,6 +1,7 @@
-"""Files that a release wrote must open, whole, in every later one. Never write those in v1/ again.
+"""Files that a release wrote must open, whole, in every later one. Never write those in v*/ again.
 
-expected.json holds what that release made of them.
+v1/expected.json holds what release 1.0 made of its files. Each later file NAME.lm has that in NAME.json:
+the sentences under "text", their "scores", and the "info".
 """
 
 import json
@@ -13,24 +14,34 @@ import lmkit
 from lmkit.models.files import KINDS
 from lmkit.storage.container import VERSION
 
-FOLDERS = [Path(__file__).with_name(f"v{version}") for version in range(1, VERSION + 1)]
+HERE = Path(__file__).parent
+MODELS = sorted(HERE.glob("v*/*.lm"))
 
 
-@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
-def folder(request):
-    return request.param
+def expected_of(path):
+    if path.parent.name != "v1":
+        return json.loads(path.with_suffix(".json").read_text())
+    expected = json.loads(path.with_name("expected.json").read_text())
+    return {"text": expected["text"], **expected[path.stem]}
 
 
-@pytest.mark.parametrize("name", [*KINDS, "chars"])
-def test_models(folder, name):
-    path, expected = folder / f"{name}.lm", json.loads((folder / "expected.json").read_text())
+def test_every_kind_and_version_has_a_file():
+    infos = [lmkit.info(path) for path in MODELS]
+    assert {info["kind"] for info in infos} == set(KINDS)
+    assert {info["format_version"] for info in infos} == set(range(1, VERSION + 1))
+
+
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_models(path):
+    expected = expected_of(path)
     lmkit.verify(path)
     model = lmkit.load(path)
-    assert model.score_batch(expected["text"]) == pytest.approx(expected[name]["scores"], abs=1e-4)
-    assert expected[name]["info"].items() <= lmkit.info(path).items()
+    assert model.score_batch(expected["text"]) == pytest.approx(expected["scores"], abs=1e-4)
+    assert expected["info"].items() <= lmkit.info(path).items()
+    assert f"v{lmkit.info(path)['format_version']}" == path.parent.name
     assert arpa_of(model).endswith(b"\\end\\\n")
 
 
-def test_counts(folder):
-    from_text = lmkit.count(folder / "text.txt")
-    assert saved(lmkit.count(folder / "text.counts"), text=True) == saved(from_text, text=True)
+def test_counts():
+    from_text = lmkit.count(HERE / "v1/text.txt")
+    assert saved(lmkit.count(HERE / "v1/text.counts"), text=True) == saved(from_text, text=True)

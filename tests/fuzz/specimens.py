@@ -63,6 +63,9 @@ def _models():
         for shape in _SHAPES:
             with suppress(lmkit.UsageError):  # The method rules the order out.
                 found.append(train(TEXT, method, **shape))
+    kinds = {model.info()["kind"]: model for model in reversed(found) if not model.info()["chars"]}
+    found.append(lmkit.mix(kinds.values(), exact=True))
+    found.append(lmkit.mix([kinds["backoff"]], exact=True, cache=True))
     return found + [
         lmkit.quantize(model, bits) for model, bits in zip(found[3:], (8, 16, 3, 5), strict=False)
     ]

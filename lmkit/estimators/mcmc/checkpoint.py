@@ -60,7 +60,7 @@ class Checkpoint:
     def __init__(self, path: Path, method: str, options: Sampling, job: Job) -> None:
         self._path, self._work = os.fspath(path), job.work
         self._header = {
-            **stored.ngram_header(CHECKPOINT_KIND, job.counts.vocabulary, job.counts.trie),
+            **stored.ngram_header(CHECKPOINT_KIND, job.counts.vocabulary, job.counts.trie.sizes),
             "training": {"method": method, **options.settings()},
             "run": _identity(method, options, job),
         }

@@ -5,16 +5,15 @@
 where the product is 0 unless `m w` is in the trie.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths
+from lmkit._core.arrays import Array, Floats
 from lmkit._core.lowrank import LowRankScorer
 from lmkit.errors import UsageError
-from lmkit.models.backoff import BackoffModel, from_log10
-from lmkit.models.base import Predictor
+from lmkit.models.backoff import BackoffModel
+from lmkit.models.base import Stored, TrieModel
 from lmkit.models.lowrank.enlarge import enlarged
 from lmkit.models.lowrank.factors import Factors, weights_of
 from lmkit.models.normalise import normalised_model
@@ -26,9 +25,9 @@ from lmkit.storage.container import Container
 from lmkit.text.vocabulary import BOS, Vocabulary
 
 
-class LowRankModel(Predictor):
+class LowRankModel(TrieModel):
     kind = "lowrank"
-    safe_distribution = True
+    takes_size = True
 
     def __init__(
         self,
@@ -44,27 +43,8 @@ class LowRankModel(Predictor):
         self.log_backoffs = log_backoffs  # log10, for every order but the top one
         self.factors = factors  # factors[k] is over the n-grams of levels[k], and predicts levels[k + 1]
 
-    @cached_property
-    def scorer(self) -> LowRankScorer:
+    def _new_scorer(self) -> LowRankScorer:
         return LowRankScorer(self.trie.view, self.probs, self.log_backoffs, [f.view for f in self.factors])
-
-    def score(self, ids: Ids) -> tuple[Floats, Lengths]:
-        return self.scorer.score(ids)
-
-    def distribution(self, context: Ids) -> Doubles:
-        nodes = self.trie.view.match(context[-self.trie.order :])[:-1, -1:].ravel()
-        columns = np.arange(len(self.vocabulary))
-        with np.errstate(over="ignore", invalid="ignore"):
-            probs, words = self.probs[0].astype(np.float64), columns
-            for k, node in enumerate(nodes[nodes >= 0].tolist()):
-                level = self.trie.levels[k + 1]
-                probs[words] += self.factors[k].products(np.full(len(columns), node), columns)
-                probs *= from_log10(self.log_backoffs[k][node : node + 1])
-                columns = np.arange(*level.children(node).indices(len(level)))
-                words = np.minimum(level.word[columns], len(probs) - 1).astype(np.int64)
-                probs[words] = self.probs[k + 1][columns]
-        probs[BOS] = 0
-        return probs
 
     def _approximation(self, trie: Trie, probs: list[Floats], advice: str, work: Workspace) -> BackoffModel:
         if any(weights_of(factors.rows).any() for factors in self.factors):
@@ -88,7 +68,8 @@ class LowRankModel(Predictor):
         return self._approximation(trie, probs, f"added {sum(trie.sizes) - seen:,} unseen n-grams", work)
 
     @classmethod
-    def read(cls, container: Container, vocabulary: Vocabulary, training: dict[str, Any]) -> "LowRankModel":
+    def read(cls, source: Stored) -> "LowRankModel":
+        container, vocabulary, training = source.container, source.vocabulary, source.training
         trie = stored.read_trie(container, len(vocabulary))
         return cls(
             vocabulary,

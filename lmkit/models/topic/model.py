@@ -4,26 +4,27 @@ Without a document it is an ordinary back-off model, which weighs the topics by 
 
 A file has the arrays of that static model, as kind "backoff" has them, and `topic_sets` in its header: one
 a chain. Set S has `set.S.share`, `set.S.adaptation` (the concentration and the memory), and for order N
-each field of topic_set.TopicOrder as `set.S.FIELD.N`.
+each field of sets.TopicOrder as `set.S.FIELD.N`.
 """
 
 from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths, Nodes
-from lmkit._core.topic_scorer import follow
+from lmkit._core.arrays import Array, Doubles, Ids
+from lmkit._core.scorer import Scorer
+from lmkit._core.topic_scorer import TopicSession
 from lmkit.models.backoff import BackoffModel
-from lmkit.models.base import Predictor
+from lmkit.models.base import Stored, TrieModel, farthest_from_one
 from lmkit.models.normalise import normalised_model
-from lmkit.models.topic.sets import TopicSet, stretches
+from lmkit.models.topic.sets import TopicSet
 from lmkit.ngrams.stored import check_suffixes
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_CHAINS
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS, Vocabulary
+from lmkit.text.vocabulary import Vocabulary
 
 _BACKGROUND = 0.2  # An adapted model keeps this much of the usual mixture, since text moves on.
 
@@ -44,63 +45,15 @@ def fixed_mixture(
     return normalised_model(vocabulary, trie, probs, training, work)
 
 
-class TopicSession:
-    """Follows the topics of running text. A word counts only after it has been scored."""
-
-    def __init__(self, model: "TopicModel") -> None:
-        self._model = model
-        # Each topic's words: in the document, fading; and in all the text.
-        self._counts = [np.zeros((2, len(topics.shares))) for topics in model.sets]
-
-    def score(self, ids: Ids, breaks: Nodes) -> tuple[Floats, Lengths]:
-        scores, lengths = np.empty(len(ids), np.float32), np.empty(len(ids), np.uint8)
-        for part in stretches(self._model.trie, ids, breaks):
-            p = np.zeros(len(part.events))
-            for topics, counts in zip(self._model.sets, self._counts, strict=True):
-                emissions = topics.scorer.emissions(part.nodes, part.start)
-                p += np.fmin(
-                    np.fmax(follow(emissions, part.events, topics.prior, topics.memory, counts), 1e-300), 1
-                )
-            scores[part.span] = np.log10(p / len(self._counts))
-            lengths[part.span] = part.lengths
-        if len(breaks) and breaks[-1] == len(ids):
-            for counts in self._counts:
-                counts[0] = 0
-        return scores, lengths
-
-    def distribution(self, context: Ids) -> Doubles:
-        trie = self._model.trie
-        nodes = trie.view.match(context[-trie.order :])[:-1, -1:].ravel()
-        contexts = np.append(0, nodes[nodes >= 0])
-        probs = np.zeros(trie.sizes[0])
-        with np.errstate(all="ignore"):  # for damaged files
-            for topics, counts in zip(self._model.sets, self._counts, strict=True):
-                probs += topics.scorer.distribution(contexts, topics.mixture(counts[0])) / len(self._counts)
-        probs[BOS] = 0
-        return probs
-
-    def to_backoff(self, work: Workspace) -> BackoffModel:
-        model = self._model
-        log.warning("ARPA has no topics: this holds those of the given text, and will not adapt further")
-        mixtures = [
-            (1 - _BACKGROUND) * topics.mixture(counts[1]) + _BACKGROUND * topics.shares
-            for topics, counts in zip(model.sets, self._counts, strict=True)
-        ]
-        return fixed_mixture(model.vocabulary, model.sets, mixtures, model.training, work)
-
-
-class TopicModel(Predictor):
+class TopicModel(TrieModel):
     kind = "topic"
 
     def __init__(self, static: BackoffModel, sets: list[TopicSet]) -> None:
         super().__init__(static.vocabulary, static.trie, static.training)
         self.static, self.sets = static, sets
 
-    def score(self, ids: Ids) -> tuple[Floats, Lengths]:
-        return self.static.score(ids)
-
-    def distribution(self, context: Ids) -> Doubles:
-        return self.static.distribution(context)
+    def _new_scorer(self) -> Scorer:
+        return self.static.scorer
 
     def to_backoff(self, work: Workspace) -> BackoffModel:
         log.warning(
@@ -109,11 +62,21 @@ class TopicModel(Predictor):
         return self.static
 
     def session(self) -> TopicSession:
-        return TopicSession(self)
+        return TopicSession([(topics.scorer, topics.prior, topics.memory) for topics in self.sets])
+
+    def adapted(self, session: Scorer, work: Workspace) -> BackoffModel:
+        assert isinstance(session, TopicSession)
+        log.warning("ARPA has no topics: this holds those of the given text, and will not adapt further")
+        mixtures = [
+            (1 - _BACKGROUND) * topics.mixture(whole) + _BACKGROUND * topics.shares
+            for topics, (_, whole) in zip(self.sets, session.counts, strict=True)
+        ]
+        return fixed_mixture(self.vocabulary, self.sets, mixtures, self.training, work)
 
     @classmethod
-    def read(cls, container: Container, vocabulary: Vocabulary, training: dict[str, Any]) -> "TopicModel":
-        static, n_sets = BackoffModel.read(container, vocabulary, training), container.header["topic_sets"]
+    def read(cls, source: Stored) -> "TopicModel":
+        container, static = source.container, BackoffModel.read(source)
+        n_sets = container.header["topic_sets"]
         check_integer("the number of topic sets", n_sets, 1, MAX_CHAINS)
         return cls(static, [TopicSet.read(container, f"set.{i + 1}.", static.trie) for i in range(n_sets)])
 
@@ -140,4 +103,4 @@ class TopicModel(Predictor):
                 for total, context in order.worst_steps(level):
                     words = self.trie.rows(k - 1, context, context + 1)[:, 0] if k else np.zeros(0, np.uint32)
                     found.append((total, words.copy()))
-        return max(found, key=lambda pair: abs(np.nan_to_num(pair[0] - 1, nan=np.inf)))
+        return farthest_from_one(found)

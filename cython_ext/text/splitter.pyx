@@ -1,4 +1,4 @@
-"""Text to word ids: the one place where lines are split and the sentence rules apply."""
+"""The last step of every tokenizer: split lines at whitespace or into characters, and look the tokens up."""
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy
 
@@ -55,7 +55,7 @@ cdef inline int push(Lexicon lexicon, Sink* sink, const uint8_t* text, size_t le
     return flush(lexicon, sink) if sink.pending == PENDING else 0
 
 
-cdef int find_mark(Tokenizer self, const uint8_t* text, size_t length) noexcept nogil:
+cdef int find_mark(Splitter self, const uint8_t* text, size_t length) noexcept nogil:
     if length == 3 and memcmp(text, b"<s>", 3) == 0:
         return BOS
     if length == 4 and memcmp(text, b"</s>", 4) == 0:
@@ -67,7 +67,7 @@ cdef int find_mark(Tokenizer self, const uint8_t* text, size_t length) noexcept 
     return NO_MARK
 
 
-cdef int take_any(Tokenizer self, Sink* sink, Line* line, const uint8_t* text, size_t length,
+cdef int take_any(Splitter self, Sink* sink, Line* line, const uint8_t* text, size_t length,
                   Faults* faults) except -1 nogil:
     """Take one run of bytes between whitespace, whatever it is."""
     cdef int mark = find_mark(self, text, length)
@@ -98,7 +98,7 @@ cdef int take_any(Tokenizer self, Sink* sink, Line* line, const uint8_t* text, s
     return 0
 
 
-cdef int split_into(Tokenizer self, Sink* sink, const uint8_t* text, size_t length, Rules rules,
+cdef int split_into(Splitter self, Sink* sink, const uint8_t* text, size_t length, Rules rules,
                     Faults* faults) except -1 nogil:
     cdef Line line = Line(rules.open_start, False, False, rules.open_start and is_space(text[0]))
     cdef word_t* first = sink.out
@@ -149,7 +149,7 @@ cdef inline const uint8_t* line_end(const uint8_t* text, const uint8_t* end) noe
     return found if found else end
 
 
-cdef class Tokenizer:
+cdef class Splitter:
     """Splits text into the ids of `lexicon`. Threads may share one, unless the lexicon is growing."""
 
     def __init__(self, Lexicon lexicon not None, bint chars, bytes unk not None):

@@ -1,7 +1,7 @@
 from lmkit._core.arrays import Ids, Nodes
 from lmkit._core.lexicon import Lexicon
 
-class Tokenizer:
+class Splitter:
     lexicon: Lexicon
     chars: bool
     def __init__(self, lexicon: Lexicon, chars: bool, unk: bytes) -> None: ...

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Floats, Ids, Mask
+from lmkit._core.arrays import Floats, Ids, Mask
 from lmkit.models.backoff import BackoffModel, from_log10
+from lmkit.models.base import Predictor
 from lmkit.models.normalise import normalised_model
 from lmkit.ngrams.trie import Trie
 from lmkit.ngrams.union import follow, unite
@@ -20,23 +21,18 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.text.sources import encode_sentence
 from lmkit.text.vocabulary import BOS, NO_WORD, UNK, Vocabulary, growing_lexicon
 
-_EM_STEPS = 500
-_EM_TOLERANCE = 1e-6
-_LEAST_WEIGHT = 1e-6  # A fitted weight of 0 would leave a model's own words with no probability.
-_LOG_TINY = -150
-
 
 def united_vocabulary(vocabularies: Sequence[Vocabulary]) -> Vocabulary:
     """Return the first one's words, followed by those that each of the others adds."""
-    lexicon, settings = growing_lexicon(), vocabularies[0].settings
+    lexicon, tokenizer = growing_lexicon(), vocabularies[0].tokenizer
     for vocabulary in vocabularies:
         lexicon.translate(vocabulary.lexicon, UNK)
-    if lexicon.find(encode_sentence(settings.unk)) > UNK:  # To another model, that spelling is a word.
-        settings = replace(settings, unk="<unk>")
-    return Vocabulary(lexicon.select(np.arange(len(lexicon), dtype=np.uint32)), settings)
+    if lexicon.find(encode_sentence(tokenizer.unk)) > UNK:  # To another model, that spelling is a word.
+        tokenizer = replace(tokenizer, unk="<unk>")
+    return Vocabulary(lexicon.select(np.arange(len(lexicon), dtype=np.uint32)), tokenizer)
 
 
-def _own_ids(model: BackoffModel, vocabulary: Vocabulary) -> tuple[Ids, Mask]:
+def part_ids(model: Predictor, vocabulary: Vocabulary) -> tuple[Ids, Mask]:
     """Return the model's id for each word of the mixture, and whether it predicts that word."""
     ids = model.vocabulary.lexicon.translate(vocabulary.lexicon, UNK)
     predicted = ids > BOS
@@ -44,37 +40,12 @@ def _own_ids(model: BackoffModel, vocabulary: Vocabulary) -> tuple[Ids, Mask]:
     return ids, predicted
 
 
-def fit_weights(
-    models: Sequence[BackoffModel], vocabulary: Vocabulary, text: Ids, work: Workspace
-) -> Doubles:
-    """Return the weights under which the text is most likely, by expectation-maximisation."""
-
-    def probs_of(model: BackoffModel) -> Doubles:
-        ids, predicted = _own_ids(model, vocabulary)
-        log_probs = np.fmin(np.fmax(model.score(ids[text])[0], _LOG_TINY), 0)
-        return (from_log10(log_probs) * predicted[text])[text != BOS]
-
-    probs = np.array(work.map(probs_of, models))
-    weights = np.full(len(models), 1 / len(models))
-
-    def shares(start: int, stop: int) -> Doubles:
-        parts = weights[:, None] * probs[:, start:stop]
-        return (parts / parts.sum(axis=0)).sum(axis=1)
-
-    for _ in range(_EM_STEPS):
-        before, weights = weights, np.sum(work.each(shares, probs.shape[1]), axis=0) / probs.shape[1]
-        weights = np.maximum(weights, _LEAST_WEIGHT)
-        if np.abs(weights - before).max() < _EM_TOLERANCE:
-            break
-    return weights / weights.sum()
-
-
 class _Component:
     """One model's view of the mixture's n-grams, an order at a time."""
 
     def __init__(self, model: BackoffModel, weight: float, vocabulary: Vocabulary) -> None:
         self._model = model
-        self._words, predicted = _own_ids(model, vocabulary)
+        self._words, predicted = part_ids(model, vocabulary)
         self._shares = weight * predicted
         self._nodes = self._words  # the model's index of each n-gram of the current order, or NO_WORD
         self._log_probs = model.log_probs[0][self._words]

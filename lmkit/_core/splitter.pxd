@@ -17,7 +17,7 @@ cdef struct Faults:
     size_t stray_marks  # <s> and </s> inside a line, which are dropped
     bint long_word      # a word of more than MAX_WORD_BYTES, at which splitting stopped
 
-cdef class Tokenizer:
+cdef class Splitter:
     cdef readonly Lexicon lexicon
     cdef readonly bint chars
     cdef bytes _unk

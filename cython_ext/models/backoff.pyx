@@ -1,0 +1,317 @@
+"""Scores under a back-off model: p(w|h) is stored if hw is in the trie, and else is backoff(h) p(w|h')."""
+cimport cython
+from libc.math cimport INFINITY, M_LN10, exp
+from libc.stdint cimport int64_t, uint8_t
+
+from lmkit._core.bits cimport prefetch
+from lmkit._core.scorer cimport Scorer, Step, read_nodes, state_t, write_nodes
+from lmkit._core.trie cimport (
+    BATCH, Level, Range, TrieSearch, TrieView, Window, child_address, child_start, search_depth, slide,
+)
+from lmkit._core.types cimport BOS, MAX_ORDER, word_t
+
+import numpy as np
+
+from lmkit._core.scorer import require_sense
+
+
+cdef enum:
+    SHORT_LIST = 256  # beyond this many words, sorting beats insertion
+    SAFE_POWER = 8    # up to this power, no probability that matters underflows
+
+cdef struct Ranking:
+    word_t* words
+    double* scores
+    Py_ssize_t size
+    Py_ssize_t capacity
+
+
+cdef double insert(Ranking* ranking, word_t word, double score) noexcept nogil:
+    """Keep the best, ties in the order of ids. Return the least score that may still get in."""
+    cdef Py_ssize_t i = ranking.size
+    while i and (ranking.scores[i - 1] < score
+                 or ranking.scores[i - 1] == score and ranking.words[i - 1] > word):
+        ranking.scores[i], ranking.words[i] = ranking.scores[i - 1], ranking.words[i - 1]
+        i -= 1
+    ranking.scores[i], ranking.words[i] = score, word
+    ranking.size = min(ranking.size + 1, ranking.capacity)
+    return ranking.scores[ranking.size - 1] if ranking.size == ranking.capacity else -INFINITY
+
+
+cdef inline int64_t next_above(const float* values, int64_t i, int64_t stop, double least) noexcept nogil:
+    """The next index whose value is about `least` or more. The inner loop is one that compilers vectorise."""
+    cdef float bar = least - 1e-3
+    cdef int j, hits = 0
+    while i < stop:
+        if values[i] >= bar:
+            break
+        i += 1
+        while i & 63 == 0 and i + 64 <= stop and not hits:
+            for j in range(64):
+                hits += values[i + j] >= bar
+            i += 0 if hits else 64
+    return i
+
+
+cdef class BackoffScorer(Scorer):
+    cdef float log_prob(self, int k, int64_t node) noexcept nogil:
+        return 0
+
+    cdef float log_backoff(self, int k, int64_t node) noexcept nogil:
+        return 0
+
+    cdef void read(self, int k, int64_t first, int64_t stop, Run* run) noexcept nogil:
+        pass
+
+    cdef void expect(self, const int64_t* contexts, int n) noexcept nogil:
+        pass
+
+    cdef int bind(self, TrieSearch search) except -1:
+        self.search = search
+        self.order = search.order
+        self.n_words = search.sizes[0]
+        self.state_size = search.order - 1
+        return 0
+
+    cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil:
+        cdef int64_t contexts[MAX_ORDER]
+        cdef int64_t nodes[MAX_ORDER]
+        cdef Range followers
+        cdef int k, n = read_nodes(before, self.state_size, self.search.sizes, contexts)
+        cdef int length = self.search.extend(contexts, n, word, nodes)
+        step.length = length
+        step.log_prob = self.log_prob(length - 1, nodes[length - 1])
+        for k in range(length - 1, n):
+            step.log_prob += self.log_backoff(k, contexts[k])
+        # A context with no followers and no back-off changes no score. Without it more states are equal.
+        length = min(length, self.state_size)
+        while length and self.log_backoff(length - 1, nodes[length - 1]) == 0:
+            followers = self.search.children(length, nodes[length - 1])
+            if followers.first < followers.stop:
+                break
+            length -= 1
+        write_nodes(nodes, length, after, self.state_size)
+        self.expect(nodes, length)  # The memory arrives while the caller gets to the next word.
+        return 0
+
+    cdef int find_suffixes(self, const state_t* state, Suffixes* suffixes) except -1 nogil:
+        cdef int k
+        suffixes.longest = read_nodes(state, self.state_size, self.search.sizes, &suffixes.node[1])
+        suffixes.children[0] = Range(0, self.n_words)
+        suffixes.penalty[suffixes.longest] = 0
+        for k in range(suffixes.longest, 0, -1):
+            suffixes.children[k] = self.search.children(k, suffixes.node[k])
+            suffixes.penalty[k - 1] = suffixes.penalty[k] + self.log_backoff(k - 1, suffixes.node[k])
+        return 0
+
+    cdef object unigram_powers(self, double power):
+        result = np.empty(self.n_words)
+        cdef double[::1] out = result
+        cdef int64_t word
+        for word in range(self.n_words):
+            out[word] = exp(M_LN10 * power * self.log_prob(0, word))
+        return result
+
+    cdef void fill_powers(self, const Suffixes* suffixes, const double* unigrams, double power,
+                          double* out) noexcept nogil:
+        """Write p^power for each word, given the unigrams' probabilities to that power."""
+        cdef double slope = M_LN10 * power
+        cdef double scale = exp(slope * suffixes.penalty[0])
+        cdef int64_t i, first, n_words = self.n_words
+        cdef Run run
+        cdef int k
+        for i in range(n_words):
+            out[i] = unigrams[i] * scale
+        for k in range(1, suffixes.longest + 1):
+            first = suffixes.children[k].first
+            while first < suffixes.children[k].stop:
+                self.read(k, first, suffixes.children[k].stop, &run)
+                for i in range(run.size):
+                    if run.words[i] < n_words:
+                        out[run.words[i]] = exp(slope * (run.log_probs[i] + suffixes.penalty[k]))
+                first += run.size
+        out[BOS] = 0
+
+    cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil:
+        cdef Suffixes suffixes
+        if not self.unigram_probs:
+            with gil:
+                keep_unigram_probs(self)
+        self.find_suffixes(state, &suffixes)
+        self.fill_powers(&suffixes, self.unigram_probs, 1, probs)
+        return 0
+
+    def powers(self, const state_t[::1] state, double power):
+        if power == 1 or power > SAFE_POWER:
+            return Scorer.powers(self, state, power)
+        cdef Suffixes suffixes
+        self.find_suffixes(self.checked(state), &suffixes)
+        known = self._unigram_powers
+        if known is None or known[0] != power:
+            known = self._unigram_powers = power, self.unigram_powers(power)
+        cdef const double[::1] unigrams = known[1]
+        result = np.empty(self.n_words)
+        cdef double[::1] out = result
+        with nogil:
+            self.fill_powers(&suffixes, &unigrams[0], power, &out[0])
+        return result
+
+    def top(self, const state_t[::1] state, Py_ssize_t count):
+        if not 0 < count <= SHORT_LIST:
+            return Scorer.top(self, state, count)
+        words = np.empty(count + 1, np.uint32)
+        scores = np.empty(count + 1)
+        cdef word_t[::1] words_view = words
+        cdef double[::1] scores_view = scores
+        cdef Ranking ranking = Ranking(&words_view[0], &scores_view[0], 0, count)
+        cdef Suffixes suffixes
+        self.find_suffixes(self.checked(state), &suffixes)
+        with nogil:
+            rank(self, &suffixes, &ranking)
+        with np.errstate(over="ignore", invalid="ignore"):
+            probs = np.exp(M_LN10 * scores[:ranking.size])
+        require_sense(probs.max(initial=0))
+        return words[:ranking.size], probs
+
+
+cdef int keep_unigram_probs(BackoffScorer model) except -1:
+    cdef const double[::1] probs = model.unigram_powers(1)
+    if not model.unigram_probs:  # Another thread may have come first.
+        model._unigram_probs = probs
+        model.unigram_probs = &probs[0]
+    return 0
+
+
+cdef void rank(BackoffScorer model, const Suffixes* suffixes, Ranking* ranking) noexcept nogil:
+    """Offer each word to the ranking at its longest n-gram, skipping those that are too unlikely."""
+    cdef double least = -INFINITY
+    cdef int64_t i, first
+    cdef word_t word
+    cdef Run run
+    cdef int k
+    for k in range(suffixes.longest, -1, -1):
+        first = suffixes.children[k].first
+        while first < suffixes.children[k].stop:
+            model.read(k, first, suffixes.children[k].stop, &run)
+            first += run.size
+            i = next_above(run.log_probs, 0, run.size, least - suffixes.penalty[k])
+            while i < run.size:
+                word = run.words[i]
+                if word != BOS and word < model.n_words and (
+                        k == suffixes.longest or model.search.child(k + 1, suffixes.node[k + 1], word) < 0):
+                    least = insert(ranking, word, run.log_probs[i] + suffixes.penalty[k])
+                i = next_above(run.log_probs, i + 1, run.size, least - suffixes.penalty[k])
+
+
+@cython.final
+cdef class PlainScorer(BackoffScorer):
+    """A trie with log10 probabilities for every order, and log10 back-offs for all but the top one."""
+
+    def __init__(self, TrieView trie not None, log_probs, log_backoffs):
+        cdef const float[::1] column
+        cdef int k
+        self.trie, self._arrays = trie, [*log_probs, *log_backoffs]
+        sizes = [trie.levels[k].size for k in range(trie.order)]
+        if list(map(len, log_probs)) != sizes or list(map(len, log_backoffs)) != sizes[:len(sizes) - 1]:
+            raise ValueError("the probabilities do not fit the n-grams")
+        for k, column in enumerate(log_probs):
+            self.log_probs[k] = &column[0]
+        for k, column in enumerate(log_backoffs):
+            self.log_backoffs[k] = &column[0]
+        self.bind(trie)
+
+    cdef float log_prob(self, int k, int64_t node) noexcept nogil:
+        return self.log_probs[k][node]
+
+    cdef float log_backoff(self, int k, int64_t node) noexcept nogil:
+        return self.log_backoffs[k][node]
+
+    cdef void read(self, int k, int64_t first, int64_t stop, Run* run) noexcept nogil:
+        run.size = stop - first
+        run.words = self.trie.levels[k].skip[0] + first
+        run.log_probs = self.log_probs[k] + first
+
+    cdef void expect(self, const int64_t* contexts, int n) noexcept nogil:
+        cdef const Level* level
+        cdef int64_t first, last
+        cdef int k, depth
+        for k in range(1, n + 1):
+            level = &self.trie.levels[k]
+            first = child_start(level, contexts[k - 1])
+            last = child_start(level, contexts[k - 1] + 1) - 1
+            if first > last:
+                continue
+            depth = search_depth(first, last)
+            prefetch(level.skip[depth] + (first >> 4 * depth))
+            if last - first < 16:
+                prefetch(level.skip[0] + first)
+                prefetch(level.skip[0] + last)
+                prefetch(self.log_probs[k] + first)
+                if k + 1 < self.order:
+                    prefetch(self.log_backoffs[k] + first)
+                    prefetch(child_address(&self.trie.levels[k + 1], first))
+
+    # The rule again, for a window of tokens at once, so that their cache misses overlap.
+    cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
+                       uint8_t* lengths) except -1 nogil:
+        cdef Window window
+        cdef const float* terms[BATCH + 1]
+        cdef int tokens[BATCH + 1]
+        cdef int i, k, n, found
+        window.depth[0] = 0
+        while total:
+            n = min(<Py_ssize_t>BATCH, total)
+            self.trie.match_window(ids, n, &window)
+            found = 0
+            for i in range(n):
+                lengths[i] = window.depth[i + 1] if ids[i] != BOS else 0
+                scores[i] = 0
+                k = max(lengths[i], 1) - 1
+                terms[found], tokens[found] = self.log_probs[k] + window.node[k][i + 1], i
+                found += lengths[i] != 0
+            for i in range(found):
+                scores[tokens[i]] = terms[i][0]
+            # A token pays the back-off of every context that was too long for it.
+            for k in range(min(window.deepest, self.trie.order - 1)):
+                found = 0
+                for i in range(n):
+                    terms[found], tokens[found] = element(self.log_backoffs[k], window.node[k][i]), i
+                    found += (<uint8_t>(lengths[i] - 1) <= k) & (k < window.depth[i])
+                for i in range(found):
+                    scores[tokens[i]] += terms[i][0]
+            slide(&window, n)
+            ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
+        return 0
+
+    cdef int64_t quantile(self, const state_t* state, double mass) except -2 nogil:
+        """Return the word at which the running sum of probabilities passes `mass`, or -1 if it never does.
+
+        Frequent words have low ids, so this seldom goes far.
+        """
+        cdef Suffixes suffixes
+        cdef Range* longer
+        cdef int64_t word, node
+        cdef int k
+        self.find_suffixes(state, &suffixes)
+        for word in range(self.n_words):
+            k, node = 0, word
+            while k < suffixes.longest:
+                longer = &suffixes.children[k + 1]
+                if longer.first >= longer.stop or self.trie.levels[k + 1].skip[0][longer.first] != word:
+                    break
+                k, node = k + 1, longer.first
+                longer.first += 1
+            if word != BOS:
+                mass -= exp(M_LN10 * (self.log_probs[k][node] + suffixes.penalty[k]))
+                if mass < 0:
+                    return word
+        return -1
+
+    def draw(self, const state_t[::1] state, double temperature, uniform):
+        cdef int64_t word = self.quantile(self.checked(state), uniform()) if temperature == 1 else -1
+        return word if word >= 0 else Scorer.draw(self, state, temperature, uniform)
+
+
+cdef inline const float* element(const float* column, int64_t node) noexcept nogil:
+    """The address of column[node], for a node that may be unset and is then never read."""
+    return <const float*>(<size_t>column + 4 * <size_t>node)

@@ -1,0 +1,1 @@
+"""Linear mixtures of models: exact, and merged into one back-off model."""

@@ -1,0 +1,78 @@
+"""The exact linear mixture of any models: p(w|h) = sum_i weight_i p_i(w|h).
+
+Its words are those of all its parts. A part gives nothing to a word that it does not know, and reads it as
+<unk> in a context.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import zip_longest
+from typing import Any
+
+from lmkit._core.arrays import Ids
+from lmkit._core.mixture import MixtureScorer
+from lmkit._core.scorer import Scorer
+from lmkit.models.backoff import BackoffModel, rich_backoff_form
+from lmkit.models.base import Predictor, Stored
+from lmkit.models.mixture.merge import mixed, part_ids
+from lmkit.runtime.arguments import check_number
+from lmkit.runtime.messages import log
+from lmkit.runtime.workspace import Workspace
+from lmkit.text.vocabulary import Vocabulary
+
+
+class MixtureModel(Predictor):
+    kind = "mixture"
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        parts: Sequence[Predictor],
+        weights: Sequence[float],
+        training: dict[str, Any],
+    ) -> None:
+        sizes = [sum(order) for order in zip_longest(*(part.sizes for part in parts), fillvalue=0)]
+        super().__init__(vocabulary, [len(vocabulary), *sizes[1:]], training, parts)
+        self.weights = list(weights)
+        self.rounding = max(part.rounding for part in parts)
+
+    @cached_property
+    def _id_maps(self) -> list[Ids]:
+        return [part_ids(part, self.vocabulary)[0] for part in self.parts]
+
+    def _new_scorer(self) -> Scorer:
+        return MixtureScorer([part.scorer for part in self.parts], self.weights, self._id_maps)
+
+    def session(self) -> Scorer:
+        sessions = [part.session() for part in self.parts]
+        if not any(session.follows_document for session in sessions):
+            return self.scorer
+        return MixtureScorer(sessions, self.weights, self._id_maps)
+
+    def to_backoff(self, work: Workspace) -> BackoffModel:
+        log.warning("back-off form only approximates an exact mixture: this is what `lmkit mix` alone makes")
+        parts = [rich_backoff_form(part, work) for part in self.parts]
+        return mixed(parts, self.weights, self.vocabulary, dict(self.training), work)
+
+    def adapted(self, session: Scorer, work: Workspace) -> Predictor:
+        assert isinstance(session, MixtureScorer)
+        if not session.follows_document:
+            return super().adapted(session, work)
+        parts = [
+            part.adapted(scorer, work) if scorer.follows_document else part
+            for part, scorer in zip(self.parts, session.scorers, strict=True)
+        ]
+        return MixtureModel(self.vocabulary, parts, self.weights, self.training)
+
+    @classmethod
+    def read(cls, source: Stored) -> "MixtureModel":
+        weights = source.container.header["weights"]
+        for weight in weights:
+            check_number("a weight", weight, 0, 1)
+        if len(weights) != len(source.parts) or abs(math.fsum(weights) - 1) > 1e-6:
+            raise ValueError("the weights do not fit the parts")
+        return cls(source.vocabulary, source.parts, weights, source.training)
+
+    def header(self) -> dict[str, Any]:
+        return {**super().header(), "weights": self.weights}

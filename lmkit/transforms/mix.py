@@ -1,0 +1,41 @@
+"""Fit the weights of a linear mixture on held-out text."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lmkit._core.arrays import Doubles
+from lmkit.models.backoff import from_log10
+from lmkit.models.base import Predictor
+from lmkit.models.mixture.merge import part_ids
+from lmkit.runtime.workspace import Workspace
+from lmkit.text.tokens import Corpus
+from lmkit.text.vocabulary import BOS
+
+_EM_STEPS = 500
+_EM_TOLERANCE = 1e-6
+_LEAST_WEIGHT = 1e-6  # A fitted weight of 0 would leave a model's own words with no probability.
+_LOG_TINY = -150
+
+
+def fit_weights(models: Sequence[Predictor], text: Corpus, work: Workspace) -> Doubles:
+    """Return the weights under which the text is most likely, by expectation-maximisation."""
+
+    def probs_of(model: Predictor) -> Doubles:
+        ids, predicted = part_ids(model, text.vocabulary)
+        log_probs = np.fmin(np.fmax(model.session().score(ids[text.ids], text.documents)[0], _LOG_TINY), 0)
+        return (from_log10(log_probs) * predicted[text.ids])[text.ids != BOS]
+
+    probs = np.array(work.map(probs_of, models))
+    weights = np.full(len(models), 1 / len(models))
+
+    def shares(start: int, stop: int) -> Doubles:
+        parts = weights[:, None] * probs[:, start:stop]
+        return (parts / parts.sum(axis=0)).sum(axis=1)
+
+    for _ in range(_EM_STEPS):
+        before, weights = weights, np.sum(work.each(shares, probs.shape[1]), axis=0) / probs.shape[1]
+        weights = np.maximum(weights, _LEAST_WEIGHT)
+        if np.abs(weights - before).max() < _EM_TOLERANCE:
+            break
+    return weights / weights.sum()
