@@ -141,6 +141,28 @@ cdef class BackoffScorer(Scorer):
         self.fill_powers(&suffixes, self.unigram_probs, 1, probs)
         return 0
 
+    cdef int next_scores(self, const state_t* state, float scale, float* scores) except -1 nogil:
+        cdef Suffixes suffixes
+        cdef Run run
+        cdef int64_t i, first, n_words = self.n_words
+        cdef float penalty
+        cdef int k
+        self.find_suffixes(state, &suffixes)
+        for k in range(suffixes.longest + 1):
+            first, penalty = suffixes.children[k].first, suffixes.penalty[k]
+            while first < suffixes.children[k].stop:
+                self.read(k, first, suffixes.children[k].stop, &run)
+                if k == 0:  # The unigrams lie in the order of their ids, so this loop is vectorised.
+                    for i in range(run.size):
+                        scores[first + i] = (run.log_probs[i] + penalty) * scale
+                else:
+                    for i in range(run.size):
+                        if run.words[i] < n_words:
+                            scores[run.words[i]] = (run.log_probs[i] + penalty) * scale
+                first += run.size
+        scores[BOS] = -INFINITY
+        return 0
+
     def powers(self, const state_t[::1] state, double power):
         if power == 1 or power > SAFE_POWER:
             return Scorer.powers(self, state, power)

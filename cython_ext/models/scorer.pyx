@@ -1,6 +1,7 @@
 """The base of all scorers. scorer.pxd states the interface; this is its Python side."""
+from libc.math cimport M_LN10, log
 from libc.stdint cimport int64_t, uint8_t
-from libc.stdlib cimport malloc
+from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 from lmkit._core.types cimport BOS, word_t
@@ -69,6 +70,18 @@ cdef class Scorer:
     cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil:
         with gil:
             raise NotImplementedError
+
+    cdef int next_scores(self, const state_t* state, float scale, float* scores) except -1 nogil:
+        cdef double* probs = <double*>allocate(self.n_words * sizeof(double))
+        cdef double slope = scale / M_LN10
+        cdef Py_ssize_t word
+        try:
+            self.next_probs(state, probs)
+            for word in range(self.n_words):
+                scores[word] = slope * log(probs[word])
+        finally:
+            free(probs)
+        return 0
 
     cdef const state_t* checked(self, const state_t[::1] state) except NULL:
         if state is None or state.shape[0] != self.state_size:

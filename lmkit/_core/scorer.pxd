@@ -28,6 +28,8 @@ cdef class Scorer:
     cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil
     # Write the probabilities of all n_words words. That of <s> is 0.
     cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil
+    # Write their log10 times `scale`, which is positive; -inf for <s>. By default this calls next_probs.
+    cdef int next_scores(self, const state_t* state, float scale, float* scores) except -1 nogil
 
     # Return a pointer to a state that Python passed, after checking its size.
     cdef const state_t* checked(self, const state_t[::1] state) except NULL
