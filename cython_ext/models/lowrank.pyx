@@ -9,6 +9,8 @@ from lmkit._core.scorer cimport Scorer, Step, read_nodes, state_t, write_nodes
 from lmkit._core.trie cimport BATCH, Range, TrieView, Window, slide
 from lmkit._core.types cimport BOS, MAX_ORDER, word_t
 
+from functools import partial
+
 import numpy as np
 
 
@@ -18,6 +20,8 @@ cdef extern from "factors.h" nogil:
     float dot_codes(const uint8_t* a, const uint8_t* b, uint64_t units)
 
 unit = UNIT
+
+cdef double SUM_ERROR = 1e-6  # more than rounding moves the sum of a distribution
 
 cdef enum:
     PAIRS_AHEAD = 6  # how many products early their vectors are prefetched
@@ -94,6 +98,8 @@ cdef void add_row(const Table* table, int64_t node, Range columns, const word_t*
     if row.weight == 0:
         return
     for i in range(columns.first, columns.stop):
+        if words[i] >= n_words:
+            break
         column = table.columns[i]
         slot = <uint32_t>(column.start * 0x9E3779B1U) >> 26
         if column.start == known_starts[slot]:
@@ -104,8 +110,7 @@ cdef void add_row(const Table* table, int64_t node, Range columns, const word_t*
             right = table.vectors + <size_t>column.start * UNIT
             dot = dot_codes(left, right, row.units) if table.coded else dot_floats(left, right, row.units)
             known_starts[slot], known_dots[slot] = column.start, dot
-        if words[i] < n_words:
-            probs[words[i]] += scale * <float>(row.weight * column.weight * dot)
+        probs[words[i]] += scale * <float>(row.weight * column.weight * dot)
 
 
 cdef class FactorView:
@@ -240,10 +245,33 @@ cdef class LowRankScorer(Scorer):
         return 0
 
     cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil:
+        return self.first_probs(state, self.n_words, probs)
+
+    def draw(self, const state_t[::1] state, double temperature, uniform):
+        """Frequent words have low ids, and the probabilities sum to one, so the first few mostly suffice."""
+        if temperature != 1:
+            return Scorer.draw(self, state, temperature, uniform)
+        cdef double[::1] probs
+        cdef double mass, chance = uniform()
+        cdef Py_ssize_t word, n_words
+        for n_words in (1 << 10, 1 << 14):
+            if 4 * n_words > self.n_words:
+                break
+            probs = np.empty(n_words)
+            self.first_probs(self.checked(state), n_words, &probs[0])
+            mass = 1 - chance
+            for word in range(n_words):
+                mass -= probs[word]
+                if mass < -SUM_ERROR and mass + probs[word] > SUM_ERROR:
+                    return word
+        return Scorer.draw(self, state, 1, partial(float, chance))
+
+    cdef int first_probs(self, const state_t* state, int64_t n_words, double* probs) except -1 nogil:
+        """Write the probabilities of the words below n_words."""
         cdef int64_t contexts[MAX_ORDER]
         cdef double scales[MAX_ORDER]  # scales[k] is the product of the back-offs from contexts[k] on
         cdef int k, n = read_nodes(state, self.state_size, self.trie.sizes, contexts)
-        cdef int64_t i, n_words = self.n_words
+        cdef int64_t i
         cdef Range columns
         cdef const word_t* words
         scales[n] = 1
@@ -257,8 +285,9 @@ cdef class LowRankScorer(Scorer):
                     probs[i] = scales[0] * self.probs[0][i]
             else:
                 for i in range(columns.first, columns.stop):
-                    if words[i] < n_words:
-                        probs[words[i]] = scales[k] * self.probs[k][i]
+                    if words[i] >= n_words:
+                        break
+                    probs[words[i]] = scales[k] * self.probs[k][i]
             if k < n:
                 add_row(&self.tables[k], contexts[k], columns, words, scales[k], probs, n_words)
         probs[BOS] = 0

@@ -175,3 +175,13 @@ def test_every_use_of_a_model(tmp_path):
         lmkit.quantize(model, 8),
     ):
         derived.verify()
+
+
+def test_a_draw_is_where_the_running_sum_passes_the_chance():
+    """With this many words, most draws look at only the frequent ones."""
+    text = [*zipf_sentences(300), *(f"w0 rare{i}" for i in range(4500))]
+    scorer = lmkit.train(text, "plre", rank=2, iterations=2)._predictor.scorer
+    state = scorer.state_after(np.array([1, 3], np.uint32))
+    sums = scorer.distribution(state).cumsum()
+    for chance in np.random.default_rng(0).random(200):
+        assert scorer.draw(state, 1, chance.item) == sums.searchsorted((1 - chance) * sums[-1])
