@@ -22,12 +22,12 @@ from lmkit.inference.fit_cache import fit_weight
 from lmkit.inference.generate import continuation
 from lmkit.inference.score_output import ScoreFormat, write_scores
 from lmkit.inference.scoring import model_inputs, score_again, score_text
-from lmkit.models.backoff import backoff_form
 from lmkit.models.base import Predictor
 from lmkit.models.cache import cache_weight, with_cache
 from lmkit.models.evaluate import Comparison, Evaluation
 from lmkit.models.files import check_model, read_model, verify_model, write_model
 from lmkit.runtime.arguments import check_integer, check_number
+from lmkit.runtime.budget import budget_of
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_RESAMPLES, DEFAULT_SEED
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
@@ -37,6 +37,7 @@ from lmkit.storage.streams import open_stream
 from lmkit.text.reader import Reader, no_text
 from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, is_list
 from lmkit.text.vocabulary import MARKS, NO_WORD
+from lmkit.transforms.distil import backoff_form
 
 _FEW_SENTENCES = 64  # Up to this many are scored on the calling thread.
 
@@ -403,7 +404,7 @@ class Model:
         self,
         path: Target,
         *,
-        size: int | None = None,
+        size: int | str | None = None,
         adapt: Source | None = None,
         encoding: str | None = None,
     ) -> None:
@@ -411,14 +412,11 @@ class Model:
 
         Args:
             path: A path, "-" for standard output, or a binary file object.
-            size: For a PLRE model: add the most useful unseen n-grams, up to this many n-grams in all.
+            size: How many n-grams to write: a number, or a share of the model's own such as "25%" or "2x".
             adapt: For a topic model: write it as it has adapted to this text.
             encoding: The encoding of that text.
         """
-        if size is not None:
-            check_integer("size", size, 1)
-            if adapt is not None:
-                raise UsageError("give either a size, for a PLRE model, or text to adapt a topic model to")
+        budget = budget_of(size)
         inputs = [] if adapt is None else self._inputs(adapt)
         with open_output(path, inputs) as output, self._workspace() as work:
             model = self._checked(work)
@@ -427,7 +425,7 @@ class Model:
                 if session.follows_document and not self._read_into(session, inputs, encoding, work):
                     raise no_text(inputs)
                 model = model.adapted(session, work)
-            write_arpa(backoff_form(model, work, None if size is None else int(size)), output, work)
+            write_arpa(backoff_form(model, work, budget), output, work)
 
     def verify(self) -> None:
         """Check the file's checksums, and that distributions sum to one. Raise DataError if not."""

@@ -140,6 +140,11 @@ encoding = click.option(
 )
 keep_empty = click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as KenLM does.")
 version = click.version_option(__version__, prog_name="lmkit", message="%(prog)s %(version)s")
+size = click.option(
+    "--size",
+    metavar="N",
+    help="Keep the best N n-grams, the unigrams included; or a share of the model's own, such as 25% or 2x.",
+)
 model = click.argument("model", type=FILE)
 texts = click.argument("texts", metavar="[TEXT]...", nargs=-1, type=FILE)
 quantize = click.option(

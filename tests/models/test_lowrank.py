@@ -93,8 +93,7 @@ def test_a_larger_size_comes_closer_and_the_first_ngrams_help_most(model):
     assert gaps == sorted(gaps, reverse=True)
     assert gaps[0] - gaps[1] > 2 * (gaps[1] - gaps[2])
     assert gaps[-1] < 0.01 * gaps[0]
-    with pytest.raises(lmkit.UsageError, match="lmkit prune"):
-        exported(model, size=seen - 1)
+    assert len(read_strict(exported(model, size="50%"))) == seen // 2
 
 
 def test_arpa_beats_modified_kneser_ney():

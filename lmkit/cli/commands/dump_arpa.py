@@ -15,12 +15,7 @@ from lmkit.cli import options, running
 )
 @options.model
 @options.output
-@click.option(
-    "--size",
-    type=click.IntRange(1),
-    metavar="N",
-    help="For a PLRE model: add the most useful unseen n-grams, up to N n-grams in all.",
-)
+@options.size
 @click.option("--adapt", type=options.FILE, metavar="TEXT", help="For a topic model: adapt it to this text.")
 @options.encoding
 @options.common()
