@@ -63,6 +63,9 @@ cdef class BackoffScorer(Scorer):
     cdef void read(self, int k, int64_t first, int64_t stop, Run* run) noexcept nogil:
         pass
 
+    cdef bint follows(self, const Suffixes* suffixes, int k, word_t word) noexcept nogil:
+        return self.search.child(k, suffixes.node[k], word) >= 0
+
     cdef void expect(self, const int64_t* contexts, int n) noexcept nogil:
         pass
 
@@ -120,6 +123,7 @@ cdef class BackoffScorer(Scorer):
         cdef int64_t i, first, n_words = self.n_words
         cdef Run run
         cdef int k
+        run.suffixes = suffixes
         for i in range(n_words):
             out[i] = unigrams[i] * scale
         for k in range(1, suffixes.longest + 1):
@@ -148,6 +152,7 @@ cdef class BackoffScorer(Scorer):
         cdef float penalty
         cdef int k
         self.find_suffixes(state, &suffixes)
+        run.suffixes = &suffixes
         for k in range(suffixes.longest + 1):
             first, penalty = suffixes.children[k].first, suffixes.penalty[k]
             while first < suffixes.children[k].stop:
@@ -211,6 +216,7 @@ cdef void rank(BackoffScorer model, const Suffixes* suffixes, Ranking* ranking) 
     cdef word_t word
     cdef Run run
     cdef int k
+    run.suffixes = suffixes
     for k in range(suffixes.longest, -1, -1):
         first = suffixes.children[k].first
         while first < suffixes.children[k].stop:
@@ -220,7 +226,7 @@ cdef void rank(BackoffScorer model, const Suffixes* suffixes, Ranking* ranking) 
             while i < run.size:
                 word = run.words[i]
                 if word != BOS and word < model.n_words and (
-                        k == suffixes.longest or model.search.child(k + 1, suffixes.node[k + 1], word) < 0):
+                        k == suffixes.longest or not model.follows(suffixes, k + 1, word)):
                     least = insert(ranking, word, run.log_probs[i] + suffixes.penalty[k])
                 i = next_above(run.log_probs, i + 1, run.size, least - suffixes.penalty[k])
 

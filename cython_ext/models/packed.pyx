@@ -1,4 +1,4 @@
-"""A trie with quantised values, packed into as few bits as they need.
+"""The quantised trie that release 1.0 wrote. ranked.pyx has the present one.
 
 An n-gram is a record of three fields, from the lowest bit: its last word, the code of its log probability,
 and that of its back-off. Twelve contexts share a block of 16 bytes: their first child as a uint32, and
@@ -9,7 +9,6 @@ The arrays may come from a damaged file: nothing here reads outside them.
 """
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy
 
 from lmkit._core.backoff cimport BackoffScorer, Run
 from lmkit._core.bits cimport load64, prefetch
@@ -22,8 +21,6 @@ import numpy as np
 cdef enum:
     BLOCK = 12
     SPARE_BYTES = 8  # after the records, so that any field can be read as part of a uint64
-
-block_size = BLOCK
 
 cdef struct Field:
     const float* values  # by code
@@ -42,11 +39,6 @@ cdef struct Search:
     uint32_t count
     word_t word
     int item
-
-
-def records_size(size, width):
-    """Return the bytes of an order with `size` records of `width` bits."""
-    return (size * width + 7) // 8 + SPARE_BYTES
 
 
 cdef inline uint64_t bits_at(const Packed* level, uint64_t node, uint64_t offset) noexcept nogil:
@@ -117,7 +109,7 @@ cdef class PackedTrie(TrieSearch):
             level.width = level.log_backoff.offset + (len(backoffs) - 1).bit_length()
             if (type(size) is not int or not 0 <= size < 2**32
                     or blocks.shape[0] != (contexts + BLOCK - 1) // BLOCK * 16
-                    or records.shape[0] != records_size(size, level.width)):
+                    or records.shape[0] != (size * level.width + 7) // 8 + SPARE_BYTES):
                 raise ValueError(f"the arrays of order {k + 1} differ in size")
             level.blocks, level.wide, level.records = &blocks[0], &wide[0], &records[0]
             level.wide_rows, level.size = wide.shape[0] // (BLOCK + 1), size
@@ -190,19 +182,21 @@ cdef class PackedTrie(TrieSearch):
                 out[i], out[i + 1] = search.first, search.first + search.count
         return result
 
-    def unpack(self, int k, int64_t start, int64_t stop):
-        """Return the words, log probabilities and back-offs of a range of order k + 1."""
+    def unpack(self, int k, int64_t start, int64_t stop, int field):
+        """Return the words (field 0), log probabilities (1) or back-offs (2) of a range of order k + 1."""
         if not (0 <= k < self.order and 0 <= start <= stop <= self.sizes[k]):
             raise IndexError("no such n-grams")
-        result = tuple([np.empty(stop - start, kind) for kind in (np.uint32, np.float32, np.float32)])
-        cdef word_t[::1] words = result[0]
-        cdef float[::1] log_probs = result[1], log_backoffs = result[2]
+        result = np.empty(stop - start, np.float32)
+        cdef float[::1] values = result
+        cdef word_t[::1] words = result.view(np.uint32)
         cdef int64_t i
         with nogil:
             for i in range(stop - start):
-                words[i] = word_at(&self.packed[k], start + i) if k else start + i
-                log_probs[i], log_backoffs[i] = self.log_prob(k, start + i), self.log_backoff(k, start + i)
-        return result
+                if field:
+                    values[i] = self.log_prob(k, start + i) if field == 1 else self.log_backoff(k, start + i)
+                else:
+                    words[i] = word_at(&self.packed[k], start + i) if k else start + i
+        return result if field else result.view(np.uint32)
 
 
 @cython.final
@@ -256,47 +250,3 @@ cdef class PackedScorer(BackoffScorer):
             slide(&window, n)
             ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
         return 0
-
-
-def add_codes(const float[::1] column, const float[::1] values, int shift, uint64_t[::1] records):
-    """Put the code of the nearest of the ascending `values` into each record; return the largest error.
-
-    The number of values is a power of two.
-    """
-    lower, upper = values[:values.shape[0] - 1], values[1:]  # Between neighbouring floats, round down.
-    cdef float[::1] bounds = np.minimum(np.add(lower, upper) / 2, np.nextafter(upper, np.float32("-inf")))
-    cdef uint32_t codes[BATCH]
-    cdef uint32_t step
-    cdef Py_ssize_t i, n, start = 0
-    cdef float error = 0
-    with nogil:
-        while start < column.shape[0]:
-            n, step = min(<Py_ssize_t>BATCH, column.shape[0] - start), values.shape[0] >> 1
-            for i in range(n):
-                codes[i] = 0
-            while step:
-                for i in range(n):
-                    codes[i] += step & -<uint32_t>(column[start + i] > bounds[codes[i] + step - 1])
-                step >>= 1
-            for i in range(n):
-                records[start + i] |= <uint64_t>codes[i] << shift
-                error = max(error, abs(column[start + i] - values[codes[i]]))
-            start += n
-    return error
-
-
-def pack(const uint64_t[::1] records, int width, uint8_t[::1] out):
-    """Write records of at most 63 bits end to end. Only the bytes that they fill are touched."""
-    cdef uint8_t* cursor = &out[0]
-    cdef uint64_t held = 0
-    cdef Py_ssize_t i
-    cdef int n_held = 0
-    with nogil:
-        for i in range(records.shape[0]):
-            held |= records[i] << n_held
-            n_held += width
-            if n_held >= 64:
-                memcpy(cursor, &held, 8)
-                cursor, n_held = cursor + 8, n_held - 64
-                held = records[i] >> (width - n_held)
-        memcpy(cursor, &held, (n_held + 7) // 8)

@@ -5,20 +5,21 @@ from lmkit._core.trie cimport BATCH, Range, TrieSearch, TrieView
 from lmkit._core.types cimport MAX_ORDER, word_t
 
 
-# Neighbouring n-grams of one order. The pointers go into the model's columns, or into the buffers here.
-cdef struct Run:
-    int64_t size
-    const word_t* words
-    const float* log_probs
-    word_t word_buffer[BATCH]
-    float log_prob_buffer[BATCH]
-
 # The suffixes of a context. Entry k is for the suffix of k words.
 cdef struct Suffixes:
     int longest
     int64_t node[MAX_ORDER]
     Range children[MAX_ORDER]
     double penalty[MAX_ORDER]  # the sum of the longer suffixes' log back-offs
+
+# Neighbouring n-grams of one order. The pointers go into the model's columns, or into the buffers here.
+cdef struct Run:
+    const Suffixes* suffixes  # set by the caller: the n-grams are children of one of these
+    int64_t size
+    const word_t* words
+    const float* log_probs
+    word_t word_buffer[BATCH]
+    float log_prob_buffer[BATCH]
 
 
 # The back-off rule over any trie. A subclass says where the values lie, and scores batches in its own way.
@@ -33,6 +34,8 @@ cdef class BackoffScorer(Scorer):
     cdef float log_backoff(self, int k, int64_t node) noexcept nogil
     # Read n-grams of order k + 1 from `first` on: at least one, and none from `stop` on.
     cdef void read(self, int k, int64_t first, int64_t stop, Run* run) noexcept nogil
+    # Whether a word is a child of the suffix of k >= 1 words.
+    cdef bint follows(self, const Suffixes* suffixes, int k, word_t word) noexcept nogil
     # Start fetching from memory what any word's search after n contexts reads first.
     cdef void expect(self, const int64_t* contexts, int n) noexcept nogil
 

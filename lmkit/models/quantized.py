@@ -1,11 +1,18 @@
-"""A back-off model in less than half the space; cython_ext/models/packed.pyx has its layout."""
+"""A back-off model in a quarter of the space.
 
+cython_ext/models/ranked.pyx describes its layout, and packed.pyx that of release 1.0, which is only read.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Ids
 from lmkit._core.packed import PackedScorer, PackedTrie
+from lmkit._core.ranked import RankedScorer, RankedTrie
+from lmkit.errors import DataError
 from lmkit.models.backoff import BackoffModel, check_logs
 from lmkit.models.base import Predictor, Stored
 from lmkit.ngrams import stored
@@ -14,32 +21,56 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.vocabulary import Vocabulary
 
-_ARRAYS = {"blocks": "u1", "wide": "u4", "records": "u1", "log_probs": "f4", "log_backoffs": "f4"}
+_TYPES = {
+    "blocks": "u1",
+    "wide": "u4",
+    "heads": "u8",
+    "first_keys": "u4",
+    "records": "u1",
+    "usual": "u4",
+    "log_probs": "f4",
+    "log_backoffs": "f4",
+}
+_KEYS, _LOG_PROBS, _LOG_BACKOFFS = range(3)
 
 
-class PackedLevel(NamedTuple):
+class RankedLevel(NamedTuple):
     size: int
-    blocks: Array
-    wide: Ids
+    heads: Array
+    first_keys: Ids
     records: Array
+    usual: Ids  # a number of children, and the code of a back-off
     log_probs: Floats  # the value of each code
     log_backoffs: Floats  # likewise; at the top order there is just one
 
 
-def _unpacked(packed: PackedTrie, k: int, size: int, field: int, work: Workspace) -> Array:
-    out = work.empty(size, np.float32 if field else np.uint32)
-    work.each(lambda start, stop: np.copyto(out[start:stop], packed.unpack(k, start, stop)[field]), size)
-    return out
+class _PackedLevel(NamedTuple):
+    size: int
+    blocks: Array
+    wide: Ids
+    records: Array
+    log_probs: Floats
+    log_backoffs: Floats
+
+
+def _read_levels(container: Container, kind: Any) -> list[Any]:
+    return [
+        kind(size, *(container.array(f"{name}.{n}", _TYPES[name]) for name in kind._fields[1:]))
+        for n, size in enumerate(container.header["ngrams"][1:], 2)
+    ]
 
 
 class QuantizedModel(Predictor):
+    """What the two layouts share."""
+
     kind = "quantized"
+    _search: RankedTrie | PackedTrie
 
     def __init__(
         self,
         vocabulary: Vocabulary,
         unigrams: tuple[Floats, Floats],
-        levels: list[PackedLevel],
+        levels: Sequence[RankedLevel | _PackedLevel],
         rounding: float,
         training: dict[str, Any],
     ) -> None:
@@ -47,31 +78,30 @@ class QuantizedModel(Predictor):
         self.rounding = rounding
         self._unigrams = unigrams
         self._levels = levels
-        self._packed = PackedTrie(*unigrams, levels)
 
-    def _new_scorer(self) -> PackedScorer:
-        return PackedScorer(self._packed)
+    def _column(self, k: int, field: int, work: Workspace) -> Array:
+        out = work.empty(self.sizes[k], np.uint32 if field == _KEYS else np.float32)
+        work.each(lambda a, b: np.copyto(out[a:b], self._search.unpack(k, a, b, field)), len(out))
+        return out
 
-    def _level(self, k: int, work: Workspace) -> Level:
+    def _keyed_level(self, k: int, work: Workspace) -> Level:
+        """Return a level that has its keys in the place of its words."""
         first_child = work.zeros(self.sizes[k - 1] + 1, np.uint32)
 
         def unpack(start: int, stop: int) -> None:
-            first_child[start : stop + 1] = self._packed.first_children(k, start, stop)
+            first_child[start : stop + 1] = self._search.first_children(k, start, stop)
 
         work.each(unpack, self.sizes[k - 1])
-        return Level(first_child, _unpacked(self._packed, k, self.sizes[k], 0, work))
+        return Level(first_child, self._column(k, _KEYS, work))
 
-    def _unpacked_trie(self, work: Workspace) -> Trie:
-        return Trie([unigram_level(self.sizes[0]), *(self._level(k, work) for k in range(1, self.order))])
+    @abstractmethod
+    def _unpacked_trie(self, work: Workspace) -> Trie: ...
 
     def to_backoff(self, work: Workspace) -> BackoffModel:
-        log_probs = [_unpacked(self._packed, k, size, 1, work) for k, size in enumerate(self.sizes)]
-        log_backoffs = [_unpacked(self._packed, k, size, 2, work) for k, size in enumerate(self.sizes[:-1])]
+        log_probs = [self._column(k, _LOG_PROBS, work) for k in range(self.order)]
+        log_backoffs = [self._column(k, _LOG_BACKOFFS, work) for k in range(self.order - 1)]
         training = {key: value for key, value in self.training.items() if key != "bits"}
         return BackoffModel(self.vocabulary, self._unpacked_trie(work), log_probs, log_backoffs, training)
-
-    def check_suffixes(self, container: Container, work: Workspace) -> None:
-        stored.check_suffixes(container, self._unpacked_trie(work), work)
 
     def check(self, container: Container, work: Workspace) -> None:
         stored.check_ngrams(container, self.vocabulary, self._unpacked_trie(work), work)
@@ -88,12 +118,15 @@ class QuantizedModel(Predictor):
         header, shape = container.header, (len(vocabulary),)
         if header["ngrams"][0] != len(vocabulary) or len(header["ngrams"]) != header["order"]:
             raise ValueError("the numbers of n-grams differ from the header's")
-        unigrams = tuple(container.array(name, "f4", shape=shape) for name in ("log_prob.1", "log_backoff.1"))
-        levels = [
-            PackedLevel(size, *(container.array(f"{name}.{n}", kind) for name, kind in _ARRAYS.items()))
-            for n, size in enumerate(header["ngrams"][1:], 2)
-        ]
-        return cls(vocabulary, (unigrams[0], unigrams[1]), levels, float(header["rounding"]), training)
+        if header.get("layout", RankedModel.layout) != RankedModel.layout:
+            raise DataError(f"{container.name}: its quantised layout is new to this lmkit; upgrade it")
+        probs, backoffs = (container.array(f"{x}.1", "f4", shape=shape) for x in ("log_prob", "log_backoff"))
+        unigrams, rounding = (probs, backoffs), float(header["rounding"])
+        if "layout" not in header:
+            levels = _read_levels(container, _PackedLevel)
+            return _PackedModel(vocabulary, unigrams, levels, rounding, training)
+        first_bigram, levels = container.array("first_child.2", "u4"), _read_levels(container, RankedLevel)
+        return RankedModel(vocabulary, unigrams, first_bigram, levels, rounding, training)
 
     def header(self) -> dict[str, Any]:
         return {**super().header(), "rounding": self.rounding}
@@ -102,5 +135,85 @@ class QuantizedModel(Predictor):
         arrays = super().arrays(work)
         arrays["log_prob.1"], arrays["log_backoff.1"] = self._unigrams
         for n, level in enumerate(self._levels, 2):
-            arrays |= {f"{name}.{n}": getattr(level, name) for name in _ARRAYS}
+            arrays |= {f"{name}.{n}": getattr(level, name) for name in level._fields[1:]}
         return arrays
+
+
+def _suffixes(keyed: Level, below: Level, work: Workspace) -> Ids:
+    """Return the n-grams of `below` that the keys stand for, or raise ValueError. The keys are used up."""
+    bounds, suffix = keyed.first_child, keyed.word
+    assert below.suffix is not None
+    rising = work.each(lambda a, b: (bounds[a:b] <= bounds[a + 1 : b + 1]).all(), len(bounds) - 1)
+    if bounds[0] or bounds[-1] != len(keyed) or not all(rising):
+        raise ValueError("its n-grams are out of order")
+    firsts, stops = (work.gather(x, below.suffix) for x in (below.first_child, below.first_child[1:]))
+
+    def find(start: int, stop: int) -> None:
+        contexts = keyed.contexts(start, stop)
+        found = firsts[contexts].astype(np.int64) + suffix[start:stop]
+        if (found >= stops[contexts]).any():
+            raise ValueError("an n-gram lacks its suffix")
+        suffix[start:stop] = found
+
+    work.each(find, len(keyed))
+    return suffix
+
+
+class RankedModel(QuantizedModel):
+    layout = "ranked"
+    _search: RankedTrie
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        unigrams: tuple[Floats, Floats],
+        first_bigram: Ids,
+        levels: list[RankedLevel],
+        rounding: float,
+        training: dict[str, Any],
+    ) -> None:
+        super().__init__(vocabulary, unigrams, levels, rounding, training)
+        self._first_bigram = first_bigram
+        self._search = RankedTrie(*unigrams, first_bigram, levels)
+
+    def _new_scorer(self) -> RankedScorer:
+        return RankedScorer(self._search)
+
+    def _unpacked_trie(self, work: Workspace) -> Trie:
+        levels = [unigram_level(self.sizes[0])]
+        for k in range(1, self.order):
+            keyed = self._keyed_level(k, work)
+            suffix = _suffixes(keyed, levels[-1], work)
+            levels.append(Level(keyed.first_child, work.gather(levels[-1].word, suffix), suffix))
+        return Trie(levels)
+
+    def header(self) -> dict[str, Any]:
+        return {**super().header(), "layout": self.layout}
+
+    def arrays(self, work: Workspace) -> dict[str, Array]:
+        return {**super().arrays(work), "first_child.2": self._first_bigram}
+
+
+class _PackedModel(QuantizedModel):
+    _search: PackedTrie
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        unigrams: tuple[Floats, Floats],
+        levels: list[_PackedLevel],
+        rounding: float,
+        training: dict[str, Any],
+    ) -> None:
+        super().__init__(vocabulary, unigrams, levels, rounding, training)
+        self._search = PackedTrie(*unigrams, levels)
+
+    def _new_scorer(self) -> PackedScorer:
+        return PackedScorer(self._search)
+
+    def _unpacked_trie(self, work: Workspace) -> Trie:
+        levels = (self._keyed_level(k, work) for k in range(1, self.order))  # Here a key is a word.
+        return Trie([unigram_level(self.sizes[0]), *levels])
+
+    def check_suffixes(self, container: Container, work: Workspace) -> None:
+        stored.check_suffixes(container, self._unpacked_trie(work), work)

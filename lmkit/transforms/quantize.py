@@ -1,20 +1,23 @@
 """Round a back-off model's values to a few an order, and pack it. Unigrams stay exact."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from lmkit._core import packed
-from lmkit._core.arrays import Array, Doubles, Floats, Ids, Unsigned
+from lmkit._core.arrays import Array, Doubles, Floats, Ids
+from lmkit._core.quantizer import nearest_codes, write_blocks
+from lmkit._core.ranked import BLOCK_SIZE, SPARE
 from lmkit.errors import DataError
 from lmkit.models.backoff import BackoffModel
-from lmkit.models.quantized import PackedLevel, QuantizedModel
-from lmkit.ngrams.trie import Level
+from lmkit.models.quantized import QuantizedModel, RankedLevel, RankedModel
+from lmkit.ngrams.trie import Trie
 from lmkit.ngrams.union import MAX_NGRAMS
 from lmkit.runtime.messages import progress
-from lmkit.runtime.workspace import Workspace
+from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.text.vocabulary import Vocabulary
 
-_BLOCK = packed.block_size
 _SAMPLE = 1 << 19  # values of a column on which its table is fitted
+_USUAL_SAMPLE = 1 << 12
 _LLOYD_STEPS = 30
 _LOG_LIMIT = 1e30
 
@@ -58,39 +61,58 @@ def _table(column: Floats, bits: int, work: Workspace) -> Floats:
     return np.pad(table, (0, (1 << (len(table) - 1).bit_length()) - len(table)), mode="edge")
 
 
-def _blocks(first_child: Unsigned) -> tuple[Array, Ids]:
-    padded = np.pad(first_child.astype(np.uint32, copy=False), (0, -(len(first_child) - 1) % _BLOCK), "edge")
-    bases, ends = padded[:-1:_BLOCK].copy(), padded[1:].reshape(-1, _BLOCK)
-    blocks = np.empty((len(bases), 4 + _BLOCK), np.uint8)
-    np.subtract(ends, bases[:, None], out=blocks[:, 4:], casting="unsafe")
-    crowded = np.flatnonzero(ends[:, -1] - bases > 255)
-    wide = np.column_stack([bases[crowded], ends[crowded]])
-    bases[crowded], blocks[crowded, 4:] = np.arange(len(crowded)), [255] + [0] * (_BLOCK - 1)
-    blocks.view(np.uint32)[:, 0] = bases
-    return blocks.ravel(), wide.ravel()
+def _usual(backoffs: Floats, table: Floats, first_child: Ids, work: Workspace) -> list[int]:
+    """Return the commonest pair of a number of children and the code of a back-off, in a sample."""
+    nodes = np.arange(0, len(backoffs), len(backoffs) // _USUAL_SAMPLE + 1)
+    children = work.take(first_child, nodes + 1) - work.take(first_child, nodes)
+    codes = nearest_codes(_finite(work.take(backoffs, nodes)), table)[0]
+    pairs, counts = np.unique(children.astype(np.int64) << 16 | codes, return_counts=True)
+    return list(divmod(int(pairs[counts.argmax()]), 1 << 16)) if len(pairs) else [0, 0]
 
 
-def _packed_level(
-    level: Level, columns: list[Floats], word_bits: int, bits: int, work: Workspace
-) -> tuple[PackedLevel, list[float]]:
-    """Return the level, and the largest error in each column: the log probabilities, then any back-offs."""
-    tables = [_table(column, bits, work) for column in columns]
-    *shifts, width = np.cumsum([word_bits, *((len(table) - 1).bit_length() for table in tables)]).tolist()
-    out = work.zeros(packed.records_size(len(level), width), np.uint8)
+def _keys(trie: Trie, k: int, work: Workspace) -> Callable[[int, int], Ids]:
+    """Return a function that gives, for a range of levels[k], each suffix's place among its siblings."""
+    suffix = trie.suffix(k, work)
+    firsts = work.gather(trie.levels[k - 1].first_child, trie.suffix(k - 1, work))
+    return lambda a, b: (suffix[a:b] - firsts[trie.levels[k].contexts(a, b)]).astype(np.uint32, copy=False)
 
-    def task(first: int, last: int) -> list[float]:
-        span = slice(8 * first, 8 * last)  # Eight records fill whole bytes.
-        records = level.word[span].astype(np.uint64)
-        errors = [
-            packed.add_codes(_finite(column[span]), table, shift, records)
-            for column, table, shift in zip(columns, tables, shifts, strict=True)
-        ]
-        packed.pack(records, width, out[first * width :])
-        return errors
 
-    errors = np.array(work.each(task, (len(level) + 7) // 8) or [[0.0] * len(columns)]).max(axis=0).tolist()
-    backoffs = tables[1] if tables[1:] else np.zeros(1, np.float32)
-    return PackedLevel(len(level), *_blocks(level.first_child), out, tables[0], backoffs), errors
+def _ranked_level(model: BackoffModel, k: int, bits: int, work: Workspace) -> tuple[RankedLevel, list[float]]:
+    """Return the level, and the largest errors of its log probabilities and of its back-offs."""
+    trie, size, top = model.trie, model.sizes[k], k + 1 == model.order
+    keys_of, probs = _keys(trie, k, work), _table(model.log_probs[k], bits, work)
+    backoffs, usual = np.zeros(1, np.float32), [0, 0]
+    if not top:
+        first_child = work.converted(trie.levels[k + 1].first_child, np.uint32)
+        backoffs = _table(model.log_backoffs[k], bits, work)
+        usual = _usual(model.log_backoffs[k], backoffs, first_child, work)
+    prob_bits, backoff_bits = ((len(table) - 1).bit_length() for table in (probs, backoffs))
+
+    def write(span: tuple[int, int]) -> tuple[Array, Ids, Array, list[float]]:
+        start, stop = span
+        keys, backoff_codes, children, backoff_error = keys_of(start, stop), None, None, 0.0
+        codes, error = nearest_codes(_finite(model.log_probs[k][start:stop]), probs)
+        if not top:
+            backoff_codes, backoff_error = nearest_codes(_finite(model.log_backoffs[k][start:stop]), backoffs)
+            children = first_child[start : stop + 1]
+        heads, records = write_blocks(keys, codes, prob_bits, backoff_codes, backoff_bits, children, usual)
+        return heads, keys[::BLOCK_SIZE], records, [error, backoff_error]
+
+    blocks = -(-size // BLOCK_SIZE)
+    heads, first_keys = work.empty(2 * blocks, np.uint64), work.empty(blocks, np.uint32)
+    widest = model.sizes[0].bit_length() + prob_bits + (0 if top else backoff_bits + 32)
+    records = work.zeros(blocks * BLOCK_SIZE * widest // 8 + SPARE, np.uint8)  # Unused pages cost nothing.
+    block, offset, errors = 0, 0, [0.0, 0.0]
+    spans = ranges(size, max(work.grain // BLOCK_SIZE, 1) * BLOCK_SIZE)
+    for some_heads, some_keys, some_records, some_errors in work.stream(write, spans):
+        some_heads[::2] += np.uint64(offset << 16)
+        heads[2 * block :][: len(some_heads)] = some_heads
+        first_keys[block:][: len(some_keys)] = some_keys
+        records[offset:][: len(some_records)] = some_records
+        block, offset = block + len(some_keys), offset + len(some_records)
+        errors = list(map(max, errors, some_errors))
+    records = records[: offset + SPARE]
+    return RankedLevel(size, heads, first_keys, records, np.array(usual, np.uint32), probs, backoffs), errors
 
 
 def quantized(model: BackoffModel, bits: int, work: Workspace) -> QuantizedModel:
@@ -100,18 +122,17 @@ def quantized(model: BackoffModel, bits: int, work: Workspace) -> QuantizedModel
     worst = backoff_error = 0.0  # A score has one probability, and perhaps the back-offs from its order up.
     with progress("quantising", sum(trie.sizes[1:]), "n-gram") as bar:
         for k in range(trie.order - 1, 0, -1):
-            columns = [model.log_probs[k], *model.log_backoffs[k : k + 1]]
-            level, errors = _packed_level(
-                trie.levels[k], columns, (trie.sizes[0] - 1).bit_length(), bits, work
-            )
+            level, errors = _ranked_level(model, k, bits, work)
             levels.append(level)
-            backoff_error += sum(errors[1:])
+            backoff_error += errors[1]
             worst = max(worst, errors[0] + backoff_error)
             bar.advance(level.size)
     unigram_backoffs = model.log_backoffs[0] if levels else np.zeros(trie.sizes[0], np.float32)
     rounding = round(10 ** min(worst, 30) - 1, 6)
     training = {**model.training, "bits": bits}
     vocabulary = Vocabulary(model.vocabulary.lexicon.compact(), model.vocabulary.tokenizer)
-    return QuantizedModel(
-        vocabulary, (model.log_probs[0], unigram_backoffs), levels[::-1], rounding, training
+    first_bigram = trie.levels[1].first_child if levels else np.zeros(trie.sizes[0] + 1, np.uint32)
+    unigrams = model.log_probs[0], unigram_backoffs
+    return RankedModel(
+        vocabulary, unigrams, work.converted(first_bigram, np.uint32), levels[::-1], rounding, training
     )

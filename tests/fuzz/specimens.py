@@ -58,7 +58,7 @@ def _checkpoints(method):
 @cache
 def _models():
     found = [train(TEXT, "plre", paper=True), train([*TEXT[:9], *(f"w0 v{i}" for i in range(270))], order=2)]
-    found.append(lmkit.quantize(found[-1], 2))  # So many children need a deeper index, and wide blocks.
+    found.append(lmkit.quantize(found[-1], 2))  # So many children need a deeper index, and several blocks.
     for method in ESTIMATORS:
         for shape in _SHAPES:
             with suppress(lmkit.UsageError):  # The method rules the order out.
@@ -66,6 +66,7 @@ def _models():
     kinds = {model.info()["kind"]: model for model in reversed(found) if not model.info()["chars"]}
     found.append(lmkit.mix(kinds.values(), exact=True))
     found.append(lmkit.mix([kinds["backoff"]], exact=True, cache=True))
+    found.append(lmkit.load(Path(__file__).parents[1] / "pins/v1.0/quantized.lm"))  # the older layout
     return found + [
         lmkit.quantize(model, bits) for model, bits in zip(found[3:], (8, 16, 3, 5), strict=False)
     ]

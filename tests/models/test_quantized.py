@@ -1,5 +1,6 @@
 import io
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -40,13 +41,36 @@ def test_enough_bits_lose_nothing():
     assert (small.score_batch(TEST) == model.score_batch(TEST)).all()
 
 
-def test_eight_bits_halve_the_file_and_keep_the_perplexity(sample_model):
+def test_eight_bits_cut_the_file_to_two_fifths_and_keep_the_perplexity(sample_model):
     model, small = lmkit.load(sample_model), lmkit.quantize(sample_model)
-    assert len(saved(small)) < sample_model.stat().st_size / 2
+    assert len(saved(small)) < sample_model.stat().st_size * 0.4
     text = SAMPLES / "test.txt"
     assert small.evaluate(text).perplexity == pytest.approx(model.evaluate(text).perplexity, rel=1e-3)
     for line in sample_lines("test", 50):
         assert small.distribution(line.split()[:2]).sum() == pytest.approx(1, abs=0.02)
+
+
+def test_the_layout_of_release_1_0_gives_the_same_answers():
+    path = Path(__file__).parents[1] / "pins/v1.0/quantized.lm"  # It has contexts of over 255 words.
+    old = lmkit.load(path)
+    old.verify()
+    assert saved(old) == path.read_bytes()
+    new = reloaded(lmkit.quantize(old, 16))
+    assert arpa_of(new) == arpa_of(old)
+    assert (new.score_batch(TRAIN + TEST) == old.score_batch(TRAIN + TEST)).all()
+    for line in TRAIN[:40]:
+        context = line.split()[:2]
+        assert new.predict(context) == old.predict(context)
+        assert (new.distribution(context) == old.distribution(context)).all()
+
+
+@pytest.mark.parametrize("prune", [[0], [0, 1, 1]])
+def test_contexts_that_span_many_blocks_are_searched_rightly(prune):
+    model, text = lmkit.train(sample_lines("train", 1500), order=4, prune=prune), sample_lines("test", 200)
+    small = lmkit.quantize(model, 16)
+    assert (small.score_batch(text) == model.score_batch(text)).all()
+    for context in ("", "of", "of the", "of the united"):
+        assert small.predict(context) == model.predict(context)
 
 
 def test_an_outlier_keeps_a_value_of_its_own():

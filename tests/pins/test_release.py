@@ -21,6 +21,11 @@ from pins import observe
 
 pytestmark = pytest.mark.xdist_group("pins")  # The tests share their models.
 _NUMBER = re.compile(r"(-?\d+\.\d+(?:e-?\d+)?)")
+# Quantised models have a smaller layout than in release 1.0. Their values, and so their ARPA, are the same.
+_CHANGED = {
+    "quantized": {"binary": "f2bd0c43aae6de5542a1f548"},
+    "quantized-4": {"binary": "0fd9ff72fb29eb40cf7be7b6"},
+}
 
 
 @cache
@@ -57,7 +62,7 @@ def unpickled(kind):
 def test_files_have_the_same_bytes(name):
     if not name.startswith("counts") and not on_a_like_machine():
         pytest.skip("this machine rounds or draws otherwise than the one that recorded the hashes")
-    assert observe.hashes(name) == recorded("files.json")["hashes"][name]
+    assert observe.hashes(name) == recorded("files.json")["hashes"][name] | _CHANGED.get(name, {})
 
 
 @pytest.mark.parametrize("name", recorded("files.json")["quality"])
