@@ -46,6 +46,22 @@ def line_totals(const word_t[::1] ids, const int64_t[::1] ends, const float[::1]
     return result
 
 
+def sentence_bytes(const uint8_t[::1] text, const int64_t[::1] ends):
+    """Return the bytes of the lines that have tokens. A line's end counts as one, however it is written."""
+    cdef const uint8_t* stop
+    cdef Py_ssize_t line, length, start = 0, total = 0
+    with nogil:
+        for line in range(ends.shape[0]):
+            if start >= text.shape[0]:
+                break
+            stop = <const uint8_t*>memchr(&text[start], c"\n", text.shape[0] - start)
+            length = stop - &text[start] if stop else text.shape[0] - start
+            if ends[line] > (ends[line - 1] if line else 0):
+                total += length + (length == 0 or text[start + length - 1] != c"\r")
+            start += length + 1
+    return total
+
+
 cdef inline uint8_t* put(uint8_t* out, const char* text) noexcept nogil:
     memcpy(out, text, strlen(text))
     return out + strlen(text)

@@ -41,6 +41,16 @@ cdef inline double total(Scratch scratch) noexcept:
     return log_prob
 
 
+cdef int add_spellings(Scratch scratch, vocabulary) except -1:
+    cdef Py_ssize_t i
+    unknown = [i for i in range(scratch.n) if scratch.ids[i] == UNK]
+    if unknown:
+        line = scratch.text[:scratch.size].replace(b"\n", b" ")
+        for i, log_prob in zip(unknown, vocabulary.spellings_in(line)):
+            scratch.scores[i] += <double>log_prob
+    return 0
+
+
 cdef class SentenceScorer:
     """Scores each sentence as the start of a document. It takes the scorer over."""
 
@@ -48,6 +58,7 @@ cdef class SentenceScorer:
         self.splitter = vocabulary.splitter
         self.prepare = vocabulary.prepare_sentence
         self.rewrites = vocabulary.tokenizer.rewrites
+        self.open_vocabulary = None if vocabulary.speller is None else vocabulary
         self.scorer = scorer
         self.scratch = Scratch(SHORT)
 
@@ -65,6 +76,7 @@ cdef class SentenceScorer:
         if size > SHORT or not shared:
             scratch = Scratch(size)
         cdef Faults faults = Faults(0, False)
+        scratch.size = size
         memcpy(scratch.text, text, size)
         memset(scratch.text + size, 0, PADDING)
         scratch.n = self.splitter.split_line(scratch.text, size, Rules(bos, eos, True, False, False),
@@ -76,7 +88,7 @@ cdef class SentenceScorer:
         return scratch
 
     cdef Scratch run(self, sentence, bint bos, bint eos, bint shared):
-        cdef Scratch scratch = self.split(sentence, bos, eos, shared)
+        cdef Scratch scratch = self.split(sentence, bos, eos, shared and self.open_vocabulary is None)
         cdef Scorer scorer = self.scorer
         if scratch.capacity <= SHORT:  # The GIL keeps other threads from the scorer.
             scorer.new_document()
@@ -86,6 +98,8 @@ cdef class SentenceScorer:
             with nogil:
                 scorer.new_document()
                 scorer.score_ids(scratch.ids, scratch.n, scratch.scores, scratch.lengths)
+        if self.open_vocabulary is not None:
+            add_spellings(scratch, self.open_vocabulary)
         return scratch
 
     def _score_each(self, sentences, bint bos, bint eos):

@@ -149,6 +149,14 @@ cdef class Stepper(SentenceScorer):
         after.settle(size)
         return 0
 
+    cdef inline Py_ssize_t take(self, State before, word, State after, Step* step) except -1:
+        """Advance by a word as Python gives it, and return its id."""
+        cdef Py_ssize_t found = self.find(word)
+        self.advance(before, found, after, step)
+        if found == UNK and self.open_vocabulary is not None:
+            step.log_prob += <double>self.open_vocabulary.spelling_of(word)
+        return found
+
     def BeginSentenceWrite(self, State state not None):
         """Make `state` the start of a sentence."""
         cdef Step step
@@ -162,14 +170,13 @@ cdef class Stepper(SentenceScorer):
     def BaseScore(self, State in_state not None, word, State out_state not None):
         """Return a word's log10 probability after `in_state`, and write the state after it."""
         cdef Step step
-        self.advance(in_state, self.find(word), out_state, &step)
+        self.take(in_state, word, out_state, &step)
         return step.log_prob
 
     def BaseFullScore(self, State in_state not None, word, State out_state not None):
         """As BaseScore, but return a FullScoreReturn."""
         cdef Step step
-        cdef word_t found = self.find(word)
-        self.advance(in_state, found, out_state, &step)
+        cdef word_t found = self.take(in_state, word, out_state, &step)
         cdef FullScoreReturn result = FullScoreReturn.__new__(FullScoreReturn)
         result.log_prob, result.ngram_length, result.oov = step.log_prob, step.length, found == UNK
         return result

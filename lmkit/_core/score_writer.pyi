@@ -2,6 +2,7 @@ from lmkit._core.arrays import Doubles, Floats, Ids, Lengths, Nodes
 from lmkit._core.lexicon import Lexicon
 
 def line_totals(ids: Ids, ends: Nodes, scores: Floats, lengths: Lengths) -> Doubles: ...
+def sentence_bytes(text: bytes, ends: Nodes) -> int: ...
 def score_lines(
     ids: Ids,
     ends: Nodes,

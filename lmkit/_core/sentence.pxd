@@ -15,6 +15,7 @@ cdef class Scratch:
     cdef uint8_t* lengths
     cdef size_t capacity  # the longest sentence that fits, in bytes
     cdef Py_ssize_t n     # the number of ids
+    cdef size_t size      # the bytes of text
     cdef size_t stray_marks
 
 cdef class SentenceScorer:
@@ -22,6 +23,7 @@ cdef class SentenceScorer:
     cdef Scorer scorer
     cdef object prepare
     cdef bint rewrites
+    cdef object open_vocabulary  # the vocabulary if it spells unknown words, and else None
     cdef Scratch scratch
 
     cdef Scratch split(self, sentence, bint bos, bint eos, bint shared)

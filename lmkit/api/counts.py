@@ -55,6 +55,8 @@ def count(source: Source, order: int | None = None, **options: Any) -> Counts:
                 temporary files. The default is 80% of the memory that is free.
             temp_dir: The folder of those files. The default is $TMPDIR, or else /var/tmp.
     """
+    if "spell" in options:
+        raise UsageError("count has no option 'spell'; give it to train")
     shared = CountingOptions.take(options)
     if options:
         raise UsageError(f"count has no option {next(iter(options))!r}")

@@ -18,6 +18,7 @@ from lmkit.models.mixture.merge import mixed, united_vocabulary
 from lmkit.models.mixture.model import MixtureModel
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.limits import MAX_BITS, MIN_BITS
+from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path, name_of
 from lmkit.text.reader import Reader
@@ -150,6 +151,8 @@ def mix(
         used = [i for i, share in enumerate(shares) if share]
         parts = [sources[i]._checked(work) for i in used]
         backoffs = [] if exact else [rich_backoff_form(part, work) for part in parts]
+        if exact and len(given) > 1 and any(part.vocabulary.speller for part in parts):
+            log.warning("a mixture cannot spell: it scores an unknown word as <unk> alone")
         vocabulary = united_vocabulary([part.vocabulary for part in parts])
         text = None if blocks is None else split_valid(blocks, vocabulary, reader, work)
         if text is not None:

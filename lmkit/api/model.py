@@ -17,7 +17,7 @@ from lmkit.api.describe import describe_header
 from lmkit.errors import DataError, UsageError
 from lmkit.formats.arpa_writer import write_arpa
 from lmkit.inference.bootstrap import Bootstrap, comparison_of
-from lmkit.inference.evaluate import evaluation_of, sum_lines
+from lmkit.inference.evaluate import as_scored_by, evaluation_of, sum_lines, why_incomparable
 from lmkit.inference.fit_cache import fit_weight
 from lmkit.inference.generate import continuation
 from lmkit.inference.score_output import ScoreFormat, write_scores
@@ -36,7 +36,6 @@ from lmkit.storage.output import Target, is_arpa_name, open_output
 from lmkit.storage.streams import open_stream
 from lmkit.text.reader import Reader, no_text
 from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, is_list
-from lmkit.text.vocabulary import MARKS, NO_WORD
 from lmkit.transforms.distil import backoff_form
 
 _FEW_SENTENCES = 64  # Up to this many are scored on the calling thread.
@@ -292,10 +291,10 @@ class Model:
             if interval:
                 found = bootstrap.run(read(lambda s: (s.batch, [s.line_totals()])))[0]
             else:
-                found = [evaluation_of(read(lambda s: sum_lines(s.line_totals())))]
+                found = [evaluation_of(read(lambda s: sum_lines(s.line_totals(), s.batch)))]
         if not found or not found[0].sentences:
             raise no_text(inputs)
-        return found[0]
+        return as_scored_by(found[0], self._predictor.vocabulary)
 
     def compare(
         self,
@@ -321,13 +320,8 @@ class Model:
         bootstrap, session = Bootstrap(resamples, by_document, seed), self._scorer(static, cache)
         others = other._scorer(static, cache if other_cache is None else other_cache)
         ours, theirs = self._predictor.vocabulary, other._predictor.vocabulary
-        shared = np.count_nonzero(ours.lexicon.translate(theirs.lexicon, NO_WORD) != NO_WORD)
-        if not shared == len(ours) == len(theirs) or not ours.tokenizer.splits_like(theirs.tokenizer):
-            log.warning(
-                "the vocabularies differ (%s and %s words, %s shared), so the perplexities do not compare; "
-                "train both models with the same --vocab",
-                *(f"{size - len(MARKS):,}" for size in (len(ours), len(theirs), shared)),
-            )
+        if (fault := why_incomparable(ours, theirs)) is not None:
+            log.warning("%s", fault)
         with self._workspace() as work:
             text = score_text(
                 self._predictor.vocabulary,
@@ -343,7 +337,7 @@ class Model:
             )
         if not found:
             raise no_text(inputs)
-        return comparison_of(found, perplexities)
+        return comparison_of(list(map(as_scored_by, found, (ours, theirs))), perplexities, fault is None)
 
     def fit_cache(
         self, valid: Source, *, keep_empty: bool = False, encoding: str | None = None, static: bool = False

@@ -32,12 +32,13 @@ class CountingOptions:
     keep_empty: bool = False
     encoding: str | None = None
     counts: bool = False
+    spell: bool = False  # for the trainers only
     threads: int | None = None
     memory: int | str | None = None
     temp_dir: Path | None = None
 
     def __post_init__(self) -> None:
-        for name in ("chars", "keep_empty", "counts"):
+        for name in ("chars", "keep_empty", "counts", "spell"):
             if isinstance(getattr(self, name), str):
                 raise UsageError(f"{name} is True or False, not {getattr(self, name)!r}")
         check_optional_path("temp_dir", self.temp_dir)
@@ -56,5 +57,5 @@ class CountingOptions:
     def counting(self, order: int | None) -> Counting:
         tokenizer, reader = tokenizer_of(bool(self.chars), self.unk), Reader(self.encoding, self.keep_empty)
         listed = None if self.vocab is None else read_word_list(self.vocab, tokenizer, self.encoding)
-        limits = VocabularyLimits(listed, self.min_count, self.max_vocab)
+        limits = VocabularyLimits(listed, self.min_count, self.max_vocab, bool(self.spell))
         return Counting(order, tokenizer, limits, reader, read_text_counts if self.counts else None)

@@ -104,6 +104,10 @@ class Training:
                 level.suffix = None  # Scoring does not need this third of the trie.
             if held_out is not None:
                 model.training["valid_perplexity"] = valid_perplexity(model, held_out, own)
+            if self.shared.spell:
+                from lmkit.estimators.spelling import with_spelling
+
+                model = with_spelling(model, counts, own)
         return Model(model, own)
 
 
@@ -161,7 +165,8 @@ def train(
         valid: Held-out text, on which the method's free parameters are tuned.
         seed: The seed of the methods that draw random numbers.
         **options: The options of `lmkit.count`, and those of the method's command with underscores for
-            hyphens, such as `prune=[0, 0, 1]`.
+            hyphens, such as `prune=[0, 0, 1]`. With `spell=True`, an unknown word costs <unk> and then its
+            spelling.
     """
     training = Training.of(method, order, seed, options)
     inputs, how = inputs_of(_as_source(source)), training.shared.counting(order)

@@ -242,6 +242,7 @@ def training(spills: bool = True, counts: bool = True, tunes: bool = True) -> Ca
     return combine(
         counting(spills, counts),
         click.option("--valid", type=FILE, metavar="FILE", help=f"{valid} perplexity."),
+        click.option("--spell", is_flag=True, help="An unknown word costs <unk> and then its spelling."),
         model_form,
     )
 

@@ -91,6 +91,8 @@ def train(
     source, given = paths_or_stdin(inputs), {k: v for k, v in options.items() if v is not None}
     if arpa and output == "-" and inputs and _is_arpa(inputs[-1], False, None):
         raise lmkit.UsageError(f"--arpa takes no file name; write -o {inputs[-1]}")
+    if given["spell"] and (quantize or _is_arpa(output, arpa, None)):
+        raise lmkit.UsageError("ARPA files and quantised models cannot spell; leave out --spell")
     if "cluster" in given:
         address, arpa = given.pop("cluster"), _is_arpa(output, arpa, quantize)
         summarise(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core.arrays import Array, Unsigned
+from lmkit._core.lexicon import Lexicon
 from lmkit.errors import DataError
 from lmkit.ngrams.trie import Trie, level_of
 from lmkit.runtime.limits import MAX_TOTAL_COUNT
@@ -24,6 +25,7 @@ class NgramCounts:
     vocabulary: Vocabulary
     trie: Trie
     columns: list[Unsigned]
+    left_out: Lexicon | None = None  # the words that became <unk>, if the limits asked for a list
 
     @property
     def totals(self) -> dict[str, int]:

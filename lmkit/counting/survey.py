@@ -45,11 +45,12 @@ class Plan:
     vocabulary: Vocabulary
     unigrams: Unsigned  # Their type is that of all counts.
     order: int
+    left_out: Lexicon | None = None  # see NgramCounts
 
     def counts(self, run: Run) -> NgramCounts:
         """Complete the run of all inputs."""
         trie = Trie([unigram_level(len(self.vocabulary)), *run.levels])
-        return NgramCounts(self.vocabulary, trie, [self.unigrams, *run.columns])
+        return NgramCounts(self.vocabulary, trie, [self.unigrams, *run.columns], self.left_out)
 
 
 def _warn_of_losses(words: int, lost: int, limits: VocabularyLimits) -> None:
@@ -93,4 +94,7 @@ class Survey:
         unigrams = sum_at(new_ids[: len(self.frequencies)], self.frequencies, len(lexicon), dtype)
         words = int(self.frequencies[len(MARKS) :].sum())
         _warn_of_losses(words, int(unigrams[UNK]) - int(self.frequencies[UNK]), limits)
-        return Plan(Vocabulary(lexicon, tokenizer), unigrams, int(order))
+        left_out = None
+        if limits.list_left_out:
+            left_out = self.words.select(np.flatnonzero(new_ids == UNK).astype(np.uint32))
+        return Plan(Vocabulary(lexicon, tokenizer), unigrams, int(order), left_out)

@@ -37,7 +37,7 @@ class Bootstrap:
         """Return each model's evaluation, and units[model, log10 probability or tokens, unit]."""
         sums, lines, documents, document = [], [], [], 0
         for batch, totals in text:
-            sums.append([sum_lines(own) for own in totals])
+            sums.append([sum_lines(own, batch) for own in totals])
             scored = totals[0][2] > 0
             lines.append(np.array([[bounded(own[0][scored]), own[2][scored]] for own in totals]))
             numbers = document + batch.block.starts_file + np.cumsum(batch.blank) - batch.blank
@@ -77,9 +77,9 @@ class Bootstrap:
         return [replace(own, perplexity_interval=_interval(drawn)) for own, drawn in pairs], perplexities
 
 
-def comparison_of(evaluations: list[Evaluation], perplexities: Doubles) -> Comparison:
+def comparison_of(evaluations: list[Evaluation], perplexities: Doubles, comparable: bool) -> Comparison:
     differences = perplexities[0] - perplexities[1]
     contrary = min(np.count_nonzero(differences <= 0), np.count_nonzero(differences >= 0))
     p_value = min(1.0, 2 * (int(contrary) + 1) / (len(differences) + 1))
     relative = _interval(differences / np.maximum(perplexities[1], 1))
-    return Comparison(evaluations[0], evaluations[1], _interval(differences), relative, p_value)
+    return Comparison(evaluations[0], evaluations[1], _interval(differences), relative, p_value, comparable)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
 from lmkit._core.arrays import Doubles, Floats, Lengths, Nodes
 from lmkit._core.score_writer import line_totals
 from lmkit._core.scorer import Scorer
@@ -14,8 +16,8 @@ from lmkit.text.records import RecordBlock, Records
 from lmkit.text.sources import Input, Sentences, Source, inputs_of
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.tokens import document_breaks
-from lmkit.text.unknown import UnknownWords, split_again
-from lmkit.text.vocabulary import Vocabulary
+from lmkit.text.unknown import UnknownWords, split_again, typed_words
+from lmkit.text.vocabulary import UNK, Vocabulary
 
 R = TypeVar("R")
 
@@ -39,6 +41,15 @@ class Scored:
         return line_totals(self.batch.ids, self.batch.ends, self.log_probs, self.lengths)
 
 
+def score_batch(batch: Batch, vocabulary: Vocabulary, scorer: Scorer, reader: Reader) -> Scored:
+    """Score one batch. In an open vocabulary, an unknown word also pays for its spelling."""
+    log_probs, lengths = scorer.score(batch.ids, _breaks(batch) if scorer.follows_document else None)
+    if vocabulary.speller is not None and len(unknown := np.flatnonzero(batch.ids == UNK)):
+        typed, ids = typed_words(batch, vocabulary, reader)
+        log_probs[unknown] += vocabulary.speller(typed.lexicon, ids[unknown])
+    return Scored(batch, log_probs, lengths)
+
+
 def model_inputs(source: Source, vocabulary: Vocabulary) -> list[Input]:
     """List a source's inputs, with any lists of tokens spelt as the model's tokenizer reads them."""
     inputs = inputs_of(source)
@@ -50,8 +61,7 @@ def model_inputs(source: Source, vocabulary: Vocabulary) -> list[Input]:
 
 def score_again(batch: Batch, vocabulary: Vocabulary, scorer: Scorer, reader: Reader) -> Scored:
     """Score a batch that was read for another model."""
-    batch = split_again(batch, vocabulary, reader)
-    return Scored(batch, *scorer.score(batch.ids, _breaks(batch)))
+    return score_batch(split_again(batch, vocabulary, reader), vocabulary, scorer, reader)
 
 
 def score_text(
@@ -71,7 +81,7 @@ def score_text(
     if not scorer.follows_document:
 
         def score(batch: Batch) -> tuple[R, tuple[Batch, int, int]]:
-            return task(Scored(batch, *scorer.score(batch.ids))), unknown.count(batch)
+            return task(score_batch(batch, vocabulary, scorer, reader)), unknown.count(batch)
 
         for result, counted in reader.map(blocks, lambda: vocabulary.splitter, score, work):
             unknown.add(*counted)
@@ -79,5 +89,5 @@ def score_text(
     else:
         for batch, *counts in reader.map(blocks, lambda: vocabulary.splitter, unknown.count, work):
             unknown.add(batch, *counts)
-            yield task(Scored(batch, *scorer.score(batch.ids, _breaks(batch))))
+            yield task(score_batch(batch, vocabulary, scorer, reader))
     unknown.warn(inputs)

@@ -122,7 +122,7 @@ class Predictor(ABC):
         arrays = stored.vocabulary_arrays(self.vocabulary)
         vocabulary_names = set(arrays)
         for number, part in enumerate(self.parts):
-            shared = vocabulary_names if part.vocabulary is self.vocabulary else set()
+            shared = vocabulary_names if part.vocabulary.lexicon is self.vocabulary.lexicon else set()
             for name, array in part.arrays(work).items():
                 if name not in shared:
                     arrays[part_prefix(number) + name] = array

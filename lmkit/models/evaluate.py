@@ -1,7 +1,7 @@
 """The results of evaluating a model. Users' pickles name this module, so they stay here."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 LARGEST_EXPONENT = 308
@@ -22,6 +22,8 @@ class Evaluation:
         log10_prob: The log probability of the text, with unknown words scored as <unk>.
         oov_log10_prob: The part of that which the unknown words account for.
         perplexity_interval: The perplexity's 95% bootstrap interval, if one was asked for.
+        bytes: The size of the sentences as UTF-8, with one byte for each line's end.
+        spelt: Whether unknown words paid for their spelling too, as in a model trained with `spell`.
     """
 
     sentences: int
@@ -30,6 +32,8 @@ class Evaluation:
     log10_prob: float
     oov_log10_prob: float
     perplexity_interval: tuple[float, float] | None = None
+    bytes: int = field(default=0, compare=False, repr=False)
+    spelt: bool = field(default=False, repr=False)
 
     @property
     def tokens(self) -> int:
@@ -51,10 +55,17 @@ class Evaluation:
         """The cross-entropy."""
         return -self.log10_prob * math.log2(10) / self.tokens
 
+    @property
+    def bits_per_byte(self) -> float | None:
+        """The cross-entropy of the bytes, which compares any models. None if unknown words were not spelt."""
+        if not self.bytes or (self.oovs and not self.spelt):
+            return None
+        return -self.log10_prob * math.log2(10) / self.bytes
+
     def to_dict(self) -> dict[str, Any]:
         """Return the figures of `lmkit eval --json`."""
         names = "sentences words oovs tokens log10_prob perplexity perplexity_without_oovs bits_per_token"
-        figures = {name: getattr(self, name) for name in names.split()}
+        figures = {name: getattr(self, name) for name in (*names.split(), "bytes", "bits_per_byte")}
         if self.perplexity_interval is not None:
             figures["perplexity_interval"] = list(self.perplexity_interval)
         return figures
@@ -70,6 +81,7 @@ class Comparison:
         difference_interval: The interval of `difference`.
         relative_difference_interval: The interval of `relative_difference`.
         p_value: Twice the share of the resamples in which the other model wins.
+        comparable: False if the models' tokens or vocabularies differ, so that the figures mean nothing.
     """
 
     evaluation: Evaluation
@@ -77,6 +89,7 @@ class Comparison:
     difference_interval: tuple[float, float]
     relative_difference_interval: tuple[float, float]
     p_value: float
+    comparable: bool = field(default=True, repr=False)
 
     @property
     def difference(self) -> float:
@@ -98,4 +111,5 @@ class Comparison:
             "relative_difference": self.relative_difference,
             "relative_difference_interval": list(self.relative_difference_interval),
             "p_value": self.p_value,
+            "comparable": self.comparable,
         }

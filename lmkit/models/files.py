@@ -21,6 +21,7 @@ KINDS = {
     "lowrank": ("lowrank.model", "LowRankModel"),
     "topic": ("topic.model", "TopicModel"),
     "cache": ("cache", "CacheModel"),
+    "spelling": ("spelling", "SpellingModel"),
     "mixture": ("mixture.model", "MixtureModel"),
 }
 _SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this

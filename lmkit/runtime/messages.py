@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -41,6 +42,21 @@ def progress(description: str, total: float | None, unit: str, done: float = 0) 
         desc=description, total=total, initial=done, unit=unit, unit_scale=scaled, leave=False, delay=0.5
     ) as bar:
         yield Progress(bar)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop this thread's messages while the block runs."""
+    thread = threading.get_ident()
+
+    def is_other(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(is_other)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_other)
 
 
 def plural(n: int, noun: str) -> str:

@@ -1,12 +1,12 @@
 """Vocabularies: the three special tokens, then words by falling frequency, with ties in byte order."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Ids, Mask
+from lmkit._core.arrays import Array, Doubles, Ids, Mask
 from lmkit._core.lexicon import Lexicon, overread
 from lmkit._core.splitter import Splitter
 from lmkit.runtime.arguments import check_integer
@@ -36,6 +36,8 @@ class Vocabulary:
 
     lexicon: Lexicon  # word 0 is always spelt <unk> here
     tokenizer: Tokenizer
+    # In an open vocabulary: the log10 probability of the spelling of some words of any lexicon.
+    speller: Callable[[Lexicon, Ids], Doubles] | None = None
 
     def __len__(self) -> int:
         return len(self.lexicon)
@@ -51,6 +53,19 @@ class Vocabulary:
         """Return one sentence, in any form that Python may pass, as the splitter takes it."""
         text = encode_sentence(self.tokenizer.as_text(sentence, self.lexicon))
         return self.tokenizer.prepare(text.replace(b"\n", b" "))
+
+    def spelling_of(self, token: str | bytes) -> float:
+        """Return the log10 probability of an unknown token's spelling; 0 unless the vocabulary is open."""
+        if self.speller is None:
+            return 0.0
+        return float(self.speller(lexicon_of([encode_sentence(token)]), np.zeros(1, np.uint32))[0])
+
+    def spellings_in(self, line: bytes) -> list[float]:
+        """Return `spelling_of` each unknown token of a prepared line."""
+        typed = growing_lexicon()
+        ids = self.tokenizer.splitter(typed).split(line)[0]
+        unknown = ids[self.lexicon.translate(typed, UNK)[ids] == UNK]
+        return [] if self.speller is None or not len(unknown) else self.speller(typed, unknown).tolist()
 
     def context_ids(self, context: Sentence, bos: bool) -> Ids:
         """Return the ids of the start of a sentence. A list of tokens is looked up as it is."""
@@ -98,6 +113,7 @@ class VocabularyLimits:
     listed: Lexicon | None = None
     min_count: int = 1
     max_vocab: int | None = None
+    list_left_out: bool = False  # keep a list of the words that become <unk>
 
     def __post_init__(self) -> None:
         check_integer("min_count", self.min_count, 1)

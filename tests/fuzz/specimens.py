@@ -65,6 +65,7 @@ def _models():
                 found.append(train(TEXT, method, **shape))
     kinds = {model.info()["kind"]: model for model in reversed(found) if not model.info()["chars"]}
     found.append(lmkit.mix(kinds.values(), exact=True))
+    found.append(train(TEXT[:40], spell=True))
     found.append(lmkit.mix([kinds["backoff"]], exact=True, cache=True))
     found.append(lmkit.load(Path(__file__).parents[1] / "pins/v1.0/quantized.lm"))  # the older layout
     return found + [

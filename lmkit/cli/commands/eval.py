@@ -26,15 +26,17 @@ def _report(result: "lmkit.Evaluation") -> list[str]:
         f"sentences                {result.sentences}",
         f"words                    {result.words}",
         f"OOVs                     {result.oovs} ({share:.2%})",
+        *([f"bits per byte            {result.bits_per_byte:.4f}"] if result.spelt and result.bytes else []),
     ]
 
 
 def _comparison_report(result: "lmkit.Comparison") -> list[str]:
     low, high = result.difference_interval
     relative = "{:+.2%} to {:+.2%}".format(*result.relative_difference_interval)
+    caveat = "" if result.comparable else " but for other words: the figures do not compare"
     return [
         *_report(result.evaluation),
-        f"against                  {_perplexity(result.against)}",
+        f"against                  {_perplexity(result.against)}{caveat}",
         f"difference               {result.difference:+.4f} (95% interval {low:+.4f} to {high:+.4f})",
         f"relative difference      {result.relative_difference:+.2%} (95% interval {relative})",
         f"p-value                  {result.p_value:.3g}",
