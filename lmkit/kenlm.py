@@ -7,11 +7,13 @@ import os
 import sys
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, cast
 
 from lmkit._core.stepper import FullScoreReturn, State, Stepper
 from lmkit.api.files import load
+from lmkit.api.model import Model as LoadedModel
 from lmkit.errors import DataError, FileError, UsageError
+from lmkit.storage.origin import Ticket, redeem
 
 __all__ = [
     "ARPALoadComplain",
@@ -52,8 +54,28 @@ class Config:
     arpa_complain: int = ARPALoadComplain.ALL
 
 
+class _LoadedPath(bytes):
+    """A path that brings its model along, through the constructor of any subclass of Model."""
+
+    model: LoadedModel
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        ticket = None if self.model._origin is None else self.model._origin.ticket()
+        return _loaded_path, (bytes(self), ticket or self.model)
+
+
+def _loaded_path(path: bytes, model: LoadedModel | Ticket) -> _LoadedPath:
+    """Users' pickles name this function."""
+    result = _LoadedPath(path)
+    if isinstance(model, tuple):
+        with redeem(model) as stream:
+            model = load(cast(Any, stream))
+    result.model = model
+    return result
+
+
 class Model(Stepper):
-    """A language model. It can be shared by threads, and is pickled as its path.
+    """A language model. It can be shared by threads, and is pickled as its path while that file lasts.
 
     Args:
         path: An ARPA file or an lmkit model. One that cannot be used raises `lmkit.FileError`, an OSError.
@@ -67,15 +89,15 @@ class Model(Stepper):
     def __init__(
         self, path: str | bytes | os.PathLike[str] | os.PathLike[bytes], config: Config | None = None
     ) -> None:
-        self.path = os.path.abspath(os.fsencode(path))
+        self.path = bytes(os.path.abspath(os.fsencode(path)))
         try:
-            model = load(os.fsdecode(self.path))._predictor
+            self._model = path.model if isinstance(path, _LoadedPath) else load(os.fsdecode(self.path))
         except DataError as error:
             raise FileError(str(error)) from error
-        super().__init__(model.vocabulary, model.scorer)
+        super().__init__(self._model._predictor.vocabulary, self._model._predictor.scorer)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.path,)
+        return type(self), (_loaded_path(self.path, self._model),)
 
     def __repr__(self) -> str:
         return f"<Model from {os.path.basename(self.path)!r}>"

@@ -3,11 +3,33 @@ from libc.math cimport pow
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy, memset
 
-from lmkit._core.bits cimport is_space, load64, lowest_bit, prefetch, space_mask
+from lmkit._core.bits cimport is_space, load64, lowest_bit, prefetch
 from lmkit._core.lexicon cimport Key, Lexicon, WordTable, find_word, first_bytes, make_key
 from lmkit._core.types cimport MAX_ORDER, MAX_WORD_BYTES, NO_WORD, word_t
 
 import numpy as np
+
+
+cdef extern from * nogil:
+    """
+    /* As space_mask, without the form feed and the vertical tab: KenLM and SRILM keep those in words. */
+    static inline uint64_t separator_mask(const uint8_t *p) {
+        uint64_t mask = 0;
+    #ifdef LMKIT_SSE2
+        for (int i = 0; i < 64; i += 16) {
+            __m128i bytes = _mm_loadu_si128((const __m128i *)(p + i));
+            __m128i blank = _mm_cmpeq_epi8(_mm_or_si128(bytes, _mm_set1_epi8(' ')), _mm_set1_epi8(' '));
+            __m128i tab_or_cr = _mm_cmpeq_epi8(_mm_or_si128(bytes, _mm_set1_epi8(4)), _mm_set1_epi8(13));
+            __m128i feed = _mm_cmpeq_epi8(bytes, _mm_set1_epi8(10));
+            mask |= (uint64_t)_mm_movemask_epi8(_mm_or_si128(_mm_or_si128(blank, tab_or_cr), feed)) << i;
+        }
+    #else
+        for (int i = 0; i < 64; i++) mask |= (uint64_t)(is_space(p[i]) && p[i] != 11 && p[i] != 12) << i;
+    #endif
+        return mask;
+    }
+    """
+    uint64_t separator_mask(const uint8_t* p)
 
 
 cdef enum:
@@ -113,7 +135,7 @@ cdef size_t find_edges(const uint8_t* text, size_t size, uint32_t* edges) noexce
     cdef uint64_t spaces, changes, before = 1
     cdef int _
     while base <= size:
-        spaces = space_mask(text + base)
+        spaces = separator_mask(text + base)
         changes, before = spaces ^ (spaces << 1 | before), spaces >> 63
         while changes:
             for _ in range(8):  # A fixed number of steps leaves fewer branches to predict.

@@ -7,11 +7,9 @@ from libc.string cimport memchr, memcpy, memset
 
 from lmkit._core.scorer cimport Scorer
 from lmkit._core.splitter cimport PADDING, Faults, Rules
-from lmkit._core.types cimport MAX_WORD_BYTES, UNK, word_t
+from lmkit._core.types cimport UNK, word_t
 
 import numpy as np
-
-from lmkit.errors import DataError
 
 
 cdef enum:
@@ -82,9 +80,6 @@ cdef class SentenceScorer:
         scratch.n = self.splitter.split_line(scratch.text, size, Rules(bos, eos, True, False, False),
                                              scratch.ids, &faults)
         scratch.stray_marks = faults.stray_marks
-        if faults.long_word:
-            raise DataError(f"the sentence: a word is longer than the limit of {MAX_WORD_BYTES:,} bytes; "
-                            "put spaces between the words, or use --chars")
         return scratch
 
     cdef Scratch run(self, sentence, bint bos, bint eos, bint shared):

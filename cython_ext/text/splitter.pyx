@@ -91,9 +91,8 @@ cdef int take_any(Splitter self, Sink* sink, Line* line, const uint8_t* text, si
             push(self.lexicon, sink, text, step)
             text += step
             length -= step
-    elif length > MAX_WORD_BYTES:
-        faults.long_word = True
     else:
+        faults.long_word |= length > MAX_WORD_BYTES and self.lexicon.growing
         push(self.lexicon, sink, text, length)
     return 0
 
@@ -169,7 +168,8 @@ cdef class Splitter:
         """Split lines; the last needs no line feed.
 
         Return the ids, the number of ids up to each line's end, the number of stray marks, the first
-        line that has one, and the first line with an overlong word. Lines count from 0; -1 is none.
+        line that has one, and the first line that added an overlong word to a growing lexicon. To any
+        other lexicon such a word is just unknown. Lines count from 0; -1 is none.
         """
         cdef Py_ssize_t size = data.shape[0], lines = 0, i, stray_line = -1, long_line = -1
         cdef uint8_t[::1] padded = np.empty(size + PADDING, np.uint8)

@@ -15,7 +15,7 @@ cdef struct Rules:
 
 cdef struct Faults:
     size_t stray_marks  # <s> and </s> inside a line, which are dropped
-    bint long_word      # a word of more than MAX_WORD_BYTES, at which splitting stopped
+    bint long_word      # a growing lexicon got a word of more than MAX_WORD_BYTES
 
 cdef class Splitter:
     cdef readonly Lexicon lexicon

@@ -1,23 +1,29 @@
 """Counting, from Python."""
 
-from typing import Any
+import io
+from collections.abc import Sequence
+from typing import Any, cast
 
 from lmkit.api.describe import describe_header
 from lmkit.api.options import CountingOptions
 from lmkit.counting.collect import collect
 from lmkit.counting.counts import NgramCounts
-from lmkit.counting.files import counts_header, write_counts
+from lmkit.counting.files import counts_header, open_counts, write_counts
 from lmkit.errors import UsageError
 from lmkit.formats.text_counts import write_text_counts
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.container import Container
 from lmkit.storage.output import Target, open_output
-from lmkit.text.sources import Source, inputs_of
+from lmkit.storage.streams import Path, open_stream
+from lmkit.text.sources import Input, Source, inputs_of
 
 
 class Counts:
     """The n-gram counts of a corpus, as `lmkit.count` returns them, to save or to train from."""
 
-    def __init__(self, _counts: NgramCounts, _work: Workspace) -> None:
+    def __init__(self, _counts: NgramCounts, _work: Workspace | None = None) -> None:
+        if not isinstance(_counts, NgramCounts) or _work is None:
+            raise UsageError("Counts are not made directly; lmkit.count reads texts and counts files")
         self._counts, self._work = _counts, _work
 
     @property
@@ -34,12 +40,39 @@ class Counts:
         with open_output(path) as output, self._work as work:
             (write_text_counts if text else write_counts)(self._counts, output, work)
 
+    def _as_file(self) -> io.BytesIO:
+        file = io.BytesIO()
+        self.save(file)
+        file.seek(0)
+        return file
 
-def count(source: Source, order: int | None = None, **options: Any) -> Counts:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _recount, (self._as_file().getvalue(), self._work.threads)
+
+
+def _recount(data: bytes, threads: int) -> Counts:
+    """Unpickle counts. Users' pickles name this function."""
+    with Workspace(threads) as work, open_stream(io.BytesIO(data)) as stream:
+        return Counts(open_counts(Container.read(stream)), work)
+
+
+CountsSource = Source | Counts | Sequence[Counts | Path]
+
+
+def counting_inputs(source: CountsSource) -> list[Input]:
+    """List the inputs of a source, among which there may be `Counts`."""
+    if isinstance(source, Counts):
+        return [source._as_file()]
+    if isinstance(source, (list, tuple)) and Counts in map(type, source):
+        return [one for item in source for one in counting_inputs(cast(CountsSource, item))]
+    return inputs_of(cast(Source, source))
+
+
+def count(source: CountsSource, order: int | None = None, **options: Any) -> Counts:
     """Count the n-grams of texts, and add those of counts files.
 
     Args:
-        source: A path, paths, a file object, or an iterable of sentences.
+        source: A path, paths, a file object, an iterable of sentences, or one or more `Counts`.
         order: The longest n-grams to count. The default is the order of the counts files, or else 3.
         **options: Any of the following.
             vocab: A file of words, or an iterable of them. Other words become <unk>.
@@ -60,6 +93,6 @@ def count(source: Source, order: int | None = None, **options: Any) -> Counts:
     shared = CountingOptions.take(options)
     if options:
         raise UsageError(f"count has no option {next(iter(options))!r}")
-    inputs = inputs_of(source)
+    inputs = counting_inputs(source)
     with shared.workspace() as work:
         return Counts(collect(inputs, shared.counting(order), work)[0], work)

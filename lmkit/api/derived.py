@@ -1,8 +1,7 @@
 """Models made from other models, from Python."""
 
 import math
-import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 from typing import IO, Any
 
@@ -22,7 +21,7 @@ from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path, name_of
 from lmkit.text.reader import Reader
-from lmkit.text.sources import Source, inputs_of
+from lmkit.text.sources import Source, inputs_of, is_list
 from lmkit.transforms.mix import fit_weights
 from lmkit.transforms.prune import Pruning, pruned
 from lmkit.transforms.quantize import quantized
@@ -87,7 +86,7 @@ def prune(
 
 
 def _checked_weights(weights: Iterable[float], n_models: int) -> list[float]:
-    if isinstance(weights, (str, bytes)) or not isinstance(weights, Iterable):
+    if not is_list(weights) or isinstance(weights, Set):
         raise UsageError(f"weights is a list of numbers, such as [0.3, 0.7], not {weights!r}")
     weights = list(weights)
     for weight in weights:
@@ -127,8 +126,9 @@ def mix(
         encoding: The encoding of that text, if it is not UTF-8 and has no byte-order mark.
         threads: How many threads to use. The default is that of the first model.
     """
-    is_list = isinstance(models, Iterable) and not isinstance(models, (str, bytes, os.PathLike))
-    given = list(models) if is_list else []
+    if isinstance(models, Mapping) or (isinstance(models, Set) and weights is not None):
+        raise UsageError("models is a list, and weights a list in the same order")
+    given = list(models) if is_list(models) else []
     caching = cache_weight(cache)
     if caching and not exact:
         raise UsageError("a back-off model cannot hold a cache; add --exact")

@@ -13,7 +13,9 @@ from lmkit.models.files import read_model
 from lmkit.ngrams.stored import check_suffixes
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
+from lmkit.storage.foreign import refuse_foreign
 from lmkit.storage.kinds import Kind
+from lmkit.storage.origin import Origin
 from lmkit.storage.streams import Path, Stream, open_stream
 from lmkit.text.decoding import check_encoding, kind_of
 from lmkit.text.tokenizer import tokenizer_of
@@ -32,6 +34,7 @@ def _open(
     stream: Stream, work: Workspace, chars: bool = False, unk: str | None = None, encoding: str | None = None
 ) -> Container | Predictor:
     """Return the container of a binary file, or the model of an ARPA file."""
+    refuse_foreign(stream)
     kind = kind_of(stream, encoding)
     if kind is Kind.LMKIT:
         if chars or unk is not None or encoding is not None:
@@ -68,9 +71,13 @@ def load(
     with Workspace(threads) as work, open_stream(path) as stream:
         found = _open(stream, work, chars, unk, encoding)
         mapped = stream.descriptor is not None and path != "-"
-    if not isinstance(found, Container):
-        return Model(found, work)
-    return Model(read_model(found), work, found, os.path.abspath(found.name) if mapped else None)
+    if isinstance(found, Container):
+        model = Model(read_model(found), work, found, os.path.abspath(found.name) if mapped else None)
+    else:
+        model = Model(found, work)
+    if stream.status is not None and path != "-":
+        model._origin = Origin(stream.name, stream.status)
+    return model
 
 
 def info(path: Path | IO[bytes], *, threads: int | None = None) -> dict[str, Any]:

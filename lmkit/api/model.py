@@ -22,16 +22,19 @@ from lmkit.inference.fit_cache import fit_weight
 from lmkit.inference.generate import continuation
 from lmkit.inference.score_output import ScoreFormat, write_scores
 from lmkit.inference.scoring import model_inputs, score_again, score_text
+from lmkit.inference.srilm import srilm_report, srilm_sums
 from lmkit.models.base import Predictor
 from lmkit.models.cache import cache_weight, with_cache
 from lmkit.models.evaluate import Comparison, Evaluation
 from lmkit.models.files import check_model, read_model, verify_model, write_model
+from lmkit.models.zeros import LOG_NEGLIGIBLE, with_distinct_zeros
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.budget import budget_of
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_RESAMPLES, DEFAULT_SEED
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
+from lmkit.storage.origin import Origin, Ticket, redeem
 from lmkit.storage.output import Target, is_arpa_name, open_output
 from lmkit.storage.streams import open_stream
 from lmkit.text.reader import Reader, no_text
@@ -60,11 +63,16 @@ class Model:
     def __init__(
         self,
         _predictor: Predictor,
-        _work: Workspace,
+        _work: Workspace | None = None,
         _container: Container | None = None,
         _path: str | None = None,
     ) -> None:
+        if not isinstance(_predictor, Predictor) or _work is None:
+            raise UsageError(
+                "a Model is not made directly; open a file with lmkit.load(path), or call lmkit.train"
+            )
         self._predictor, self._container, self._path = _predictor, _container, _path
+        self._origin: Origin | None = None
         self._idle_workspace = _work
         self._is_checked = _container is None
 
@@ -149,7 +157,7 @@ class Model:
         return list(self._sentences.full_scores(sentence, bos, eos))
 
     def perplexity(self, sentence: Sentence) -> float:
-        """Return a sentence's perplexity, with its </s> counted as a token."""
+        """Return one sentence's perplexity, with its </s> counted as a token. A newline in it is a space."""
         return self._sentences.perplexity(sentence)
 
     def score_batch(
@@ -296,6 +304,27 @@ class Model:
             raise no_text(inputs)
         return as_scored_by(found[0], self._predictor.vocabulary)
 
+    def _srilm_report(
+        self,
+        name: str,
+        source: Source,
+        *,
+        keep_empty: bool,
+        encoding: str | None,
+        static: bool,
+        cache: bool | float,
+    ) -> list[str]:
+        """Return what SRILM's `ngram -ppl` prints."""
+        inputs, reader = self._inputs(source), Reader(encoding, keep_empty)
+        model, zero_below = with_distinct_zeros(self._predictor)
+        session = with_cache(model.scorer if static else model.session(), cache_weight(cache))
+        task = partial(srilm_sums, zero_below=LOG_NEGLIGIBLE if cache else zero_below)
+        with self._workspace() as work:
+            lines = srilm_report(name, score_text(model.vocabulary, session, inputs, reader, task, work))
+        if lines is None:
+            raise no_text(inputs)
+        return lines
+
     def compare(
         self,
         other: "Model",
@@ -427,10 +456,12 @@ class Model:
             verify_model(self._checked(work), self._container, work)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A mapped model travels as its path, so that workers share the file."""
+        """A mapped model travels as its path, so that workers share the file, unless that has changed."""
         threads = self._idle_workspace.threads
-        if self._path is not None and self._container is not None:
-            return _reopen, (self._path, self._container.header_crc, threads)
+        if self._path is not None and self._origin is not None and (ticket := self._origin.ticket()):
+            return _reopen, (ticket, None, threads)
+        if self._container is not None:
+            self._container.require_unchanged()
         data = io.BytesIO()
         self.save(data)
         return _reopen, (data.getvalue(), None, threads)
@@ -440,14 +471,17 @@ class Model:
         return f"<lmkit.Model {method}, order {self.order}, {sum(self._predictor.sizes):,} n-grams>"
 
 
-def _reopen(source: str | bytes, header_crc: int | None, threads: int) -> Model:
-    """Unpickle a model. Users' pickles name this function."""
-    with (
-        Workspace(threads) as work,
-        open_stream(io.BytesIO(source) if isinstance(source, bytes) else source) as stream,
-    ):
+def _reopen(source: Ticket | str | bytes, header_crc: int | None, threads: int) -> Model:
+    """Unpickle a model. Users' pickles name this function; those of release 1.0 give a path and a CRC."""
+    if isinstance(source, tuple):
+        opened = redeem(source)
+    else:
+        opened = open_stream(io.BytesIO(source) if isinstance(source, bytes) else source)
+    with Workspace(threads) as work, opened as stream:
         container = Container.read(stream)
-    model = Model(read_model(container), work, container, source if isinstance(source, str) else None)
+    model = Model(read_model(container), work, container, None if stream.status is None else stream.name)
+    if stream.status is not None:
+        model._origin = Origin(stream.name, stream.status)
     if header_crc is not None and container.header_crc != header_crc:
         raise DataError(f"{source!s}: the file was replaced after the model was pickled; load it again")
     return model

@@ -1,13 +1,12 @@
 """Training, from Python."""
 
-import io
 import os
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lmkit.api.counts import Counts
+from lmkit.api.counts import CountsSource, counting_inputs
 from lmkit.api.model import Model
 from lmkit.api.options import CountingOptions
 from lmkit.counting.collect import collect
@@ -111,15 +110,6 @@ class Training:
         return Model(model, own)
 
 
-def _as_source(source: Source | Counts) -> Source:
-    if not isinstance(source, Counts):
-        return source
-    file = io.BytesIO()
-    source.save(file)
-    file.seek(0)
-    return file
-
-
 def _files(inputs: list[Input]) -> set[str]:
     return {
         os.path.realpath(item)
@@ -148,7 +138,7 @@ def _check_default_order(estimator: Estimator, inputs: list[Input]) -> None:
 
 
 def train(
-    source: Source | Counts,
+    source: CountsSource,
     method: str = "mkn",
     order: int | None = None,
     *,
@@ -159,7 +149,7 @@ def train(
     """Train a model.
 
     Args:
-        source: Texts or counts: a path, paths, a file object, an iterable of sentences, or a `Counts`.
+        source: Texts or counts: a path, paths, a file object, an iterable of sentences, or `Counts`.
         method: The name of a `train-` command without that prefix, such as "kn" or "mkn".
         order: The longest n-grams. The default is the order of the counts files, or else 3.
         valid: Held-out text, on which the method's free parameters are tuned.
@@ -169,7 +159,7 @@ def train(
             spelling.
     """
     training = Training.of(method, order, seed, options)
-    inputs, how = inputs_of(_as_source(source)), training.shared.counting(order)
+    inputs, how = counting_inputs(source), training.shared.counting(order)
     if order is None and not how.text_counts:
         _check_default_order(training.estimator, inputs)
     held_out = [] if valid is None else inputs_of(valid)

@@ -15,6 +15,7 @@ from lmkit._core.lexicon import Lexicon
 from lmkit.errors import DataError
 from lmkit.formats.arpa_sections import Sections
 from lmkit.models.backoff import BackoffModel
+from lmkit.models.zeros import GIVEN_AS_ABSENT, LOG_ABSENT
 from lmkit.ngrams.rows import rows_at
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.ngrams.union import LevelSorter, Scattered
@@ -22,8 +23,9 @@ from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.runtime.messages import log, plural, progress, shown
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Stream
-from lmkit.text.decoding import SPACES, Block, overlong_word, read_blocks
+from lmkit.text.decoding import FIELD_SEPARATORS, Block, overlong_word, read_blocks
 from lmkit.text.sources import encode_sentence
+from lmkit.text.spellings import foreign_marks, merged_into_marks
 from lmkit.text.tokenizer import is_character, tokenizer_of
 from lmkit.text.vocabulary import (
     BOS,
@@ -37,8 +39,7 @@ from lmkit.text.vocabulary import (
 )
 from lmkit.transforms.complete import completed
 
-_ABSENT = -100  # the log probability that KenLM gives a missing <unk>
-_FIELD = re.compile(b"[^%s]+" % SPACES)
+_FIELD = re.compile(b"[^%s]+" % FIELD_SEPARATORS)
 _UNKNOWN = re.compile(rb"[^a-z]*(unk|unknown|oov)[^a-z]*", re.IGNORECASE)
 _LOG_PROB, _BACKOFF, _LINE = -3, -2, -1  # the rows of a table of entries that follow the words
 
@@ -136,7 +137,7 @@ class _Reader:
             is_token = first == SPACE_TOKEN or (chars and is_character(first))
             if not is_token and (table[_LOG_PROB].view(np.float32)[1] == 0 or _UNKNOWN.fullmatch(first)):
                 return int(ids[0])
-        return max(self._lexicon.find(b"<UNK>"), UNK)
+        return max(self._lexicon.find(b"<UNK>"), self._lexicon.find(b"!!UNK"), UNK)  # The second is HTK's.
 
     def unigrams(self, size: int, chars: bool, unk: str | None) -> Vocabulary:
         """Words keep the order of the file, so a model that lmkit wrote gets its own ids back."""
@@ -148,14 +149,16 @@ class _Reader:
             raise self._sections.fault("there are no 1-grams; a model needs some")
         ids, alias = table[0], self._unknown_word(table, chars, unk)
         unk = unk or self._lexicon.word(alias).decode("utf-8", "surrogateescape")
-        kept = np.arange(len(self._lexicon), dtype=np.uint32)
-        if alias != UNK:
-            ids, kept = np.where(ids == alias, UNK, ids - (ids > alias)), np.delete(kept, alias)
+        aliases = {UNK: alias} if alias != UNK else {}
+        if BOS not in ids and EOS not in ids:
+            aliases |= foreign_marks(self._lexicon)
+        new_ids, kept = merged_into_marks(len(self._lexicon), aliases)
+        ids = new_ids[ids]
         vocabulary = Vocabulary(self._lexicon.select(kept), tokenizer_of(chars, unk))
-        kept[UNK] = alias
-        self._lexicon = self._lexicon.select(kept) if alias != UNK else vocabulary.lexicon
+        kept[list(aliases)] = list(aliases.values())
+        self._lexicon = self._lexicon.select(kept) if aliases else vocabulary.lexicon
 
-        log_probs, log_backoffs = np.full(len(kept), _ABSENT, np.float32), np.zeros(len(kept), np.float32)
+        log_probs, log_backoffs = np.full(len(kept), LOG_ABSENT, np.float32), np.zeros(len(kept), np.float32)
         log_probs[ids], log_backoffs[ids] = table[_LOG_PROB:_LINE].view(np.float32)
         self.trie = Trie([unigram_level(len(kept))])
         self.log_probs, self.log_backoffs = [log_probs], [log_backoffs]
@@ -188,10 +191,10 @@ class _Reader:
 
 def _advise(name: str, vocabulary: Vocabulary, missing_marks: list[str]) -> None:
     effects = {
-        "<unk>": f"unknown words get the log probability {_ABSENT}, as in KenLM; "
+        "<unk>": f"unknown words get the log probability {LOG_ABSENT}, as in KenLM; "
         "if the file spells it otherwise, convert it with `lmkit load-arpa --unk WORD`",
         "<s>": "sentences start without a context",
-        "</s>": f"the end of a sentence gets the log probability {_ABSENT}",
+        "</s>": f"the end of a sentence gets the log probability {LOG_ABSENT}",
     }
     for mark in missing_marks:
         log.warning("%s: %s is not among the 1-grams, so %s", name, mark, effects[mark])
@@ -222,11 +225,13 @@ def read_arpa(
             reader.ngrams(order, size, order == len(sizes))
         sections.finish()
     training: dict[str, Any] = {"method": "arpa"}
+    if np.count_nonzero(reader.log_probs[0][: len(MARKS)] == LOG_ABSENT) > len(reader.missing_marks):
+        training[GIVEN_AS_ABSENT] = True
     model = BackoffModel(
         vocabulary, reader.trie, reader.log_probs, reader.log_backoffs[: len(sizes) - 1], training
     )
     orphans = [(table[:_LOG_PROB], table[_LOG_PROB:_LINE].view(np.float32)) for table in reader.orphans]
-    model = completed(model, orphans, work)
+    model = completed(model, orphans, work, sections.needs_interpolation)
     if model.trie.sizes != sizes:
         model.training["ngrams_in_arpa"] = sizes
     _advise(stream.name, vocabulary, reader.missing_marks)

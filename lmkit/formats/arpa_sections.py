@@ -9,10 +9,11 @@ from lmkit._core.survey import count_line_feeds
 from lmkit.errors import DataError
 from lmkit.ngrams.union import MAX_NGRAMS
 from lmkit.runtime.limits import MAX_ORDER
-from lmkit.runtime.messages import plural, shown
+from lmkit.runtime.messages import log, plural, shown
 from lmkit.text.decoding import SPACES, Block
 
 _COUNT = re.compile(rb"ngram\s+(\d{1,9})\s*=\s*(\d{1,99})", re.IGNORECASE)
+_IRSTLM_INTERMEDIATE = re.compile(rb"^[ \t]*iARPA[ \t\r]*$", re.MULTILINE)
 _END = b"\\end\\"
 _END_OF_FILE = SPACES + b"\x1a"  # DOS programs append Ctrl-Z.
 
@@ -25,6 +26,7 @@ class Sections:
         self._rest: Block | None = None
         self.title: bytes | None = None  # the one that ended the last section; None at the end of the file
         self.line = 1  # that title's line, or the last one
+        self.needs_interpolation = False  # IRSTLM or VariKN left the lower orders out of the probabilities
 
     def fault(self, message: str) -> DataError:
         return DataError(f"{self.name}:{self.line}: {message}")
@@ -50,8 +52,9 @@ class Sections:
     def header(self) -> list[int]:
         """Return the number of n-grams of each order."""
         while self.title != b"\\data\\":
-            for _ in self._body():
-                pass
+            for block in self._body():
+                self.needs_interpolation |= bool(_IRSTLM_INTERMEDIATE.search(block.data))
+            self.needs_interpolation |= self.title == b"\\interpolated"
             if self.title is None:
                 raise DataError(f"{self.name}: there is no line \\data\\, which starts an ARPA model; add it")
         sizes: list[int] = []
@@ -88,8 +91,15 @@ class Sections:
 
     def finish(self) -> None:
         self._expect(_END)
-        for _ in self._blocks:  # A compressed file has its checksum at the very end.
-            pass
+        while self.title is not None:  # Read to the very end, where a compressed file has its checksum.
+            for _ in self._body():
+                pass
+            if self.title == b"\\data\\":
+                log.warning(
+                    "%s:%d: a second model starts here, and is ignored; `lmkit mix` combines models",
+                    self.name,
+                    self.line,
+                )
 
 
 def _size(line: bytes, order: int, place: str) -> int:

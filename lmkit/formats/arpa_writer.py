@@ -6,6 +6,7 @@ from lmkit._core.arrays import Ids
 from lmkit._core.ngram_writer import LineWriter
 from lmkit.formats.lines import write_ngram_lines
 from lmkit.models.backoff import BackoffModel
+from lmkit.models.zeros import arpa_unigrams
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Buffer, Output
@@ -13,10 +14,11 @@ from lmkit.storage.output import Buffer, Output
 
 def write_arpa(model: BackoffModel, output: Output, work: Workspace) -> None:
     trie, writer = model.trie, LineWriter(model.vocabulary.for_output)
+    log_probs = [arpa_unigrams(model), *model.log_probs[1:]]
 
     def format_lines(k: int, rows: Ids, span: slice) -> Buffer:
         backoffs = model.log_backoffs[k][span] if k < trie.order - 1 else None
-        return writer.arpa(rows, model.log_probs[k][span], backoffs)
+        return writer.arpa(rows, log_probs[k][span], backoffs)
 
     output.write(b"\\data\\\n" + b"".join(b"ngram %d=%d\n" % line for line in enumerate(trie.sizes, 1)))
     with progress("writing ARPA", sum(trie.sizes), "n-gram") as bar:

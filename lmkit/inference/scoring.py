@@ -75,7 +75,7 @@ def score_text(
 ) -> Iterator[R]:
     """Yield task(scored batch) for the whole text. A scorer that follows it sees the batches in turn."""
     unknown = UnknownWords(vocabulary, reader)
-    blocks = reader.blocks(inputs, vocabulary.tokenizer.long_words or records is not None)
+    blocks = reader.blocks(inputs, long_words=True)
     if records is not None:
         blocks = records.blocks(blocks)
     if not scorer.follows_document:

@@ -1,5 +1,6 @@
 """Back-off weights that make a model sum to one."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lmkit._core import smoothing
 from lmkit._core.arrays import Floats
 from lmkit.models.backoff import BackoffModel, from_log10, to_log10
+from lmkit.models.zeros import LOG_NEGLIGIBLE, LOG_ZERO
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS, Vocabulary
@@ -39,6 +41,12 @@ def normalise(trie: Trie, probs: list[Floats], work: Workspace) -> list[Floats]:
     ]
 
 
+def _restore_zeros(log_probs: Floats, start: int, stop: int) -> None:
+    """Undo the floor that `probabilities` sets, which SRILM would take for a true probability."""
+    part = log_probs[start:stop]
+    part[part < LOG_NEGLIGIBLE] = LOG_ZERO
+
+
 def normalised_model(
     vocabulary: Vocabulary, trie: Trie, probs: list[Floats], training: dict[str, Any], work: Workspace
 ) -> BackoffModel:
@@ -47,6 +55,8 @@ def normalised_model(
     probs[0][BOS] = 1  # lmplz writes its logarithm as 0.
     for column in (*probs, *backoffs):
         to_log10(column, work)
+    for column in probs:
+        work.each(partial(_restore_zeros, column), len(column))
     return BackoffModel(vocabulary, trie, probs, backoffs, training)
 
 

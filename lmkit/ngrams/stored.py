@@ -13,7 +13,7 @@ from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_ORDER, MAX_WORD_BYTES
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.decoding import SPACES
+from lmkit.text.decoding import FIELD_SEPARATORS
 from lmkit.text.tokenizer import read_tokenizer
 from lmkit.text.vocabulary import MARKS, NO_WORD, Vocabulary
 
@@ -81,7 +81,7 @@ def _check_vocabulary(lexicon: Lexicon) -> bool:
         return False
     spelling = text[: offsets[-1]].tobytes()
     return (
-        not any(space in spelling for space in SPACES)
+        not any(space in spelling for space in FIELD_SEPARATORS)
         and np.count_nonzero(slots != NO_WORD) == len(lexicon)
         and np.array_equal(lexicon.translate(lexicon, NO_WORD), np.arange(len(lexicon)))
     )

@@ -185,6 +185,14 @@ class Container:
         if unknown := sorted(set(stored) - set(known)):
             raise DataError(f"{self.name}: the setting {unknown[0]!r} is new to this lmkit; upgrade it")
 
+    def require_unchanged(self) -> None:
+        """Refuse a mapped file that has been overwritten in place."""
+        if _PREAMBLE.unpack(self.data[: _PREAMBLE.size].tobytes())[3] != self.header_crc:
+            raise DataError(
+                f"{self.name}: the file was overwritten while in use; load it again, "
+                "and replace a model with save or mv, not with > or cp"
+            )
+
     def damaged(self, cause: str) -> DataError:
         return _damaged(self.name, cause)
 

@@ -43,6 +43,7 @@ class Stream:
         self._read, self._ready = read, ready
         self._held = b""
         self._ended = False
+        self.status: os.stat_result | None = None  # of the regular file that it reads, compressed or not
 
     @property
     def size(self) -> int | None:
@@ -96,7 +97,7 @@ def _guarded(name: str, read: Callable[[int], Any]) -> Callable[[int], bytes]:
     return guarded
 
 
-def _from_descriptor(name: str, descriptor: int, eager: bool) -> Stream:
+def from_descriptor(name: str, descriptor: int, eager: bool = False) -> Stream:
     def read(size: int) -> bytes:
         while True:
             try:
@@ -107,9 +108,12 @@ def _from_descriptor(name: str, descriptor: int, eager: bool) -> Stream:
     def ready() -> bool:
         return bool(select.select([descriptor], [], [], 0)[0])
 
-    if stat.S_ISREG(os.fstat(descriptor).st_mode):
+    status = os.fstat(descriptor)
+    if stat.S_ISREG(status.st_mode):
         whole = os.lseek(descriptor, 0, os.SEEK_CUR) == 0
-        return Stream(name, _guarded(name, read), descriptor=descriptor if whole else None)
+        stream = Stream(name, _guarded(name, read), descriptor=descriptor if whole else None)
+        stream.status = status if whole else None
+        return stream
     if sys.platform == "linux":
         import fcntl
 
@@ -132,7 +136,9 @@ def _decompressed(stream: Stream, compression: str) -> Stream:
             cause = "is cut short" if isinstance(error, EOFError) else f"is damaged ({error})"
             raise DataError(f"{stream.name}: the {compression} data {cause}; get the file again") from error
 
-    return Stream(stream.name, read)
+    result = Stream(stream.name, read)
+    result.status = stream.status
+    return result
 
 
 def name_of(source: Readable) -> str:
@@ -158,10 +164,10 @@ def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
             elif not isinstance(source, (str, os.PathLike)):
                 stream = Stream(name, _guarded(name, source.read))
             elif source == "-":
-                stream = _from_descriptor(name, 0, eager)
+                stream = from_descriptor(name, 0, eager)
             else:
                 file = stack.enter_context(open(source, "rb", buffering=0))
-                stream = _from_descriptor(name, file.fileno(), eager)
+                stream = from_descriptor(name, file.fileno(), eager)
         except OSError as error:
             raise unreadable(name, error) from error
         for _ in range(0 if stream.plain_text else 3):  # Downloads are sometimes compressed twice.

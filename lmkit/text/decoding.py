@@ -13,6 +13,7 @@ from lmkit.storage.streams import Stream
 
 BLOCK_BYTES = 1 << 20
 SPACES = b" \t\n\v\f\r\0"
+FIELD_SEPARATORS = b" \t\n\r\0"  # of ARPA and text counts, whose words may hold \f and \v
 _TO_BLANKS = bytes.maketrans(SPACES, b" " * len(SPACES))
 _MARKS = {  # UTF-32 comes first: its little-endian mark starts with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",

@@ -1,6 +1,5 @@
 """The one text reader: sources in, batches of word ids out."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -13,9 +12,11 @@ from lmkit._core.survey import survey
 from lmkit.errors import DataError
 from lmkit.runtime.messages import log, plural, progress
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.foreign import refuse_foreign
 from lmkit.storage.kinds import Kind
 from lmkit.storage.streams import Stream, name_of, open_stream
 from lmkit.text.decoding import Block, check_encoding, kind_of, overlong_word, read_blocks, without_boms
+from lmkit.text.shape import shape_warning
 from lmkit.text.sources import Input, Sentences
 
 R = TypeVar("R")
@@ -25,9 +26,8 @@ _NOT_TEXT = {
     Kind.LMKIT: "check the order of the arguments; `lmkit info` says what the file holds",
     Kind.KENLM: "give plain text, a sentence a line",
     Kind.ARCHIVE: "unpack it, or pipe its text in, as with `tar -xOf` or `unzip -p`",
-    Kind.BINARY: "give plain text, or name its encoding, as in --encoding utf-16-le",
+    Kind.BINARY: "give plain text; UTF-16 needs --encoding utf-16-le, and token ids need --ids TYPE",
 }
-_COUNT_LINE = re.compile(rb"\t[0-9]+\r?$")
 _ODDITIES = (  # in the order of survey()
     "bytes that are not UTF-8 are kept as they are; if the file has another encoding, give --encoding",
     "no-break and other Unicode spaces do not split words; replace them with spaces if they should",
@@ -65,6 +65,7 @@ def text_blocks(
     stream: Stream, encoding: str | None, *, cut_lines: bool = False, any_word: bool = False
 ) -> Iterator[Block]:
     """Yield a stream's blocks with a progress bar, or refuse it if it is not text."""
+    refuse_foreign(stream)
     kind = kind_of(stream, encoding)
     if kind is not Kind.TEXT:
         raise DataError(f"{stream.name}: this is {kind.value}, where text is expected; {_NOT_TEXT[kind]}")
@@ -76,17 +77,6 @@ def text_blocks(
         for block in blocks:
             yield block
             bar.advance(len(block.data))
-
-
-def _notice_counts(stream: Stream) -> None:
-    """Text counts would pass for text. With a line for <s> or </s> they can be nothing else."""
-    lines = stream.head().split(b"\n")[:-1]
-    if len(lines) < 3 or not all(map(_COUNT_LINE.search, lines)):
-        return
-    remedy = "`count` and the trainers read text counts with --counts"
-    if any(line.startswith((b"<s>\t", b"</s>\t")) for line in lines):
-        raise DataError(f"{stream.name}: these are text counts, where text is expected; {remedy}")
-    log.warning("%s: the lines end in a tab and a number, which is read as a word; %s", stream.name, remedy)
 
 
 def without_marks(block: Block) -> Block:
@@ -121,8 +111,6 @@ class Reader:
                 continue
             with open_stream(item, self.eager) as stream:
                 if not divert(stream):
-                    if not self.tables:
-                        _notice_counts(stream)
                     yield from text_blocks(stream, self.encoding, cut_lines=cut_lines, any_word=long_words)
 
     def map(
@@ -137,6 +125,8 @@ class Reader:
         def split(block: Block) -> tuple[R, dict[str, str], int, str]:
             *offsets, mark = survey(block.data)
             found = {odd: block.place(at) for odd, at in zip(_ODDITIES, offsets, strict=True) if at >= 0}
+            if block.starts_file and not self.tables and (shape := shape_warning(block, splitter().chars)):
+                found[shape] = block.name
             if mark >= 0:  # The last line stays a line even if the mark was all of it.
                 block = without_marks(replace(block, data=block.data.removesuffix(b"\n") + b"\n"))
             ids, ends, strays, stray_line, long_line = splitter().split(

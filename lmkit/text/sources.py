@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import IO, Any, cast
 
@@ -29,10 +29,19 @@ def _joined(sentences: list[Any]) -> bytes | None:
 
 @dataclass(frozen=True)
 class Sentences:
-    """Sentences that are never taken for paths."""
+    """Marks an iterable as sentences, so that none is taken for a path, even if a file has that name.
+
+    >>> import lmkit
+    >>> lmkit.count(lmkit.Sentences(["notes.txt", "home"])).info()["sentences"]
+    2
+    """
 
     items: Iterable[Sentence]
     name = "sentences"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.items, Iterable) or isinstance(self.items, (str, bytes)):
+            raise UsageError(f"Sentences takes a list of sentences, not {self.items!r:.60}")
 
     def _runs(self) -> Iterator[tuple[bytes, int]]:
         """Yield joined lines and their number. Short strings in a list are encoded many at a time."""
@@ -77,7 +86,7 @@ def encode_sentence(sentence: Sentence) -> bytes:
     if isinstance(sentence, bytes):
         return sentence
     if not isinstance(sentence, str):
-        if not is_list(sentence):
+        if not is_list(sentence) or isinstance(sentence, Set) or hasattr(sentence, "read"):
             raise UsageError(f"a sentence is a string or a list of words, not {sentence!r:.60}")
         return b" ".join(map(encode_sentence, sentence))
     try:
@@ -131,12 +140,22 @@ def inputs_of(source: Source) -> list[Input]:
         rest: Iterator[Any] = iter(source)
         first = list(islice(rest, 1))
         source = chain(first, rest)
-        if first and isinstance(first[0], os.PathLike):
+        if first and (isinstance(first[0], os.PathLike) or hasattr(first[0], "read")):
             source = list(source)
         elif first and _is_surely_a_file(first[0]):
             log.warning("%s: these strings are taken for sentences; for files, pass a list", first[0])
+    if isinstance(source, (list, tuple)) and any(
+        hasattr(item, "read") for item in (*source[:1], *source[-1:])
+    ):
+        return [one for item in source for one in inputs_of(cast(Source, item))]
     if not isinstance(source, Paths) and not _are_paths(source):
         return [Sentences(cast(Iterable[Sentence], source))]
     paths = list(cast(Iterable[Path], source))
     require_files(paths)
+    if not isinstance(source, Paths) and not any(map(_is_surely_a_file, paths)):
+        log.warning(
+            "%s: this string names a file, and is read as one; "
+            "say which is meant with lmkit.Paths(...) or lmkit.Sentences(...)",
+            paths[0],
+        )
     return list(paths)

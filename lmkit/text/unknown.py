@@ -4,18 +4,15 @@ import numpy as np
 
 from lmkit._core.arrays import Ids
 from lmkit.runtime.messages import log
-from lmkit.text.decoding import overlong_word
 from lmkit.text.reader import Batch, Reader, names_of
 from lmkit.text.sources import Input
 from lmkit.text.vocabulary import EOS, MARKS, UNK, Vocabulary, growing_lexicon
 
 
 def split_again(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> Batch:
-    ids, ends, _, _, long_line = vocabulary.splitter.split(
+    ids, ends, *_ = vocabulary.splitter.split(
         batch.block.data, bos=reader.bos, eos=reader.eos, keep_empty=reader.keep_empty
     )
-    if long_line >= 0:
-        raise overlong_word(batch.block.line_place(long_line))
     return Batch(batch.block, ids, ends)
 
 

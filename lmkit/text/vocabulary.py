@@ -11,7 +11,7 @@ from lmkit._core.lexicon import Lexicon, overread
 from lmkit._core.splitter import Splitter
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_WORD_BYTES
-from lmkit.text.decoding import overlong_word
+from lmkit.text.decoding import without_boms
 from lmkit.text.sources import Sentence, encode_sentence, is_list
 from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK
 from lmkit.text.tokenizer import Tokenizer
@@ -67,17 +67,18 @@ class Vocabulary:
         unknown = ids[self.lexicon.translate(typed, UNK)[ids] == UNK]
         return [] if self.speller is None or not len(unknown) else self.speller(typed, unknown).tolist()
 
+    def _is_one_token(self, item: bytes) -> bool:
+        return self.index(item) != UNK or without_boms(item).replace(b"\0", b" ").split() == [item]
+
     def context_ids(self, context: Sentence, bos: bool) -> Ids:
         """Return the ids of the start of a sentence. A list of tokens is looked up as it is."""
         if is_list(context):
             items = [encode_sentence(item) for item in context]  # type: ignore[arg-type]
-            if self.tokenizer.are_tokens(items):
+            if self.tokenizer.are_tokens(items) and all(map(self._is_one_token, items)):
                 return np.array([*([BOS] if bos else []), *map(self.index, items)], np.uint32)
             context = b" ".join(items)
         line = self.prepare_sentence(context)
-        ids, _, _, _, long_line = self.splitter.split(line + b"\n", bos=bos, eos=False, keep_empty=True)
-        if long_line >= 0:
-            raise overlong_word("the sentence")
+        ids = self.splitter.split(line + b"\n", bos=bos, eos=False, keep_empty=True)[0]
         ids = ids[(ids != NO_WORD) & (ids != EOS)]
         if self.tokenizer.space is not None and line[-1:].isspace() and (ids != BOS).any():
             return np.append(ids, np.uint32(self.index(self.tokenizer.space)))

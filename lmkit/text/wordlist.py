@@ -59,8 +59,10 @@ def _without_kaldi_symbols(lexicon: Lexicon, words: Ids) -> Ids:
 
 def read_word_list(source: Path | Iterable[str], tokenizer: Tokenizer, encoding: str | None) -> Lexicon:
     """Read a word a line, or words beside numbers. Any other file counts with all its words."""
-    if not isinstance(source, (os.PathLike, Iterable)):
-        raise UsageError(f"vocab is a path or a list of words, not {source!r}; for a size, give max_vocab")
+    if not isinstance(source, (os.PathLike, Iterable)) or hasattr(source, "columns"):
+        raise UsageError(
+            f"vocab is a path or a list of words, not {source!r:.60}; for a size, give max_vocab"
+        )
     inputs = inputs_of(source if isinstance(source, (str, os.PathLike)) else Sentences(source))
     lexicon, reader = growing_lexicon(), Reader(encoding, tables=True)
     splitter = Tokenizer(unk=tokenizer.unk).splitter(lexicon)

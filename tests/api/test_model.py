@@ -65,8 +65,10 @@ def test_a_sentence_may_be_a_list_or_very_long(model):
     assert model.score(["w0", "w1"]) == model.score("w0 w1")
     long = " ".join(TEXT * 20)
     assert model.score(long) == model.score_batch([long])[0]
-    with pytest.raises(lmkit.DataError, match="longer than the limit"):
-        model.score("w" * 70_000)
+    for size in (70_000, 3_000_000):  # A word past the limit of training is just unknown.
+        assert model.score("w0 " + "w" * size) == model.score("w0 unseen")
+        assert model.predict("w" * size) == model.predict("unseen")
+        assert model.evaluate(io.BytesIO(b"w" * size)) == model.evaluate(["unseen"])
 
 
 def test_one_sentence_of_unknown_words_draws_no_warning(model, caplog):

@@ -58,9 +58,8 @@ def test_nested_fields_and_a_second_score(model):
         (b'{"body": "w0"}', "no field 'text'; its fields are 'body'"),
         (b'{"text": null}', "not a string"),
         (b'{"text": "w0", "tokens": 1}', "already has 'tokens'.*--into"),
-        (b'{"text": "w0\\n%s"}' % (b"w" * 70_000), "longer than the limit"),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_a_bad_record_is_named_by_its_line(model, line, cause):
     with pytest.raises(lmkit.DataError, match=f":3: .*{cause}"):

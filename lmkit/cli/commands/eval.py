@@ -16,7 +16,7 @@ def _perplexity(result: "lmkit.Evaluation") -> str:
     )
 
 
-def _report(result: "lmkit.Evaluation") -> list[str]:
+def _report(result: "lmkit.Evaluation", unit: str) -> list[str]:
     share = result.oovs / result.words if result.words else 0
     return [
         f"perplexity               {_perplexity(result)}",
@@ -24,34 +24,22 @@ def _report(result: "lmkit.Evaluation") -> list[str]:
         f"bits per token           {result.bits_per_token:.4f}",
         f"log10 probability        {result.log10_prob:.4f}",
         f"sentences                {result.sentences}",
-        f"words                    {result.words}",
+        f"{unit:24} {result.words}",
         f"OOVs                     {result.oovs} ({share:.2%})",
         *([f"bits per byte            {result.bits_per_byte:.4f}"] if result.spelt and result.bytes else []),
     ]
 
 
-def _comparison_report(result: "lmkit.Comparison") -> list[str]:
+def _comparison_report(result: "lmkit.Comparison", unit: str) -> list[str]:
     low, high = result.difference_interval
     relative = "{:+.2%} to {:+.2%}".format(*result.relative_difference_interval)
     caveat = "" if result.comparable else " but for other words: the figures do not compare"
     return [
-        *_report(result.evaluation),
+        *_report(result.evaluation, unit),
         f"against                  {_perplexity(result.against)}{caveat}",
         f"difference               {result.difference:+.4f} (95% interval {low:+.4f} to {high:+.4f})",
         f"relative difference      {result.relative_difference:+.2%} (95% interval {relative})",
         f"p-value                  {result.p_value:.3g}",
-    ]
-
-
-def _srilm_report(result: "lmkit.Evaluation", name: str) -> list[str]:
-    """SRILM leaves unknown words out; its ppl1 leaves sentence ends out of the denominator too."""
-    from lmkit.models.evaluate import perplexity_of
-
-    log_prob, known = result.log10_prob - result.oov_log10_prob, result.words - result.oovs
-    ppl1 = f"{perplexity_of(log_prob, known):.7g}" if known else "undefined"
-    return [
-        f"file {name}: {result.sentences} sentences, {result.words} words, {result.oovs} OOVs",
-        f"0 zeroprobs, logprob= {log_prob:.7g} ppl= {result.perplexity_without_oovs:.7g} ppl1= {ppl1}",
     ]
 
 
@@ -125,16 +113,24 @@ def command(
         first = lmkit.load(model, threads=threads)
         weight = cache.weight_for(first, settings)
         result: lmkit.Evaluation | lmkit.Comparison
+        if form == "srilm":
+            for name in ("resamples", "by_document", "seed"):
+                del settings[name]
+            name = " ".join(map(str, source))
+            running.write_lines(target, first._srilm_report(name, source, cache=weight, **settings))
+            return
+        unit = first._predictor.vocabulary.tokenizer.units
         if against is None:
             result = first.evaluate(source, cache=weight, interval=interval, **settings)
-            lines = _srilm_report(result, " ".join(map(str, source))) if form == "srilm" else _report(result)
+            lines = _report(result, unit)
         else:
             second = lmkit.load(against, threads=threads)
             if against_cache_weight is None:
                 against_cache_weight = cache.weight_for(second, settings)
             result = first.compare(second, source, cache=weight, other_cache=against_cache_weight, **settings)
-            lines = _comparison_report(result)
+            lines = _comparison_report(result, unit)
         if as_json or form == "json":
-            running.write_json(target, {**result.to_dict(), **({"cache_weight": weight} if weight else {})})
+            figures = {**result.to_dict(), **({"cache_weight": weight} if weight else {})}
+            running.write_json(target, figures if unit == "words" else {**figures, "unit": unit})
         else:
             running.write_lines(target, lines)

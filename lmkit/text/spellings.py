@@ -1,0 +1,32 @@
+"""Other toolkits' spellings of the special tokens, in their models and counts."""
+
+import numpy as np
+
+from lmkit._core.arrays import Ids
+from lmkit._core.lexicon import Lexicon
+from lmkit.text.special import BOS, EOS
+
+_SENTENCE_MARKS = (
+    (b"<S>", b"</S>"),  # Google's Web 1T
+    (b"!ENTER", b"!EXIT"),  # HTK's HLStats
+    (b"!SENT_START", b"!SENT_END"),  # HTK's recipes
+    (b"SENT-START", b"SENT-END"),
+)
+
+
+def foreign_marks(lexicon: Lexicon) -> dict[int, int]:
+    """Return the words that stand for <s> and </s> in a file that has neither, as {mark: word}."""
+    for start, end in _SENTENCE_MARKS:
+        if min(lexicon.find(start), lexicon.find(end)) >= 0:
+            return {BOS: lexicon.find(start), EOS: lexicon.find(end)}
+    return {}
+
+
+def merged_into_marks(n_words: int, aliases: dict[int, int]) -> tuple[Ids, Ids]:
+    """Give each alias its mark's id. Return each word's new id, and the words that keep their spelling."""
+    aliases = {mark: word for mark, word in aliases.items() if word > EOS}
+    kept = np.delete(np.arange(n_words, dtype=np.uint32), list(aliases.values()))
+    new_ids = np.empty(n_words, np.uint32)
+    new_ids[kept] = np.arange(len(kept))
+    new_ids[list(aliases.values())] = list(aliases)
+    return new_ids, kept
