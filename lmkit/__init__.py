@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lmkit.api.files import info, load, verify
     from lmkit.api.model import Model
     from lmkit.api.training import train
+    from lmkit.inference.explain import Term, WordExplanation
     from lmkit.models.evaluate import Comparison, Evaluation
     from lmkit.text.sources import Paths, Sentences
 
@@ -31,7 +32,9 @@ __all__ = [
     "Model",
     "Paths",
     "Sentences",
+    "Term",
     "UsageError",
+    "WordExplanation",
     "count",
     "info",
     "load",
@@ -50,6 +53,8 @@ _HOMES = {
     "Model": "api.model",
     "Paths": "text.sources",
     "Sentences": "text.sources",
+    "Term": "inference.explain",
+    "WordExplanation": "inference.explain",
     "count": "api.counts",
     "info": "api.files",
     "load": "api.files",

@@ -1,7 +1,7 @@
 """Scores under a back-off model: p(w|h) is stored if hw is in the trie, and else is backoff(h) p(w|h')."""
 cimport cython
 from libc.math cimport INFINITY, M_LN10, exp
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from lmkit._core.bits cimport prefetch
 from lmkit._core.scorer cimport Scorer, Step, read_nodes, state_t, write_nodes
@@ -200,6 +200,27 @@ cdef class BackoffScorer(Scorer):
         require_sense(probs.max(initial=0))
         return words[:ranking.size], probs
 
+    def top_among(self, const state_t[::1] state, Py_ssize_t count, const word_t[::1] listed not None,
+                  const word_t[::1] places not None, Py_ssize_t first, Py_ssize_t stop):
+        if not (0 <= first <= stop <= listed.shape[0] == places.shape[0] == self.n_words):
+            raise ValueError("the lists of words do not fit the vocabulary")
+        if not 0 < count <= SHORT_LIST:
+            return Scorer.top_among(self, state, count, listed.base, places.base, first, stop)
+        words = np.empty(count + 1, np.uint32)
+        scores = np.empty(count + 1)
+        cdef word_t[::1] words_view = words
+        cdef double[::1] scores_view = scores
+        cdef Ranking ranking = Ranking(&words_view[0], &scores_view[0], 0, count)
+        cdef Suffixes suffixes
+        self.find_suffixes(self.checked(state), &suffixes)
+        with nogil:
+            rank_among(self, &suffixes, &listed[0], &places[0], Range(first, stop), &ranking)
+        with np.errstate(over="ignore", invalid="ignore"):
+            probs = np.exp(M_LN10 * scores[:ranking.size])
+        if ranking.size:
+            require_sense(max(probs.max(), 1e-300))
+        return words[:ranking.size], probs
+
 
 cdef int keep_unigram_probs(BackoffScorer model) except -1:
     cdef const double[::1] probs = model.unigram_powers(1)
@@ -209,11 +230,20 @@ cdef int keep_unigram_probs(BackoffScorer model) except -1:
     return 0
 
 
+cdef inline double offer(BackoffScorer model, const Suffixes* suffixes, int k, word_t word, double log_prob,
+                         double least, Ranking* ranking) noexcept nogil:
+    """Rank a follower of the suffix of k words, unless a longer suffix has it too. Return the new `least`."""
+    if word == BOS or word >= model.n_words:
+        return least
+    if k < suffixes.longest and model.follows(suffixes, k + 1, word):
+        return least
+    return insert(ranking, word, log_prob + suffixes.penalty[k])
+
+
 cdef void rank(BackoffScorer model, const Suffixes* suffixes, Ranking* ranking) noexcept nogil:
     """Offer each word to the ranking at its longest n-gram, skipping those that are too unlikely."""
     cdef double least = -INFINITY
     cdef int64_t i, first
-    cdef word_t word
     cdef Run run
     cdef int k
     run.suffixes = suffixes
@@ -224,11 +254,36 @@ cdef void rank(BackoffScorer model, const Suffixes* suffixes, Ranking* ranking) 
             first += run.size
             i = next_above(run.log_probs, 0, run.size, least - suffixes.penalty[k])
             while i < run.size:
-                word = run.words[i]
-                if word != BOS and word < model.n_words and (
-                        k == suffixes.longest or not model.follows(suffixes, k + 1, word)):
-                    least = insert(ranking, word, run.log_probs[i] + suffixes.penalty[k])
+                least = offer(model, suffixes, k, run.words[i], run.log_probs[i], least, ranking)
                 i = next_above(run.log_probs, i + 1, run.size, least - suffixes.penalty[k])
+
+
+cdef void rank_among(BackoffScorer model, const Suffixes* suffixes, const word_t* listed,
+                     const word_t* places, Range wanted, Ranking* ranking) noexcept nogil:
+    """As `rank`, for a range of `listed`."""
+    cdef double least = -INFINITY
+    cdef int64_t i, first, n_words = model.n_words
+    cdef uint64_t size = wanted.stop - wanted.first
+    cdef float log_prob
+    cdef word_t word
+    cdef Run run
+    cdef int k
+    run.suffixes = suffixes
+    for k in range(suffixes.longest, 0, -1):
+        first = suffixes.children[k].first
+        while first < suffixes.children[k].stop:
+            model.read(k, first, suffixes.children[k].stop, &run)
+            first += run.size
+            for i in range(run.size):
+                word = min(<int64_t>run.words[i], n_words - 1)
+                if ((<uint64_t>(places[word] - wanted.first) < size)
+                        & (run.log_probs[i] + suffixes.penalty[k] >= least)):
+                    least = offer(model, suffixes, k, word, run.log_probs[i], least, ranking)
+    for i in range(wanted.first, wanted.stop):
+        word = min(<int64_t>listed[i], n_words - 1)
+        log_prob = model.log_prob(0, word)
+        if log_prob + suffixes.penalty[0] >= least:
+            least = offer(model, suffixes, 0, word, log_prob, least, ranking)
 
 
 @cython.final

@@ -148,6 +148,15 @@ cdef class Scorer:
         words = words[np.argsort(-probs[words], kind="stable")[:count or None]]
         return words, probs[words]
 
+    def top_among(self, state, Py_ssize_t count, listed, places, Py_ssize_t first, Py_ssize_t stop):
+        """As `top`, of the words listed[first:stop] alone. places[w] is where `listed` has the word w."""
+        probs = self.distribution(state)
+        require_sense(probs.max())
+        words = np.sort(listed[first:stop])
+        words = words[words != BOS]
+        words = words[np.argsort(-probs[words], kind="stable")[:count or None]]
+        return words, probs[words]
+
     def powers(self, state, double power):
         """Return numbers in proportion to the next words' probabilities raised to a power."""
         probs = self.distribution(state)

@@ -9,13 +9,18 @@ from lmkit.api.options import CountingOptions
 from lmkit.counting.collect import collect
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.files import counts_header, open_counts, write_counts
+from lmkit.counting.frequent import most_frequent
 from lmkit.errors import UsageError
 from lmkit.formats.text_counts import write_text_counts
+from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.messages import log, plural
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.storage.output import Target, open_output
 from lmkit.storage.streams import Path, open_stream
-from lmkit.text.sources import Input, Source, inputs_of
+from lmkit.text.sources import Input, Sentence, Source, inputs_of
+from lmkit.text.unknown import phrase_ids
+from lmkit.text.vocabulary import UNK
 
 
 class Counts:
@@ -34,6 +39,49 @@ class Counts:
     def info(self) -> dict[str, Any]:
         """Return what `lmkit info --json` prints."""
         return describe_header(counts_header(self._counts))
+
+    def top(self, count: int = 10, order: int | None = None) -> list[tuple[str, int]]:
+        """Return the most frequent n-grams of one order with their counts; all of them for 0.
+
+        The default order is the highest. <s> and </s> are words here, and spaces separate the words.
+
+        >>> lmkit.count(["to be or not to be"], order=2).top(1)
+        [('to be', 2)]
+        """
+        order = self.order if order is None else order
+        check_integer("count", count, 0)
+        check_integer("order", order, 1, self.order)
+        trie, column = self._counts.trie, self._counts.columns[order - 1]
+        with self._work as work:
+            nodes = most_frequent(column, int(count) or len(column) + 1, work)
+        rows, ancestors = [], nodes
+        for level in reversed(trie.levels[:order]):
+            rows.append(map(self._counts.vocabulary.word, level.word[ancestors].tolist()))
+            ancestors = level.first_child.searchsorted(ancestors.astype(level.first_child.dtype), "right") - 1
+        return list(
+            zip(map(" ".join, zip(*reversed(rows), strict=True)), column[nodes].tolist(), strict=True)
+        )
+
+    def frequency(self, phrase: Sentence) -> int:
+        """Return how often a phrase occurs. It may start with <s> and end with </s>.
+
+        >>> lmkit.count(["to be or not to be"], order=2).frequency("to be")
+        2
+        """
+        ids, has_new_word = phrase_ids(phrase, self._counts.vocabulary)
+        if not 0 < len(ids) <= self.order:
+            raise UsageError(
+                f"the phrase has {plural(len(ids), 'token')}, and the counts are of order {self.order}; "
+                f"give from 1 to {self.order}"
+            )
+        if has_new_word:
+            if self._counts.columns[0][UNK]:
+                log.warning(
+                    "a word of the phrase is outside the vocabulary; it may have been counted as <unk>"
+                )
+            return 0
+        node = int(self._counts.trie.locate(ids[:, None])[0])
+        return int(self._counts.columns[len(ids) - 1][node]) if node >= 0 else 0
 
     def save(self, path: Target, *, text: bool = False) -> None:
         """Write a binary counts file, or with `text` SRILM's `words<TAB>count` lines."""

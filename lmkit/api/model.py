@@ -18,13 +18,14 @@ from lmkit.errors import DataError, UsageError
 from lmkit.formats.arpa_writer import write_arpa
 from lmkit.inference.bootstrap import Bootstrap, comparison_of
 from lmkit.inference.evaluate import as_scored_by, evaluation_of, sum_lines, why_incomparable
+from lmkit.inference.explain import WordExplanation, explained
 from lmkit.inference.fit_cache import fit_weight
 from lmkit.inference.generate import continuation
 from lmkit.inference.score_output import ScoreFormat, write_scores
 from lmkit.inference.scoring import model_inputs, score_again, score_text
 from lmkit.inference.srilm import srilm_report, srilm_sums
 from lmkit.models.base import Predictor
-from lmkit.models.cache import cache_weight, with_cache
+from lmkit.models.cache import CacheModel, cache_weight, with_cache
 from lmkit.models.evaluate import Comparison, Evaluation
 from lmkit.models.files import check_model, read_model, verify_model, write_model
 from lmkit.models.zeros import LOG_NEGLIGIBLE, with_distinct_zeros
@@ -223,15 +224,45 @@ class Model:
         encoding: str | None = None,
         static: bool = False,
         cache: bool | float = False,
+        starts_with: str | bytes = "",
     ) -> list[tuple[str, float]]:
         """Return the `top` likeliest next words, or all for 0, with their probabilities.
 
-        </s> and the unknown word are among them. The other arguments are those of `distribution`.
+        </s> and the unknown word are among them. `starts_with` keeps only the words that begin so, and leaves
+        their probabilities as they are. The other arguments are those of `distribution`.
         """
         check_integer("top", top, 0)
         scorer, state = self._after(context, bos, history, encoding, static, cache)
-        words, probs = scorer.top(state, min(int(top), scorer.n_words))
-        return list(zip(map(self._predictor.vocabulary.word, words.tolist()), probs.tolist(), strict=True))
+        vocabulary, count = self._predictor.vocabulary, min(int(top), scorer.n_words)
+        if not isinstance(starts_with, (str, bytes)):
+            raise UsageError(f"starts_with is a string, not {starts_with!r:.60}")
+        if starts_with:
+            span = vocabulary.starting_with(encode_sentence(starts_with))
+            words, probs = scorer.top_among(state, count, *vocabulary.alphabetical, *span)
+        else:
+            words, probs = scorer.top(state, count)
+        return list(zip(map(vocabulary.word, words.tolist()), probs.tolist(), strict=True))
+
+    def explain(
+        self,
+        sentence: Sentence,
+        bos: bool = True,
+        eos: bool = True,
+        *,
+        static: bool = False,
+        cache: bool | float = False,
+    ) -> list[WordExplanation]:
+        """Return, for each word of a sentence, the terms that add up to its log10 probability.
+
+        >>> words = model.explain("the state of the union")
+        >>> round(sum(term.log10_prob for word in words for term in word.terms), 3) == round(
+        ...     model.score("the state of the union"), 3)
+        True
+        """
+        predictor, weight = self._predictor, cache_weight(cache)
+        if weight:
+            predictor = CacheModel(predictor, weight, {})
+        return explained(predictor, self._scorer(static, cache), sentence, bool(bos), bool(eos))
 
     def sample(
         self,

@@ -33,6 +33,12 @@ def write_lines(output: "Output", lines: Iterable[str]) -> None:
     output.write("".join(f"{line}\n" for line in lines).encode("utf-8", "surrogateescape"))
 
 
+def json_line(value: Any) -> str:
+    """Return JSON in which users' bytes that are not UTF-8 are U+FFFD, as in `score --json`."""
+    text = json.dumps(value, ensure_ascii=False, allow_nan=False)
+    return json.dumps(json.loads(text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")))
+
+
 def write_json(output: "Output", value: Any) -> None:
     write_lines(output, [json.dumps(value, allow_nan=False)])
 

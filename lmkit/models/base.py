@@ -82,6 +82,13 @@ class Predictor(ABC):
         """Return every word's static probability after a context, which may be empty."""
         return self.scorer.distribution(self.scorer.state_after(context))
 
+    def shares(self, ids: Ids, scorer: Scorer) -> list[tuple[str, Doubles]]:
+        """Return each part's name and its share of each token's probability, if this is a mixture.
+
+        `scorer` is a scorer of this model that has seen nothing yet. It is used up.
+        """
+        return []
+
     @abstractmethod
     def to_backoff(self, work: Workspace) -> "Predictor":
         """Return the model as a BackoffModel, with one warning if that approximates. See `backoff_form`."""

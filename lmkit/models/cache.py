@@ -3,6 +3,9 @@
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
+from lmkit._core.arrays import Doubles, Ids
 from lmkit._core.cache import CacheScorer, SentenceCacheScorer
 from lmkit._core.scorer import Scorer
 from lmkit.errors import UsageError
@@ -44,6 +47,13 @@ class CacheModel(Predictor):
 
     def session(self) -> Scorer:
         return CacheScorer(self.main.session(), self.weight)
+
+    def shares(self, ids: Ids, scorer: Scorer) -> list[tuple[str, Doubles]]:
+        main = scorer.main if isinstance(scorer, CacheScorer) else self.main.scorer
+        parts = self.main.shares(ids, main.fork()) or [("model", np.ones(len(ids)))]
+        main_scores = main.fork().score(ids)[0]
+        share = np.minimum((1 - self.weight) * 10.0 ** (main_scores - scorer.score(ids)[0]), 1)
+        return [*((name, values * share) for name, values in parts), ("cache", 1 - share)]
 
     def _without_cache(self) -> Predictor:
         log.warning("a back-off model cannot hold a cache: this is the model without it")

@@ -85,6 +85,10 @@ class SpellingModel(Predictor):
         session = self.main.session()
         return self._opened(session) if session.follows_document else self.scorer
 
+    def shares(self, ids: Ids, scorer: Scorer) -> list[tuple[str, Doubles]]:
+        assert isinstance(scorer, MixtureScorer)
+        return self.main.shares(ids, scorer.scorers[0])
+
     def _without_spelling(self) -> Predictor:
         log.warning("a back-off model cannot spell unknown words: this is the model without --spell")
         return self.main

@@ -58,8 +58,12 @@ class Output:
         self._compression = _SUFFIXES.get(compression_suffix(name))
         self._library = compression_module(self._compression) if self._compression else None
 
+    @property
+    def is_terminal(self) -> bool:
+        return self._file.isatty()
+
     def require_binary(self) -> None:
-        if self._file.isatty():
+        if self.is_terminal:
             raise UsageError("binary output is not written to a terminal; give -o FILE, or redirect it")
 
     def encode(self, data: Buffer) -> Buffer:

@@ -5,8 +5,8 @@ import numpy as np
 from lmkit._core.arrays import Ids
 from lmkit.runtime.messages import log
 from lmkit.text.reader import Batch, Reader, names_of
-from lmkit.text.sources import Input
-from lmkit.text.vocabulary import EOS, MARKS, UNK, Vocabulary, growing_lexicon
+from lmkit.text.sources import Input, Sentence
+from lmkit.text.vocabulary import EOS, MARKS, NO_WORD, UNK, Vocabulary, growing_lexicon
 
 
 def split_again(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> Batch:
@@ -20,6 +20,15 @@ def typed_words(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> tuple[V
     """Split a batch again, into ids that tell its unknown words apart."""
     typed = Vocabulary(growing_lexicon(), vocabulary.tokenizer)
     return typed, split_again(batch, typed, reader).ids
+
+
+def phrase_ids(phrase: Sentence, vocabulary: Vocabulary) -> tuple[Ids, bool]:
+    """Return the ids of some words, and whether the vocabulary lacks one. <unk> itself is not lacking."""
+    typed = vocabulary.tokenizer.splitter(growing_lexicon())
+    ids = typed.split(vocabulary.prepare_sentence(phrase) + b"\n", bos=False, eos=False, keep_empty=True)[0]
+    ids = ids[ids != NO_WORD]
+    known = vocabulary.lexicon.translate(typed.lexicon, UNK)[ids]
+    return known, bool(((known == UNK) & (ids != UNK)).any())
 
 
 class UnknownWords:

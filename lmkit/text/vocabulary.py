@@ -1,5 +1,6 @@
 """Vocabularies: the three special tokens, then words by falling frequency, with ties in byte order."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -93,6 +94,21 @@ class Vocabulary:
         result = lexicon_of([unk], growing=True)
         result.translate(self.lexicon.select(np.arange(1, len(self), dtype=np.uint32)), UNK)
         return result
+
+    @cached_property
+    def alphabetical(self) -> tuple[Ids, Ids]:
+        """The ids in the order of their bytes, and the place of each id in that list."""
+        ids = np.arange(len(self), dtype=np.uint32)
+        listed = _rank(self.for_output, ids, np.zeros(len(self), np.uint8))
+        places = np.empty_like(ids)
+        places[listed] = ids
+        return listed, places
+
+    def starting_with(self, prefix: bytes) -> tuple[int, int]:
+        """Return the range of `alphabetical` that holds the words that begin with a prefix."""
+        listed, spell = self.alphabetical[0].data, self.for_output.word
+        first = bisect_left(listed, prefix, key=spell)
+        return first, bisect_right(listed, prefix, first, key=lambda word: spell(word)[: len(prefix)])
 
     def word(self, index: int) -> str:
         if index == UNK:

@@ -1,16 +1,9 @@
-import json
 from typing import Any
 
 import click
 
 import lmkit
-from lmkit.cli import adapting, options, running
-
-
-def _json_line(word: str, prob: float) -> str:
-    """Bytes that are not UTF-8 become U+FFFD, as in `score --json`."""
-    text = word.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
-    return json.dumps({"word": text, "probability": prob})
+from lmkit.cli import adapting, options, running, terminal
 
 
 @click.command("predict", epilog=options.example('lmkit predict model.lm "the state of" --top 5'))
@@ -18,6 +11,9 @@ def _json_line(word: str, prob: float) -> str:
 @click.argument("words", metavar="[WORDS]...", nargs=-1)
 @options.output
 @click.option("--top", type=click.IntRange(0), metavar="K", default=10, help="How many words; 0 gives all.")
+@click.option(
+    "--starts-with", metavar="TEXT", default="", show_default=False, help="List only the words that begin so."
+)
 @click.option("--no-bos", is_flag=True, help="The words do not start a sentence.")
 @click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
 @click.option(
@@ -49,6 +45,11 @@ def command(
             " ".join(words), bos=not no_bos, cache=cache.weight_for(loaded, settings), **settings
         )
         if as_json:
-            running.write_lines(target, (_json_line(word, prob) for word, prob in ranked))
+            running.write_lines(
+                target, (running.json_line({"word": word, "probability": prob}) for word, prob in ranked)
+            )
+        elif target.is_terminal:
+            rows = [[word, f"{prob:.6f}" if prob >= 1e-4 else f"{prob:.2e}"] for word, prob in ranked]
+            running.write_lines(target, terminal.aligned(rows, "<>"))
         else:
             running.write_lines(target, (f"{word}\t{prob:.8g}" for word, prob in ranked))

@@ -10,16 +10,18 @@ from functools import cached_property
 from itertools import zip_longest
 from typing import Any
 
-from lmkit._core.arrays import Ids
+import numpy as np
+
+from lmkit._core.arrays import Doubles, Ids
 from lmkit._core.mixture import MixtureScorer
 from lmkit._core.scorer import Scorer
-from lmkit.models.backoff import BackoffModel, rich_backoff_form
+from lmkit.models.backoff import BackoffModel, from_log10, rich_backoff_form
 from lmkit.models.base import Predictor, Stored
 from lmkit.models.mixture.merge import mixed, part_ids
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import Vocabulary
+from lmkit.text.vocabulary import NO_WORD, UNK, Vocabulary
 
 
 class MixtureModel(Predictor):
@@ -49,6 +51,16 @@ class MixtureModel(Predictor):
         if not any(session.follows_document for session in sessions):
             return self.scorer
         return MixtureScorer(sessions, self.weights, self._id_maps)
+
+    def shares(self, ids: Ids, scorer: Scorer) -> list[tuple[str, Doubles]]:
+        assert isinstance(scorer, MixtureScorer)
+        known, probs = np.where(ids == NO_WORD, UNK, ids), []
+        names = [f"{n} ({part.training.get('method')})" for n, part in enumerate(self.parts, 1)]
+        for part, part_scorer, weight in zip(self.parts, scorer.scorers, self.weights, strict=True):
+            translated, predicted = part_ids(part, self.vocabulary)
+            log_probs = part_scorer.score(np.where(ids == NO_WORD, ids, translated[known]))[0]
+            probs.append(weight * from_log10(log_probs) * predicted[known])
+        return list(zip(names, probs / np.maximum(np.sum(probs, axis=0), 1e-300), strict=True))
 
     def to_backoff(self, work: Workspace) -> BackoffModel:
         log.warning("back-off form only approximates an exact mixture: this is what `lmkit mix` alone makes")
