@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lmkit.api.training import train
     from lmkit.inference.explain import Term, WordExplanation
     from lmkit.models.evaluate import Comparison, Evaluation
+    from lmkit.runtime.bounded import memory_limit
     from lmkit.text.sources import Paths, Sentences
 
 __version__ = _VERSION
@@ -38,6 +39,7 @@ __all__ = [
     "count",
     "info",
     "load",
+    "memory_limit",
     "mix",
     "prune",
     "quantize",
@@ -58,6 +60,7 @@ _HOMES = {
     "count": "api.counts",
     "info": "api.files",
     "load": "api.files",
+    "memory_limit": "runtime.bounded",
     "mix": "api.derived",
     "prune": "api.derived",
     "quantize": "api.derived",

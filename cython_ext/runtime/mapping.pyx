@@ -1,16 +1,26 @@
-"""Memory-mapped files that hold no descriptor, since a merge may map thousands."""
+"""Memory-mapped files, and a thread that takes their pages out of the process when it grows too large.
+
+A mapping holds no descriptor, since a merge may map thousands.
+"""
 from cpython.buffer cimport PyBuffer_FillInfo
 from libc.errno cimport ENOMEM, errno
+from libc.stdint cimport int64_t, uintptr_t
+from libc.stdlib cimport free, malloc
 from posix.mman cimport MADV_DONTNEED, MAP_FAILED, MAP_SHARED, PROT_READ, PROT_WRITE, madvise, mmap, munmap
+from posix.unistd cimport usleep
 
 import os
 
 import numpy as np
 
 
-cdef extern from *:
+cdef extern from * nogil:
     """
+    #include <fcntl.h>
+    #include <pthread.h>
+    #include <stdio.h>
     #include <sys/mman.h>
+    #include <unistd.h>
     #ifdef __GLIBC__
     #include <malloc.h>
     #else
@@ -19,18 +29,69 @@ cdef extern from *:
     #ifndef MADV_HUGEPAGE
     #define MADV_HUGEPAGE MADV_NORMAL
     #endif
+
+    static pthread_mutex_t regions_lock = PTHREAD_MUTEX_INITIALIZER;
+    static void lock_regions(void) { pthread_mutex_lock(&regions_lock); }
+    static void unlock_regions(void) { pthread_mutex_unlock(&regions_lock); }
+    #define guard_forks() pthread_atfork(lock_regions, unlock_regions, unlock_regions)
+
+    #ifdef __APPLE__
+    #include <mach/mach.h>
+    static int64_t read_resident(void) {
+        mach_task_basic_info_data_t info;
+        mach_msg_type_number_t count = MACH_TASK_BASIC_INFO_COUNT;
+        kern_return_t failed = task_info(mach_task_self(), MACH_TASK_BASIC_INFO, (task_info_t)&info, &count);
+        return failed ? -1 : (int64_t)info.resident_size;
+    }
+    #else
+    static int64_t read_resident(void) {
+        char text[128] = {0};
+        long long size, pages;
+        int file = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+        if (file < 0) return -1;
+        int found = read(file, text, sizeof text - 1) > 0 && sscanf(text, "%lld %lld", &size, &pages) == 2;
+        close(file);
+        return found ? pages * sysconf(_SC_PAGESIZE) : -1;
+    }
+    #endif
     """
     const int MADV_HUGEPAGE
-    void malloc_trim(size_t pad) nogil
+    void malloc_trim(size_t pad)
+    void lock_regions()
+    void unlock_regions()
+    void guard_forks()
+    int64_t read_resident()
+
+cdef enum:
+    FASTEST_GROWTH = 100_000  # bytes a microsecond, from which follows how long the pager may sleep
+    SHORTEST_SLEEP = 250  # microseconds
+    LONGEST_SLEEP = 2000
+
+cdef struct Region:
+    void* start
+    size_t size
+    Region* previous
+    Region* following
+
+cdef Region regions  # the head of a ring of all mappings; its size is their total
+regions.previous = regions.following = &regions
+guard_forks()
+
+
+cdef void release_regions() noexcept nogil:
+    lock_regions()
+    cdef Region* region = regions.following
+    while region != &regions:
+        madvise(region.start, region.size, MADV_DONTNEED)
+        region = region.following
+    unlock_regions()
 
 
 cdef class Mapping:
     """The first `size` bytes of a file, as a buffer."""
 
-    cdef void* start
-    cdef size_t size
+    cdef Region* region
     cdef bint writable
-    cdef object __weakref__
 
     def __cinit__(self, int descriptor, size_t size, bint writable=False):
         cdef void* start = mmap(NULL, size, PROT_READ | PROT_WRITE * writable, MAP_SHARED, descriptor, 0)
@@ -38,24 +99,84 @@ cdef class Mapping:
         if start == MAP_FAILED:
             raise MemoryError() if error == ENOMEM else OSError(error, os.strerror(error))
         madvise(start, size, MADV_HUGEPAGE)
-        self.start, self.size, self.writable = start, size, writable
+        self.region, self.writable = <Region*>malloc(sizeof(Region)), writable
+        if not self.region:
+            munmap(start, size)
+            raise MemoryError()
+        with nogil:
+            lock_regions()
+            self.region[0] = Region(start, size, &regions, regions.following)
+            regions.following.previous = self.region
+            regions.following = self.region
+            regions.size += size
+            unlock_regions()
 
     def __dealloc__(self):
-        if self.start:
+        if self.region:
             with nogil:
-                munmap(self.start, self.size)
+                lock_regions()
+                self.region.previous.following = self.region.following
+                self.region.following.previous = self.region.previous
+                regions.size -= self.region.size
+                madvise(self.region.start, self.region.size, MADV_DONTNEED)  # before the pager looks again
+                unlock_regions()
+                munmap(self.region.start, self.region.size)
+                free(self.region)
 
     def __getbuffer__(self, Py_buffer* view, int flags):
-        PyBuffer_FillInfo(view, self, self.start, self.size, not self.writable, flags)
+        PyBuffer_FillInfo(view, self, self.region.start, self.region.size, not self.writable, flags)
+
+    @property
+    def address(self):
+        return <uintptr_t>self.region.start
 
     def array(self):
         """Return the bytes as an array, which keeps the mapping alive."""
         return np.frombuffer(self, np.uint8)
 
-    def release(self):
-        """Take the pages out of the process. The file keeps their contents, even for a thread at work."""
+
+cdef class Pager:
+    """Releases the pages of all mappings whenever the process holds more than `ceiling` bytes.
+
+    It waits until the process has grown by `least` since the last release, so that work goes on even if
+    what cannot be released passes the ceiling.
+    """
+
+    cdef public int64_t ceiling
+    cdef public int64_t least
+    cdef public bint stopped
+
+    def run(self):
+        """Watch until `stopped` is set. This is for a thread of its own, and does not hold the GIL."""
+        cdef int64_t resident, room, floor = 0
         with nogil:
-            madvise(self.start, self.size, MADV_DONTNEED)
+            while not self.stopped:
+                resident = read_resident()
+                floor = min(floor, resident)
+                room = max(self.ceiling, floor + self.least) - resident
+                if room < 0:
+                    release_regions()
+                    floor = read_resident()
+                    malloc_trim(0)
+                    floor = min(floor, read_resident())
+                else:
+                    usleep(min(max(room // FASTEST_GROWTH, <int64_t>SHORTEST_SLEEP), <int64_t>LONGEST_SLEEP))
+
+
+def mapped_bytes():
+    """Return the size of all mappings."""
+    return regions.size
+
+
+def resident_bytes():
+    """Return what the process holds now, or -1 where the system does not tell."""
+    return read_resident()
+
+
+def release_pages():
+    """Take all mapped pages out of the process. The files keep their contents, even for a thread at work."""
+    with nogil:
+        release_regions()
 
 
 def trim_heap():

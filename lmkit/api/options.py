@@ -9,9 +9,7 @@ from lmkit.counting.collect import Counting
 from lmkit.errors import UsageError
 from lmkit.formats.text_counts import read_text_counts
 from lmkit.runtime.arguments import check_optional_path
-from lmkit.runtime.bounded import BoundedWorkspace
-from lmkit.runtime.memory import capped, parse_size
-from lmkit.runtime.temporary import TemporaryFolder
+from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path
 from lmkit.text.reader import Reader
@@ -50,8 +48,8 @@ class CountingOptions:
 
     @contextmanager
     def workspace(self) -> Iterator[Workspace]:
-        limit = None if self.memory is None else parse_size(self.memory)
-        with capped(limit), BoundedWorkspace(self.threads, limit, TemporaryFolder(self.temp_dir)) as work:
+        limit = limit_for(self.memory, self.temp_dir)
+        with limit.applied(), Workspace(self.threads, limit) as work:
             yield work
 
     def counting(self, order: int | None) -> Counting:

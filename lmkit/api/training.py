@@ -94,20 +94,20 @@ class Training:
         work: Workspace,
     ) -> Model:
         self.estimator.check_order(counts.trie.order)
-        with work if self.estimator.streams else Workspace(self.shared.threads) as own:
-            held_out = None if valid is None else split_valid(valid, counts.vocabulary, reader, own)
-            model = self.estimator.estimate(Job(counts, corpus, held_out, self.seed, own))
+        with work:
+            held_out = None if valid is None else split_valid(valid, counts.vocabulary, reader, work)
+            model = self.estimator.estimate(Job(counts, corpus, held_out, self.seed, work))
             model.training.update(method=self.method, **counts.totals)
             model.release_indexes()
             for level in counts.trie.levels[1:]:
                 level.suffix = None  # Scoring does not need this third of the trie.
             if held_out is not None:
-                model.training["valid_perplexity"] = valid_perplexity(model, held_out, own)
+                model.training["valid_perplexity"] = valid_perplexity(model, held_out, work)
             if self.shared.spell:
                 from lmkit.estimators.spelling import with_spelling
 
-                model = with_spelling(model, counts, own)
-        return Model(model, own)
+                model = with_spelling(model, counts, work)
+        return Model(model, work)
 
 
 def _files(inputs: list[Input]) -> set[str]:

@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Callable
+from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -189,6 +190,33 @@ def common(seed: bool = False) -> Callable[[F], F]:
     )
 
 
+def _memory_options(beyond: str) -> Callable[[F], F]:
+    return combine(
+        click.option(
+            "--memory",
+            metavar="SIZE",
+            show_default="80% of what is free",
+            help=f"A cap on the process, such as 2G or 50%. {beyond}",
+        ),
+        click.option(
+            "--temp-dir", type=FILE, metavar="DIR", show_default="$TMPDIR or /var/tmp", help="Where to spill."
+        ),
+    )
+
+
+def memory(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command --memory and --temp-dir, and run all of it within that limit."""
+
+    @wraps(command)
+    def limited(*, memory: str | None, temp_dir: str | None, **settings: Any) -> None:
+        from lmkit.runtime.bounded import memory_limit
+
+        with memory_limit(memory, temp_dir):
+            command(**settings)
+
+    return _memory_options("What does not fit goes to disk.")(limited)
+
+
 def counting(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
     """`spills`: all the work can go to disk. `counts`: the command can use counts."""
     beyond = "What does not fit goes to disk." if spills else "Counting spills to disk; training must fit."
@@ -224,15 +252,7 @@ def counting(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
             hidden=not counts,
             help="The inputs are text counts: words, a tab and a count.",
         ),
-        click.option(
-            "--memory",
-            metavar="SIZE",
-            show_default="80% of what is free",
-            help=f"A cap on the process, such as 2G or 50%. {beyond}",
-        ),
-        click.option(
-            "--temp-dir", type=FILE, metavar="DIR", show_default="$TMPDIR or /var/tmp", help="Where to spill."
-        ),
+        _memory_options(beyond),
     )
 
 

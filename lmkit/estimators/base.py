@@ -25,7 +25,6 @@ class Estimator:
     """A method. Its fields are its options in `lmkit.train`, checked in __post_init__."""
 
     needs_text: ClassVar[bool] = False
-    streams: ClassVar[bool] = False  # It works on columns that are on disk; others call require_memory.
 
     def check_order(self, order: int) -> None:
         """Refuse an order that the method or its options rule out."""

@@ -10,7 +10,7 @@ gamma(h) among the unseen words in proportion to p(w|h').
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -82,8 +82,6 @@ def _apply(
 @dataclass(frozen=True)
 class Discounting(Estimator):
     """A method that is a `Rule` for each order. It prunes by counts, and works within a memory limit."""
-
-    streams: ClassVar[bool] = True
 
     prune: Sequence[int] = ()
 

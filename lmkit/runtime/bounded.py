@@ -1,150 +1,204 @@
-"""A workspace that holds the process to a memory limit.
+"""A limit on the memory of the process.
 
-Columns that do not fit are temporary files, mapped into memory. Their pages are released whenever the
-process nears its limit. The docstring of `Workspace` has the contract that makes this work.
+Under a limit, arrays that do not fit are temporary files, mapped into memory, and the pages of all mapped
+files are released whenever the process nears the limit. That holds for every NumPy array, since the limit
+installs an allocator, and at every moment, since a thread watches the process. So all code keeps the limit
+and gives the same result. The docstring of `Workspace` says what code must do to stay fast as well.
 """
 
-import threading
-import weakref
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
-import numpy as np
-from numpy.typing import DTypeLike
-
-from lmkit._core.arrays import Array
-from lmkit._core.mapping import Mapping, trim_heap
-from lmkit.runtime.memory import free_memory, resident_memory, show_size
+from lmkit._core.mapping import Pager, mapped_bytes, release_pages, trim_heap
+from lmkit._core.spilling import Allocator, set_handler
+from lmkit.runtime import memory
+from lmkit.runtime.arguments import check_optional_path
+from lmkit.runtime.memory import free_memory, parse_size, peak_memory, resident_memory, show_size
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import TemporaryFolder
-from lmkit.runtime.workspace import Workspace
-
-T = TypeVar("T")
-R = TypeVar("R")
+from lmkit.runtime.threads import start_thread
 
 _DEFAULT_SHARE = 0.8  # of the free memory
 _TASK_BYTES = 24 << 20  # what a task may add before the next check
 _BYTES_PER_THREAD = 96 << 20  # A smaller limit gets fewer threads.
 _LEAST_CAPACITY = 24 << 20
-_COLUMN_SHARE = 0.7  # of the capacity, for columns in memory
-_WINDOW_SHARE = 0.7  # of what they leave
+# The shares of the capacity that large arrays may take on the heap, where they cannot be released. A limit
+# that was given will probably be reached, so most of it is left for the pages that are in use.
+_HEAP_SHARE, _DEFAULT_HEAP_SHARE = 0.25, 0.7
+_SMALL_SHARE = 0.15  # the further share for small arrays
+_WINDOW_SHARE = 0.7  # of what the heap leaves
 _SMALLEST_FILE = 1 << 16
+_TOLERANCE = 1.2  # A peak of more than this times the limit gives a warning.
 
 
-@dataclass
-class _Ledger:
-    """What the copies of a workspace share."""
+class MemoryLimit:
+    """Holds the process to `size`, or to a share of the free memory, by spilling to `temp_dir`."""
 
-    ceiling: int = 0  # the resident size at which mapped pages are released
-    capacity: int = 0  # what the interpreter and the vocabulary leave of that
-    held: dict[int, int] = field(default_factory=dict)  # the sizes of the columns in memory, by their id
-    mappings: "weakref.WeakSet[Mapping]" = field(default_factory=weakref.WeakSet)
-    on_disk: bool = False  # every new column is a file
-    warned: bool = False
-    lock: threading.Lock = field(default_factory=threading.Lock)
+    def __init__(self, size: int | str | None, temp_dir: "str | os.PathLike[str] | None") -> None:
+        check_optional_path("temp_dir", temp_dir)
+        self.given = None if size is None else parse_size(size)
+        self.size = self.given or resident_memory() + int(_DEFAULT_SHARE * free_memory())
+        self.most_threads = max(1, self.size // _BYTES_PER_THREAD)
+        self.folder = TemporaryFolder(temp_dir)
+        self.on_disk = False  # every new column is a file
+        self._allocator = Allocator(self.folder.mapping)
+        self._allocator.smallest = _SMALLEST_FILE
+        self._pager: Pager | None = None
+        self._warned = self.given is None
+        self._threads = 1
+        self._fixed = resident_memory()  # the interpreter, the vocabulary, and all else that is no array
+        self._share_out()
 
+    def _share_out(self) -> None:
+        self._room = max(_LEAST_CAPACITY, self.size - self._threads * _TASK_BYTES - self._fixed)
+        share = _DEFAULT_HEAP_SHARE if self.given is None else _HEAP_SHARE
+        self._allocator.budget = int(share * self._room)
+        self._allocator.small_budget = self._allocator.budget + max(
+            int(_SMALL_SHARE * self._room), self._threads * _TASK_BYTES // 2
+        )
+        if self._pager is not None:
+            self._pager.ceiling = self._fixed + self._room + self._threads * _TASK_BYTES // 2
 
-class BoundedWorkspace(Workspace):
-    """Holds the process to `limit` bytes, or to a share of the free memory, by spilling to `folder`."""
+    def allow_threads(self, wanted: int) -> int:
+        """Return how many threads fit, and leave room for their tasks."""
+        threads = min(wanted, self.most_threads)
+        if threads > self._threads:
+            self._threads = threads
+            self._share_out()
+        return threads
 
-    def __init__(self, threads: int | None, limit: int | None, folder: TemporaryFolder) -> None:
-        super().__init__(threads)
-        self.limit = resident_memory() + int(_DEFAULT_SHARE * free_memory()) if limit is None else limit
-        self.threads = max(1, min(self.threads, self.limit // _BYTES_PER_THREAD))
-        self.folder, self._ledger = folder, _Ledger(warned=limit is None)
-        self._set_capacity()
+    @contextmanager
+    def _paging(self) -> Iterator[None]:
+        pager = self._pager = Pager()
+        pager.least = _TASK_BYTES
+        self._share_out()
+        peak = peak_memory()
+        thread = start_thread(pager.run)
+        try:
+            yield
+        finally:
+            pager.stopped = True
+            if thread is not None:
+                thread.join()
+        if peak_memory() > max(peak, _TOLERANCE * self.size):
+            self._warn("this work, which took", peak_memory())
 
-    def _set_capacity(self) -> None:
-        ledger, fixed = self._ledger, resident_memory()
-        ledger.capacity = max(_LEAST_CAPACITY, self.limit - self.threads * _TASK_BYTES - fixed)
-        ledger.ceiling = fixed + ledger.capacity
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        """Keep the limit within a block, and in the tasks of its workspaces."""
+        outer, allocator = current_limit(), self._allocator
+        if outer is self:
+            yield
+            return
+        memory.limit_in_force.set(self)
+        handler = set_handler(allocator.capsule())
+        try:
+            # Without a given limit, the system itself takes mapped pages back when it needs them.
+            with nullcontext() if self.given is None else self._paging():
+                yield
+        except MemoryError:
+            if allocator.failure is None:
+                raise
+            raise allocator.failure from None
+        finally:
+            set_handler(handler)
+            memory.limit_in_force.set(outer)
+            allocator.failure, allocator.credit = None, 0
+            allocator.drop_spare_blocks()
+
+    def _warn(self, need: str, size: int) -> None:
+        if not self._warned:
+            self._warned = True
+            log.warning(
+                "--memory %s is too little for %s up to %s", show_size(self.size), need, show_size(size)
+            )
 
     def measure(self) -> None:
+        """Take what the process holds now, other than arrays, as fixed."""
         self.release()
-        self._set_capacity()
-        needed = self._ledger.ceiling + self.threads * _TASK_BYTES
-        if needed > self.limit and not self._ledger.warned:
-            self._ledger.warned = True
-            log.warning(
-                "--memory %s is too little for Python, the vocabulary and the least buffers; using up to %s",
-                *map(show_size, (self.limit, needed)),
-            )
+        self._fixed = max(self._fixed, resident_memory() - self._allocator.held)
+        self._share_out()
+        needed = self._fixed + self._room + self._threads * _TASK_BYTES
+        if needed > self.size:
+            self._warn("Python, the vocabulary and the least buffers; using", needed)
 
     @property
     def capacity(self) -> int:
-        return max(_LEAST_CAPACITY // 4, self._ledger.capacity - sum(self._ledger.held.copy().values()))
-
-    @property
-    def window_bytes(self) -> int:
-        return int(_WINDOW_SHARE * self.capacity) if self.spilling else super().window_bytes
+        """How many bytes the arrays on the heap leave."""
+        return max(_LEAST_CAPACITY // 4, self._room - self._allocator.held)
 
     @property
     def spilling(self) -> bool:
-        return bool(self._ledger.mappings)
+        """Whether more is mapped than may be resident at once."""
+        return mapped_bytes() > self.window_bytes
 
-    def keep_on_disk(self) -> None:
-        self._ledger.on_disk = True
-
-    def watch(self, array: Array) -> None:
-        owner: Any = array
-        while owner is not None and not isinstance(owner, Mapping):
-            owner = owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
-        if owner is not None:
-            with self._ledger.lock:
-                self._ledger.mappings.add(owner)
+    @property
+    def window_bytes(self) -> int:
+        return int(_WINDOW_SHARE * self.capacity)
 
     def release(self) -> None:
-        with self._ledger.lock:
-            mappings = list(self._ledger.mappings)
-        for mapping in mappings:
-            mapping.release()
-        if mappings or self._ledger.on_disk or resident_memory() > self.limit // 4:
+        if self.spilling or self.on_disk or resident_memory() > self.size // 4:
+            release_pages()
             trim_heap()
 
     def release_if_full(self) -> None:
-        if self.spilling and resident_memory() > self._ledger.ceiling:
+        if mapped_bytes() and resident_memory() > self._fixed + self._room:
             self.release()
 
-    def _checked(self, task: Callable[[T], R]) -> Callable[[T], R]:
-        def run(item: T) -> R:
-            result = task(item)
-            self.release_if_full()
-            return result
+    def belongs_on_disk(self, length: int) -> bool:
+        """Whether a column of so many bytes should be a file of its own."""
+        allocator = self._allocator
+        full = self.on_disk or allocator.held + length > allocator.budget
+        return full and length >= _SMALLEST_FILE and length > allocator.credit
 
-        return run
+    def reserve(self, n_bytes: int) -> None:
+        """Keep the next arrays on the heap, up to so many bytes, for work that is known to fit."""
+        self._allocator.credit = n_bytes
 
-    def stream(
-        self, task: Callable[[T], R], items: Iterable[T], pause: Callable[[T], bool] = lambda _: False
-    ) -> Iterator[R]:
-        return super().stream(self._checked(task), items, pause)
+    @contextmanager
+    def on_heap(self, length: int) -> Iterator[None]:
+        """Keep one array on the heap."""
+        credit = self._allocator.credit
+        self._allocator.credit = 2 * length + _SMALLEST_FILE
+        try:
+            yield
+        finally:
+            self._allocator.credit = credit
 
-    def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
-        return super().map(self._checked(task), items)
 
-    def _held(self, column: Array) -> Array:
-        owner, held = column.base, self._ledger.held
-        held[id(owner)] = column.nbytes
-        weakref.finalize(owner, held.pop, id(owner))
-        if self.spilling and resident_memory() + column.nbytes > self._ledger.ceiling:
-            self.release()
-        return column
+def current_limit() -> MemoryLimit | None:
+    limit = memory.limit_in_force.get()
+    return limit if isinstance(limit, MemoryLimit) else None
 
-    def _column(self, allocate: Callable[[int, DTypeLike], Array], size: int, dtype: DTypeLike) -> Array:
-        length, ledger = int(size) * np.dtype(dtype).itemsize, self._ledger
-        fits = self.capacity - length >= (1 - _COLUMN_SHARE) * ledger.capacity and not ledger.on_disk
-        if fits or length < _SMALLEST_FILE:
-            return self._held(allocate(size, dtype))
-        column = self.folder.mapping(length).array().view(dtype)
-        self.watch(column)
-        return column
 
-    def empty(self, size: int, dtype: DTypeLike) -> Array:
-        return self._column(super().empty, size, dtype)
+def limit_for(size: int | str | None, temp_dir: "str | os.PathLike[str] | None") -> MemoryLimit:
+    """Return the limit for a call's arguments. What they leave open is as in the block around the call."""
+    outer = current_limit()
+    if outer is None:
+        return MemoryLimit(size, temp_dir)
+    if size is None and temp_dir is None:
+        return outer
+    return MemoryLimit(outer.given if size is None else size, temp_dir or outer.folder.path)
 
-    def zeros(self, size: int, dtype: DTypeLike) -> Array:
-        return self._column(super().zeros, size, dtype)
 
-    def scratch(self, size: int, dtype: DTypeLike) -> Array:
-        self.release()
-        return self._held(super().empty(size, dtype))
+@contextmanager
+def memory_limit(size: int | str | None, temp_dir: "str | os.PathLike[str] | None" = None) -> Iterator[None]:
+    """Hold the process to a memory limit within a `with` block, as `--memory` does for a command.
+
+    NumPy arrays that do not fit, also your own, become temporary files. Results do not change. Work that
+    must stay in memory, such as sampling, raises `Error` with the figure that it needs.
+
+    Args:
+        size: Bytes, or a string such as "2G" or "50%". None is 80% of the memory that is free.
+        temp_dir: The folder of the temporary files. The default is $TMPDIR, or else /var/tmp.
+
+    Example:
+        >>> import lmkit
+        >>> model = lmkit.train(["a b c", "a b d"], "wb")
+        >>> with lmkit.memory_limit("50%"):
+        ...     lmkit.quantize(model).order
+        3
+    """
+    with limit_for(size, temp_dir).applied():
+        yield

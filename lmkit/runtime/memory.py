@@ -5,10 +5,12 @@ import re
 import resource
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Protocol
 
+from lmkit._core.mapping import resident_bytes
 from lmkit.errors import Error, UsageError
 
 _UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
@@ -21,7 +23,19 @@ _CGROUP_FILES = (  # version 2 and version 1: the folder, the limit, the use, an
         ("total_active_file", "total_inactive_file"),
     ),
 )
-_cap: ContextVar[int | None] = ContextVar("cap", default=None)
+
+
+class Limit(Protocol):
+    """What `require_memory` needs of the limit that is in force."""
+
+    given: int | None
+
+    def release(self) -> None: ...
+
+    def reserve(self, n_bytes: int) -> None: ...
+
+
+limit_in_force: ContextVar[Limit | None] = ContextVar("limit", default=None)
 
 
 def show_size(size: float) -> str:
@@ -63,11 +77,15 @@ def total_memory(root: Path = Path("/")) -> int:
     return min([physical, *(limit for limit, _ in _containers(root))])
 
 
+def peak_memory() -> int:
+    """Return the most that the process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def resident_memory() -> int:
     """Return what the process holds now, or where the system does not tell, the most that it has held."""
-    with suppress(OSError):
-        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    resident = resident_bytes()
+    return resident if resident >= 0 else peak_memory()
 
 
 def free_memory(root: Path = Path("/")) -> int:
@@ -96,22 +114,18 @@ def parse_size(size: int | str) -> int:
     return n_bytes
 
 
-@contextmanager
-def capped(limit: int | None) -> Iterator[None]:
-    """Make require_memory hold the process to a limit that the user gave."""
-    token = _cap.set(limit)
-    try:
-        yield
-    finally:
-        _cap.reset(token)
-
-
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Refuse work that needs `n_bytes` more than the process holds now, if it cannot have them.
 
-    `what` is the subject of the message, such as "the sampler".
+    This is for work that reads all its arrays at random, and would crawl if they were on disk. `what` is
+    the subject of the message, such as "the sampler".
     """
-    free, cap, source = free_memory(), _cap.get(), "is free"
+    in_force, cap = limit_in_force.get(), None
+    if in_force is not None:
+        in_force.release()
+        in_force.reserve(int(n_bytes))
+        cap = in_force.given
+    free, source = free_memory(), "is free"
     if cap is not None and cap - resident_memory() < free:
         free, source = max(0, cap - resident_memory()), f"is left of --memory {show_size(cap)}"
     if n_bytes > free:

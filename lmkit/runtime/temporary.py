@@ -26,13 +26,13 @@ def default_folder() -> str:
 
 class TemporaryFolder:
     def __init__(self, path: "str | os.PathLike[str] | None") -> None:
-        self._path = None if path is None else os.path.abspath(path)
+        self.path = None if path is None else os.path.abspath(path)
         if path is not None:  # A wrong path shows now, not after an hour of counting.
             self.open().close()
 
     @contextmanager
     def writing(self) -> Iterator[str]:
-        path = self._path or default_folder()
+        path = self.path or default_folder()
         try:
             yield path
         except OSError as error:

@@ -2,7 +2,9 @@
 
 import resource
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 from lmkit._core.allocation import can_allocate
 
@@ -19,6 +21,16 @@ def _least_limit(*kinds: int) -> int | None:
 def affordable_threads(wanted: int) -> int:
     limit = _least_limit(resource.RLIMIT_AS, resource.RLIMIT_DATA)
     return wanted if limit is None else max(1, min(wanted, limit // _LIMIT_A_THREAD))
+
+
+def start_thread(target: Callable[[], None]) -> threading.Thread | None:
+    """Start a thread that the work can do without. Return None if there is no room for it."""
+    thread = threading.Thread(target=target, name="lmkit", daemon=True)
+    if can_allocate((_least_limit(resource.RLIMIT_STACK) or _USUAL_STACK) + _SPARE):
+        with suppress(RuntimeError):
+            thread.start()
+            return thread
+    return None
 
 
 def new_pool(threads: int) -> ThreadPoolExecutor:

@@ -4,6 +4,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +14,7 @@ from numpy.typing import DTypeLike
 from lmkit._core import columns
 from lmkit._core.arrays import Array, Ids, Unsigned
 from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.bounded import MemoryLimit, current_limit
 from lmkit.runtime.limits import MAX_THREADS
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.threads import affordable_threads, new_pool
@@ -37,8 +40,8 @@ def ranges(size: int, grain: int) -> list[tuple[int, int]]:
 class Workspace:
     """Runs tasks on threads, and allocates the columns that they work on.
 
-    This class keeps every column in memory. `BoundedWorkspace` holds the process to a memory limit, by
-    making columns mapped temporary files. Code that keeps the contract below runs unchanged under both.
+    Under a `MemoryLimit`, columns that do not fit are mapped temporary files. The limit is that of the block
+    around the work, or else the workspace's own, which holds inside `with`.
 
     The workspace promises:
 
@@ -49,34 +52,69 @@ class Workspace:
 
     Its callers promise:
 
-    1. Whatever grows with the corpus comes from `empty`, `zeros`, `stored`, `converted`, `gather` or
-       `tally`. A mapped input is passed to `watch`. Plain NumPy arrays are for one range, or the vocabulary.
-    2. Columns are walked in the tasks of `each`, `map` or `stream`, not by whole-array NumPy expressions.
-       A task touches about 24 MB at most. A longer task, or a loop outside tasks, calls `release_if_full`.
-    3. Random access to a column goes through `gather`, `tally`, `take` or `windows`.
+    1. Whatever grows with the corpus is a NumPy array, and not `bytes`, a list or memory from `malloc`.
+       Those from `empty`, `zeros`, `stored`, `converted`, `gather` and `tally` start on a cache line.
+    2. Columns are best walked in the tasks of `each`, `map` or `stream`, since every whole-array expression
+       costs a temporary file. A task touches about 24 MB at most.
+    3. Random access to a column goes through `gather`, `tally`, `take` or `windows`. Other random access is
+       slow, and may pass the limit, unless all that it reaches fits in memory.
     4. What must stay in memory comes from `scratch`, sized from `capacity`.
     5. A task writes only to its own range, starts no tasks, and takes well under a second, since Ctrl-C
        waits for it.
 
-    Nothing enforces 1 to 4: code that breaks them is still right, but may exceed the limit. Code that cannot
-    keep them calls `require_memory` first, so that it fails early and clearly.
+    Code that cannot keep 1 and 3 calls `require_memory` first, so that it fails early and clearly.
     """
 
     grain = 1 << 18  # items in a range
 
-    def __init__(self, threads: int | None = None) -> None:
+    def __init__(self, threads: int | None = None, limit: MemoryLimit | None = None) -> None:
         if threads is not None:
             check_integer("threads", threads, 1, MAX_THREADS)
         self.threads = affordable_threads(
             min(available_cores(), MAX_THREADS) if threads is None else int(threads)
         )
-        self.folder = TemporaryFolder(None)
+        self._own_limit = limit
+        if (limit := limit or current_limit()) is not None:
+            self.threads = limit.allow_threads(self.threads)
+        self._entered: tuple[AbstractContextManager[None], ...] = ()
         self._pool: ThreadPoolExecutor | None = None
 
     def __enter__(self: W) -> W:
+        limit = self._limit
+        block = nullcontext() if limit is None else limit.applied()
+        block.__enter__()
+        self._entered += (block,)
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *error: Any) -> None:
+        block, self._entered = self._entered[-1], self._entered[:-1]
+        try:
+            self._close_pool()
+        finally:
+            block.__exit__(*error)
+
+    @property
+    def _limit(self) -> MemoryLimit | None:
+        return current_limit() or self._own_limit
+
+    @property
+    def folder(self) -> TemporaryFolder:
+        limit = self._limit
+        return TemporaryFolder(None) if limit is None else limit.folder
+
+    def _checked(self, task: Callable[[T], R]) -> Callable[[T], R]:
+        limit = self._limit
+        if limit is None:
+            return task
+
+        def run(item: T) -> R:
+            result = task(item)
+            limit.release_if_full()
+            return result
+
+        return run
+
+    def _close_pool(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
             self._pool = None
@@ -85,7 +123,7 @@ class Workspace:
         try:
             if self._pool is None:
                 self._pool = new_pool(self.threads)
-            return self._pool.submit(task, item)
+            return self._pool.submit(copy_context().run, task, item)
         except RuntimeError as error:  # A thread's stack could not be mapped.
             raise MemoryError(str(error)) from None
 
@@ -93,6 +131,7 @@ class Workspace:
         self, task: Callable[[T], R], items: Iterable[T], pause: Callable[[T], bool] = lambda _: False
     ) -> Iterator[R]:
         """Yield task(item) in order, a few items ahead. After a `pause` item, yield all before reading on."""
+        task = self._checked(task)
         if self.threads == 1:
             yield from map(task, items)
             return
@@ -110,6 +149,7 @@ class Workspace:
     def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """Return task(item) for each item. Tasks start in the order given."""
         items = list(items)
+        task = self._checked(task)
         if self.threads == 1 or len(items) <= 1:
             return [task(item) for item in items]
         return [future.result() for future in [self._submit(task, item) for item in items]]
@@ -120,10 +160,16 @@ class Workspace:
 
     def empty(self, size: int, dtype: DTypeLike) -> Array:
         """Return a column that starts on a cache line."""
-        return self._aligned(np.empty, size, dtype)
+        return self._column(np.empty, size, dtype)
 
     def zeros(self, size: int, dtype: DTypeLike) -> Array:
-        return self._aligned(np.zeros, size, dtype)
+        return self._column(np.zeros, size, dtype)
+
+    def _column(self, allocate: Any, size: int, dtype: DTypeLike) -> Array:
+        limit, length = self._limit, int(size) * np.dtype(dtype).itemsize
+        if limit is not None and limit.belongs_on_disk(length):
+            return limit.folder.mapping(length).array().view(dtype)
+        return self._aligned(allocate, size, dtype)
 
     @staticmethod
     def _aligned(allocate: Any, size: int, dtype: DTypeLike) -> Array:
@@ -134,7 +180,10 @@ class Workspace:
 
     def scratch(self, size: int, dtype: DTypeLike) -> Array:
         """Return a column that is in memory, whatever the limit."""
-        return self.empty(size, dtype)
+        self.release()
+        limit = self._limit
+        with nullcontext() if limit is None else limit.on_heap(int(size) * np.dtype(dtype).itemsize):
+            return self._aligned(np.empty, size, dtype)
 
     def stored(self, values: Array) -> Array:
         """Return a short array as a column. A task may call this."""
@@ -150,37 +199,45 @@ class Workspace:
         self.each(lambda start, stop: np.copyto(out[start:stop], column[start:stop], "unsafe"), len(out))
         return out
 
-    # These matter only under a memory limit; see BoundedWorkspace.
+    # These matter only under a memory limit.
 
     @property
     def capacity(self) -> int:
         """How many bytes are left for scratch columns."""
-        return _UNLIMITED
+        limit = self._limit
+        return _UNLIMITED if limit is None else limit.capacity
 
     @property
     def window_bytes(self) -> int:
         """How many bytes of columns may be accessed at random."""
-        return _UNLIMITED
+        limit = self._limit
+        return limit.window_bytes if limit is not None and limit.spilling else _UNLIMITED
 
     @property
     def spilling(self) -> bool:
-        """Whether any column is a mapped file."""
-        return False
+        """Whether more is mapped than may be resident at once."""
+        limit = self._limit
+        return limit is not None and limit.spilling
 
     def measure(self) -> None:
         """Treat the present resident memory as fixed overhead, and recompute the capacity."""
+        if (limit := self._limit) is not None:
+            limit.measure()
 
     def keep_on_disk(self) -> None:
         """Make every later column a file, which leaves all the capacity to scratch columns and windows."""
-
-    def watch(self, array: Array) -> None:
-        """Release the pages of this mapped input too, along with those of the columns."""
+        if (limit := self._limit) is not None:
+            limit.on_disk = True
 
     def release(self) -> None:
-        """Release the resident pages of all mapped columns."""
+        """Release the resident pages of all mapped files."""
+        if (limit := self._limit) is not None:
+            limit.release()
 
     def release_if_full(self) -> None:
         """Call `release` if the process is near its limit."""
+        if (limit := self._limit) is not None:
+            limit.release_if_full()
 
     def windows(self, column: Array) -> Iterator[tuple[int, Array]]:
         """Yield (offset, part) for parts of a column that are small enough for random access."""

@@ -18,6 +18,7 @@ from lmkit._core.arrays import Array
 from lmkit._core.mapped_names import name_mapping
 from lmkit._core.mapping import Mapping
 from lmkit.errors import DataError, UsageError
+from lmkit.runtime.bounded import current_limit
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.kinds import MAGIC
@@ -102,6 +103,9 @@ def _contents(stream: Stream, work: Workspace | None) -> Array:
             name_mapping(mapped.ctypes.data, mapped.nbytes, stream.name)
             return mapped
     pieces = iter(lambda: stream.read(_PIECE_BYTES), b"")
+    limit = current_limit()
+    if work is None and limit is not None and limit.given:
+        work = Workspace(1)
     if work is None:
         data = bytearray()
         for piece in pieces:
@@ -147,7 +151,6 @@ class Container:
         """With a workspace, the file is held to its memory limit."""
         name, data = stream.name, _contents(stream, work)
         if work is not None:
-            work.watch(data)
             work.release_if_full()
         preamble = data[: _PREAMBLE.size].tobytes()
         if len(preamble) < _PREAMBLE.size:

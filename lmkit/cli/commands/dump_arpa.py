@@ -18,6 +18,7 @@ from lmkit.cli import options, running
 @options.size
 @click.option("--adapt", type=options.FILE, metavar="TEXT", help="For a topic model: adapt it to this text.")
 @options.encoding
+@options.memory
 @options.common()
 def command(model: str, output: str, threads: int | None, **settings: Any) -> None:
     """Write a model as ARPA, for decoders.

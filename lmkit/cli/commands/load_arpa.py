@@ -23,6 +23,7 @@ from lmkit.cli import options, running
 )
 @options.encoding
 @options.quantize
+@options.memory
 @options.common()
 def command(file: str, output: str, quantize: int | None, **settings: Any) -> None:
     """Convert ARPA to a binary model, which opens at once.

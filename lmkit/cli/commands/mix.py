@@ -38,6 +38,7 @@ from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 @options.keep_empty
 @options.encoding
 @options.model_form
+@options.memory
 @options.common()
 def command(models: tuple[str, ...], output: str, arpa: bool, quantize: int | None, **settings: Any) -> None:
     """Interpolate models.

@@ -26,6 +26,7 @@ from lmkit.cli import options, running
     "--refit/--no-refit", default=True, help="Adjust the probabilities that stay, to make up for the others."
 )
 @options.model_form
+@options.memory
 @options.common()
 def command(model: str, output: str, arpa: bool, quantize: int | None, **settings: Any) -> None:
     """Drop the n-grams that matter least, by relative entropy.

@@ -10,6 +10,7 @@ from lmkit.cli import options, running
 @click.option(
     "--bits", type=options.BITS, metavar="BITS", default=8, help="For each probability and back-off weight."
 )
+@options.memory
 @options.common()
 def command(model: str, output: str, bits: int, threads: int | None) -> None:
     """Round a model's values, for a smaller binary file.

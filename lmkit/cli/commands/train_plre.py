@@ -22,7 +22,7 @@ class _Powers(options.Numbers):
         "lmkit train-plre train.txt --paper --power 0.6,0.3 --rank 0.005 -o paper.lm",
     ),
 )
-@options.training(spills=False)
+@options.training()
 @click.option(
     "--power",
     cls=_Powers,

@@ -7,6 +7,7 @@ from lmkit.cli import options, running
 @click.command("verify", epilog=options.example("lmkit verify model.lm"))
 @options.model
 @options.output
+@options.memory
 @options.common()
 def command(model: str, output: str, threads: int | None) -> None:
     """Check a file's checksums and distributions.

@@ -12,7 +12,7 @@ from typing import Any
 from lmkit._core.nmf import max_rank
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
-from lmkit.estimators.plre.ensemble import REMEDY, Plan
+from lmkit.estimators.plre.ensemble import Plan
 from lmkit.estimators.plre.held_out import HeldOut
 from lmkit.estimators.plre.training import Move, Training, scaled_iterations, scaled_ranks
 from lmkit.models.lowrank.model import LowRankModel
@@ -24,7 +24,6 @@ from lmkit.runtime.defaults import (
     PLRE_PAPER_ITERATIONS,
     PLRE_POWER,
 )
-from lmkit.runtime.memory import require_memory
 
 MAX_RANK = max_rank
 MAX_POWERS = 16
@@ -124,7 +123,6 @@ class LowRankEnsemble(Estimator):
     def factorised(self, job: Job) -> Training:
         """Return the run as it stands before any tuning."""
         trie, powers = job.counts.trie, self._powers
-        require_memory(12 * sum(trie.sizes) + 40 * sum(trie.sizes[:-1]), "a PLRE model", REMEDY)
         run = Training(job, powers, self.paper or (not powers and job.valid is None))
         if powers:
             size = max(int(slices.sizes.max(initial=1)) for slices in run.slices.values())

@@ -19,7 +19,6 @@ from lmkit.runtime.workspace import Workspace, ranges
 
 _TASK = 2e9  # the cost of a task of about a third of a second; see Plan.cost
 _CHUNK = 1 << 23  # numbers in a task
-_ENTRY_BYTES = 110  # while a batch is sorted
 REMEDY = "lower --rank, --ensemble or -n, or raise --min-count"
 
 
@@ -180,25 +179,23 @@ def _batches(slices: Slices, plan: Plan, seed: list[int]) -> list[_Batch]:
     return batches
 
 
-def _require_memory(slices: Slices, plan: Plan, batches: list[_Batch], work: Workspace) -> None:
-    first_child, stored, peaks = slices.lower.first_child, 0.0, []
+def _require_memory(slices: Slices, plan: Plan, batches: list[_Batch]) -> None:
+    """All else may spill to disk, but the factors that are being fitted are read at random."""
+    first_child, stored, peak = slices.lower.first_child, 0.0, 0.0
     for batch in batches:
         nodes = len(batch.rows) + int((first_child[batch.slices + 1] - first_child[batch.slices]).sum())
         size = plan.vector_bytes(batch.ranks)
         groups = min(nodes, batch.entries * min(2 / plan.least, plan.budget / size) + 2 * len(batch.slices))
         stored += groups * size
-        members = min(work.threads, plan.members * len(batch.ranks)) if batch.cost > _TASK else 1
-        staged = groups * (4 * size * plan.coded + 8 * members * width_of(max(batch.ranks)))
-        peak = staged + batch.entries * (_ENTRY_BYTES + 24 * len(batch.ranks))
-        peaks.append(peak if batch.cost > _TASK else peak * min(work.threads, len(batches)))
+        peak = max(peak, groups * 4 * width_of(max(batch.ranks)))
     if stored / UNIT >= 2**32:
         raise UsageError(f"the factors of one order would pass the limit of 64 GiB; {REMEDY}")
-    require_memory(stored + max([stored, *peaks]), "factorising the counts", REMEDY)
+    require_memory(peak, "factorising the counts", REMEDY)
 
 
 def fit_ensemble(slices: Slices, steps: Steps, plan: Plan, seed: list[int], work: Workspace) -> Ensemble:
     result, batches = _rank_one(slices, steps, work), _batches(slices, plan, seed)
-    _require_memory(slices, plan, batches, work)
+    _require_memory(slices, plan, batches)
     records = result.factors.rows, result.factors.columns
 
     def fit(batch: _Batch, bar: Progress, work: Workspace) -> list[tuple[Nodes, Nodes, Array]]:

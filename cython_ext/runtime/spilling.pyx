@@ -1,0 +1,186 @@
+"""An allocator for NumPy (NEP 49) that puts arrays into mapped files once the heap holds its share.
+
+A header before each array says where it lies. A large array has a file to itself. Small ones are cut from
+slabs and used again, since tasks allocate them all the time and a process may have only so many mappings.
+The GIL guards the allocator's fields.
+"""
+from cpython.exc cimport PyErr_Fetch, PyErr_Restore
+from cpython.object cimport PyObject
+from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
+from cpython.ref cimport Py_INCREF, Py_XDECREF
+from libc.stdint cimport int64_t, uint8_t, uintptr_t
+from libc.string cimport memcpy, memset, strcpy
+
+import sys
+
+import numpy  # no-cython-lint
+
+cdef enum:
+    HEADER = 64  # bytes, which keeps an array in a file on a cache line
+    SMALL = 1 << 22  # the largest array that is cut from a slab
+    SLAB = 1 << 24
+    SET_HANDLER = 304  # places in NumPy's table of C functions, which are part of its binary interface
+    DEFAULT_HANDLER = 306
+
+cdef struct Handler:  # PyDataMem_Handler, version 1
+    char name[127]
+    uint8_t version
+    void* context
+    void* (*malloc)(void* context, size_t size) noexcept
+    void* (*calloc)(void* context, size_t n, size_t item_size) noexcept
+    void* (*realloc)(void* context, void* data, size_t size) noexcept
+    void (*free)(void* context, void* data, size_t size) noexcept
+
+cdef struct Header:
+    size_t size  # with the header
+    PyObject* block  # NULL on the heap
+
+ctypedef object (*SetHandler)(object handler)
+
+_numpy_core = sys.modules.get("numpy._core._multiarray_umath") or sys.modules["numpy.core._multiarray_umath"]
+cdef void** numpy_api = <void**>PyCapsule_GetPointer(_numpy_core._ARRAY_API, NULL)
+cdef Handler* heap = <Handler*>PyCapsule_GetPointer(<object>(<PyObject**>numpy_api[<int>DEFAULT_HANDLER])[0],
+                                                    "mem_handler")
+
+
+cdef class _Block:
+    """A piece of a mapped file."""
+
+    cdef object mapping
+    cdef char* start
+    cdef size_t size
+    cdef bint used
+
+
+cdef class Allocator:
+    """`new_mapping(size)` returns the Mapping of a new file of zeros."""
+
+    cdef Handler handler
+    cdef object new_mapping
+    cdef dict spare  # the free blocks of each size
+    cdef object slab
+    cdef size_t slab_used
+    cdef readonly int64_t held  # bytes on the heap
+    cdef public int64_t budget  # a large array goes to a file if the heap would then hold more than this
+    cdef public int64_t small_budget  # the same for small arrays
+    cdef public int64_t smallest  # arrays below this size never go to a file
+    cdef public int64_t credit  # bytes of large arrays that may go to the heap beyond the budget
+    cdef public object failure  # why the last file could not be had; NumPy only raises MemoryError
+
+    def __init__(self, new_mapping):
+        self.new_mapping, self.spare = new_mapping, {}
+        strcpy(self.handler.name, "lmkit")
+        self.handler.version, self.handler.context = 1, <void*>self
+        self.handler.malloc, self.handler.calloc = allocate, allocate_zeros
+        self.handler.realloc, self.handler.free = resize, release
+
+    def capsule(self):
+        """Return the handler for `set_handler`. It keeps the allocator alive, and each array keeps it."""
+        capsule = PyCapsule_New(&self.handler, "mem_handler", forget)
+        Py_INCREF(self)
+        return capsule
+
+    def drop_spare_blocks(self):
+        """Let slabs go with their last array. Blocks that are in use now will not be used again."""
+        self.spare, self.slab = {}, None
+
+    cdef _Block block(self, size_t size):
+        cdef _Block block = _Block()
+        cdef size_t step = HEADER
+        if size > SMALL:
+            block.mapping, block.size = self.new_mapping(size), size
+            block.start = <char*><uintptr_t>block.mapping.address
+            return block
+        while 8 * step < size:
+            step *= 2
+        block.size = (size + step - 1) // step * step
+        spare = self.spare.setdefault(block.size, [])
+        if spare:
+            return spare.pop()
+        if self.slab is None or self.slab_used + block.size > SLAB:
+            slab = self.new_mapping(<size_t>SLAB)
+            self.slab, self.slab_used = slab, 0
+        block.mapping = self.slab
+        block.start = <char*><uintptr_t>self.slab.address + self.slab_used
+        self.slab_used += block.size
+        return block
+
+    cdef bint fits(self, int64_t size) noexcept:
+        if size < self.smallest or self.held + size <= (self.budget if size > SMALL else self.small_budget):
+            return True
+        if size > self.credit:
+            return False
+        self.credit -= size * (size > SMALL)
+        return True
+
+    cdef void* take(self, size_t size, bint zeros) noexcept:
+        cdef Header* header
+        cdef _Block block
+        size += HEADER
+        if self.fits(size):
+            if zeros:
+                header = <Header*>heap.calloc(heap.context, size, 1)
+            else:
+                header = <Header*>heap.malloc(heap.context, size)
+            if not header:
+                return NULL
+            header[0] = Header(size, NULL)
+            self.held += size
+            return <char*>header + HEADER
+        try:
+            block = self.block(size)
+        except BaseException as error:
+            self.failure = error
+            return NULL
+        if zeros and block.used:
+            memset(block.start, 0, size)
+        block.used = True
+        Py_INCREF(block)
+        (<Header*>block.start)[0] = Header(size, <PyObject*>block)
+        return block.start + HEADER
+
+    cdef void recycle(self, _Block block) noexcept:
+        if self.slab is not None and block.size in self.spare:
+            self.spare[block.size].append(block)
+
+
+cdef void forget(object capsule) noexcept:
+    Py_XDECREF(<PyObject*>(<Handler*>PyCapsule_GetPointer(capsule, "mem_handler")).context)
+
+
+cdef void* allocate(void* context, size_t size) noexcept with gil:
+    return (<Allocator>context).take(size, False)
+
+
+cdef void* allocate_zeros(void* context, size_t n, size_t item_size) noexcept with gil:
+    return (<Allocator>context).take(n * item_size, True)
+
+
+cdef void* resize(void* context, void* data, size_t size) noexcept with gil:
+    cdef void* moved = (<Allocator>context).take(size, False)
+    if moved and data:
+        memcpy(moved, data, min(size, (<Header*>(<char*>data - HEADER)).size - HEADER))
+        release(context, data, 0)
+    return moved
+
+
+cdef void release(void* context, void* data, size_t _size) noexcept with gil:
+    cdef Header* header = <Header*>(<char*>data - HEADER)
+    cdef PyObject* block
+    cdef PyObject* error[3]
+    if not data:
+        return
+    block = header.block
+    if not block:
+        (<Allocator>context).held -= header.size
+        heap.free(heap.context, header, header.size)
+        return
+    PyErr_Fetch(&error[0], &error[1], &error[2])  # Arrays are also freed while an exception is under way.
+    (<Allocator>context).recycle(<_Block>block)
+    Py_XDECREF(block)
+    PyErr_Restore(error[0], error[1], error[2])
+
+
+def set_handler(capsule):
+    """Make NumPy allocate through a handler in the present context, and return the one before."""
+    return (<SetHandler>numpy_api[<int>SET_HANDLER])(capsule)
