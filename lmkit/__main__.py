@@ -13,7 +13,10 @@ _START_ADDRESSES, _START_DATA = 100 << 20, 52 << 20
 
 
 def _hold_closed_streams() -> None:
-    """Or a model's file would take the stream's number, and its messages. Input and output still fail."""
+    """Reopen closed standard streams on /dev/null, so that no output file gets descriptor 0 to 2.
+
+    Each is opened the wrong way round, so reading the input or writing the output still fails.
+    """
     for name, access in (("stdin", os.O_WRONLY), ("stdout", os.O_RDONLY), ("stderr", os.O_WRONLY)):
         if getattr(sys, name) is None:
             setattr(

@@ -1,12 +1,13 @@
 """What the commands that write models and reports do alike."""
 
 import json
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import lmkit
-from lmkit.cli import cluster
+from lmkit.cli import cluster, terminal
 from lmkit.cli.options import paths_or_stdin
 
 if TYPE_CHECKING:
@@ -66,6 +67,14 @@ def summarise(info: dict[str, Any]) -> None:
             log.info("%s", line)
 
 
+def report_written(output: "Output", start: float) -> None:
+    """End a command with its file, the size, and the time since `start`."""
+    from lmkit.runtime.messages import log
+
+    size, taken = terminal.file_size(output.size), terminal.duration(time.monotonic() - start)
+    log.info("wrote %s (%s) in %s", output.name, size, taken)
+
+
 def _is_arpa(path: str, asked: bool, quantize: int | None) -> bool:
     from lmkit.storage.output import is_arpa_name
 
@@ -82,12 +91,14 @@ def model_output(
     """Open the output, let the block append a model to the list, and write that as its name asks."""
     arpa = _is_arpa(path, arpa, quantize)
     made: list[lmkit.Model] = []
+    start = time.monotonic()
     with opened(path, inputs, binary=not arpa) as output:
         yield made
         if quantize:
             made[0] = lmkit.quantize(made[0], quantize)
         (made[0].save_arpa if arpa else made[0].save)(output)
     summarise(made[0].info())
+    report_written(output, start)
 
 
 def train(

@@ -54,7 +54,9 @@ class Output:
     """An open output. Its name decides the compression."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
-        self.name, self._file, self._is_empty = name, file, True
+        self.name = name
+        self.size = 0  # the bytes written so far
+        self._file = file
         self._compression = _SUFFIXES.get(compression_suffix(name))
         self._library = compression_module(self._compression) if self._compression else None
 
@@ -74,7 +76,7 @@ class Output:
 
     def write_encoded(self, data: Buffer) -> None:
         view = memoryview(data)
-        self._is_empty &= not view
+        self.size += view.nbytes
         try:
             while view:
                 written = self._file.write(view[:_WRITE_BYTES])
@@ -96,7 +98,7 @@ class Output:
 def _completed(output: Output) -> Iterator[Output]:
     """An empty file is not valid in any of the compressed formats."""
     yield output
-    if output._is_empty:
+    if not output.size:
         output.write(b"")
 
 

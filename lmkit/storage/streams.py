@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
 from lmkit.errors import DataError, FileError, UsageError
+from lmkit.runtime.messages import log
 from lmkit.storage.compression import COMPRESSIONS, compression_module
 from lmkit.storage.kinds import (
     HEAD_BYTES,
@@ -164,6 +165,8 @@ def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
             elif not isinstance(source, (str, os.PathLike)):
                 stream = Stream(name, _guarded(name, source.read))
             elif source == "-":
+                if os.isatty(0):
+                    log.info("reading from the terminal; end with Ctrl-D, or name a file")
                 stream = from_descriptor(name, 0, eager)
             else:
                 file = stack.enter_context(open(source, "rb", buffering=0))

@@ -11,6 +11,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before NumPy loads: idle BLAS thread
 import click
 
 import lmkit
+from lmkit.formats.plotting import picture
+from lmkit.storage.output import open_output
 from scripts.bench import corpus
 from scripts.experiments import table as tables
 from scripts.experiments.catalogue import ROWS
@@ -99,9 +101,9 @@ def measure(experiment: Experiment, name: str) -> None:
 @click.pass_obj
 def draw(experiment: Experiment, name: str, files: tuple[Path, ...]) -> None:
     """Draw a figure from its numbers."""
-    from scripts.experiments.plotting import picture
-
-    with picture(experiment.folder / "figures" / f"{name}.png") as figure:
+    path = experiment.folder / "figures" / f"{name}.png"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open_output(path) as output, picture(output) as figure:
         _study(name).draw(figure, experiment, *map(read_json, files))
 
 

@@ -15,12 +15,13 @@ from lmkit.cli import cli
 from lmkit.estimators.methods import METHODS
 
 COMMANDS = {name: cli.get_command(None, name) for name in cli.list_commands(None)}
-TRAINERS = ["count", *(f"train-{method}" for method in METHODS)]
+TRAINERS = ["count", "top", *(f"train-{method}" for method in METHODS)]
 # How each command that takes a model is called.
 MODEL_USES = {
     "eval": ["text.txt"],
     "score": ["text.txt"],
     "predict": ["a"],
+    "explain": ["a"],
     "sample": [],
     "dump-arpa": [],
     "load-arpa": ["-o", "out"],

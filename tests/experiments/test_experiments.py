@@ -155,10 +155,11 @@ def test_sampled_tables_match_the_formula_for_a_fixed_base(experiment):
 
 
 def test_words_are_drawn_as_text(experiment, tmp_path, caplog):
-    from scripts.experiments.plotting import picture
+    from lmkit.formats.plotting import picture
+    from lmkit.storage.output import open_output
 
     words = [r"$\frac{$", "caf\udce9", "\N{CJK UNIFIED IDEOGRAPH-732B}", "x" * 500]
-    with picture(tmp_path / "topics.png") as figure:
+    with open_output(tmp_path / "topics.png") as output, picture(output) as figure:
         topics.draw(figure, experiment, {"topics": [{"share": 1, "words": words}]})
     assert figure.axes[0].texts[0].get_text().startswith(words[0])
     assert (tmp_path / "topics.png").read_bytes().startswith(b"\x89PNG")

@@ -1,3 +1,4 @@
+import time
 from typing import Any
 
 import click
@@ -25,7 +26,9 @@ def command(inputs: tuple[str, ...], output: str, text: bool, **settings: Any) -
     if (address := settings.pop("cluster")) is not None:
         running.summarise(cluster.graph().count(address, list(source), output, text, settings))
         return
+    start = time.monotonic()
     with running.opened(output, [*map(str, source), settings["vocab"]], binary=not text) as target:
         counts = lmkit.count(source, **settings)
         counts.save(target, text=text)
     running.summarise(counts.info())
+    running.report_written(target, start)
