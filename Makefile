@@ -21,7 +21,7 @@ SANITIZER_ENV = PYTHONPATH=$(SANITIZED)/lib:$(abspath tests) PYTHONMALLOC=malloc
 FUZZ_FLAGS = $(PARSER) $(addprefix --seconds=,$(TIME)) $(addprefix --files=,$(FILES)) \
 	$(addprefix --first=,$(FIRST)) $(addprefix --kind=,$(KIND)) $(addprefix --replay=,$(abspath $(REPLAY)))
 
-.PHONY: help demo test sanitizer-build sanitize fuzz lint peers faults bench clean
+.PHONY: help demo test sanitizer-build sanitize fuzz lint peers faults bench wheel clean
 .DELETE_ON_ERROR:
 
 help: ## List the targets
@@ -80,6 +80,14 @@ faults: $(VENV)/.installed ## Kill saves, run out of memory and fill a disk: SMA
 
 bench: $(VENV)/.peers ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [ONLY="suite suite"]
 	$(BIN)/python -m scripts.bench $(CORPUS) $(KENLM_FLAG) $(addprefix --only ,$(ONLY)) $(BENCH_FLAGS)
+
+# auditwheel gives the wheel the oldest manylinux tag that this machine's C library allows.
+wheel: ## Build a manylinux wheel into dist/, which installs without a compiler
+	rm -rf build/wheel
+	$(PYTHON) -m venv build/wheel
+	build/wheel/bin/python -m pip install --quiet --disable-pip-version-check build auditwheel patchelf
+	build/wheel/bin/python -m build --outdir build/wheel/plain .
+	PATH="$(abspath build/wheel/bin):$$PATH" auditwheel repair --wheel-dir dist build/wheel/plain/*.whl
 
 clean: ## Remove what was built
 	rm -rf $(VENV) build dist *.egg-info lmkit/_core/*.so sample.lm

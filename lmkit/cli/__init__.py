@@ -11,14 +11,17 @@ from lmkit import Error, UsageError
 from lmkit._core.allocation import can_allocate
 from lmkit._core.stopping import OUT_OF_MEMORY
 from lmkit.cli.cluster import Stopped
+from lmkit.cli.help import JOBS, write_sections
 from lmkit.cli.options import version
 
 _LOW_MEMORY = 32 << 20  # more than any library or compressor that a command loads takes
-_EXAMPLE = """\b
-Example:
+_START = """\b
+Start with a text that has one sentence on each line:
   lmkit train-mkn -n 5 train.txt -o model.lm
   lmkit eval model.lm test.txt
-  lmkit dump-arpa model.lm -o model.arpa.gz"""
+  lmkit dump-arpa model.lm -o model.arpa.gz
+
+`lmkit compare TEXT` shows which method suits a text. `lmkit COMMAND --help` describes a command."""
 
 
 class _Commands(click.Group):
@@ -34,6 +37,14 @@ class _Commands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         return import_module(f"lmkit.cli.commands.{cmd_name.replace('-', '_')}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for job, names in JOBS.items():
+            for name in names.split():
+                if (command := self.get_command(ctx, name)) is not None:
+                    sections.setdefault(job, []).append((name, command.get_short_help_str(80)))
+        write_sections(formatter, sections)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
@@ -52,12 +63,12 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    epilog=_EXAMPLE,
+    epilog=_START,
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @version
 def cli() -> None:
-    """Train count-based language models, score text with them, and export ARPA."""
+    """Train count-based language models, score and filter text with them, and use them in decoders."""
 
 
 def run(args: list[str]) -> tuple[int, str | None]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from lmkit import __version__
+from lmkit.cli.help import option_groups, write_sections
 from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED
 from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
 
@@ -110,9 +111,13 @@ class Thresholds(Numbers):
 
 
 class Command(click.Command):
-    """Lets a list take its numbers as separate arguments, as lmplz's --prune does."""
+    """The class of every command."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_sections(formatter, option_groups(self, ctx))
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Let a list take its numbers as separate arguments, as lmplz's --prune does."""
         lists = {name for param in self.params if isinstance(param, Numbers) for name in param.opts}
         joined: list[str] = []
         for arg in args:

@@ -6,6 +6,7 @@ from lmkit.cli import options
 
 @click.command(
     "completion",
+    cls=options.Command,
     epilog=options.example(
         'eval "$(lmkit completion bash)"', "lmkit completion fish > ~/.config/fish/completions/lmkit.fish"
     ),

@@ -9,6 +9,7 @@ from lmkit.cli import cluster, options, running
 
 @click.command(
     "count",
+    cls=options.Command,
     epilog=options.example(
         "lmkit count -n 5 a.txt -o a.counts", "lmkit count a.counts b.counts -o all.counts"
     ),

@@ -8,6 +8,7 @@ from lmkit.cli import options, running
 
 @click.command(
     "dump-arpa",
+    cls=options.Command,
     epilog=options.example(
         "lmkit dump-arpa model.lm -o model.arpa.gz",
         "lmkit dump-arpa topics.lm --adapt manuals.txt -o manuals.arpa",

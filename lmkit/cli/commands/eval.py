@@ -45,6 +45,7 @@ def _comparison_report(result: "lmkit.Comparison", unit: str) -> list[str]:
 
 @click.command(
     "eval",
+    cls=options.Command,
     epilog=options.example(
         "lmkit eval model.lm test.txt --json",
         "lmkit eval model.lm test.txt --cache --valid valid.txt",

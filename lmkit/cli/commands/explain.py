@@ -19,7 +19,9 @@ def _rows(words: list["lmkit.WordExplanation"]) -> Iterator[list[str]]:
     yield ["total", f"{sum(word.log10_prob for word in words):.4f}", "", ""]
 
 
-@click.command("explain", epilog=options.example('lmkit explain model.lm "the state of the onion"'))
+@click.command(
+    "explain", cls=options.Command, epilog=options.example('lmkit explain model.lm "the state of the onion"')
+)
 @options.model
 @click.argument("words", metavar="WORDS...", nargs=-1, required=True)
 @options.output

@@ -8,6 +8,7 @@ from lmkit.cli import options, running
 
 @click.command(
     "load-arpa",
+    cls=options.Command,
     epilog=options.example(
         "lmkit load-arpa model.arpa.gz -o model.lm", "lmkit load-arpa model.arpa --quantize 8 -o small.lm"
     ),

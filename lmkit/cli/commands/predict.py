@@ -6,7 +6,9 @@ import lmkit
 from lmkit.cli import adapting, options, running, terminal
 
 
-@click.command("predict", epilog=options.example('lmkit predict model.lm "the state of" --top 5'))
+@click.command(
+    "predict", cls=options.Command, epilog=options.example('lmkit predict model.lm "the state of" --top 5')
+)
 @options.model
 @click.argument("words", metavar="[WORDS]...", nargs=-1)
 @options.output

@@ -8,6 +8,7 @@ from lmkit.cli import options, running
 
 @click.command(
     "prune",
+    cls=options.Command,
     epilog=options.example(
         "lmkit prune model.lm --size 1000000 -o small.lm",
         "lmkit prune model.arpa.gz --threshold 1e-7 -o small.arpa.gz",

@@ -4,7 +4,7 @@ import lmkit
 from lmkit.cli import options, running
 
 
-@click.command("quantize", epilog=options.example("lmkit quantize model.lm -o small.lm"))
+@click.command("quantize", cls=options.Command, epilog=options.example("lmkit quantize model.lm -o small.lm"))
 @options.model
 @options.output
 @click.option(

@@ -12,7 +12,9 @@ _LINES_A_WRITE = 64
 
 
 @click.command(
-    "sample", epilog=options.example('lmkit sample model.lm --count 5 --prefix "we must" --seed 7')
+    "sample",
+    cls=options.Command,
+    epilog=options.example('lmkit sample model.lm --count 5 --prefix "we must" --seed 7'),
 )
 @options.model
 @options.output

@@ -8,6 +8,7 @@ from lmkit.cli import adapting, cluster, options, running
 
 @click.command(
     "score",
+    cls=options.Command,
     epilog=options.example(
         "zcat crawl.gz | lmkit score model.lm --with-text | sort -gk2 | head",
         "lmkit score model.lm crawl.jsonl.zst --field text -o scored.jsonl.zst",

@@ -26,6 +26,7 @@ def _order_for(phrase: str, source: Iterable[Any], settings: dict[str, Any]) -> 
 
 @click.command(
     "top",
+    cls=options.Command,
     epilog=options.example("lmkit top train.txt -n 2 --top 20", 'lmkit top train.txt --phrase "of the"'),
 )
 @options.counting()

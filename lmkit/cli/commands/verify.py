@@ -4,7 +4,7 @@ import lmkit
 from lmkit.cli import options, running
 
 
-@click.command("verify", epilog=options.example("lmkit verify model.lm"))
+@click.command("verify", cls=options.Command, epilog=options.example("lmkit verify model.lm"))
 @options.model
 @options.output
 @options.memory

@@ -1,0 +1,53 @@
+"""How --help is laid out: the commands by job, and a command's options by subject."""
+
+import re
+
+import click
+
+# Each job's commands, the most used first. A test checks that every command is here.
+JOBS = {
+    "Train a model": "train-mkn train-ensemble train-plre train-hpy train-hpyd train-class train-kn train-wb "
+    "train-katz count",
+    "Score and filter text": "eval score filter select tokenize",
+    "Decode and generate": "decode rescore predict sample",
+    "Convert, shrink and combine models": "dump-arpa dump-kenlm load-arpa prune quantize mix",
+    "Look inside": "info explain top compare verify",
+    "Set up": "completion",
+}
+# The options that many commands share. All others are a command's own, and come first.
+_SUBJECTS = {
+    "Vocabulary": "--vocab --min-count --max-vocab --unk --spell",
+    "Following the document": "--static --cache --cache-weight --history",
+    "Reading text": "--field --skip-id --skip-bad --normalize --tokenizer --chars --ids --eos-id --counts "
+    "--keep-empty --encoding",
+    "Resources": "--threads --memory --temp-dir --cluster",
+    "General": "--seed --quiet --version --help",
+}
+_RANGE = re.compile(r"(; )?(-?[0-9.]+<=?)?x[<>]=?-?[0-9.]+")
+
+
+def _subject(option: click.Parameter) -> str:
+    found = (title for title, flags in _SUBJECTS.items() if set(option.opts) & set(flags.split()))
+    return next(found, "Options")
+
+
+def option_groups(command: click.Command, context: click.Context) -> dict[str, list[tuple[str, str]]]:
+    """Return each subject's options as (flags, help). Errors state the ranges, so the help leaves them out."""
+    groups: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Options", *_SUBJECTS)}
+    for option in command.get_params(context):
+        if isinstance(option, click.Option) and (record := option.get_help_record(context)) is not None:
+            flags, text = record
+            sentence, bracket, notes = text.rpartition("  [")
+            if bracket:
+                notes = re.sub(r"default: \((.*)\)", r"default: \1", _RANGE.sub("", notes)).lstrip("; ")
+                text = sentence if notes == "]" else f"{sentence} [{notes}"
+            groups[_subject(option)].append((flags, text))
+    return {title: rows for title, rows in groups.items() if rows}
+
+
+def write_sections(formatter: click.HelpFormatter, sections: dict[str, list[tuple[str, str]]]) -> None:
+    """Write lists of terms whose descriptions all start in one column."""
+    width = min(max(len(term) for rows in sections.values() for term, _ in rows), 24)
+    for title, rows in sections.items():
+        with formatter.section(title):
+            formatter.write_dl([(term.ljust(width), text) for term, text in rows], col_max=width)
