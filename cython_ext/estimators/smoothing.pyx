@@ -11,23 +11,23 @@ from lmkit._core.types cimport count_t, index_t
 
 def discount(const index_t[::1] first_child, const count_t[::1] counts, const uint8_t[::1] keep,
              const double[::1] discounts, double escape, bint interpolate, double least_unseen,
-             floating[::1] probs, float[::1] weights):
+             floating[::1] probs, float[::1] weights, const double[::1] cut, double mean_cut):
     """Turn `probs` from p(w|h') into p(w|h), and set each context's back-off weight.
 
     The lower order gets what the discounts free, and `escape` extra counts for each different word of the
     context. If that comes to nothing, it gets one extra count. An n-gram that is not in `keep` gives up
     its whole count; None keeps all. A context whose unseen words have less than `least_unseen` of the
-    lower order's mass is interpolated, whatever `interpolate` says.
+    lower order's mass is interpolated, whatever `interpolate` says. `cut` is None, or has each context's
+    occurrences in n-grams that the counts lack, `mean_cut` to an n-gram; the lower order gets those too.
     """
     cdef Py_ssize_t context, i, start, stop, base = first_child[0]
     cdef count_t top = discounts.shape[0] - 1
-    cdef bint pruning = keep is not None
-    cdef double total, freed, share, gamma, unseen, lower_weight, own, extra
-    cdef Py_ssize_t n_words
+    cdef bint pruning = keep is not None, is_cut = cut is not None
+    cdef double total, freed, share, gamma, unseen, lower_weight, own, extra, missing, n_words
     with nogil:
         for context in range(first_child.shape[0] - 1):
             start, stop = first_child[context] - base, first_child[context + 1] - base
-            total = freed = 0
+            total = freed = missing = cut[context] if is_cut else 0
             for i in range(start, stop):
                 total += counts[i]
                 freed += counts[i] if pruning and not keep[i] else discounts[min(counts[i], top)]
@@ -35,7 +35,7 @@ def discount(const index_t[::1] first_child, const count_t[::1] counts, const ui
                 weights[context] = 1
                 continue
             if escape or freed == 0:
-                n_words = 0
+                n_words = missing / mean_cut
                 for i in range(start, stop):
                     n_words += counts[i] != 0
                 extra = escape * n_words if escape else 1

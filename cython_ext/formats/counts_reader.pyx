@@ -1,4 +1,5 @@
 """Lines of text counts: words, then a count."""
+from libc.math cimport fabs, pow, round
 from libc.stdint cimport uint8_t, uint64_t
 
 from lmkit._core.bits cimport is_space
@@ -9,6 +10,12 @@ import numpy as np
 
 
 cdef uint64_t LIMIT = 1000000000000000
+cdef double ROUNDING = 2e-6  # relative; OpenGrm keeps counts as logarithms, in single precision
+
+
+cdef inline bint is_separator(uint8_t c) noexcept nogil:
+    """Other toolkits keep a vertical tab or a form feed inside a word."""
+    return is_space(c) and c != 11 and c != 12
 
 
 cdef inline bint is_digit(uint8_t c) noexcept nogil:
@@ -16,9 +23,10 @@ cdef inline bint is_digit(uint8_t c) noexcept nogil:
 
 
 cdef bint read_count(const uint8_t* text, size_t n, uint64_t* count) noexcept nogil:
-    """A whole number below 10^15, also as scripts and spreadsheets spell one: 31.0 or 3.1e+01."""
+    """A whole number below 10^15, also as scripts and spreadsheets spell one: 31.0, 3.1e+01 or 30.99999."""
     cdef size_t i = 0
     cdef int decimals = -1, exponent = 0
+    cdef double value
     count[0] = 0
     while i < n and count[0] < 1000 * LIMIT:
         if is_digit(text[i]):
@@ -29,7 +37,7 @@ cdef bint read_count(const uint8_t* text, size_t n, uint64_t* count) noexcept no
         else:
             break
         i += 1
-    if i == 0 or (i == n and decimals == 3):  # 1.000 may be a thousand.
+    if i == 0 or (i == n and decimals == 3 and n <= 7):  # 1.000 may be a thousand.
         return False
     if i + 1 < n and text[i] | 32 == c"e":
         i += 1 + (text[i + 1] == c"+" and i + 2 < n)
@@ -39,6 +47,10 @@ cdef bint read_count(const uint8_t* text, size_t n, uint64_t* count) noexcept no
     exponent -= max(decimals, 0)
     while exponent < 0 and count[0] % 10 == 0:
         count[0], exponent = count[0] // 10, exponent + 1
+    if exponent < 0:
+        value = count[0] * pow(10, exponent)
+        if fabs(value - round(value)) <= min(ROUNDING * value, 0.25):
+            count[0], exponent = <uint64_t>round(value), 0
     while exponent > 0 and count[0] < LIMIT:
         count[0], exponent = count[0] * 10, exponent - 1
     return i == n and exponent == 0 and count[0] < LIMIT
@@ -66,7 +78,7 @@ def read_count_lines(Lexicon lexicon not None, bytes data not None):
         for line in range(lines):
             word, length, order = text, 0, 0
             while text[0] != 10 and order <= MAX_ORDER and length <= MAX_WORD_BYTES:
-                if is_space(text[0]):
+                if is_separator(text[0]):
                     text += 1
                     continue
                 if length:  # The field before this one was a word, not the count.
@@ -77,7 +89,7 @@ def read_count_lines(Lexicon lexicon not None, bytes data not None):
                     n_ids += 1
                     order += 1
                 word = text
-                while not is_space(text[0]):
+                while not is_separator(text[0]):
                     text += 1
                 length = text - word
             if length and not (0 < order <= MAX_ORDER and read_count(word, length, &counts_view[line])):

@@ -10,6 +10,8 @@ def discount(
     least_unseen: float,
     probs: Floats | Doubles,
     weights: Floats,
+    cut: Doubles | None,
+    mean_cut: float,
 ) -> None: ...
 def normalise(first_child: Unsigned, lower: Floats, probs: Floats, weights: Floats) -> None: ...
 def describe_contexts(

@@ -7,7 +7,7 @@ from typing import Any
 
 from lmkit.counting.collect import Counting
 from lmkit.errors import UsageError
-from lmkit.formats.text_counts import read_text_counts
+from lmkit.formats.text_counts import TextCounts
 from lmkit.runtime.arguments import check_optional_path
 from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.workspace import Workspace
@@ -56,4 +56,4 @@ class CountingOptions:
         tokenizer, reader = tokenizer_of(bool(self.chars), self.unk), Reader(self.encoding, self.keep_empty)
         listed = None if self.vocab is None else read_word_list(self.vocab, tokenizer, self.encoding)
         limits = VocabularyLimits(listed, self.min_count, self.max_vocab, bool(self.spell))
-        return Counting(order, tokenizer, limits, reader, read_text_counts if self.counts else None)
+        return Counting(order, tokenizer, limits, reader, TextCounts if self.counts else None)

@@ -64,6 +64,16 @@ def valid_perplexity(model: Predictor, valid: Corpus, work: Workspace) -> float:
     return round(perplexity_of(float(scores.sum(dtype=np.float64)), int(np.count_nonzero(lengths))), 4)
 
 
+def _report_cuts(counts: NgramCounts, model: Predictor) -> None:
+    orders = [k + 1 for k, cut in enumerate(counts.cuts) if cut is not None]
+    if orders:
+        model.training["cut_orders"] = orders
+        log.info(
+            "order %s: the counts lack some n-grams, whose share goes to the back-off weights",
+            ", ".join(map(str, orders)),
+        )
+
+
 @dataclass(frozen=True)
 class Training:
     """The checked arguments of `train`, and what it does once it has the counts."""
@@ -96,8 +106,9 @@ class Training:
         self.estimator.check_order(counts.trie.order)
         with work:
             held_out = None if valid is None else split_valid(valid, counts.vocabulary, reader, work)
+            counts = counts.with_cuts(work)
             model = self.estimator.estimate(Job(counts, corpus, held_out, self.seed, work))
-            model.training.update(method=self.method, **counts.totals)
+            _report_cuts(counts, model)
             model.release_indexes()
             for level in counts.trie.levels[1:]:
                 level.suffix = None  # Scoring does not need this third of the trie.

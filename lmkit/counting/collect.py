@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.counting.files import open_counts, read_counts
@@ -17,13 +18,19 @@ from lmkit.storage.container import Container
 from lmkit.storage.kinds import Kind
 from lmkit.storage.streams import Stream
 from lmkit.text.decoding import kind_of
-from lmkit.text.reader import Reader, no_text
+from lmkit.text.reader import Reader, names_of, no_text
 from lmkit.text.sources import Input, Sentences
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.tokens import Corpus, TokenStore
 from lmkit.text.vocabulary import UNK, VocabularyLimits, growing_lexicon
 
-CountsParser = Callable[[Stream, Tokenizer, str | None, Workspace], NgramCounts]
+
+class CountsParser(Protocol):
+    """Reads text counts. Only all the files together are a set of counts."""
+
+    def add(self, stream: Stream) -> None: ...
+
+    def counts(self, name: str, work: Workspace) -> NgramCounts: ...
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,8 @@ class Counting:
     tokenizer: Tokenizer
     limits: VocabularyLimits
     reader: Reader
-    text_counts: CountsParser | None = None  # set if inputs that are not binary hold `words<TAB>count` lines
+    # Set if the inputs that are not binary hold `words<TAB>count` lines.
+    text_counts: Callable[[Tokenizer, str | None], CountsParser] | None = None
 
     def __post_init__(self) -> None:
         if self.order is not None:
@@ -50,31 +58,29 @@ class Collector:
     def __init__(self, how: Counting, work: Workspace, needs_text: bool = False) -> None:
         self._how, self._work, self._needs_text = how, work, needs_text
         self._files: list[Callable[[], NgramCounts]] = []  # An open file costs memory for each word.
+        self._parser = how.text_counts and how.text_counts(how.tokenizer, how.reader.encoding)
+        self._parsed: list[Input] = []  # the names of the files that the parser has read
         self.text = TokenStore(how.tokenizer, work)
 
     def _take_counts(self, survey: Survey, stream: Stream) -> bool:
-        how, work = self._how, self._work
-        is_binary = kind_of(stream, how.reader.encoding) is Kind.LMKIT
-        if is_binary:
-            container = Container.read(stream, work)
-            counts = read_counts(container, work)
+        if kind_of(stream, self._how.reader.encoding) is Kind.LMKIT:
+            container = Container.read(stream, self._work)
+            self._survey_counts(survey, stream.name, read_counts(container, self._work))
             self._files.append(partial(open_counts, container))
-        elif how.text_counts is None:
-            return False
+        elif self._parser is not None:
+            self._parser.add(stream)
+            self._parsed.append(stream.name)
         else:
-            counts = how.text_counts(stream, how.tokenizer, how.reader.encoding, work).extended(
-                how.order or 1
-            )
-            self._files.append(lambda: counts)
-        if self._needs_text:
-            raise DataError(
-                f"{stream.name}: counts have lost the documents that this method needs; give the text"
-            )
-        survey.files.append(CountsFile(stream.name, counts.trie.order, counts.vocabulary.tokenizer))
-        survey.files[-1].require_order(how.order or 1)
-        check_total(stream.name, survey.frequencies, counts.columns[0])
-        survey.add_words(counts.vocabulary.lexicon, counts.columns[0])
+            return False
         return True
+
+    def _survey_counts(self, survey: Survey, name: str, counts: NgramCounts) -> None:
+        if self._needs_text:
+            raise DataError(f"{name}: counts have lost the documents that this method needs; give the text")
+        survey.files.append(CountsFile(name, counts.trie.order, counts.vocabulary.tokenizer))
+        survey.files[-1].require_order(self._how.order or 1)
+        check_total(name, survey.frequencies, counts.columns[0])
+        survey.add_words(counts.vocabulary.lexicon, counts.columns[0])
 
     def read(self, inputs: list[Input]) -> Survey:
         how, survey = self._how, Survey(growing_lexicon())
@@ -83,6 +89,11 @@ class Collector:
         divert = partial(self._take_counts, survey)
         blocks = how.reader.blocks(inputs, how.tokenizer.long_words, cut_lines=True, divert=divert)
         self.text.read(blocks, how.reader, documents=self._needs_text)
+        if self._parser is not None and self._parsed:
+            name = names_of(self._parsed)
+            counts = self._parser.counts(name, self._work).extended(how.order or 1)
+            self._files.append(lambda: counts)
+            self._survey_counts(survey, name, counts)
         for words, frequencies in self.text.words():
             survey.add_words(words, frequencies)
         survey.has_text = self.text.size > 0

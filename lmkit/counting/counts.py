@@ -1,11 +1,12 @@
 """Raw n-gram counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lmkit._core.arrays import Array, Unsigned
 from lmkit._core.lexicon import Lexicon
+from lmkit.counting.cutoffs import Cut, find_cut
 from lmkit.errors import DataError
 from lmkit.ngrams.trie import Trie, level_of
 from lmkit.runtime.limits import MAX_TOTAL_COUNT
@@ -26,6 +27,20 @@ class NgramCounts:
     trie: Trie
     columns: list[Unsigned]
     left_out: Lexicon | None = None  # the words that became <unk>, if the limits asked for a list
+    from_files: bool = False  # Some came as counts, and so may have been cut.
+    cuts: tuple[Cut | None, ...] = ()  # for each order, once `with_cuts` has looked
+
+    def with_cuts(self, work: Workspace) -> "NgramCounts":
+        """Return the counts as an estimator needs them: with what is missing from each order."""
+        if not self.from_files:
+            return self
+        return replace(
+            self, cuts=tuple(find_cut(self.trie, self.columns, k, work) for k in range(self.trie.order))
+        )
+
+    def cut(self, k: int) -> Cut | None:
+        """Return what is missing from levels[k]; None if nothing is."""
+        return self.cuts[k] if k < len(self.cuts) else None
 
     @property
     def totals(self) -> dict[str, int]:
@@ -65,6 +80,8 @@ class NgramCounts:
             return self.predicted(k)
         raw = self.columns[k]
         counts = work.converted(work.tally(self.trie.suffix(k + 1, work), len(raw)), raw.dtype)
+        if (cut := self.cut(k + 1)) is not None:
+            counts += cut.preceding
         span = self.trie.starting_with(BOS)[k]
         source, target = self.predicted(k)[span], counts[span]
         work.each(lambda start, stop: np.copyto(target[start:stop], source[start:stop]), len(source))

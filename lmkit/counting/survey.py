@@ -46,11 +46,14 @@ class Plan:
     unigrams: Unsigned  # Their type is that of all counts.
     order: int
     left_out: Lexicon | None = None  # see NgramCounts
+    from_files: bool = False
 
     def counts(self, run: Run) -> NgramCounts:
         """Complete the run of all inputs."""
         trie = Trie([unigram_level(len(self.vocabulary)), *run.levels])
-        return NgramCounts(self.vocabulary, trie, [self.unigrams, *run.columns], self.left_out)
+        return NgramCounts(
+            self.vocabulary, trie, [self.unigrams, *run.columns], self.left_out, self.from_files
+        )
 
 
 def _warn_of_losses(words: int, lost: int, limits: VocabularyLimits) -> None:
@@ -97,4 +100,4 @@ class Survey:
         left_out = None
         if limits.list_left_out:
             left_out = self.words.select(np.flatnonzero(new_ids == UNK).astype(np.uint32))
-        return Plan(Vocabulary(lexicon, tokenizer), unigrams, int(order), left_out)
+        return Plan(Vocabulary(lexicon, tokenizer), unigrams, int(order), left_out, bool(self.files))

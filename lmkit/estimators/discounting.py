@@ -16,6 +16,7 @@ import numpy as np
 
 from lmkit._core import columns, smoothing
 from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes, Unsigned
+from lmkit.counting.cutoffs import Cut
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.count_pruning import Kept, check_thresholds, kept_ngrams, kept_words, pruned_model
@@ -38,8 +39,8 @@ class Rule:
     backoff: bool = False  # use the lower order for unseen words only
 
 
-def counts_of_counts(counts: Unsigned, largest: int, work: Workspace) -> Doubles:
-    """Return n_1 to n_largest, where n_c is the number of n-grams with the count c."""
+def counts_of_counts(counts: Unsigned, largest: int, work: Workspace, cut: Cut | None = None) -> Doubles:
+    """Return n_1 to n_largest, where n_c is the number of n-grams with the count c, cut ones included."""
 
     def histogram(start: int, stop: int) -> Nodes:
         out = np.zeros(largest + 2, np.int64)
@@ -49,11 +50,19 @@ def counts_of_counts(counts: Unsigned, largest: int, work: Workspace) -> Doubles
     total = np.zeros(largest + 2)
     for part in work.each(histogram, len(counts)):
         total += part
+    if cut is not None:
+        total[1 : 1 + len(cut.counts_of_counts)] += cut.counts_of_counts[: largest + 1]
     return total[1:-1]
 
 
 def _apply(
-    rule: Rule, level: Level, counts: Unsigned, keep: Mask | None, probs: Array, work: Workspace
+    rule: Rule,
+    level: Level,
+    counts: Unsigned,
+    keep: Mask | None,
+    cut: Cut | None,
+    probs: Array,
+    work: Workspace,
 ) -> Floats:
     """Turn `probs` from each n-gram's p(w|h') into p(w|h), and return the contexts' back-off weights."""
     weights = work.empty(len(level.first_child) - 1, np.float32)
@@ -73,6 +82,8 @@ def _apply(
             LEAST_UNSEEN_MASS[probs.dtype.name],
             probs[span],
             weights[start:stop],
+            None if cut is None else cut.following[start:stop].astype(np.float64),
+            1 if cut is None else cut.mean_count,
         )
 
     work.map(task, level.spans(2 * work.grain, work))
@@ -123,7 +134,7 @@ class Discounting(Estimator):
             nonlocal exact
             probs = work.gather(exact if self.double_precision else lower, trie.suffix(k, work))
             # Popping frees each order's counts as soon as they are used.
-            weights = _apply(rules[k], trie.levels[k], counts.pop(0), keep[k], probs, work)
+            weights = _apply(rules[k], trie.levels[k], counts.pop(0), keep[k], job.counts.cut(k), probs, work)
             exact = probs
             return work.converted(probs, np.float32), weights
 

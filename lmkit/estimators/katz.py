@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Unsigned
+from lmkit.counting.cutoffs import Cut
 from lmkit.estimators.base import Job
 from lmkit.estimators.count_pruning import Kept
 from lmkit.estimators.discounting import Discounting, Rule, counts_of_counts
@@ -24,9 +25,9 @@ _LARGEST_DISCOUNTED = 7  # K
 _MARGIN = 3e-6  # A share d_c this close to 0 or 1 is rounding error.
 
 
-def good_turing_discounts(counts: Unsigned, work: Workspace) -> Doubles:
+def good_turing_discounts(counts: Unsigned, work: Workspace, cut: Cut | None = None) -> Doubles:
     """Return D(c) = c (1 - d_c) for c = 1 to K + 1. It is 0 wherever the formula gives no valid share."""
-    n = counts_of_counts(counts, _LARGEST_DISCOUNTED + 1, work)
+    n = counts_of_counts(counts, _LARGEST_DISCOUNTED + 1, work, cut)
     largest = _LARGEST_DISCOUNTED
     while largest and not n[largest]:  # K is lowered until n_(K+1) is above 0.
         largest -= 1
@@ -51,7 +52,9 @@ class Katz(Discounting):
 
     def rules(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[list[Rule], dict[str, Any]]:
         discounts = [np.zeros(_LARGEST_DISCOUNTED + 1)]
-        discounts += [good_turing_discounts(column, job.work) for column in counts[1:]]
+        discounts += [
+            good_turing_discounts(counts[k], job.work, job.counts.cut(k)) for k in range(1, len(counts))
+        ]
         training: dict[str, Any] = {"discounts": np.round(discounts, 6).tolist()}
         failed = [k + 1 for k in range(1, len(counts)) if len(counts[k]) and not discounts[k][0]]
         if failed:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Unsigned
+from lmkit.counting.cutoffs import Cut
 from lmkit.estimators.base import Job
 from lmkit.estimators.count_pruning import Kept
 from lmkit.estimators.discounting import Discounting, Rule, counts_of_counts
@@ -23,12 +24,14 @@ from lmkit.runtime.workspace import Workspace
 MAX_DISCOUNTS = 32
 
 
-def formula_discounts(counts: Unsigned, n: int, work: Workspace, strict: bool = False) -> Doubles | None:
+def formula_discounts(
+    counts: Unsigned, n: int, work: Workspace, strict: bool = False, cut: Cut | None = None
+) -> Doubles | None:
     """Return D_c = c - (c + 1) Y n_(c+1) / n_c for c = 1..n, with Y = n_1 / (n_1 + 2 n_2) (equation 26).
 
     Return None unless each is above 0 and at most c; if `strict`, below c.
     """
-    n_c = counts_of_counts(counts, n + 1, work)
+    n_c = counts_of_counts(counts, n + 1, work, cut)
     if not n_c[:n].all() or not n_c[1]:
         return None
     c = np.arange(1, n + 1)
@@ -58,7 +61,7 @@ class _KneserNeyFamily(Discounting):
     def counts(self, job: Job, k: int) -> Unsigned:
         return job.counts.predicted(k) if self.absolute else job.counts.adjusted(k, job.work)
 
-    def _choose_discounts(self, counts: list[Unsigned], work: Workspace) -> list[Doubles | None]:
+    def _choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
         """Return each order's discounts; None where the formula fails."""
         raise NotImplementedError
 
@@ -71,12 +74,14 @@ class _KneserNeyFamily(Discounting):
         return True
 
     def _discounts(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[Doubles, dict[str, Any]]:
-        chosen = self._choose_discounts(counts, job.work)
+        chosen = self._choose_discounts(job, counts)
         discounts = np.array([fallback_discounts(self._n_discounts) if d is None else d for d in chosen])
         if job.valid is not None and self._tunable:
             from lmkit.estimators.tuning import HeldOut, tune_discounts
 
-            text = HeldOut(job.counts.trie, counts, keep, job.valid.ids, self._n_discounts, job.work)
+            text = HeldOut(
+                job.counts.trie, counts, keep, job.valid.ids, self._n_discounts, job.work, job.counts.cuts
+            )
             return tune_discounts(text, discounts, not self.backoff), {"tuned": True}
         failed = [k + 1 for k, d in enumerate(chosen) if d is None and len(counts[k])]
         if not failed:
@@ -110,10 +115,12 @@ class KneserNey(_KneserNeyFamily):
     def _tunable(self) -> bool:
         return self.discount is None
 
-    def _choose_discounts(self, counts: list[Unsigned], work: Workspace) -> list[Doubles | None]:
+    def _choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
         if self.discount is not None:
             return [np.array([float(self.discount)])] * len(counts)
-        return [formula_discounts(column, 1, work) for column in counts]
+        return [
+            formula_discounts(column, 1, job.work, cut=job.counts.cut(k)) for k, column in enumerate(counts)
+        ]
 
 
 @dataclass(frozen=True)
@@ -130,5 +137,8 @@ class ModifiedKneserNey(_KneserNeyFamily):
     def _n_discounts(self) -> int:
         return self.discounts
 
-    def _choose_discounts(self, counts: list[Unsigned], work: Workspace) -> list[Doubles | None]:
-        return [formula_discounts(column, self.discounts, work, strict=self.backoff) for column in counts]
+    def _choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
+        return [
+            formula_discounts(column, self.discounts, job.work, self.backoff, job.counts.cut(k))
+            for k, column in enumerate(counts)
+        ]

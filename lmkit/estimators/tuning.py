@@ -3,6 +3,7 @@
 Each token's statistics are gathered once. After that the likelihood is arithmetic on short arrays.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from lmkit._core import smoothing
 from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned
+from lmkit.counting.cutoffs import Cut
 from lmkit.estimators.count_pruning import Kept, kept_words
 from lmkit.estimators.discounting import LEAST_UNSEEN_MASS
 from lmkit.estimators.interpolation import uniform_probability
@@ -72,8 +74,16 @@ class HeldOut:
     """The likelihood of a text, as a function of discounts[order, count - 1]."""
 
     def __init__(
-        self, trie: Trie, counts: list[Unsigned], keep: Kept, ids: Ids, n: int, work: Workspace
+        self,
+        trie: Trie,
+        counts: list[Unsigned],
+        keep: Kept,
+        ids: Ids,
+        n: int,
+        work: Workspace,
+        cuts: Sequence[Cut | None] = (),
     ) -> None:
+        self._cuts = cuts or [None] * trie.order
         self._trie, self._counts, self._keep, self._n, self._work = trie, counts, keep, n, work
         work.release()
         needed = 8 * len(ids) * (trie.order * (n + 7) + 2 * n + 8)
@@ -91,6 +101,8 @@ class HeldOut:
         table = _describe(
             self._trie.levels[k], self._counts[k], keep, self._contexts[k, tokens], self._n, self._work
         )
+        if (cut := self._cuts[k]) is not None:  # What the counts lack is as if it were pruned.
+            table[:2] += self._work.take(cut.following, self._contexts[k, tokens])
         tokens, table = tokens[table[0] > 0], table[:, table[0] > 0]
         nodes, count = nodes[tokens], np.zeros(len(tokens), np.int64)
         seen = nodes[nodes >= 0]

@@ -21,6 +21,7 @@ from lmkit.storage.output import Buffer, Output
 from lmkit.storage.streams import Stream
 from lmkit.text.reader import text_blocks, without_marks
 from lmkit.text.sources import encode_sentence
+from lmkit.text.spellings import foreign_marks, merged_into_marks
 from lmkit.text.tokenizer import Tokenizer, is_character
 from lmkit.text.vocabulary import (
     BOS,
@@ -33,6 +34,9 @@ from lmkit.text.vocabulary import (
 )
 
 _BYTES_A_WORD, _BYTES_A_LINE = 12, 70  # while the lines are sorted into a trie
+_ENOUGH_NGRAMS = 100  # Among so many, whole counts have one that is 1.
+_YEAR_AND_COUNTS = re.compile(rb"\t[12][0-9]{3}(\t[0-9]+){2,3}\r?$")
+_YEARS_IN_COLUMNS = re.compile(rb"\t[12][0-9]{3},[0-9]+,[0-9]+\r?$")
 _TWO_NUMBERS = re.compile(rb"\t[0-9]+\t[0-9]+\r?$")
 
 
@@ -49,39 +53,24 @@ def write_text_counts(counts: NgramCounts, output: Output, work: Workspace) -> N
             write_ngram_lines(counts.trie, k, partial(format_lines, k), output, work, bar)
 
 
-def _read_lines(
-    stream: Stream, tokenizer: Tokenizer, encoding: str | None
-) -> tuple[Vocabulary, Ids, Array, Array]:
-    lexicon, parts, needed = growing_lexicon(), [], 0
-    for block in map(without_marks, text_blocks(stream, encoding)):
-        ids, orders, counts, bad = read_count_lines(lexicon, block.data)
-        if bad >= 0:
-            line = block.data.split(b"\n")[bad].strip()
-            raise DataError(
-                f"{block.line_place(bad)}: {shown(line)} is not 1 to {MAX_ORDER} words and a whole count; "
-                "mend the line, or drop --counts if this is text"
-            )
-        parts.append((ids.copy(), orders[orders > 0], counts[orders > 0]))
-        needed += _BYTES_A_WORD * len(ids) + _BYTES_A_LINE * len(orders)
-        remedy = "count the text itself, or give binary counts files, which need not fit"
-        require_memory(needed, f"{stream.name}: sorting these text counts", remedy)
-    if not any(part[2].any() for part in parts):
-        raise DataError(f"{stream.name}: there are no counts; give lines of words, a tab and a count")
-    ids, orders, counts = map(np.concatenate, zip(*parts, strict=True))
-    kept = np.arange(len(lexicon), dtype=np.uint32)
-    alias = lexicon.find(encode_sentence(tokenizer.unk))
-    if alias > UNK:
-        ids = np.where(ids == alias, UNK, ids - (ids > alias)).astype(np.uint32)
-        kept = np.delete(kept, alias)
-    return Vocabulary(lexicon.select(kept), tokenizer), ids, orders, counts
-
-
 def _notice_columns(stream: Stream) -> None:
-    """Google Books n-grams have a year and two counts."""
+    """Google Books n-grams have a line for each year, or in their third edition a column."""
     lines = stream.head().split(b"\n")[:-1]
+    if len(lines) > 1 and all(map(_YEAR_AND_COUNTS.search, lines)):
+        raise DataError(
+            f"{stream.name}: these are Google Books n-grams, with a year, a count and a number of books; "
+            "keep the n-gram and the count, as `cut -f1,3` does, and the years are added up"
+        )
+    if lines and all(map(_YEARS_IN_COLUMNS.search, lines)):
+        raise DataError(
+            f"{stream.name}: these are Google Books n-grams, with a column for each year; add those up with "
+            """awk -F'\\t' '{n = 0; for (i = 2; i <= NF; i++) {split($i, f, ","); n += f[2]}; """
+            """printf "%s\\t%.0f\\n", $1, n}'"""
+        )
     if lines and all(map(_TWO_NUMBERS.search, lines)):
         log.warning(
-            "%s: the lines end in several numbers, of which the last is the count; cut the others away",
+            "%s: the lines end in several numbers, as Google Books n-grams do, and all but the last are read "
+            "as words; keep just the n-gram and its count",
             stream.name,
         )
 
@@ -95,13 +84,76 @@ def _require_characters(name: str, vocabulary: Vocabulary, unigrams: Unsigned) -
             )
 
 
-def read_text_counts(
-    stream: Stream, tokenizer: Tokenizer, encoding: str | None, work: Workspace
+class TextCounts:
+    """Reads files of counts as if they were one: an order may be spread over several, or have its own."""
+
+    def __init__(self, tokenizer: Tokenizer, encoding: str | None) -> None:
+        self._tokenizer, self._encoding = tokenizer, encoding
+        self._lexicon = growing_lexicon()
+        self._parts: list[tuple[Ids, Array, Array]] = []  # the ids, and each line's order and count
+        self._needed = 0
+
+    def add(self, stream: Stream) -> None:
+        _notice_columns(stream)
+        for block in map(without_marks, text_blocks(stream, self._encoding)):
+            ids, orders, counts, bad = read_count_lines(self._lexicon, block.data)
+            if bad >= 0:
+                line = block.data.split(b"\n")[bad].strip()
+                raise DataError(
+                    f"{block.line_place(bad)}: {shown(line)} is not 1 to {MAX_ORDER} words and a whole "
+                    "count; mend the line, or drop --counts if this is text"
+                )
+            self._parts.append((ids.copy(), orders[orders > 0], counts[orders > 0]))
+            self._needed += _BYTES_A_WORD * len(ids) + _BYTES_A_LINE * len(orders)
+            remedy = "count the text itself, or give binary counts files, which need not fit"
+            require_memory(self._needed, f"{stream.name}: sorting these text counts", remedy)
+
+    def _aliases(self, ids: Ids) -> dict[int, int]:
+        aliases = {} if BOS in ids or EOS in ids else foreign_marks(self._lexicon)
+        unk = self._lexicon.find(encode_sentence(self._tokenizer.unk))
+        if aliases and unk <= UNK:
+            unk = self._lexicon.find(b"<UNK>")
+        return {**aliases, UNK: unk}
+
+    def counts(self, name: str, work: Workspace) -> NgramCounts:
+        """Return all that was added. Repeated lines add up; lower orders that are missing are worked out."""
+        if not any(part[2].any() for part in self._parts):
+            raise DataError(f"{name}: there are no counts; give lines of words, a tab and a count")
+        ids, orders, values = map(np.concatenate, zip(*self._parts, strict=True))
+        self._parts.clear()
+        new_ids, kept = merged_into_marks(len(self._lexicon), self._aliases(ids))
+        if len(kept) < len(new_ids):
+            ids = new_ids[ids]
+        counts = _assembled(
+            name, Vocabulary(self._lexicon.select(kept), self._tokenizer), ids, orders, values, work
+        )
+        _advise(name, counts, orders)
+        return counts
+
+
+def _advise(name: str, counts: NgramCounts, orders: Array) -> None:
+    lacking = [MARKS[mark].decode() for mark in (BOS, EOS) if not counts.columns[0][mark]]
+    if lacking and (counts.trie.order > 1 or not counts.columns[0][EOS]):
+        log.warning(
+            "%s: the counts have no %s, so a model cannot learn how sentences start and end; count text that "
+            "has a sentence a line, rename the counts' own marks, or score with --no-bos --no-eos",
+            name,
+            " or ".join(lacking),
+        )
+    top = counts.columns[-1]
+    if orders.min() == counts.trie.order > 1 and len(top) >= _ENOUGH_NGRAMS and top.min() > 1:
+        log.warning(
+            "%s: no n-gram has a count below %d, so rarer ones seem to be cut, and the model will be too "
+            "sure of the rest; give the counts of the lower orders too, which show how much is missing",
+            name,
+            top.min(),
+        )
+
+
+def _assembled(
+    name: str, vocabulary: Vocabulary, ids: Ids, orders: Array, values: Array, work: Workspace
 ) -> NgramCounts:
-    """Read counts in any order. Repeated lines add up; lower orders that are missing are worked out."""
-    _notice_columns(stream)
-    vocabulary, ids, orders, values = _read_lines(stream, tokenizer, encoding)
-    check_total(stream.name, values)
+    check_total(name, values)
     starts = np.cumsum(orders, dtype=np.int64) - orders
     rows, given, dropped = [], [], 0
     for n in range(1, int(orders.max()) + 1):
@@ -113,7 +165,7 @@ def read_text_counts(
         rows.append(part[:, sound])
         given.append(counts[sound])
     if dropped:
-        log.warning("%s: dropped %s with <s> or </s> inside", stream.name, plural(dropped, "n-gram"))
+        log.warning("%s: dropped %s with <s> or </s> inside", name, plural(dropped, "n-gram"))
     trie, nodes = trie_of_rows(rows, len(vocabulary))
     columns: list[Unsigned] = [
         sum_at(*part, np.uint64) for part in zip(nodes, given, trie.sizes, strict=True)
@@ -122,7 +174,7 @@ def read_text_counts(
         for shorter in (trie.levels[k].contexts(), trie.suffix(k, work).astype(np.int64)):
             extended = sum_at(shorter, columns[k], trie.sizes[k - 1], np.uint64)
             columns[k - 1] = np.maximum(columns[k - 1], extended)
-    if tokenizer.chars:
-        _require_characters(stream.name, vocabulary, columns[0])
+    if vocabulary.tokenizer.chars:
+        _require_characters(name, vocabulary, columns[0])
     dtype = unsigned_for(int(columns[0].sum()))
     return NgramCounts(vocabulary, trie, [column.astype(dtype) for column in columns])

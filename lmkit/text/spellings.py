@@ -8,6 +8,7 @@ from lmkit.text.special import BOS, EOS
 
 _SENTENCE_MARKS = (
     (b"<S>", b"</S>"),  # Google's Web 1T
+    (b"_START_", b"_END_"),  # Google Books
     (b"!ENTER", b"!EXIT"),  # HTK's HLStats
     (b"!SENT_START", b"!SENT_END"),  # HTK's recipes
     (b"SENT-START", b"SENT-END"),

@@ -10,7 +10,6 @@ from lmkit.counting.counts import NgramCounts
 from lmkit.errors import DataError
 from lmkit.estimators.kneser_ney import formula_discounts
 from lmkit.ngrams.columns import sum_at
-from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS
 
@@ -25,14 +24,26 @@ class Layout:
     first_discount: float  # where the sampler starts
 
 
-def _token_span(trie: Trie, k: int) -> slice:
-    return slice(0, trie.sizes[k]) if k == trie.order - 1 else trie.starting_with(BOS)[k]
+def _outside_customers(counts: NgramCounts, k: int) -> tuple[int, Array]:
+    """Return the customers that no table of the order above sends: the first n-gram, and the counts.
+
+    Each n-gram that was cut from the order above would have had one table.
+    """
+    if k == counts.trie.order - 1:
+        return 0, counts.predicted(k)
+    span, cut = counts.trie.starting_with(BOS)[k], counts.cut(k + 1)
+    if cut is None:
+        return span.start, counts.predicted(k)[span]
+    customers = cut.preceding.copy()
+    customers[span] = counts.predicted(k)[span]
+    return 0, customers
 
 
 def count_tokens(counts: NgramCounts) -> int:
     """Return how many customers come from outside, or refuse if they are too many."""
-    spans = (_token_span(counts.trie, k) for k in range(counts.trie.order))
-    tokens = int(sum(counts.predicted(k)[span].sum(dtype=np.float64) for k, span in enumerate(spans)))
+    tokens = int(
+        sum(_outside_customers(counts, k)[1].sum(dtype=np.float64) for k in range(counts.trie.order))
+    )
     if max(tokens, *counts.trie.sizes) > MAX_CUSTOMERS:
         raise DataError(
             f"there are {tokens:,} tokens, and the sampler seats at most {MAX_CUSTOMERS:,}; "
@@ -43,18 +54,19 @@ def count_tokens(counts: NgramCounts) -> int:
 
 def lay_out(counts: NgramCounts, k: int, work: Workspace) -> Layout:
     trie, level = counts.trie, counts.trie.levels[k]
-    context, span = work.empty(len(level), np.uint32), _token_span(trie, k)
+    context = work.empty(len(level), np.uint32)
+    first, tokens = _outside_customers(counts, k)
     work.each(lambda a, b: np.copyto(context[a:b], level.contexts(a, b), "unsafe"), len(level))
     suffix = trie.suffix(k, work)
     if k and len(level) and suffix.max() >= trie.sizes[k - 1]:
         raise DataError(f"the counts lack the suffixes of some {k + 1}-grams; count the text again")
-    discounts = formula_discounts(counts.adjusted(k, work), 1, work)
+    discounts = formula_discounts(counts.adjusted(k, work), 1, work, cut=counts.cut(k))
     return Layout(
         context=context,
         suffix=suffix.astype(np.uint32, copy=False),
         n_contexts=len(level.first_child) - 1,
-        tokens=counts.predicted(k)[span].astype(np.uint32, copy=False),
-        first=span.start,
+        tokens=tokens.astype(np.uint32, copy=False),
+        first=first,
         first_discount=0.5 if discounts is None else min(max(float(discounts[0]), 0.5), 0.95),
     )
 

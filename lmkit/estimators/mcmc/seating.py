@@ -35,13 +35,22 @@ class MeanSeating:
     restaurants: tuple[Doubles, Doubles]
     band_starts: list[int]
     bands: Lengths  # of each restaurant
+    missing: Array | None = None  # each restaurant's occurrences that the counts lack; they act as more theta
 
     @classmethod
     def of(
-        cls, dishes: tuple[Array, Array], restaurant_of: Array, starts: list[int], bands: Lengths
+        cls,
+        dishes: tuple[Array, Array],
+        restaurant_of: Array,
+        starts: list[int],
+        bands: Lengths,
+        missing: Array | None = None,
     ) -> "MeanSeating":
         customers, tables = (sum_at(restaurant_of, values, len(bands)) for values in dishes)
-        return cls(dishes, restaurant_of, (customers, tables), starts, bands)
+        return cls(dishes, restaurant_of, (customers, tables), starts, bands, missing)
+
+    def missing_in(self, restaurants: Array | slice) -> Array | int:
+        return 0 if self.missing is None else self.missing[restaurants]
 
     def in_all_bands(self, parameters: Doubles) -> Doubles:
         return np.tile(parameters, (len(self.band_starts), 1))
@@ -53,6 +62,7 @@ class MeanSeating:
         def task(start: int, stop: int) -> None:
             d, theta = (column[self.bands[start:stop]] for column in parameters.T)
             c, t = (column[start:stop] for column in self.restaurants)
+            theta = theta + self.missing_in(slice(start, stop))
             np.divide(theta + d * t, theta + c, out=gamma[start:stop], where=c > 0)
 
         work.each(task, len(gamma))
@@ -66,7 +76,7 @@ class MeanSeating:
             restaurants = self.restaurant_of[start:stop].astype(np.intp)
             d, theta = (column[self.bands[restaurants]] for column in parameters.T)
             c, t = (column[start:stop] for column in self.dishes)
-            total = theta + self.restaurants[0][restaurants]
+            total = theta + self.missing_in(restaurants) + self.restaurants[0][restaurants]
             np.divide(np.maximum(c - d * t, 0), total, out=own[start:stop], where=c > 0)
 
         work.each(task, len(own))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Nodes
+from lmkit._core.arrays import Array, Doubles, Nodes
 from lmkit.estimators.likelihood import Backward, log_likelihood
 from lmkit.estimators.mcmc.seating import MeanSeating
 from lmkit.estimators.optimize import minimize
@@ -22,6 +22,7 @@ class Visits:
     bands: Nodes
     dish: tuple[Doubles, Doubles]
     restaurant: tuple[Doubles, Doubles]
+    missing: Array | int = 0
 
     @classmethod
     def of(cls, seating: MeanSeating, restaurants: Nodes, dishes: Nodes) -> "Visits":
@@ -31,12 +32,18 @@ class Visits:
         restaurants, dishes = restaurants[tokens], dishes[tokens]
         c, t = (np.where(dishes >= 0, column[dishes], 0).astype(np.float64) for column in seating.dishes)
         totals = seating.restaurants[0][restaurants], seating.restaurants[1][restaurants]
-        return cls(tokens, seating.bands[restaurants].astype(np.int64), (c, t), totals)
+        return cls(
+            tokens,
+            seating.bands[restaurants].astype(np.int64),
+            (c, t),
+            totals,
+            seating.missing_in(restaurants),
+        )
 
     def forward(self, parameters: Doubles, lower: Doubles) -> tuple[Doubles, Backward]:
         """Return p and its backward pass, given parameters[band] = (d, theta) and the tier below."""
         d = parameters[:, 0][self.bands]
-        theta = parameters[:, 1][self.bands]
+        theta = parameters[:, 1][self.bands] + self.missing
         c, t = self.dish
         customers, tables = self.restaurant
         share = 1 / (theta + customers)

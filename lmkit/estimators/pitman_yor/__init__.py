@@ -25,6 +25,7 @@ class PitmanYor(Sampling):
     samples: int = HPY_SAMPLES
 
     def estimate(self, job: Job) -> BackoffModel:
+        self.notice_repetition(job)
         sampler = PlainSampler(self, job)
         run_chains(sampler, self, job)
         layouts, tables = sampler.layouts, sampler.table_sums
@@ -37,8 +38,11 @@ class PitmanYor(Sampling):
             customers = customers_of(layouts, tables, k)
             tables[k] = np.divide(tables[k], self.chains * self.samples, dtype=np.float32)
             np.minimum(tables[k], customers, out=tables[k])  # whatever rounding or a checkpoint says
+            cut = job.counts.cut(k)
+            missing = None if cut is None else cut.following
             seatings.insert(
-                0, MeanSeating.of((customers, tables[k]), layouts[k].context, *bands_of(level, tuned))
+                0,
+                MeanSeating.of((customers, tables[k]), layouts[k].context, *bands_of(level, tuned), missing),
             )
         parameters = list(map(MeanSeating.in_all_bands, seatings, parameters))
         training = {**self.settings(), "seed": job.seed}

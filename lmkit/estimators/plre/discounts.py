@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Nodes, Unsigned
+from lmkit.counting.cutoffs import Cut
 from lmkit.estimators.plre.ensemble import Ensemble
 from lmkit.estimators.plre.slices import expand
 from lmkit.models.lowrank.factors import weights_of
@@ -41,6 +42,7 @@ class Order:
     suffix: Unsigned
     lower_counts: Unsigned | None  # None for the unigrams
     slice_sizes: Floats | None  # the size of each context's slice; None for unigrams and bigrams
+    cut: Cut | None = None  # what the counts lack, all of which is given up
 
 
 class Contexts:
@@ -52,6 +54,12 @@ class Contexts:
         self.order, self.nodes, self.ngrams, self.owner, self._n = order, nodes, ngrams, owner, n
         self.counts = order.counts[ngrams].astype(np.float64)
         self.totals, self.words = self.sum(self.counts), self.sum(self.counts > 0)
+        self.missing = self.missing_words = np.zeros(n)
+        if order.cut is not None:
+            self.missing = order.cut.following[nodes].astype(np.float64)
+            self.missing_words = self.missing / order.cut.mean_count
+            self.totals += self.missing
+            self.words += self.missing_words
 
     @classmethod
     def among(cls, order: Order, nodes: Nodes) -> "Contexts":
@@ -92,7 +100,11 @@ class Contexts:
             words = np.maximum(self.words, 1)
             out[1] = np.minimum(np.log(words), 8) / 3
             out[2] = np.minimum(np.log(np.maximum(self.totals, 1) / words), 3)
-            out[3], out[4], out[6] = 1 / words, (parts[0] + parts[1]) / words, ensemble.pooled[self.nodes]
+            out[3], out[4], out[6] = (
+                1 / words,
+                (parts[0] + parts[1] + self.missing_words) / words,
+                ensemble.pooled[self.nodes],
+            )
             if self.order.slice_sizes is not None:
                 out[5] = np.minimum(np.log(np.maximum(self.order.slice_sizes[self.nodes], 1)), 11) / 5
         return out
@@ -121,7 +133,7 @@ class PaperDiscounts:
 
     def split(self, contexts: Contexts, ensemble: Ensemble | None) -> tuple[Doubles, Doubles, Doubles]:
         kept = self._kept(contexts.counts)
-        return kept[0], contexts.sum(kept[0] - kept[-1]), contexts.sum(kept[-1])
+        return kept[0], contexts.sum(kept[0] - kept[-1]), contexts.sum(kept[-1]) + contexts.missing
 
 
 def rates(offsets: Doubles, weights: Doubles, features: Doubles) -> Doubles:
@@ -146,7 +158,7 @@ class FittedDiscounts:
         part, size, tail = contexts.parts()
         sums = contexts.sum_parts(part, size, tail)
         rate = rates(self.offsets, self.weights, contexts.features(sums, ensemble))
-        freed = (rate[:-1] * sums).sum(axis=0)
+        freed = (rate[:-1] * sums).sum(axis=0) + contexts.missing
         share = 0 if ensemble is None else rate[-1]
         return (
             rate[part, contexts.owner] * size + rate[-2, contexts.owner] * tail,

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Ids, Nodes
+from lmkit._core.arrays import Array, Doubles, Ids, Nodes
 from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.likelihood import Backward, held_out_nodes, log_likelihood
 from lmkit.estimators.optimize import minimize
@@ -44,12 +44,16 @@ class HeldOutOrder:
         self.contexts = Contexts.among(order, distinct)
         self.seen = nodes >= 0
         self.ngram = np.searchsorted(np.r_[self.contexts.ngrams], nodes)  # 0 if it is unseen
-        self.count = self.contexts.counts[self.ngram] * self.seen
+        self.count = self.of_tokens(self.contexts.counts)
         self.total = self.contexts.totals[self.context]
         part, size, tail = self.contexts.parts()
         self.sums = self.contexts.sum_parts(part, size, tail)
-        self.place = part[self.ngram] * len(distinct) + self.context  # of the token's rate
-        self.size, self.tail = size[self.ngram] * self.seen, tail[self.ngram] * self.seen
+        self.place = self.of_tokens(part) * len(distinct) + self.context  # of the token's rate
+        self.size, self.tail = self.of_tokens(size), self.of_tokens(tail)
+
+    def of_tokens(self, values: Array) -> Array:
+        """Return the value of each token's n-gram; 0 if it is unseen."""
+        return values[self.ngram] * self.seen if len(values) else np.zeros(len(self.ngram), values.dtype)
 
     def low_rank(self, ensemble: Ensemble) -> Doubles:
         q, known = np.zeros(len(self.tokens)), self._columns >= 0
@@ -69,7 +73,7 @@ class _Step:
         """Return p and its backward pass, given the weights of the features and the lower order."""
         text = self.text
         rate = rates(offsets, weights, self.features)
-        freed = (rate[:-1] * text.sums).sum(axis=0)[text.context]
+        freed = ((rate[:-1] * text.sums).sum(axis=0) + text.contexts.missing)[text.context]
         share = np.zeros(len(lower)) if self.q is None else rate[-1][text.context]
         lift = np.zeros(len(lower)) if self.q is None else self.q - lower
         mix = lower + share * lift
@@ -107,7 +111,7 @@ class HeldOut:
         p = np.full(self.size, self._uniform)
         for text, discounting, ensemble in zip(self._orders, discountings, ensembles, strict=True):
             given, low_rank, rest = discounting.split(text.contexts, ensemble)
-            mass = text.count - given[text.ngram] * text.seen + rest[text.context] * p[text.tokens]
+            mass = text.count - text.of_tokens(given) + rest[text.context] * p[text.tokens]
             if ensemble is not None:
                 mass += low_rank[text.context] * text.low_rank(ensemble)
             p[text.tokens] = mass / text.total

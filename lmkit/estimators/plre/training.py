@@ -46,11 +46,14 @@ class Training:
                 trie.suffix(k, work),
                 counts[k - 1] if k else None,
                 self.slices[k].sizes.astype(np.float32)[self.slices[k].slice_of] if k > 1 else None,
+                job.counts.cut(k),
             )
             for k, level in enumerate(trie.levels)
         ]
         n = 1 if paper_discounts else 3
-        chosen = [formula_discounts(column, n, work) for column in counts]
+        chosen = [
+            formula_discounts(column, n, work, cut=job.counts.cut(k)) for k, column in enumerate(counts)
+        ]
         self.formula = [fallback_discounts(n) if d is None else d for d in chosen]
         self.failed = [k + 1 for k, d in enumerate(chosen) if d is None and len(counts[k])]
         if self.failed and (job.valid is None or paper_discounts):
