@@ -1,7 +1,9 @@
 """The process of the `lmkit` command. It takes charge of signals before it imports anything slow."""
 
+import atexit
 import gc
 import os
+import signal
 import sys
 from contextlib import suppress
 from typing import NoReturn
@@ -26,13 +28,20 @@ def _hold_closed_streams() -> None:
             )
 
 
+def _die_of(signals: list[int]) -> None:
+    """End as the signal would have, since a shell goes on with its loop after a mere exit code."""
+    for number in signals:
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+
 def main() -> NoReturn:
     _hold_closed_streams()
     try:
         from lmkit._core import stopping
         from lmkit._core.allocation import can_allocate
     except Error as error:
-        sys.exit(f"lmkit: error: {error}")
+        sys.exit(f"lmkit: error: {error._for_command()}")
     stopping.explain_faults()
     stopping.exit_on_signals()
     if not (can_allocate(_START_ADDRESSES, writable=False) and can_allocate(_START_DATA)):
@@ -42,6 +51,8 @@ def main() -> NoReturn:
     # lmkit uses no BLAS, whose threads would only cost start-up time and address space.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.set_threshold(50_000)  # Collecting while NumPy is imported would add a tenth to the start.
+    stopped_by: list[int] = []
+    atexit.register(_die_of, stopped_by)  # The first handler runs last, after those of Dask.
     from lmkit.cli import cli, run
 
     if "_LMKIT_COMPLETE" in os.environ:
@@ -54,6 +65,8 @@ def main() -> NoReturn:
     with suppress(OSError):
         sys.stdout.flush()
     sys.stdout = None  # A flush that failed must not fail again at exit.
+    if code - 128 in stopping.SIGNALS:
+        stopped_by.append(code - 128)
     sys.exit(code)
 
 

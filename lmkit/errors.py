@@ -1,8 +1,45 @@
 """The errors that lmkit raises. Each message is one line: the place, the cause and the remedy."""
 
+import re
+
+# Messages are written with the command's flags. Quotations and whole commands are matched first, and kept.
+_QUOTED = r"""`[^`]*`|(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_FLAG = r"(?<=[ (])(?:--([a-z][a-z-]*)|-n)(?![\w./-]\w|:)\b"
+_VALUE = r"(?: ([A-Z]+\b|[0-9][0-9.]*[KMGT]?\b|utf-[\w-]+))?"
+_SWITCHES = {
+    "chars",
+    "counts",
+    "exact",
+    "keep-empty",
+    "paper",
+    "skip-bad",
+    "skip-id",
+    "spell",
+    "static",
+    "with-text",
+}
+
+
+def _as_argument(found: re.Match[str]) -> str:
+    if not found[0].startswith("-"):
+        return found[0]
+    flag, value = found[2] or "order", found[3]
+    name = flag.removeprefix("no-").replace("-", "_")
+    if flag in _SWITCHES or flag.startswith("no-"):
+        return f"`{name}={flag in _SWITCHES}`" + (f" {value}" if value else "")
+    if value is None:
+        return f"`{name}`"
+    return f"`{name}={value if value.isdigit() or value.isalpha() else repr(value)}`"
+
 
 class Error(Exception):
-    """The base of every error that lmkit raises."""
+    """The base of every error that lmkit raises. Its text names Python's arguments, not the flags."""
+
+    def __str__(self) -> str:
+        return re.sub(f"{_QUOTED}|{_FLAG}{_VALUE}", _as_argument, self._for_command())
+
+    def _for_command(self) -> str:
+        return super().__str__()
 
 
 class UsageError(Error, ValueError):

@@ -108,6 +108,7 @@ class Training:
             held_out = None if valid is None else split_valid(valid, counts.vocabulary, reader, work)
             counts = counts.with_cuts(work)
             model = self.estimator.estimate(Job(counts, corpus, held_out, self.seed, work))
+            model.training.update(method=self.method, **counts.totals)
             _report_cuts(counts, model)
             model.release_indexes()
             for level in counts.trie.levels[1:]:

@@ -24,6 +24,19 @@ Start with a text that has one sentence on each line:
 `lmkit compare TEXT` shows which method suits a text. `lmkit COMMAND --help` describes a command."""
 
 
+def _refuse_repeated_files(command: click.Command, args: list[str], parent: click.Context) -> None:
+    """Click keeps the last value of a repeated option, which for an input would drop a file in silence."""
+    context = click.Context(command, parent, command.name)
+    try:
+        given = command.make_parser(context).parse_args(list(args))[2]
+    except click.UsageError:  # The command's own parsing will report it.
+        return
+    for option in given:
+        is_input = isinstance(option.type, click.Path) and option.name not in ("output", "temp_dir")
+        if is_input and not option.multiple and given.count(option) > 1:
+            context.fail(f"{option.opts[-1]} takes one file, and is given more than once")
+
+
 class _Commands(click.Group):
     """Imports only the command that runs."""
 
@@ -58,7 +71,10 @@ class _Commands(click.Group):
                 f"there is no command {args[0]!r}"
                 + (f"; did you mean {' or '.join(close)}?" if close else "")
             )
-        return super().resolve_command(ctx, args)
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            _refuse_repeated_files(command, rest, ctx)
+        return name, command, rest
 
 
 @click.group(
@@ -86,7 +102,7 @@ def run(args: list[str]) -> tuple[int, str | None]:
             f"error: {message if message.endswith('?') else message.rstrip('.')} (see `{command} --help`)",
         )
     except Error as error:
-        return 2 if isinstance(error, UsageError) else 1, f"error: {error}"
+        return 2 if isinstance(error, UsageError) else 1, f"error: {error._for_command()}"
     except BrokenPipeError:
         return 0, None
     except OSError as error:

@@ -93,6 +93,7 @@ def model_output(
     made: list[lmkit.Model] = []
     start = time.monotonic()
     with opened(path, inputs, binary=not arpa) as output:
+        output.require_promised(b"")  # No model has such a format, which is best said before the work.
         yield made
         if quantize:
             made[0] = lmkit.quantize(made[0], quantize)

@@ -51,12 +51,14 @@ def find_cut(trie: Trie, columns: list[Unsigned], k: int, work: Workspace) -> Cu
     """Return what was cut from levels[k], or None if it is whole."""
     if k == 0 or not _lacks_occurrences(trie.levels[k - 1].word, columns[k - 1], columns[k], work):
         return None
+    least_kept = int(columns[k].min()) if len(columns[k]) else 2
+    if least_kept == 1 and not (columns[0][BOS] and columns[0][EOS]):
+        return None  # Nothing was cut; only the marks are missing.
     following = _unmatched(columns[k - 1], trie.levels[k].contexts(), columns[k])
     following[trie.levels[k - 1].word == EOS] = 0
     preceding = _unmatched(columns[k - 1], trie.suffix(k, work), columns[k])
     preceding[trie.starting_with(BOS)[k - 1]] = 0
 
-    least_kept = int(columns[k].min()) if len(columns[k]) else 2
     c = np.arange(1.0, min(max(least_kept, 2), _MOST_TERMS))
     law = c**-_EXPONENT / (c**-_EXPONENT).sum()
     mean_count = float((law * c).sum())

@@ -12,10 +12,12 @@ from typing import Protocol
 
 from lmkit._core.mapping import resident_bytes
 from lmkit.errors import Error, UsageError
+from lmkit.runtime.cgroups import group_folders
 
 _UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
 _CGROUP_FILES = (  # version 2 and version 1: the folder, the limit, the use, and the cache within the use
     ("", "memory.max", "memory.current", ("active_file", "inactive_file")),
+    ("", "memory.high", "memory.current", ("active_file", "inactive_file")),  # Past this, it is throttled.
     (
         "memory",
         "memory.limit_in_bytes",
@@ -55,20 +57,11 @@ def _fields(path: Path) -> dict[str, int]:
 
 def _containers(root: Path) -> Iterator[tuple[int, int]]:
     """Yield the limit and the use of each control group that the process is in."""
-    try:
-        lines = (root / "proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return
-    for controllers, group in (line.split(":", 2)[1:] for line in lines):
-        for folder, limit, use, cache in _CGROUP_FILES:
-            if folder not in controllers.split(","):
-                continue
-            for part in (Path(group), *Path(group).parents):
-                place = root / "sys/fs/cgroup" / folder / str(part).lstrip("/")
-                with suppress(OSError, ValueError):  # The limit may be "max".
-                    stats = _fields(place / "memory.stat")
-                    used = int((place / use).read_text()) - sum(stats.get(name, 0) for name in cache)
-                    yield int((place / limit).read_text()), used
+    for controller, limit, use, cache in _CGROUP_FILES:
+        for place in group_folders(root, controller):
+            with suppress(OSError, ValueError):  # The limit may be "max".
+                most, stats = int((place / limit).read_text()), _fields(place / "memory.stat")
+                yield most, int((place / use).read_text()) - sum(stats.get(name, 0) for name in cache)
 
 
 def total_memory(root: Path = Path("/")) -> int:

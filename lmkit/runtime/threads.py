@@ -3,7 +3,7 @@
 import resource
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import suppress
 
 from lmkit._core.allocation import can_allocate
@@ -33,11 +33,13 @@ def start_thread(target: Callable[[], None]) -> threading.Thread | None:
     return None
 
 
-def new_pool(threads: int) -> ThreadPoolExecutor:
+def new_pool(threads: int) -> Executor:
     """Python waits for ever for a thread that gets its stack and then no more memory.
 
     So under a limit all threads start here, where no task can take what was found to be free.
     """
+    from concurrent.futures import ThreadPoolExecutor  # This import fails once the main thread has ended.
+
     pool = ThreadPoolExecutor(threads, "lmkit")
     if _least_limit(resource.RLIMIT_AS, resource.RLIMIT_DATA) is None:
         return pool

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import copy_context
 from typing import Any, TypeVar
@@ -15,6 +15,7 @@ from lmkit._core import columns
 from lmkit._core.arrays import Array, Ids, Unsigned
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.bounded import MemoryLimit, current_limit
+from lmkit.runtime.cgroups import cpu_quota
 from lmkit.runtime.limits import MAX_THREADS
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.threads import affordable_threads, new_pool
@@ -28,9 +29,8 @@ _UNLIMITED = 1 << 60
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, cpu_quota() or cores)
 
 
 def ranges(size: int, grain: int) -> list[tuple[int, int]]:
@@ -77,7 +77,7 @@ class Workspace:
         if (limit := limit or current_limit()) is not None:
             self.threads = limit.allow_threads(self.threads)
         self._entered: tuple[AbstractContextManager[None], ...] = ()
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool: Executor | None = None
 
     def __enter__(self: W) -> W:
         limit = self._limit
@@ -124,8 +124,13 @@ class Workspace:
             if self._pool is None:
                 self._pool = new_pool(self.threads)
             return self._pool.submit(copy_context().run, task, item)
-        except RuntimeError as error:  # A thread's stack could not be mapped.
-            raise MemoryError(str(error)) from None
+        except RuntimeError as error:
+            if "shutdown" not in str(error):  # A thread's stack could not be mapped.
+                raise MemoryError(str(error)) from None
+        # Once the main thread has ended, as in an atexit handler, Python's pools take no more tasks.
+        done: Future[R] = Future()
+        done.set_result(task(item))
+        return done
 
     def stream(
         self, task: Callable[[T], R], items: Iterable[T], pause: Callable[[T], bool] = lambda _: False

@@ -10,18 +10,31 @@ from typing import IO, Any
 
 from lmkit._core import drafts
 from lmkit.errors import FileError, UsageError
-from lmkit.storage.compression import compression_module
+from lmkit.storage.compression import SUFFIXES, compression_module
 from lmkit.storage.streams import Path, describe
 
 Buffer = bytes | bytearray | memoryview
 
-_SUFFIXES = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz", ".zst": "zstd"}
 # Fast levels: the usual ones take many times longer than training, for a few percent.
 _LEVELS: dict[str, dict[str, int]] = {
     "gzip": {"compresslevel": 3, "mtime": 0},
     "bzip2": {},
     "xz": {"preset": 1},
-    "zstd": {},
+}
+# Names that promise a format, and how a file of that format starts.
+_PROMISES = {
+    ".parquet": b"PAR1",
+    ".arrow": b"ARROW1",
+    ".feather": b"ARROW1",
+    ".npy": b"\x93NUMPY",
+    ".npz": b"PK",
+    ".xlsx": b"PK",
+    ".zip": b"PK",
+    ".7z": b"7z",
+    ".lz4": b"\x04\x22\x4d\x18",
+    ".zstd": b"\x28\xb5\x2f\xfd",
+    ".gzip": b"\x1f\x8b",
+    ".tgz": b"\x1f\x8b",
 }
 _REMEDIES = {
     errno.ENOENT: "create its folder first",
@@ -37,12 +50,12 @@ _SYNC_BYTES = 1 << 27
 
 def is_arpa_name(path: Path) -> bool:
     stem, suffix = os.path.splitext(os.fspath(path).lower())
-    return (stem if suffix in _SUFFIXES else stem + suffix).endswith(".arpa")
+    return (stem if suffix in SUFFIXES else stem + suffix).endswith(".arpa")
 
 
 def compression_suffix(name: str) -> str:
     suffix = os.path.splitext(name)[1].lower()
-    return suffix if suffix in _SUFFIXES else ""
+    return suffix if suffix in SUFFIXES else ""
 
 
 def unwritable(name: str, error: OSError, remedy: str | None = None) -> FileError:
@@ -57,12 +70,21 @@ class Output:
         self.name = name
         self.size = 0  # the bytes written so far
         self._file = file
-        self._compression = _SUFFIXES.get(compression_suffix(name))
+        self._compression = SUFFIXES.get(compression_suffix(name))
         self._library = compression_module(self._compression) if self._compression else None
 
     @property
     def is_terminal(self) -> bool:
         return self._file.isatty()
+
+    def require_promised(self, start: Buffer) -> None:
+        """Refuse to write contents that start so, if the name says that they are something else."""
+        suffix = os.path.splitext(self.name)[1].lower()
+        if not bytes(start[:8]).startswith(_PROMISES.get(suffix, b"")):
+            raise UsageError(
+                f"{self.name}: this output is not in the format that {suffix} stands for; give another name "
+                "(one that ends in .gz, .bz2, .xz or .zst is compressed)"
+            )
 
     def require_binary(self) -> None:
         if self.is_terminal:
@@ -72,10 +94,14 @@ class Output:
         """Compress a piece, on any thread. All four formats allow such pieces to be joined."""
         if self._library is None or self._compression is None:
             return data
+        if self._compression == "zstd":  # The other formats always have a checksum.
+            return self._library.compress(data, options={self._library.CompressionParameter.checksum_flag: 1})
         return self._library.compress(data, **_LEVELS[self._compression])
 
     def write_encoded(self, data: Buffer) -> None:
         view = memoryview(data)
+        if view and not self.size:
+            self.require_promised(view)
         self.size += view.nbytes
         try:
             while view:
@@ -158,7 +184,30 @@ class _Draft:
             # Any dir_fd makes Python call linkat, which can follow the link to the open file.
             os.link(f"/proc/self/fd/{descriptor}", self._name, src_dir_fd=descriptor)
         self.file.close()
-        os.replace(self._name, self._path)
+        try:
+            os.replace(self._name, self._path)
+        except OSError as error:
+            # A bind-mounted file cannot be replaced, nor can another user's in a folder like /tmp.
+            if self._old is None or error.errno not in (errno.EBUSY, errno.EXDEV, errno.EPERM):
+                raise
+            self._overwrite()
+
+    def _overwrite(self) -> None:
+        """Copy the draft into the old file. Space is claimed first, so a full disk leaves that whole."""
+        from shutil import copyfileobj
+
+        with open(self._name, "rb") as draft, open(os.open(self._path, os.O_WRONLY), "wb") as target:
+            old_size, size = (os.fstat(file.fileno()).st_size for file in (target, draft))
+            if size > old_size and hasattr(os, "posix_fallocate"):
+                try:
+                    os.posix_fallocate(target.fileno(), old_size, size - old_size)
+                except OSError as error:
+                    target.truncate(old_size)
+                    if error.errno in _REMEDIES:
+                        raise
+            copyfileobj(draft, target, _WRITE_BYTES)
+            target.truncate()
+            os.fsync(target.fileno())
 
     def discard(self) -> None:
         with suppress(OSError):

@@ -7,11 +7,13 @@ import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import IO, Any
 
 from lmkit.errors import DataError, FileError, UsageError
 from lmkit.runtime.messages import log
-from lmkit.storage.compression import COMPRESSIONS, compression_module
+from lmkit.storage.compression import COMPRESSIONS, damaged_start
+from lmkit.storage.decompression import Decompressor
 from lmkit.storage.kinds import (
     HEAD_BYTES,
 )
@@ -124,20 +126,8 @@ def from_descriptor(name: str, descriptor: int, eager: bool = False) -> Stream:
 
 
 def _decompressed(stream: Stream, compression: str) -> Stream:
-    file = compression_module(compression).open(stream, "rb")
-
-    def read(size: int) -> bytes:
-        try:
-            return file.read(size)
-        except (FileError, DataError, MemoryError):
-            raise
-        except Exception as error:  # Each library has error classes of its own.
-            if "not enough memory" in str(error):  # zstd
-                raise MemoryError from error
-            cause = "is cut short" if isinstance(error, EOFError) else f"is damaged ({error})"
-            raise DataError(f"{stream.name}: the {compression} data {cause}; get the file again") from error
-
-    result = Stream(stream.name, read)
+    decompressor = Decompressor(stream.name, compression, partial(stream.read, wait=False))
+    result = Stream(stream.name, decompressor.read)
     result.status = stream.status
     return result
 
@@ -173,6 +163,8 @@ def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
                 stream = from_descriptor(name, file.fileno(), eager)
         except OSError as error:
             raise unreadable(name, error) from error
+        if not stream.plain_text and (fault := damaged_start(name, stream.head())):
+            raise DataError(f"{name}: {fault}; get the file again")
         for _ in range(0 if stream.plain_text else 3):  # Downloads are sometimes compressed twice.
             head = stream.head()
             for compression, magic in COMPRESSIONS.items():

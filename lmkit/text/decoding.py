@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from lmkit._core.survey import count_line_feeds
 from lmkit.errors import DataError, UsageError
@@ -15,6 +16,7 @@ BLOCK_BYTES = 1 << 20
 SPACES = b" \t\n\v\f\r\0"
 FIELD_SEPARATORS = b" \t\n\r\0"  # of ARPA and text counts, whose words may hold \f and \v
 _TO_BLANKS = bytes.maketrans(SPACES, b" " * len(SPACES))
+_NOISE_SAMPLE = 2000  # characters
 _MARKS = {  # UTF-32 comes first: its little-endian mark starts with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -64,6 +66,19 @@ def _encoding_of(head: bytes, declared: str | None) -> str:
     return "utf-8" if name == "utf-8-sig" else name
 
 
+def _is_noise(text: str) -> bool:
+    """Nearly any bytes decode as UTF-16. Token ids give control characters, or letters of many scripts."""
+    from unicodedata import category, name
+
+    if 20 * sum(category(c) in ("Cc", "Cn") and c not in "\t\n\v\f\r\0\x1a" for c in text) > max(
+        len(text), 20
+    ):
+        return True
+    scripts = [name(c, "").partition(" ")[0] for c in text if c.isalpha()]
+    changes = sum(a != b for a, b in pairwise(scripts))
+    return len(set(scripts)) > 5 and 4 * changes > len(scripts) and 20 * len(text.split()) < len(text) + 20
+
+
 def kind_of(stream: Stream, encoding: str | None = None) -> Kind:
     if stream.plain_text:
         return Kind.TEXT
@@ -71,7 +86,10 @@ def kind_of(stream: Stream, encoding: str | None = None) -> Kind:
     kind, encoding = identify(head), _encoding_of(head, encoding)
     if kind in (Kind.LMKIT, Kind.KENLM, Kind.ARCHIVE) or encoding == "utf-8":
         return kind
-    return identify(head.decode(encoding, "replace").encode("utf-8", "replace"))
+    text = head.decode(encoding, "replace")
+    if encoding.startswith("utf-16-") and _is_noise(text[:_NOISE_SAMPLE]):
+        return Kind.BINARY
+    return identify(text.encode("utf-8", "replace"))
 
 
 def is_plain_text(head: bytes, encoding: str | None) -> bool:

@@ -62,9 +62,26 @@ def test_a_signal_stops_a_loop_that_never_returns_to_python(number, word):
         signal.signal(number, signal.SIG_DFL)
 
     assert planted("sum(itertools.repeat(0))", number, preexec_fn=heed) == (
-        128 + number,
+        -number,
         b"lmkit: %s\n" % word,
     )
+
+
+def test_ctrl_c_ends_a_loop_of_the_shell(sample_model):
+    script = 'for i in 1 2; do "$@"; echo next; done'
+    command = ["bash", "-c", script, "bash", *LMKIT, "score", sample_model]
+    with subprocess.Popen(command, start_new_session=True, **PIPES) as shell:
+        shell.stdin.write(b"we must act\n")
+        shell.stdin.flush()
+        assert shell.stdout.readline()
+        os.killpg(shell.pid, signal.SIGINT)
+        assert shell.communicate(timeout=60) == (b"", b"lmkit: interrupted\n")
+
+
+@pytest.mark.skipif(SANITIZED, reason="the sanitizer reports crashes itself")
+def test_a_crash_is_not_blamed_on_an_old_failed_allocation():
+    crash = "ctypes.CDLL(None).malloc(ctypes.c_size_t(1 << 60)); ctypes.memset(0, 0, 1)"
+    assert planted(crash) == (-signal.SIGSEGV, b"")
 
 
 def test_an_ignored_signal_stays_ignored(sample_model):

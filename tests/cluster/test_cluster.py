@@ -128,7 +128,7 @@ def test_ctrl_c_on_a_local_cluster_is_one_line(sign):
     with subprocess.Popen(command, **options) as process:
         wait_for(lambda: glob.glob(sign))
         os.killpg(process.pid, signal.SIGINT)
-        assert (process.stderr.read(), process.wait()) == (b"lmkit: interrupted\n", 130)
+        assert (process.stderr.read(), process.wait()) == (b"lmkit: interrupted\n", -signal.SIGINT)
     assert os.listdir() == []
 
 

@@ -138,7 +138,7 @@ def test_counts_that_disagree_are_refused():
     lmkit.count(["a b"], 2, chars=True).save("chars.counts")
     with pytest.raises(lmkit.DataError, match=r"words\.counts.*too low for order 3"):
         lmkit.train("words.counts", order=3)
-    with pytest.raises(lmkit.DataError, match=r"chars\.counts.*with --chars"):
+    with pytest.raises(lmkit.DataError, match=r"chars\.counts.*with `chars=True`"):
         lmkit.count(["words.counts", "chars.counts"])
     assert lmkit.train("chars.counts").info()["chars"] is True
 
@@ -173,12 +173,12 @@ def test_counts_of_words_are_no_counts_of_characters():
     chars = lmkit.count(["é b"], chars=True, vocab=["é", "b", "unseen"])
     text = saved(chars, text=True)
     assert saved(lmkit.count(io.BytesIO(text), counts=True, chars=True)) == saved(chars)
-    with pytest.raises(lmkit.DataError, match="'the' is no character; drop --chars"):
+    with pytest.raises(lmkit.DataError, match="'the' is no character; drop `chars=True`"):
         lmkit.count(io.BytesIO(b"a\t3\nthe\t2\n"), counts=True, chars=True)
 
 
 def test_several_columns_of_numbers_warn(caplog):
-    lmkit.count(io.BytesIO(b"in 1990\t12\n"), counts=True)
+    lmkit.count(io.BytesIO(b"<s> in 1990 </s>\t12\n"), counts=True)
     assert not caplog.messages
     lmkit.count(io.BytesIO(b"the cat\t1990\t12\t3\n"), counts=True)
     assert "several numbers" in caplog.text

@@ -167,5 +167,5 @@ def test_the_command_keeps_its_files_apart():
 @both
 def test_too_little_memory_is_refused_with_a_figure(monkeypatch, method):
     monkeypatch.setattr(memory, "free_memory", lambda: 2**22)
-    with pytest.raises(lmkit.Error, match=r"the sampler needs about [\d.]+[MG] .* fewer --chains"):
+    with pytest.raises(lmkit.Error, match=r"the sampler needs about [\d.]+[MG] .* fewer `chains`"):
         lmkit.train(TEXT * 20 + zipf_sentences(1000, 400), method, chains=256)

@@ -272,7 +272,7 @@ def test_bad_options_are_refused_before_the_text_is_read(options, message):
 
 def test_factors_that_do_not_fit_in_memory_are_refused(monkeypatch):
     monkeypatch.setattr(ensemble, "require_memory", lambda n, *rest: memory.require_memory(n * 1e9, *rest))
-    with pytest.raises(lmkit.Error, match=re.compile(r"needs about \d.*lower --rank")):
+    with pytest.raises(lmkit.Error, match=re.compile(r"needs about \d.*lower `rank`")):
         train(rank=8)
 
 

@@ -121,8 +121,8 @@ def test_a_closed_pipe_ends_quietly(sample_model):
 @pytest.mark.parametrize(
     ("number", "code", "message"),
     [
-        (signal.SIGINT, 130, b"lmkit: interrupted\n"),
-        (signal.SIGTERM, 143, b"lmkit: terminated\n"),
+        (signal.SIGINT, -signal.SIGINT, b"lmkit: interrupted\n"),
+        (signal.SIGTERM, -signal.SIGTERM, b"lmkit: terminated\n"),
         (signal.SIGKILL, -9, b""),
     ],
 )

@@ -145,7 +145,7 @@ def test_a_fork_goes_on_by_itself(mixture):
 
 
 def test_a_cache_needs_an_exact_mixture(parts):
-    with pytest.raises(lmkit.UsageError, match="add --exact"):
+    with pytest.raises(lmkit.UsageError, match="add `exact=True`"):
         lmkit.mix(parts, cache=True)
 
 

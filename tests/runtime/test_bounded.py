@@ -160,6 +160,6 @@ def test_a_containers_limit_counts(tmp_path, files):
 def test_work_that_cannot_spill_is_refused_with_a_figure():
     with (
         lmkit.memory_limit(2**30),
-        pytest.raises(lmkit.Error, match=r"needs about 2\.0G.*--memory 1\.0G; halve it"),
+        pytest.raises(lmkit.Error, match=r"needs about 2\.0G.*`memory=.1\.0G.`; halve it"),
     ):
         memory.require_memory(2**31, "the sampler", "halve it")

@@ -216,7 +216,7 @@ def test_a_mistyped_path_is_no_sentence(other):
 
 
 def test_text_counts_are_no_text(caplog):
-    with pytest.raises(lmkit.DataError, match=r"these are text counts.*--counts"):
+    with pytest.raises(lmkit.DataError, match=r"these are text counts.*counts=True"):
         counts_of(counts_of(RAW))
     counts_of(b"a\t3\nb\t2\na b\t2\n")
     assert "--counts" in warnings(caplog)[0]

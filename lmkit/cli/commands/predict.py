@@ -1,9 +1,36 @@
+import os
+import select
+import stat
 from typing import Any
 
 import click
 
 import lmkit
 from lmkit.cli import adapting, options, running, terminal
+
+_PATIENCE_SECONDS = 2
+_LONGEST_LINE = 1 << 20
+
+
+def _piped_words() -> str:
+    """Return the line on standard input, if that is a pipe or a file. A pipe may be left open and idle."""
+    from lmkit.runtime.messages import log
+    from lmkit.storage.streams import open_stream
+
+    mode = os.fstat(0).st_mode
+    if not stat.S_ISFIFO(mode) and not stat.S_ISREG(mode):
+        return ""
+    if not select.select([0], [], [], _PATIENCE_SECONDS)[0]:
+        log.warning("nothing has come on standard input, so there are no words; give them as arguments")
+        return ""
+    with open_stream("-") as stream:
+        text = stream.read(_LONGEST_LINE + 1)
+    if len(text) > _LONGEST_LINE or b"\n" in text.rstrip():
+        raise lmkit.UsageError(
+            "standard input has more than the start of one sentence; give one line, "
+            "or give the words as arguments ('' for none)"
+        )
+    return text.rstrip(b"\r\n").decode("utf-8", "surrogateescape")
 
 
 @click.command(
@@ -38,10 +65,13 @@ def command(
 ) -> None:
     """List the likeliest next words.
 
-    Writes a word, a tab and its probability on each line. </s> is the end of the sentence.
+    Writes a word, a tab and its probability on each line. </s> is the end of the sentence. Without WORDS,
+    a line piped in is the context.
     """
     cache = adapting.CacheChoice.take(settings)
     with running.opened(output, [model, cache.valid, settings["history"]]) as target:
+        if not words and "-" not in (model, cache.valid, settings["history"]):
+            words = (_piped_words(),)
         loaded = lmkit.load(model, threads=threads)
         ranked = loaded.predict(
             " ".join(words), bos=not no_bos, cache=cache.weight_for(loaded, settings), **settings

@@ -1,6 +1,6 @@
 """What the samplers know of each order before they start. All chains share it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,8 @@ def count_tokens(counts: NgramCounts) -> int:
         sum(_outside_customers(counts, k)[1].sum(dtype=np.float64) for k in range(counts.trie.order))
     )
     if max(tokens, *counts.trie.sizes) > MAX_CUSTOMERS:
+        if counts.cuts:  # Name the tokens that the user has, if they alone are too many.
+            count_tokens(replace(counts, cuts=()))
         raise DataError(
             f"there are {tokens:,} tokens, and the sampler seats at most {MAX_CUSTOMERS:,}; "
             "use less text, or train-mkn"
