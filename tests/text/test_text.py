@@ -161,7 +161,7 @@ def test_one_nul_does_not_make_a_short_text_binary(caplog):
         (b" \n\n<s> </s>\n", "there is no text"),
         (bytes(range(256)), "a binary file"),
         (b"PK\x03\x04 a zip file", "an archive"),
-        (CLEAN.encode("utf-16-le"), "--encoding utf-16-le"),
+        (CLEAN.encode("utf-16-le"), "encoding=.utf-16-le"),
         (gzip.compress(RAW)[:-9], "cut short"),
         (lzma.compress(RAW)[:20] + b"x" * 50, "damaged"),
         (b"a\n" + b"x" * 65537 + b"\n", ":2: a word is longer"),
