@@ -12,11 +12,16 @@ from lmkit.runtime.version import VERSION as _VERSION
 
 if TYPE_CHECKING:
     from lmkit.api.counts import Counts, count
+    from lmkit.api.decoder import CTCDecoder
     from lmkit.api.derived import mix, prune, quantize
     from lmkit.api.files import info, load, verify
     from lmkit.api.model import Model
+    from lmkit.api.rescoring import Rescored, rescore
+    from lmkit.api.stepper import Stepper
     from lmkit.api.training import train
     from lmkit.inference.explain import Term, WordExplanation
+    from lmkit.decoding.search import Transcript
+    from lmkit.decoding.word_errors import WordErrors, word_error_rate
     from lmkit.models.evaluate import Comparison, Evaluation
     from lmkit.runtime.bounded import memory_limit
     from lmkit.text.sources import Paths, Sentences
@@ -24,6 +29,7 @@ if TYPE_CHECKING:
 __version__ = _VERSION
 
 __all__ = [
+    "CTCDecoder",
     "Comparison",
     "Counts",
     "DataError",
@@ -32,9 +38,13 @@ __all__ = [
     "FileError",
     "Model",
     "Paths",
+    "Rescored",
     "Sentences",
+    "Stepper",
     "Term",
+    "Transcript",
     "UsageError",
+    "WordErrors",
     "WordExplanation",
     "count",
     "info",
@@ -43,19 +53,26 @@ __all__ = [
     "mix",
     "prune",
     "quantize",
+    "rescore",
     "train",
     "verify",
+    "word_error_rate",
 ]
 
 # Imported on first use, so that `lmkit --help` does not wait for NumPy.
 _HOMES = {
+    "CTCDecoder": "api.decoder",
     "Comparison": "models.evaluate",
     "Counts": "api.counts",
     "Evaluation": "models.evaluate",
     "Model": "api.model",
     "Paths": "text.sources",
+    "Rescored": "api.rescoring",
     "Sentences": "text.sources",
+    "Stepper": "api.stepper",
     "Term": "inference.explain",
+    "Transcript": "decoding.search",
+    "WordErrors": "decoding.word_errors",
     "WordExplanation": "inference.explain",
     "count": "api.counts",
     "info": "api.files",
@@ -64,8 +81,10 @@ _HOMES = {
     "mix": "api.derived",
     "prune": "api.derived",
     "quantize": "api.derived",
+    "rescore": "api.rescoring",
     "train": "api.training",
     "verify": "api.files",
+    "word_error_rate": "decoding.word_errors",
 }
 
 if not TYPE_CHECKING:

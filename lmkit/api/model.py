@@ -14,6 +14,7 @@ from lmkit._core.arrays import Nodes
 from lmkit._core.scorer import Scorer
 from lmkit._core.sentence import SentenceScorer
 from lmkit.api.describe import describe_header
+from lmkit.api.stepper import Stepper
 from lmkit.errors import DataError, UsageError
 from lmkit.formats.arpa_writer import write_arpa
 from lmkit.inference.bootstrap import Bootstrap, comparison_of
@@ -263,6 +264,10 @@ class Model:
         if weight:
             predictor = CacheModel(predictor, weight, {})
         return explained(predictor, self._scorer(static, cache), sentence, bool(bos), bool(eos))
+
+    def stepper(self) -> Stepper:
+        """Return the model as a decoder needs it: batches of states, moved on one token at a time."""
+        return Stepper(self._predictor, self.stepper)
 
     def sample(
         self,

@@ -1,0 +1,1 @@
+"""Decoding with a model: CTC beam search, rescoring, and word error rates."""

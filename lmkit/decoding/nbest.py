@@ -1,0 +1,131 @@
+"""Other decoders' n-best lists: reading them, and choosing from them."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+
+from lmkit._core.arrays import Doubles, Nodes
+from lmkit.decoding.files import read_lines
+from lmkit.errors import DataError, UsageError
+from lmkit.storage.streams import Path, name_of
+from lmkit.text.sources import is_list
+
+NBestSource = Path | IO[Any] | Iterable[tuple[Any, float, str]]
+References = Path | IO[Any] | Mapping[Any, str]
+
+_MOSES = re.compile(r"\s*\|\|\|\s*")
+_FORMATS = "give id, score and text with tabs between them, or Moses's format"
+
+
+@dataclass(frozen=True)
+class NBest:
+    """Hypotheses in the order of the input."""
+
+    ids: list[Any]  # of the utterances, in the order in which they first occur
+    utterance: Nodes  # each hypothesis's index in `ids`
+    scores: Doubles
+    texts: list[str]
+
+    def best(self, totals: Doubles) -> Nodes:
+        """Return the index of each utterance's highest total. Of equal ones the first wins."""
+        tops = np.full(len(self.ids), -np.inf)
+        np.maximum.at(tops, self.utterance, totals)
+        winners = np.flatnonzero(totals == tops[self.utterance])
+        return winners[np.unique(self.utterance[winners], return_index=True)[1]]
+
+
+def _is_file(source: object) -> bool:
+    return isinstance(source, (str, os.PathLike)) or hasattr(source, "read")
+
+
+def _score(value: Any) -> float | None:
+    try:
+        score = float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return score if score < math.inf else None  # NaN fails too.
+
+
+def _read_rows(source: Any, encoding: str | None) -> Iterator[tuple[str, float, str]]:
+    moses = None
+    for number, line in enumerate(read_lines(source, encoding), 1):
+        if not line.strip():
+            continue
+        place, fields = f"{name_of(source)}:{number}", line.split("\t", 2)
+        if first := moses is None:
+            moses = "|||" in "".join(fields[:2])
+        if moses:  # id ||| text ||| features ||| total, and maybe alignments
+            parts = _MOSES.split(line)
+            fields = [parts[0], parts[3], parts[1]] if len(parts) >= 4 else []
+        if len(fields) < 2 or not fields[0].strip():
+            raise DataError(f"{place}: the line has no id, score and text; {_FORMATS}")
+        if (score := _score(fields[1])) is None:
+            if first and fields[1].strip().lower() == "score":  # the columns' titles
+                continue
+            raise DataError(f"{place}: {fields[1][:40]!r} is not a score; {_FORMATS}")
+        yield fields[0].strip(), score, "".join(fields[2:])
+
+
+def _checked_rows(rows: Any) -> Iterator[tuple[Any, float, str]]:
+    if not is_list(rows):
+        raise UsageError(f"an n-best list is a path, or a list of (id, score, text), not {rows!r:.60}")
+    for row in rows:
+        fields = list(row) if is_list(row) else []
+        if len(fields) != 3 or (score := _score(fields[1])) is None or not isinstance(fields[2], str):
+            raise UsageError(f"a hypothesis is (id, score, text), not {row!r:.60}")
+        yield fields[0], score, fields[2]
+
+
+def read_nbest(source: NBestSource, encoding: str | None) -> NBest:
+    """An utterance's hypotheses need not be neighbours."""
+    rows = list(_read_rows(source, encoding) if _is_file(source) else _checked_rows(source))
+    if not rows:
+        name = name_of(source) if _is_file(source) else "the n-best list"  # type: ignore[arg-type]
+        raise DataError(f"{name}: there are no hypotheses; {_FORMATS}")
+    numbers: dict[Any, int] = {}
+    utterance = np.array([numbers.setdefault(row[0], len(numbers)) for row in rows], np.int64)
+    return NBest(list(numbers), utterance, np.array([row[1] for row in rows]), [row[2] for row in rows])
+
+
+def read_references(source: References, ids: list[Any], encoding: str | None) -> dict[Any, str]:
+    """Return what was said in some of the utterances: from lines of an id and a text, or a line for each."""
+    if isinstance(source, Mapping):
+        name, found = "references", dict(source)
+        if not all(isinstance(text, str) for text in found.values()):
+            raise UsageError("references must map each id to a string")
+    elif _is_file(source):
+        name = name_of(source)
+        found = _references_of(name, list(read_lines(source, encoding)), list(map(str, ids)))
+        found = {one: found[str(one)] for one in ids if str(one) in found}
+    else:
+        raise UsageError(f"references are a path, or a dict from id to text, not {source!r:.60}")
+    found = {one: found[one] for one in ids if one in found}
+    if not any(map(str.split, found.values())):
+        raise DataError(
+            f"{name}: no reference has an id of the n-best list, such as {ids[0]!r},; "
+            "give an id and its words on each line"
+        )
+    return found
+
+
+def _references_of(name: str, lines: list[str], ids: list[str]) -> dict[str, str]:
+    split = [
+        (number, line.split("\t" if "\t" in line else None, 1))
+        for number, line in enumerate(lines, 1)
+        if line.strip()
+    ]
+    keys = {parts[0].strip() for _, parts in split}
+    # Moses's ids count the lines of the source, and its references are a line for each, without ids.
+    if set(ids) == set(map(str, range(len(lines)))) and 2 * len(keys & set(ids)) <= len(split):
+        return {str(number): line for number, line in enumerate(lines)}
+    found: dict[str, str] = {}
+    for number, (key, *text) in split:
+        if key.strip() in found and key.strip() in ids:
+            raise DataError(f"{name}:{number}: {key[:40]!r} has a reference already; give each id once")
+        found[key.strip()] = "".join(text)
+    return found
