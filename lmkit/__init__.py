@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from lmkit.api.rescoring import Rescored, rescore
     from lmkit.api.stepper import Stepper
     from lmkit.api.training import train
-    from lmkit.inference.explain import Term, WordExplanation
     from lmkit.decoding.search import Transcript
     from lmkit.decoding.word_errors import WordErrors, word_error_rate
+    from lmkit.inference.explain import Term, WordExplanation
     from lmkit.models.evaluate import Comparison, Evaluation
     from lmkit.runtime.bounded import memory_limit
     from lmkit.text.sources import Paths, Sentences
