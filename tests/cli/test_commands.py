@@ -7,6 +7,7 @@ from pathlib import Path
 from unittest import mock
 
 import click
+import numpy as np
 import pytest
 from helpers import SAMPLES, invoke, run, saved
 
@@ -23,6 +24,8 @@ MODEL_USES = {
     "predict": ["a"],
     "explain": ["a"],
     "sample": [],
+    "decode": ["speech.npz"],
+    "rescore": ["nbest.tsv"],
     "dump-arpa": [],
     "load-arpa": ["-o", "out"],
     "prune": ["--threshold", "1e-6", "-o", "out"],
@@ -39,6 +42,8 @@ def files():
     lmkit.train("text.txt").save("model.lm")
     lmkit.train("text.txt").save("model.arpa")
     lmkit.count("text.txt").save("text.counts")
+    np.savez("speech.npz", logprobs=-np.ones((2, 5)), labels=["", " ", "a", "b", "c"])
+    Path("nbest.tsv").write_text("0\t-1\ta b\n")
     Path("kenlm.bin").write_bytes(b"mmap lm http://kheafield.com/code format version 5\n\0" + bytes(100))
 
 
@@ -133,7 +138,8 @@ def numeric_options():
 @pytest.mark.parametrize(("name", "option"), list(numeric_options()))
 def test_numbers_out_of_range_are_refused(name, option, files):
     args = ["text.txt", "-o", "out"] if name in TRAINERS else ["model.lm", *MODEL_USES[name]]
-    for value in ("-5", "nan", "inf", "1" + "0" * 30):
+    signed = option.name in ("beta", "hotword_weight", "unk_score_offset")
+    for value in ("-1e9" if signed else "-5", "nan", "inf", "1" + "0" * 30):
         if value[0] == "1" and (
             option.name == "count" or isinstance(option.type, click.types.FloatParamType)
         ):

@@ -47,6 +47,7 @@ def _line(number: int, found: "lmkit.Transcript", as_json: bool, as_list: bool) 
 
 @click.command(
     "decode",
+    cls=options.Command,
     epilog=options.example(
         "lmkit decode model.lm test.npz --valid valid.npz -o transcripts.txt",
         "lmkit decode model.lm call.npy --labels vocab.json --hotword kubernetes --json",

@@ -8,6 +8,7 @@ from lmkit.cli import decoding, options, running
 
 @click.command(
     "rescore",
+    cls=options.Command,
     epilog=options.example(
         "lmkit rescore model.lm valid.nbest --references valid.txt",
         "lmkit rescore model.lm test.nbest --alpha 0.5 --beta 1 -o best.tsv",
