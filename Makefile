@@ -53,7 +53,7 @@ sanitize: sanitizer-build ## Run the quick tests under AddressSanitizer and UBSa
 	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m pytest -q -o pythonpath="$(SANITIZED)/lib tests ." \
 		$(or $(TEST_FLAGS),-n auto) $(abspath $(or $(TESTS),tests))
 
-fuzz: sanitizer-build ## Fuzz on that build: [PARSER="text arpa counts binary records damage"] [TIME=60] [FILES=1000]
+fuzz: sanitizer-build ## Fuzz on that build: [PARSER="text arpa counts kenlm binary records damage"] [TIME=60] [FILES=1000]
 	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m fuzz --folder $(abspath build/fuzz) $(FUZZ_FLAGS)
 
 lint: $(VENV)/.installed ## Run ruff, cython-lint, mypy, stubtest and import-linter

@@ -1,6 +1,7 @@
 """A stand-in for KenLM's Python module: `import lmkit.kenlm as kenlm`.
 
-It loads ARPA files and lmkit models of every kind. Each scores a sentence by itself, as with --static.
+It loads KenLM's binaries, ARPA files and lmkit models of every kind. Each scores a sentence by itself, as
+with --static.
 """
 
 import os
@@ -78,7 +79,7 @@ class Model(Stepper):
     """A language model. It can be shared by threads, and is pickled as its path while that file lasts.
 
     Args:
-        path: An ARPA file or an lmkit model. One that cannot be used raises `lmkit.FileError`, an OSError.
+        path: A KenLM, ARPA or lmkit file. One that cannot be used raises `lmkit.FileError`, an OSError.
         config: Accepted for KenLM's sake.
 
     Attributes:

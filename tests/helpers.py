@@ -49,6 +49,12 @@ def arpa_of(model):
     return file.getvalue()
 
 
+def kenlm_of(model, **options):
+    file = io.BytesIO()
+    model.save_kenlm(file, **options)
+    return file.getvalue()
+
+
 def assert_normalised(model, contexts, tolerance=1e-5):
     for context in contexts:
         for bos in (True, False):

@@ -35,7 +35,7 @@ cdef class Lexicon:
         self._text, self._offsets, self._slots = text, offsets, slots
         self.room = len(offsets)
         self.table = WordTable(<uint8_t*>&text_view[0], <uint32_t*>&offsets_view[0], <word_t*>&slots_view[0],
-                               size, text_view.shape[0] - OVERREAD, slots_view.shape[0] - 1)
+                               size, text_view.shape[0] - OVERREAD, slots_view.shape[0] - 1, NULL, NULL)
         if rehash:
             with nogil:
                 fill_slots(&self.table)

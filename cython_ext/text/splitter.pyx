@@ -31,8 +31,14 @@ cdef struct Line:
 
 cdef int flush(Lexicon lexicon, Sink* sink) except -1 nogil:
     cdef const WordTable* table = &lexicon.table
+    cdef word_t found[PENDING]
     cdef word_t word
     cdef int i
+    if table.find_others:
+        table.find_others(table.owner, sink.keys, found, sink.pending)
+        for i in range(sink.pending):
+            sink.targets[i][0] = UNK if found[i] == NO_WORD else found[i]
+        sink.pending = 0
     for i in range(sink.pending):
         word = table.slots[sink.keys[i].hash & table.mask]
         prefetch(table.text + table.offsets[word if word < table.size else 0])

@@ -9,6 +9,13 @@ cdef enum:
     OVERREAD = 16  # bytes that must be readable from the end of any word on
     NEAR = 1024    # probes of neighbouring slots; chance alone never takes a search that far
 
+cdef struct Key:
+    const uint8_t* text
+    size_t length
+    uint64_t low   # bytes 0 to 7, padded with zeros
+    uint64_t high  # bytes 8 to 15
+    uint64_t hash
+
 # The arrays may come from a damaged file: the functions below never read outside them.
 cdef struct WordTable:
     uint8_t* text      # the words end to end, then OVERREAD bytes
@@ -17,13 +24,9 @@ cdef struct WordTable:
     size_t size
     size_t text_size   # without the last OVERREAD bytes
     size_t mask        # the number of slots, a power of two, less one
-
-cdef struct Key:
-    const uint8_t* text
-    size_t length
-    uint64_t low   # bytes 0 to 7, padded with zeros
-    uint64_t high  # bytes 8 to 15
-    uint64_t hash
+    # If set, this finds the words that the table does not spell, in an index of its owner's.
+    void (*find_others)(const void* owner, const Key* keys, word_t* ids, int n) noexcept nogil
+    const void* owner
 
 cdef class Lexicon:
     cdef WordTable table
@@ -95,7 +98,10 @@ cdef inline word_t find_word(const WordTable* table, const Key* key) noexcept no
                     first_bytes(text + 8, (n if n > 8 else 8) - 8) ^ key.high)
                 and (n <= 16 or memcmp(text, key.text, n) == 0)):
             return word
-    return NO_WORD
+    word = NO_WORD
+    if table.find_others:
+        table.find_others(table.owner, key, &word, 1)
+    return word
 
 
 cdef inline uint8_t* put_word(uint8_t* out, const WordTable* table, word_t word) noexcept nogil:

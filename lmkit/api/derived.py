@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from lmkit.api.files import load
 from lmkit.api.model import Model
+from lmkit.api.spellings import WordList, spelt
 from lmkit.api.training import read_valid, split_valid, valid_perplexity
 from lmkit.errors import DataError, UsageError
 from lmkit.inference.fit_cache import fit_weight
@@ -108,6 +109,7 @@ def mix(
     cache: bool | float = False,
     keep_empty: bool = False,
     encoding: str | None = None,
+    vocab: WordList | None = None,
     threads: int | None = None,
 ) -> Model:
     """Return a linear mixture, with all the words of the models.
@@ -124,6 +126,7 @@ def mix(
             weight. True gives the default weight, or that which suits `valid` best.
         keep_empty: Blank lines of that text count as sentences.
         encoding: The encoding of that text, if it is not UTF-8 and has no byte-order mark.
+        vocab: The words of any KenLM files that were built without them.
         threads: How many threads to use. The default is that of the first model.
     """
     if isinstance(models, Mapping) or (isinstance(models, Set) and weights is not None):
@@ -149,7 +152,7 @@ def mix(
             )
     with _workspace(sources[0], threads) as work:
         used = [i for i, share in enumerate(shares) if share]
-        parts = [sources[i]._checked(work) for i in used]
+        parts = spelt([sources[i]._checked(work) for i in used], vocab, _name(given[0]))
         backoffs = [] if exact else [rich_backoff_form(part, work) for part in parts]
         if exact and len(given) > 1 and any(part.vocabulary.speller for part in parts):
             log.warning("a mixture cannot spell: it scores an unknown word as <unk> alone")

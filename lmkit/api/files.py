@@ -6,6 +6,7 @@ from typing import IO, Any
 
 from lmkit.api.describe import describe_header
 from lmkit.api.model import Model
+from lmkit.api.spellings import WordList, spelt
 from lmkit.counting import files as counts
 from lmkit.errors import DataError, UsageError
 from lmkit.models.base import Predictor
@@ -22,9 +23,8 @@ from lmkit.text.tokenizer import tokenizer_of
 
 _NOT_A_MODEL = {
     Kind.TEXT: "the model goes first, as in `lmkit eval MODEL TEXT`; `lmkit train-mkn` makes one",
-    Kind.KENLM: "give the ARPA file that it was built from",
     Kind.ARCHIVE: "unpack it first",
-    Kind.BINARY: "give an lmkit model or an ARPA file",
+    Kind.BINARY: "give an lmkit model, an ARPA file or a KenLM binary",
 }
 # What passes for text but has one of these lines is ARPA with a faulty header.
 _ARPA_TITLE = re.compile(rb"^[ \t]*\\(data\\|1-grams:)[ \t\r]*$", re.IGNORECASE | re.MULTILINE)
@@ -33,13 +33,19 @@ _ARPA_TITLE = re.compile(rb"^[ \t]*\\(data\\|1-grams:)[ \t\r]*$", re.IGNORECASE 
 def _open(
     stream: Stream, work: Workspace, chars: bool = False, unk: str | None = None, encoding: str | None = None
 ) -> Container | Predictor:
-    """Return the container of a binary file, or the model of an ARPA file."""
+    """Return the container of a binary file, or the model of an ARPA or KenLM file."""
     refuse_foreign(stream)
     kind = kind_of(stream, encoding)
     if kind is Kind.LMKIT:
         if chars or unk is not None or encoding is not None:
             raise UsageError(f"{stream.name}: chars, unk and encoding are for ARPA, and this file is binary")
         return Container.read(stream)
+    if kind is Kind.KENLM:
+        from lmkit.models.kenlm.model import read_kenlm
+
+        if encoding is not None:
+            raise UsageError(f"{stream.name}: encoding is for ARPA, and this is a KenLM binary")
+        return read_kenlm(stream, tokenizer_of(bool(chars), unk or "<unk>"))
     if kind is Kind.ARPA or (kind is Kind.TEXT and _ARPA_TITLE.search(stream.head())):
         from lmkit.formats.arpa_reader import read_arpa
 
@@ -55,15 +61,18 @@ def load(
     chars: bool = False,
     unk: str | None = None,
     encoding: str | None = None,
+    vocab: WordList | None = None,
 ) -> Model:
-    """Open a model, binary or ARPA. A binary file is memory-mapped: it opens at once, and processes share it.
+    """Open an lmkit, KenLM or ARPA model. A binary file is mapped: it opens at once, and processes share it.
 
     Args:
         path: A path, "-" for standard input, or a binary file object.
         threads: How many threads the model's methods use. The default is the cores of the process.
-        chars: The words of an ARPA file are characters, so text is to be split into them.
+        chars: The words of an ARPA or KenLM file are characters, so text is to be split into them.
         unk: An ARPA file's unknown word, if it is not <unk> or <UNK>.
         encoding: An ARPA file's encoding, if it is not UTF-8 and has no byte-order mark.
+        vocab: The words of a KenLM file that was built without them, as a file or a list. Scoring does
+            not need them.
     """
     check_encoding(encoding)
     if unk is not None:
@@ -71,10 +80,11 @@ def load(
     with Workspace(threads) as work, open_stream(path) as stream:
         found = _open(stream, work, chars, unk, encoding)
         mapped = stream.descriptor is not None and path != "-"
+    (predictor,) = spelt([read_model(found) if isinstance(found, Container) else found], vocab, stream.name)
     if isinstance(found, Container):
-        model = Model(read_model(found), work, found, os.path.abspath(found.name) if mapped else None)
+        model = Model(predictor, work, found, os.path.abspath(found.name) if mapped else None)
     else:
-        model = Model(found, work)
+        model = Model(predictor, work)
     if stream.status is not None and path != "-":
         model._origin = Origin(stream.name, stream.status)
     return model

@@ -3,7 +3,7 @@
 import copy
 import io
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -25,6 +25,7 @@ from lmkit.inference.generate import continuation
 from lmkit.inference.score_output import ScoreFormat, write_scores
 from lmkit.inference.scoring import model_inputs, score_again, score_text
 from lmkit.inference.srilm import srilm_report, srilm_sums
+from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.cache import CacheModel, cache_weight, with_cache
 from lmkit.models.evaluate import Comparison, Evaluation
@@ -37,7 +38,7 @@ from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.storage.origin import Origin, Ticket, redeem
-from lmkit.storage.output import Target, is_arpa_name, open_output
+from lmkit.storage.output import Output, Target, is_arpa_name, open_output
 from lmkit.storage.streams import open_stream
 from lmkit.text.reader import Reader, no_text
 from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, is_list
@@ -475,6 +476,47 @@ class Model:
             adapt: For a topic model: write it as it has adapted to this text.
             encoding: The encoding of that text.
         """
+        self._export(write_arpa, path, size, adapt, encoding)
+
+    def save_kenlm(
+        self,
+        path: Target,
+        *,
+        type: str | None = None,
+        quantize: int | None = None,
+        compress_pointers: bool = False,
+        size: int | str | None = None,
+        adapt: Source | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        """Write a KenLM binary. The last three arguments are those of `save_arpa`.
+
+        Args:
+            path: A path, "-" for standard output, or a binary file object.
+            type: "probing" is faster, and "trie" smaller. The default is probing, unless a trie is needed.
+            quantize: Round a trie's probabilities and back-offs to so many bits, from 2 to 16.
+            compress_pointers: Make a trie smaller still, and a little slower.
+
+        >>> import io, lmkit
+        >>> file = io.BytesIO()
+        >>> lmkit.train(["red fish", "blue fish"], order=2).save_kenlm(file, quantize=8)
+        >>> lmkit.load(io.BytesIO(file.getvalue())).info()["type"]
+        'quantised trie'
+        """
+        from lmkit.formats.kenlm import settings_of, write_kenlm
+
+        write = partial(write_kenlm, settings_of(type, quantize, compress_pointers))
+        self._export(write, path, size, adapt, encoding)
+
+    def _export(
+        self,
+        write: Callable[[BackoffModel, Output, Workspace], None],
+        path: Target,
+        size: int | str | None = None,
+        adapt: Source | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        """Write the model in back-off form."""
         budget = budget_of(size)
         inputs = [] if adapt is None else self._inputs(adapt)
         with open_output(path, inputs) as output, self._workspace() as work:
@@ -484,7 +526,7 @@ class Model:
                 if session.follows_document and not self._read_into(session, inputs, encoding, work):
                     raise no_text(inputs)
                 model = model.adapted(session, work)
-            write_arpa(backoff_form(model, work, budget), output, work)
+            write(backoff_form(model, work, budget), output, work)
 
     def verify(self) -> None:
         """Check the file's checksums, and that distributions sum to one. Raise DataError if not."""
@@ -498,6 +540,8 @@ class Model:
             return _reopen, (ticket, None, threads)
         if self._container is not None:
             self._container.require_unchanged()
+        elif self._predictor.kind == "kenlm":
+            return _reopen_kenlm, (*self._predictor.pickled(self._origin), threads)  # type: ignore[attr-defined]
         data = io.BytesIO()
         self.save(data)
         return _reopen, (data.getvalue(), None, threads)
@@ -520,4 +564,16 @@ def _reopen(source: Ticket | str | bytes, header_crc: int | None, threads: int) 
         model._origin = Origin(stream.name, stream.status)
     if header_crc is not None and container.header_crc != header_crc:
         raise DataError(f"{source!s}: the file was replaced after the model was pickled; load it again")
+    return model
+
+
+def _reopen_kenlm(source: Ticket | bytes, words: Any, threads: int) -> Model:
+    """Unpickle a KenLM binary. Users' pickles name this function."""
+    from lmkit.models.kenlm.model import read_kenlm
+
+    opened = redeem(source) if isinstance(source, tuple) else open_stream(io.BytesIO(source))
+    with Workspace(threads) as work, opened as stream:
+        model = Model(read_kenlm(stream, words), work)
+    if stream.status is not None:
+        model._origin = Origin(stream.name, stream.status)
     return model

@@ -153,6 +153,9 @@ size = click.option(
 )
 model = click.argument("model", type=FILE)
 texts = click.argument("texts", metavar="[TEXT]...", nargs=-1, type=FILE)
+spellings = click.option(
+    "--vocab", type=FILE, metavar="FILE", help="The words of a KenLM file that was built without them."
+)
 quantize = click.option(
     "--quantize", type=BITS, metavar="BITS", help="Write a smaller back-off model with rounded values; try 8."
 )

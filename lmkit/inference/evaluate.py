@@ -9,7 +9,7 @@ from lmkit._core.arrays import Doubles
 from lmkit._core.score_writer import sentence_bytes
 from lmkit.models.evaluate import Evaluation
 from lmkit.text.reader import Batch
-from lmkit.text.vocabulary import MARKS, NO_WORD, Vocabulary
+from lmkit.text.vocabulary import MARKS, Vocabulary
 
 _UNIT = 2.0**-24  # Lines are added up in whole multiples of this, so that their grouping cannot matter.
 
@@ -48,7 +48,7 @@ def why_incomparable(ours: Vocabulary, theirs: Vocabulary) -> str | None:
         return (
             None if alike else "the tokens differ, so the perplexities do not compare; the bits per byte do"
         )
-    shared = np.count_nonzero(ours.lexicon.translate(theirs.lexicon, NO_WORD) != NO_WORD)
+    shared = ours.count_shared(theirs)
     if not (alike and shared == len(ours) == len(theirs)):
         sizes = (f"{size - len(MARKS):,}" for size in (len(ours), len(theirs), shared))
         return (

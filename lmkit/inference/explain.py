@@ -64,14 +64,14 @@ class WordExplanation:
         return {**asdict(self), "shares": [{"part": name, "share": share} for name, share in self.shares]}
 
 
-def _terms(model: Predictor, ids: Ids, length: int, score: float) -> list[Term]:
+def _terms(model: Predictor, ids: Ids, spelt: list[str], length: int, score: float) -> list[Term]:
     """Return the terms of the last of `ids`, which start at the start of its sentence."""
     terms: list[Term] = []
     total = 0.0
     for n in range(min(length, len(ids)), min(model.order, len(ids)) + 1):
         ngram = ids[-n:]
         change = float(model.score(ngram)[0][-1]) - total
-        words = tuple(map(model.vocabulary.word, ngram.tolist()))
+        words = tuple(spelt[-n:])
         if not terms or abs(change) > _NOISE:
             terms.append(Term("back-off", words[:-1], change) if terms else Term("n-gram", words, change))
             total += change
@@ -95,7 +95,11 @@ def explained(
     words = []
     for i in np.flatnonzero(scored.lengths).tolist():
         score, length, known = float(scored.log_probs[i]), int(scored.lengths[i]), ids[: i + 1]
-        terms = _terms(model, known[known != NO_WORD], length, unspelt[i])
+        # The words come from the text, since a KenLM file may not hold its own.
+        last = np.where(known == UNK, UNK, typed_ids[: i + 1])[known != NO_WORD][-model.order :]
+        terms = _terms(
+            model, known[known != NO_WORD], list(map(typed.word, last.tolist())), length, unspelt[i]
+        )
         if score != unspelt[i]:
             terms.append(Term("spelling", (), score - unspelt[i]))
         shares = tuple((name, float(values[i])) for name, values in parts)

@@ -55,7 +55,7 @@ def model_inputs(source: Source, vocabulary: Vocabulary) -> list[Input]:
     inputs = inputs_of(source)
     if type(vocabulary.tokenizer).as_text is Tokenizer.as_text:  # Lists of strings are then read faster.
         return inputs
-    spell = partial(vocabulary.tokenizer.as_text, lexicon=vocabulary.lexicon)
+    spell = partial(vocabulary.tokenizer.as_text, lexicon=vocabulary.finder)
     return [Sentences(map(spell, one.items)) if isinstance(one, Sentences) else one for one in inputs]
 
 

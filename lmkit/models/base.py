@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths
+from lmkit._core.lexicon import Lexicon
 from lmkit._core.scorer import Scorer
 from lmkit.errors import UsageError
 from lmkit.ngrams import stored
@@ -43,6 +44,7 @@ class Predictor(ABC):
 
     kind: ClassVar[str]
     rounding = 0.0  # the largest share by which quantisation has moved a probability
+    lacks_spellings = False  # it knows its words only by their hashes; see `with_spellings`
     takes_size = False  # its back-off form comes closer with n-grams that it has not seen
 
     def __init__(
@@ -103,6 +105,10 @@ class Predictor(ABC):
             "this model does not adapt to text; train one with `lmkit train-hpyd`, "
             "or use `lmkit mix` with a model of that text"
         )
+
+    def with_spellings(self, listed: Lexicon, whole: bool = True) -> "Predictor":
+        """Return the model with its words spelt from a list. Unless `whole`, the list may lack some."""
+        return self
 
     def excerpt(self, ids: Ids, work: Workspace) -> "Predictor":
         """Return a model that scores `ids` alike. A kind that can lie on disk returns only what they need."""

@@ -12,7 +12,7 @@ from lmkit.storage.checkpoints import CHECKPOINT_KIND
 from lmkit.storage.container import Container, write_container
 from lmkit.storage.output import Output
 from lmkit.text.sources import encode_sentence
-from lmkit.text.vocabulary import Vocabulary
+from lmkit.text.vocabulary import Vocabulary, lexicon_of
 
 # Each kind's module in this package, and its class there.
 KINDS = {
@@ -22,6 +22,7 @@ KINDS = {
     "topic": ("topic.model", "TopicModel"),
     "cache": ("cache", "CacheModel"),
     "spelling": ("spelling", "SpellingModel"),
+    "kenlm": ("kenlm.model", "KenlmModel"),
     "mixture": ("mixture.model", "MixtureModel"),
 }
 _SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this
@@ -74,6 +75,7 @@ def verify_model(model: Predictor, container: Container | None, work: Workspace)
     """Raise DataError unless a checked model has all its suffixes, and its distributions sum to one."""
     if container is not None:
         model.check_suffixes(container, work)
+    model = model.with_spellings(lexicon_of([]), whole=False)
     total, context = model.worst_sum(work)
     if abs(total - 1) <= _SUM_TOLERANCE + model.rounding:
         return
@@ -81,7 +83,7 @@ def verify_model(model: Predictor, container: Container | None, work: Workspace)
     name = "the model" if container is None else container.name
     place = f"after {shown(words)}" if words else "of the unigrams"
     remedy = "train the model again"
-    if model.training.get("method") == "arpa":
+    if model.training.get("method") in ("arpa", "kenlm"):
         remedy = (
             "ARPA from a quantised model keeps its rounding, as some toolkits' files do; "
             "`lmkit prune --threshold 0` renormalises it and drops nothing"

@@ -95,7 +95,7 @@ def write_container(
         output.write_encoded(piece)
 
 
-def _contents(stream: Stream, work: Workspace | None) -> Array:
+def contents_of(stream: Stream, work: Workspace | None) -> Array:
     """Map a file. A pipe or a compressed file is read into memory, or into a workspace's temporary file."""
     if stream.descriptor is not None and stream.size:
         with suppress(OSError):
@@ -149,7 +149,7 @@ class Container:
     @classmethod
     def read(cls, stream: Stream, work: Workspace | None = None) -> "Container":
         """With a workspace, the file is held to its memory limit."""
-        name, data = stream.name, _contents(stream, work)
+        name, data = stream.name, contents_of(stream, work)
         if work is not None:
             work.release_if_full()
         preamble = data[: _PREAMBLE.size].tobytes()

@@ -27,7 +27,7 @@ def phrase_ids(phrase: Sentence, vocabulary: Vocabulary) -> tuple[Ids, bool]:
     typed = vocabulary.tokenizer.splitter(growing_lexicon())
     ids = typed.split(vocabulary.prepare_sentence(phrase) + b"\n", bos=False, eos=False, keep_empty=True)[0]
     ids = ids[ids != NO_WORD]
-    known = vocabulary.lexicon.translate(typed.lexicon, UNK)[ids]
+    known = vocabulary.finder.translate(typed.lexicon, UNK)[ids]
     return known, bool(((known == UNK) & (ids != UNK)).any())
 
 

@@ -41,18 +41,23 @@ class Vocabulary:
     speller: Callable[[Lexicon, Ids], Doubles] | None = None
 
     def __len__(self) -> int:
-        return len(self.lexicon)
+        return len(self.finder)
 
     def __reduce__(self) -> tuple[type, tuple[Lexicon, Tokenizer]]:
         return Vocabulary, (self.lexicon, self.tokenizer)
 
+    @property
+    def finder(self) -> Lexicon:
+        """A lexicon to look words up in. It costs nothing to open, but it may not be able to spell them."""
+        return self.lexicon
+
     @cached_property
     def splitter(self) -> Splitter:
-        return self.tokenizer.splitter(self.lexicon)
+        return self.tokenizer.splitter(self.finder)
 
     def prepare_sentence(self, sentence: Sentence) -> bytes:
         """Return one sentence, in any form that Python may pass, as the splitter takes it."""
-        text = encode_sentence(self.tokenizer.as_text(sentence, self.lexicon))
+        text = encode_sentence(self.tokenizer.as_text(sentence, self.finder))
         return self.tokenizer.prepare(text.replace(b"\n", b" "))
 
     def spelling_of(self, token: str | bytes) -> float:
@@ -115,12 +120,16 @@ class Vocabulary:
             return self.tokenizer.unk
         return self.lexicon.word(index).decode("utf-8", "surrogateescape")
 
+    def count_shared(self, other: "Vocabulary") -> int:
+        """Return how many words both have."""
+        return int(np.count_nonzero(other.finder.translate(self.lexicon, NO_WORD) != NO_WORD))
+
     def index(self, word: str | bytes) -> int:
         """Return a token's id; UNK if it is unknown."""
         spelling = encode_sentence(word)
         if spelling == b" " and self.tokenizer.space is not None:
             spelling = self.tokenizer.space
-        return max(UNK, self.lexicon.find(spelling))
+        return max(UNK, self.finder.find(spelling))
 
 
 @dataclass(frozen=True)

@@ -46,18 +46,24 @@ def _centres(values: Doubles, counts: Array, n: int) -> Doubles:
     return centres
 
 
-def _table(column: Floats, bits: int, work: Workspace) -> Floats:
-    """Return the ascending values that stand for a column. Their number is a power of two."""
+def value_table(column: Floats, size: int, work: Workspace) -> Floats:
+    """Return at most `size` ascending values that stand for a column."""
     extremes = work.each(
         lambda start, stop: [column[start:stop].min(), column[start:stop].max()], len(column)
     )
     sample = np.append(column[:: len(column) // _SAMPLE + 1], np.array(extremes or [[0]], np.float32))
     values, counts = np.unique(_finite(sample), return_counts=True)
     table = values
-    if len(values) > 1 << bits:
-        table = _centres(values.astype(np.float64), counts, 1 << bits).astype(np.float32)
-        if counts[values == 0].sum() << bits > len(sample):  # the back-off of a context with no words
+    if len(values) > size:
+        table = _centres(values.astype(np.float64), counts, size).astype(np.float32)
+        if counts[values == 0].sum() * size > len(sample):  # the back-off of a context with no words
             table[np.argmin(np.abs(table))] = 0
+    return table
+
+
+def _table(column: Floats, bits: int, work: Workspace) -> Floats:
+    """As `value_table`, with a power of two as the number of values."""
+    table = value_table(column, 1 << bits, work)
     return np.pad(table, (0, (1 << (len(table) - 1).bit_length()) - len(table)), mode="edge")
 
 

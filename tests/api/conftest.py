@@ -1,5 +1,7 @@
+import io
+
 import pytest
-from helpers import arpa_of, zipf_sentences
+from helpers import arpa_of, kenlm_of, zipf_sentences
 from reference.arpa import read_strict
 
 import lmkit
@@ -30,6 +32,7 @@ KINDS = {
     "lowrank": lambda: lmkit.train(_documents(), "plre", order=3, rank=4, iterations=5),
     "quantized": lambda: lmkit.quantize(lmkit.train(_documents(), order=3), 8),
     "topic": lambda: lmkit.train(_documents(), "hpyd", order=3, max_topics=3, burn_in=3, samples=2),
+    "kenlm": lambda: lmkit.load(io.BytesIO(kenlm_of(lmkit.train(_documents(), order=3)))),
     "mixture": lambda: lmkit.mix(
         [KINDS["lowrank"](), lmkit.train(zipf_sentences(60, n_words=45), order=2)], exact=True
     ),

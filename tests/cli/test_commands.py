@@ -164,7 +164,7 @@ def test_a_model_is_no_training_text(name, files):
 def test_only_a_model_is_a_model(name, files):
     wrong = {
         "text.txt": "this is text",
-        "kenlm.bin": "a KenLM binary",
+        "kenlm.bin": "KenLM file is damaged",
         ".": "directory",
         "/dev/null": "empty",
     }

@@ -22,6 +22,7 @@ LINES = [*TEXT[:6], "", *TEXT[20:24], "zz w0 a-word-of-more-than-16-bytes w1"]
 ESTIMATORS = {method: estimator_for(method, {}) for method in METHODS}
 SAMPLERS = [method for method, estimator in ESTIMATORS.items() if isinstance(estimator, Sampling)]
 KINDS = ["counts", *models.KINDS, "checkpoint"]
+KENLM_FILES = sorted((Path(__file__).parents[1] / "formats/kenlm").glob("*.kenlm"))
 CHECKPOINT = Path("run.checkpoint")
 _SHAPES = [{"order": 3}, {"order": 2, "unk": "UNK"}, {"order": 5, "chars": True}, {"order": 1}]
 
@@ -67,6 +68,7 @@ def _models():
     found.append(lmkit.mix(kinds.values(), exact=True))
     found.append(train(TEXT[:40], spell=True))
     found.append(lmkit.mix([kinds["backoff"]], exact=True, cache=True))
+    found += [lmkit.load(path) for path in KENLM_FILES if "no-words" not in path.name]
     found.append(lmkit.load(Path(__file__).parents[1] / "pins/v1.0/quantized.lm"))  # the older layout
     return found + [
         lmkit.quantize(model, bits) for model, bits in zip(found[3:], (8, 16, 3, 5), strict=False)

@@ -9,12 +9,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 from helpers import arpa_of, saved
 
 import lmkit
 from fuzz import damage, uses
 from fuzz.damage import Choices
-from fuzz.specimens import KINDS, LINES, TEXT, sound_model, specimens, train
+from fuzz.specimens import KENLM_FILES, KINDS, LINES, TEXT, sound_model, specimens, train
+from lmkit._core.stepper import State, Stepper
 from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.storage.kinds import MAGIC
 from lmkit.text import decoding
@@ -78,6 +80,23 @@ def records(data):
             assert not line or isinstance(json.loads(line.decode(errors="replace"), parse_int=len), dict)
 
 
+def kenlm(data):
+    """The first byte chooses one further use of the file."""
+    choice, file = data[0] if data else 0, data[1:]
+    # A mapped file is followed by the rest of its page, in which the sanitizer would notice no stray read.
+    with mock.patch("lmkit.models.kenlm.model.contents_of", lambda *_: np.frombuffer(file, np.uint8).copy()):
+        model = lmkit.load(io.BytesIO(file[:64]), threads=1)
+    model.full_scores(" ".join(LINES))
+    stepper = Stepper(model._predictor.vocabulary, model._predictor.scorer)
+    stepper.BeginSentenceWrite(state := State())
+    for word in " ".join(LINES[:2]).split():
+        stepper.BaseScore(state, word, state)
+    model.distribution(LINES[0].split()[:3])
+    uses.succeeds(model.verify)
+    if choice < 4 * len(uses.MODEL_USES):
+        uses.MODEL_USES[choice // 4](model)
+
+
 def use_file(kind, data, sound=None, thorough=False):
     """Return whether a file passes verify, and how many uses give a result. `sound` is its original."""
     _FILE.unlink(missing_ok=True)  # An earlier model may still have it mapped.
@@ -130,6 +149,8 @@ def seeds(name):
     if name == "counts":
         files = [saved(lmkit.count(short, order), text=True) for order in (1, 3)]
         return _with_options([*files, b"a b c d 4294967296\r\n<s> a\t0\n\nb </s> 7\n"])
+    if name == "kenlm":
+        return [bytes([255 - 60 * n]) + path.read_bytes() for path in KENLM_FILES for n in range(5)]
     if name == "records":
         return _with_options(
             [b'{"text": "w0 \\u00e9\\n\\ud800", "a": {"text": "w1"}, "n": [1.5e3, null]}\n\n']
@@ -142,5 +163,5 @@ def seeds(name):
 
 
 # A parser raises lmkit.Error for input that it refuses. To a fuzzer that is no fault.
-PARSERS = {parser.__name__: parser for parser in (text, arpa, counts, records)}
+PARSERS = {parser.__name__: parser for parser in (text, arpa, counts, records, kenlm)}
 TARGETS = {**{name: _allowing_refusal(parser) for name, parser in PARSERS.items()}, "binary": binary}

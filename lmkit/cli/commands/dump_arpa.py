@@ -18,13 +18,14 @@ from lmkit.cli import options, running
 @options.output
 @options.size
 @click.option("--adapt", type=options.FILE, metavar="TEXT", help="For a topic model: adapt it to this text.")
+@options.spellings
 @options.encoding
 @options.memory
 @options.common()
-def command(model: str, output: str, threads: int | None, **settings: Any) -> None:
+def command(model: str, output: str, vocab: str | None, threads: int | None, **settings: Any) -> None:
     """Write a model as ARPA, for decoders.
 
     An output named *.gz, *.bz2, *.xz or *.zst is compressed.
     """
-    with running.opened(output, [model, settings["adapt"]]) as target:
-        lmkit.load(model, threads=threads).save_arpa(target, **settings)
+    with running.opened(output, [model, vocab, settings["adapt"]]) as target:
+        lmkit.load(model, vocab=vocab, threads=threads).save_arpa(target, **settings)

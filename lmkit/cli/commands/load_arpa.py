@@ -22,6 +22,7 @@ from lmkit.cli import options, running
     show_default="<unk>, <UNK>, or the one that lmkit wrote",
     help="The file's unknown word.",
 )
+@options.spellings
 @options.encoding
 @options.quantize
 @options.memory
@@ -31,5 +32,5 @@ def command(file: str, output: str, quantize: int | None, **settings: Any) -> No
 
     The default FILE is standard input.
     """
-    with running.model_output(output, [file], quantize=quantize) as made:
+    with running.model_output(output, [file, settings["vocab"]], quantize=quantize) as made:
         made.append(lmkit.load(file, **settings))

@@ -35,6 +35,7 @@ from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
     show_default=f"{DEFAULT_CACHE_WEIGHT}, or fitted on --valid",
     help="Store the cache with this weight, from 0 to 1.",
 )
+@options.spellings
 @options.keep_empty
 @options.encoding
 @options.model_form
@@ -48,5 +49,6 @@ def command(models: tuple[str, ...], output: str, arpa: bool, quantize: int | No
     """
     if (weight := settings.pop("cache_weight")) is not None:
         settings["cache"] = weight
-    with running.model_output(output, [*models, settings["valid"]], arpa, quantize) as made:
+    inputs = [*models, settings["valid"], settings["vocab"]]
+    with running.model_output(output, inputs, arpa, quantize) as made:
         made.append(lmkit.mix(models, **settings))

@@ -52,6 +52,7 @@ def _piped_words() -> str:
     help="The document so far, for a topic model or the cache.",
 )
 @adapting.flags
+@options.spellings
 @options.encoding
 @options.common()
 def command(
@@ -60,6 +61,7 @@ def command(
     output: str,
     no_bos: bool,
     as_json: bool,
+    vocab: str | None,
     threads: int | None,
     **settings: Any,
 ) -> None:
@@ -69,10 +71,10 @@ def command(
     a line piped in is the context.
     """
     cache = adapting.CacheChoice.take(settings)
-    with running.opened(output, [model, cache.valid, settings["history"]]) as target:
-        if not words and "-" not in (model, cache.valid, settings["history"]):
+    with running.opened(output, [model, vocab, cache.valid, settings["history"]]) as target:
+        if not words and "-" not in (model, vocab, cache.valid, settings["history"]):
             words = (_piped_words(),)
-        loaded = lmkit.load(model, threads=threads)
+        loaded = lmkit.load(model, vocab=vocab, threads=threads)
         ranked = loaded.predict(
             " ".join(words), bos=not no_bos, cache=cache.weight_for(loaded, settings), **settings
         )

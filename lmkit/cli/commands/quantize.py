@@ -10,12 +10,13 @@ from lmkit.cli import options, running
 @click.option(
     "--bits", type=options.BITS, metavar="BITS", default=8, help="For each probability and back-off weight."
 )
+@options.spellings
 @options.memory
 @options.common()
-def command(model: str, output: str, bits: int, threads: int | None) -> None:
+def command(model: str, output: str, bits: int, vocab: str | None, threads: int | None) -> None:
     """Round a model's values, for a smaller binary file.
 
     The commands that make models do the same with --quantize.
     """
-    with running.model_output(output, [model], quantize=bits) as made:
-        made.append(lmkit.load(model, threads=threads))
+    with running.model_output(output, [model, vocab], quantize=bits) as made:
+        made.append(lmkit.load(model, vocab=vocab, threads=threads))

@@ -36,11 +36,12 @@ _LINES_A_WRITE = 64
     default=DEFAULT_MAX_WORDS,
     help="Cut a sentence off at this length, the prefix included.",
 )
+@options.spellings
 @options.common(seed=True)
-def command(model: str, output: str, threads: int | None, **settings: Any) -> None:
+def command(model: str, output: str, vocab: str | None, threads: int | None, **settings: Any) -> None:
     """Draw random sentences from a model."""
     check_number("--temperature", settings["temperature"], 0)
-    with running.opened(output, [model]) as target:
-        sentences = lmkit.load(model, threads=threads)._samples(**settings)
+    with running.opened(output, [model, vocab]) as target:
+        sentences = lmkit.load(model, vocab=vocab, threads=threads)._samples(**settings)
         while lines := list(islice(sentences, _LINES_A_WRITE)):
             running.write_lines(target, lines)
