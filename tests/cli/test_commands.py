@@ -27,6 +27,7 @@ MODEL_USES = {
     "decode": ["speech.npz"],
     "rescore": ["nbest.tsv"],
     "dump-arpa": [],
+    "dump-kenlm": [],
     "load-arpa": ["-o", "out"],
     "prune": ["--threshold", "1e-6", "-o", "out"],
     "mix": ["model.lm", "--weights", "0.5,0.5", "-o", "out"],

@@ -77,7 +77,6 @@ class KenlmModel(Predictor):
 
         # Without spellings this fails at once, and not after the listing.
         vocabulary = Vocabulary(self.vocabulary.lexicon, self.vocabulary.tokenizer)
-        work.watch(self.data)
         try:
             parts = listed(self.name, self.data, self.layout, self.search, self.hashed, work)
         except ValueError as error:
