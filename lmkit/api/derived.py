@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import replace
 from typing import IO, Any
 
 from lmkit.api.files import load
@@ -11,20 +10,20 @@ from lmkit.api.spellings import WordList, spelt
 from lmkit.api.training import read_valid, split_valid, valid_perplexity
 from lmkit.errors import DataError, UsageError
 from lmkit.inference.fit_cache import fit_weight
-from lmkit.models.backoff import backoff_form, rich_backoff_form
 from lmkit.models.base import Predictor
 from lmkit.models.cache import CacheModel, cache_weight
 from lmkit.models.mixture.merge import mixed, united_vocabulary
 from lmkit.models.mixture.model import MixtureModel
 from lmkit.runtime.arguments import check_integer, check_number
+from lmkit.runtime.budget import budget_of
 from lmkit.runtime.limits import MAX_BITS, MIN_BITS
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path, name_of
 from lmkit.text.reader import Reader
 from lmkit.text.sources import Source, inputs_of, is_list
+from lmkit.transforms.distil import backoff_form, backoff_part, pruned
 from lmkit.transforms.mix import fit_weights
-from lmkit.transforms.prune import Pruning, pruned
 from lmkit.transforms.quantize import quantized
 
 ModelSource = Model | Path | IO[bytes]
@@ -48,7 +47,7 @@ def prune(
     model: ModelSource,
     *,
     threshold: float | None = None,
-    size: int | None = None,
+    size: int | str | None = None,
     refit: bool = True,
     threads: int | None = None,
 ) -> Model:
@@ -57,33 +56,21 @@ def prune(
     Args:
         model: A model of any kind, or a file that `lmkit.load` takes.
         threshold: Drop each n-gram whose loss raises perplexity by less than this share, such as 1e-7.
-        size: Keep this many n-grams in all, the unigrams included.
+        size: Keep this many n-grams in all, the unigrams included; or a share of the model's own, such
+            as "25%". A model with no exact back-off form may keep n-grams that it has not seen.
         refit: Adjust the probabilities that stay, to make up for those that go. Otherwise only the
             back-off weights change, as in SRILM.
         threads: How many threads to use. The default is that of the model.
     """
     if (threshold is None) == (size is None):
         raise UsageError("give either a threshold or a size to prune to")
-    if size is None:
+    if threshold is not None:
         check_number("threshold", threshold, 0)
-        how = Pruning(float(threshold or 0), None, bool(refit))
-    else:
-        check_integer("size", size, 1)
-        how = Pruning(None, int(size), bool(refit))
+    budget = budget_of(size)
     source = _opened(model, threads)
-    n_words = len(source._predictor.vocabulary)
-    if size is not None and size < n_words:
-        raise UsageError(
-            f"{_name(model)}: pruning keeps all {n_words:,} unigrams, so the size cannot be {size:,}; "
-            "give a larger one, or train with --max-vocab"
-        )
     with _workspace(source, threads) as work:
-        own = source._predictor
-        if own.takes_size and size is not None and size < sum(own.sizes):
-            whole, how = rich_backoff_form(source._checked(work), work), replace(how, weigh_evidence=False)
-        else:
-            whole = backoff_form(source._checked(work), work)
-        return Model(pruned(whole, how, work), work)
+        limit = budget or float(threshold or 0)
+        return Model(pruned(source._checked(work), limit, bool(refit), work), work)
 
 
 def _checked_weights(weights: Iterable[float], n_models: int) -> list[float]:
@@ -153,7 +140,7 @@ def mix(
     with _workspace(sources[0], threads) as work:
         used = [i for i, share in enumerate(shares) if share]
         parts = spelt([sources[i]._checked(work) for i in used], vocab, _name(given[0]))
-        backoffs = [] if exact else [rich_backoff_form(part, work) for part in parts]
+        backoffs = [] if exact else [backoff_part(part, work) for part in parts]
         if exact and len(given) > 1 and any(part.vocabulary.speller for part in parts):
             log.warning("a mixture cannot spell: it scores an unknown word as <unk> alone")
         vocabulary = united_vocabulary([part.vocabulary for part in parts])

@@ -9,7 +9,7 @@ import numpy as np
 from lmkit._core import columns
 from lmkit._core.arrays import Array, Doubles, Floats, Ids
 from lmkit._core.backoff import PlainScorer
-from lmkit.models.base import Predictor, Stored, TrieModel
+from lmkit.models.base import Stored, TrieModel
 from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie, level_of
 from lmkit.runtime.workspace import Workspace
@@ -123,15 +123,3 @@ class BackoffModel(TrieModel):
                 worst, context = float(sums[node]), self.trie.rows(k - 1, node, node + 1)[:, 0].copy()
             lower = probs
         return worst, context
-
-
-def backoff_form(model: Predictor, work: Workspace, size: int | None = None) -> BackoffModel:
-    """Return a checked model in back-off form. A model that `takes_size` may be given one."""
-    result = model.to_backoff(work) if size is None else model.to_larger_backoff(size, work)
-    assert isinstance(result, BackoffModel)
-    return result
-
-
-def rich_backoff_form(model: Predictor, work: Workspace) -> BackoffModel:
-    """As backoff_form, with as many unseen n-grams again where those hold most of a model's gain."""
-    return backoff_form(model, work, 2 * sum(model.sizes) if model.takes_size else None)

@@ -45,7 +45,6 @@ class Predictor(ABC):
     kind: ClassVar[str]
     rounding = 0.0  # the largest share by which quantisation has moved a probability
     lacks_spellings = False  # it knows its words only by their hashes; see `with_spellings`
-    takes_size = False  # its back-off form comes closer with n-grams that it has not seen
 
     def __init__(
         self,
@@ -91,13 +90,18 @@ class Predictor(ABC):
         """
         return []
 
-    @abstractmethod
-    def to_backoff(self, work: Workspace) -> "Predictor":
-        """Return the model as a BackoffModel, with one warning if that approximates. See `backoff_form`."""
+    def for_backoff(self) -> "Predictor":
+        """Return the model without what no back-off model can hold, such as a cache, and warn of that."""
+        return self
 
-    def to_larger_backoff(self, size: int, work: Workspace) -> "Predictor":
-        """As to_backoff, adding the most useful unseen n-grams, up to `size` in all. See `takes_size`."""
-        raise UsageError("this model has no further n-grams to add; only PLRE models take a size")
+    def to_backoff(self, work: Workspace) -> "Predictor | None":
+        """Return a BackoffModel with the same static scores, or None. Other models are distilled."""
+        return None
+
+    def seen(self, work: Workspace) -> list[tuple[Trie, Vocabulary]]:
+        """Return the n-grams of words that the model stores. Distillation starts from them."""
+        exact = self.to_backoff(work)
+        return exact.seen(work) if exact else [pair for part in self.parts for pair in part.seen(work)]
 
     def adapted(self, session: Scorer, work: Workspace) -> "Predictor":
         """Return a static model of the text that one of this model's sessions has seen."""
@@ -181,6 +185,9 @@ class TrieModel(Predictor):
     def __init__(self, vocabulary: Vocabulary, trie: Trie, training: dict[str, Any]) -> None:
         super().__init__(vocabulary, trie.sizes, training)
         self.trie = trie
+
+    def seen(self, work: Workspace) -> list[tuple[Trie, Vocabulary]]:
+        return [(self.trie, self.vocabulary)]
 
     def release_indexes(self) -> None:
         for level in self.trie.levels[1:]:

@@ -40,7 +40,6 @@ class CacheModel(Predictor):
         self.main = main
         self.weight = weight
         self.rounding = main.rounding
-        self.takes_size = main.takes_size
 
     def _new_scorer(self) -> Scorer:
         return SentenceCacheScorer(self.main.scorer, self.weight)
@@ -59,11 +58,8 @@ class CacheModel(Predictor):
         log.warning("a back-off model cannot hold a cache: this is the model without it")
         return self.main
 
-    def to_backoff(self, work: Workspace) -> Predictor:
-        return self._without_cache().to_backoff(work)
-
-    def to_larger_backoff(self, size: int, work: Workspace) -> Predictor:
-        return self._without_cache().to_larger_backoff(size, work)
+    def for_backoff(self) -> Predictor:
+        return self._without_cache().for_backoff()
 
     def adapted(self, session: Scorer, work: Workspace) -> Predictor:
         assert isinstance(session, CacheScorer)

@@ -93,8 +93,8 @@ class SpellingModel(Predictor):
         log.warning("a back-off model cannot spell unknown words: this is the model without --spell")
         return self.main
 
-    def to_backoff(self, work: Workspace) -> Predictor:
-        return self._without_spelling().to_backoff(work)
+    def for_backoff(self) -> Predictor:
+        return self._without_spelling().for_backoff()
 
     def adapted(self, session: Scorer, work: Workspace) -> Predictor:
         assert isinstance(session, MixtureScorer)

@@ -1,11 +1,10 @@
 """Operations on whole columns, within a workspace's memory."""
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Mask, Nodes, Unsigned
+from lmkit._core.arrays import Array, Mask, Nodes, Unsigned
 from lmkit.runtime.workspace import Workspace, ranges
 
 _WIDENED = 1 << 20  # `sum_at` converts this many values at a time, or as many as it has sums.
@@ -20,17 +19,6 @@ def sum_at(indices: Array, values: Array, size: int, dtype: type = np.float64) -
         else:
             np.add.at(sums, indices[start:stop], values[start:stop].astype(dtype, copy=False))
     return sums
-
-
-def add_at(out: Doubles, indices: Unsigned, values: Callable[[slice], Doubles], work: Workspace) -> Doubles:
-    """As `sum_at`, into `out`, for values that are computed a range at a time and never stored.
-
-    All threads compute the values. One adds them in order, so the sums do not depend on the threads.
-    """
-    spans = [slice(*span) for span in ranges(len(indices), work.grain)]
-    for places, part in work.stream(lambda span: (indices[span].astype(np.intp), values(span)), spans):
-        np.add.at(out, places, part)
-    return out
 
 
 def cut_rows(starts: Array, size: int) -> list[tuple[int, int]]:

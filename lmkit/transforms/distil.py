@@ -1,25 +1,182 @@
-"""Any model as a back-off model of a given size. Every export goes through `backoff_form`."""
+"""Any model as a back-off model of any size. Pruning and every export go through here.
 
+The task is to choose n-grams and their values so that the result is nearest in KL divergence to the model,
+its teacher, on text that the teacher generates:
+
+1. Start from the teacher's exact back-off form, or else from a large approximate one (candidates.py).
+2. Count how often the teacher's text takes each of its arcs (marginals.py).
+3. Drop n-grams in steps (shrink.py), and fit the rest to the counts (refit.py).
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+from lmkit._core.arrays import Floats
 from lmkit.errors import UsageError
-from lmkit.models import backoff
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
+from lmkit.models.normalise import normalise, normalised_model, probabilities
+from lmkit.ngrams.trie import Trie, unigram_level
+from lmkit.ngrams.union import unite
 from lmkit.runtime.budget import Budget
+from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
-from lmkit.transforms.prune import Pruning, pruned
+from lmkit.text.vocabulary import UNK
+from lmkit.transforms.arcs import Arcs, arcs_of, drop, trie_of
+from lmkit.transforms.candidates import candidates
+from lmkit.transforms.divergence import divergence
+from lmkit.transforms.entropy import by_entropy
+from lmkit.transforms.evidence import weigh_evidence
+from lmkit.transforms.marginals import count_arcs, settle
+from lmkit.transforms.refit import refit
+from lmkit.transforms.shrink import shrink
+
+_WIDER_SEARCHES = (1, 16, 256)  # for candidates, until there are enough
+_LOSS_TOKENS = (100, 2000)  # The loss is estimated on a token for every hundred n-grams, within these limits.
+
+
+class _Teacher:
+    def __init__(self, model: Predictor, work: Workspace) -> None:
+        self.model, self.work = model.for_backoff(), work
+        exact = self.model.to_backoff(work)
+        assert exact is None or isinstance(exact, BackoffModel)
+        self.exact = exact
+
+    @cached_property
+    def seen(self) -> Trie:
+        """The n-grams that the model or any of its parts stores."""
+        vocabulary, found = self.model.vocabulary, (self.exact or self.model).seen(self.work)
+        if len(found) == 1 and found[0][1] is vocabulary:
+            return found[0][0]
+        tries = [(trie, vocabulary.lexicon.translate(words.lexicon, UNK)) for trie, words in found]
+        return (
+            unite(tries, len(vocabulary), self.work)[0] if tries else Trie([unigram_level(len(vocabulary))])
+        )
+
+    @property
+    def own_size(self) -> int:
+        """How many n-grams it has seen. A class model stores only those of its classes."""
+        return max(sum(self.seen.sizes if self.seen.order > 1 else self.model.sizes), self.seen.sizes[0])
+
+    def size_for(self, budget: Budget) -> int:
+        size, n_words = budget.of(self.own_size), len(self.model.vocabulary)
+        if size < n_words:
+            raise UsageError(
+                f"all {n_words:,} unigrams stay, so the size cannot be {size:,}; "
+                "give a larger one, or train with --max-vocab"
+            )
+        return size
+
+    def _candidates(self, size: int) -> tuple[Trie, list[Floats]]:
+        """All sizes up to the model's own start from the same n-grams, as do those of each doubling."""
+        scale = self.own_size << max(math.ceil(math.log2(size / self.own_size)), 0)
+        for wider in _WIDER_SEARCHES:
+            trie, probs = candidates(self.model.scorer, self.seen, self.model.order, scale * wider, self.work)
+            if sum(trie.sizes) >= scale:
+                break
+        return trie, probs
+
+    def distilled(self, size: int) -> BackoffModel:
+        """Return the nearest back-off model with at most so many n-grams."""
+        work, exact = self.work, self.exact
+        if exact is not None and size >= sum(exact.sizes):
+            return exact
+        training = dict((exact or self.model).training)
+        trie, probs = self._candidates(size) if exact is None else (exact.trie, _probabilities(exact, work))
+        if size < sum(trie.sizes):
+            arcs, backoffs = _settled(trie, probs, work)
+            _count(arcs, backoffs, _is_estimated(exact), work)
+            del trie, probs, backoffs
+            shrink(arcs, size, work)
+            trie, probs = trie_of(arcs, work), [order.prob for order in arcs]
+        training.pop("valid_perplexity", None)
+        result = normalised_model(self.model.vocabulary, trie, probs, training, work)
+        if exact is None:
+            self._report_loss(result)
+        return result
+
+    def _report_loss(self, result: BackoffModel) -> None:
+        size = sum(result.sizes)
+        tokens = min(max(size // 100, _LOSS_TOKENS[0]), _LOSS_TOKENS[1])
+        loss = math.expm1(divergence(self.model.scorer, result.scorer, tokens, self.work))
+        result.training["distillation_loss"] = round(loss, 4)
+        log.warning(
+            "back-off form, as in ARPA, only approximates this model: with %s n-grams, perplexity is about "
+            "%.1f%% higher on text that the model generates; a larger size loses less",
+            f"{size:,}",
+            100 * loss,
+        )
+
+
+def _probabilities(model: BackoffModel, work: Workspace) -> list[Floats]:
+    return [probabilities(model, k, work) for k in range(model.order)]
+
+
+def _is_estimated(model: BackoffModel | None) -> bool:
+    """Whether the model's n-grams come from counts. Evidence means nothing for those that were never seen."""
+    return model is not None and "distillation_loss" not in model.training
+
+
+def _settled(trie: Trie, probs: list[Floats], work: Workspace) -> tuple[list[Arcs], list[Floats]]:
+    """Return the arcs with their contexts' weights, and the back-off weights."""
+    backoffs = normalise(trie, probs, work)
+    arcs = arcs_of(trie, probs, work)
+    settle(arcs, backoffs, work)
+    return arcs, backoffs
+
+
+def _count(arcs: list[Arcs], backoffs: list[Floats], with_evidence: bool, work: Workspace) -> None:
+    count_arcs(arcs, backoffs, work)
+    if with_evidence:
+        weigh_evidence(arcs, backoffs, work)
 
 
 def backoff_form(model: Predictor, work: Workspace, budget: Budget | None = None) -> BackoffModel:
-    """Return the back-off model nearest to a checked model. `budget_of` reads a user's size."""
-    if budget is None:
-        return backoff.backoff_form(model, work)
-    size, n_words = budget.of(sum(model.sizes)), len(model.vocabulary)
-    if size < n_words:
-        raise UsageError(
-            f"all {n_words:,} unigrams stay, so the size cannot be {size:,}; "
-            "give a larger one, or train with --max-vocab"
-        )
-    if size >= sum(model.sizes):
-        return backoff.backoff_form(model, work, size if model.takes_size else None)
-    how = Pruning(None, size, True, not model.takes_size)
-    return pruned(backoff.rich_backoff_form(model, work), how, work)
+    """Return the back-off model nearest to a checked model, with one warning if it has no exact form.
+
+    The default is as many n-grams as the model has seen. `budget_of` reads a user's size.
+    """
+    teacher = _Teacher(model, work)
+    if budget is None and teacher.exact is not None:
+        return teacher.exact
+    return teacher.distilled(teacher.own_size if budget is None else teacher.size_for(budget))
+
+
+def backoff_part(model: Predictor, work: Workspace) -> BackoffModel:
+    """Return a model's form for a back-off mixture: the exact one, or else one of twice its size."""
+    teacher = _Teacher(model, work)
+    return teacher.exact or teacher.distilled(2 * teacher.own_size)
+
+
+def _by_entropy(
+    model: BackoffModel, threshold: float, size: int | None, refitting: bool, work: Workspace
+) -> tuple[Trie, list[Floats]]:
+    trie, probs = model.trie, _probabilities(model, work)
+    if sum(trie.sizes) <= (size or trie.sizes[0]) or (size is None and threshold == 0):
+        return trie, probs
+    arcs, backoffs = _settled(trie, probs, work)
+    keep = by_entropy(arcs, threshold, size, work)
+    _count(arcs, backoffs, refitting and _is_estimated(model), work)
+    drop(arcs, keep, work)
+    if refitting:
+        refit(arcs, work)
+    return trie_of(arcs, work), [order.prob for order in arcs]
+
+
+def pruned(model: Predictor, limit: Budget | float, refitting: bool, work: Workspace) -> BackoffModel:
+    """Return a back-off model that sums to one, of a size or with a threshold. See `lmkit.prune`."""
+    teacher = _Teacher(model, work)
+    size, threshold = (teacher.size_for(limit), 0.0) if isinstance(limit, Budget) else (None, limit)
+    if size is not None and refitting and (teacher.exact is None or size < teacher.own_size):
+        result = teacher.distilled(size)
+    else:
+        whole = teacher.distilled(max(size or 0, teacher.own_size))
+        trie, probs = _by_entropy(whole, threshold, size, refitting, work)
+        result = normalised_model(whole.vocabulary, trie, probs, whole.training, work)
+    record: dict[str, Any] = {"prune_threshold": threshold} if size is None else {"prune_size": size}
+    before = teacher.seen.sizes + [0] * (result.order - teacher.seen.order)
+    result.training = {**result.training, **record, "ngrams_before_pruning": before}
+    for stale in ("valid_perplexity", "ngrams_in_arpa"):
+        result.training.pop(stale, None)
+    return result

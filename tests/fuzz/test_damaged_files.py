@@ -43,7 +43,7 @@ def test_a_sound_file_serves_every_command_that_applies(kind):
     refused = set(uses.run_commands(uses.INFO + commands, "sound"))
     if kind != "counts" and lmkit.info("sound")["vocabulary"] > 100:
         refused.remove("prune {} --size 100")
-    only_for = {"dump-arpa {} --size 1200": ["lowrank"], "dump-arpa {} --adapt text": ["topic", "mixture"]}
+    only_for = {"dump-arpa {} --adapt text": ["topic", "mixture"]}
     assert refused == {command for command in commands if kind not in only_for.get(command, [kind])}
 
 

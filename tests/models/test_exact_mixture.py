@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import arpa_of, saved
+from helpers import saved
 
 import lmkit
 from lmkit import kenlm
@@ -129,9 +129,12 @@ def test_fitted_weights_beat_others(parts, text):
         assert fitted.evaluate(text).perplexity < other.evaluate(text).perplexity
 
 
-def test_its_back_off_form_is_the_plain_mix(mixture, parts, caplog):
-    assert arpa_of(mixture) == arpa_of(lmkit.mix(parts, weights=WEIGHTS))
-    assert "only approximates an exact mixture" in caplog.text
+def test_its_back_off_form_is_closer_than_the_plain_mix(mixture, parts, caplog):
+    plain, text = lmkit.mix(parts, weights=WEIGHTS), mixture.sample(1000, seed=1)
+    caplog.clear()
+    distilled = lmkit.prune(mixture, size=sum(plain.info()["ngrams"]))
+    assert "only approximates this model" in caplog.text
+    assert distilled.score_batch(text).sum() > plain.score_batch(text).sum()
 
 
 def test_a_fork_goes_on_by_itself(mixture):

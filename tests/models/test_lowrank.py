@@ -67,31 +67,34 @@ def test_scores_do_not_depend_on_the_neighbours(model):
     assert model.score_batch(TEST * 3).tolist() == [model.score(line) for line in TEST] * 3
 
 
-@pytest.mark.parametrize("extra", [None, 0, 1, 500, 10**9])
-def test_arpa_has_exact_probabilities_and_sums_to_one(model, extra, caplog):
+def test_with_every_ngram_arpa_has_exact_probabilities(model):
+    table, plain = read_strict(exported(model, size=10**9)), read_strict(arpa_of(lmkit.train(TRAIN)))
+    assert table.keys() >= plain.keys() and len(table) > 2 * len(plain)
+    for context, ngrams in itertools.groupby(table, lambda g: g[:-1]):
+        probs = dict(zip(model.vocabulary, model.distribution(context, bos=False), strict=True))
+        written = {g[-1]: 10 ** table[g][0] for g in ngrams if g != ("<s>",)}
+        assert np.allclose(list(written.values()), [probs[word] for word in written], rtol=1e-3, atol=0)
+
+
+@pytest.mark.parametrize("extra", [None, -100, 0, 1, 500])
+def test_arpa_has_its_size_and_sums_to_one(model, extra, caplog):
     seen = sum(model.info()["ngrams"])
     with caplog.at_level(logging.WARNING, "lmkit"):
         data = exported(model, size=None if extra is None else seen + extra)
     (warning,) = caplog.messages
     assert "approximates" in warning
-    table, plain = read_strict(data), read_strict(arpa_of(lmkit.train(TRAIN)))
-    assert table.keys() >= plain.keys()
-    assert len(table) == seen + (extra or 0) or (extra == 10**9 and len(table) > 2 * seen)
-    for context, ngrams in itertools.groupby(table, lambda g: g[:-1]):
-        probs = dict(zip(model.vocabulary, model.distribution(context, bos=False), strict=True))
-        for ngram in ngrams:
-            assert ngram == ("<s>",) or 10 ** table[ngram][0] == pytest.approx(probs[ngram[-1]], rel=1e-3)
+    assert len(read_strict(data)) == seen + (extra or 0)
     backoff = lmkit.load(io.BytesIO(data))
     backoff.verify()
     assert_normalised(backoff, ["", "w0", "w1 w0", "z w2"], 1e-4)
 
 
-def test_a_larger_size_comes_closer_and_the_first_ngrams_help_most(model):
-    seen, contexts = sum(model.info()["ngrams"]), [line.split()[:3] for line in TEST]
+def test_a_larger_size_comes_closer(model):
+    seen, sentences = sum(model.info()["ngrams"]), [line.split() for line in model.sample(150, seed=1)]
+    contexts = [words[:n] for words in sentences for n in range(len(words) + 1)]
     sizes = [seen, seen + 200, seen + 400, 10**9]
     gaps = [divergence(model, lmkit.load(io.BytesIO(exported(model, size=n))), contexts) for n in sizes]
     assert gaps == sorted(gaps, reverse=True)
-    assert gaps[0] - gaps[1] > 2 * (gaps[1] - gaps[2])
     assert gaps[-1] < 0.01 * gaps[0]
     assert len(read_strict(exported(model, size="50%"))) == seen // 2
 

@@ -10,8 +10,9 @@ from reference.pruning import divergence, steady_state, without
 import lmkit
 from lmkit.estimators.methods import METHODS
 from lmkit.models.normalise import normalise, probabilities
-from lmkit.ngrams import marginals
 from lmkit.runtime.workspace import Workspace
+from lmkit.transforms import marginals
+from lmkit.transforms.arcs import arcs_of
 
 
 def table_of(model):
@@ -29,7 +30,9 @@ def test_marginals_are_the_steady_state(order, settled):
     model = lmkit.train(zipf_sentences(30, n_words=5), order=order)
     states, trie, work = steady_state(table_of(model), order), model._predictor.trie, Workspace(1)
     probs = [probabilities(model._predictor, k, work) for k in range(order)]
-    for k, masses in enumerate(marginals.marginals(trie, probs, normalise(trie, probs, work), work).mass):
+    backoffs, arcs = normalise(trie, probs, work), arcs_of(trie, probs, work)
+    marginals.settle(arcs, backoffs, work)
+    for k, masses in enumerate(marginals.masses(arcs, work)):
         for ids, mass in zip(trie.rows(k).T, masses, strict=True):
             ngram = tuple(model.vocabulary[i] for i in ids)
             assert mass == pytest.approx(sum(p for h, p in states.items() if h[-k - 1 :] == ngram), abs=1e-5)

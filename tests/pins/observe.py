@@ -111,11 +111,15 @@ def arithmetic():
     return _digest(b"".join(result.tobytes() for result in results))
 
 
+def binary_hash(name):
+    return _digest(_written(made(name).save))
+
+
 def hashes(name):
     """The hashes of a binary file and of its text form."""
     thing = made(name)
     text = _written(thing.save, text=True) if name.startswith("counts") else _written(thing.save_arpa)
-    return {"binary": _digest(_written(thing.save)), "text": _digest(text)}
+    return {"binary": binary_hash(name), "text": _digest(text)}
 
 
 def quality(name):

@@ -10,7 +10,7 @@ from lmkit.cli import options, running
     "prune",
     cls=options.Command,
     epilog=options.example(
-        "lmkit prune model.lm --size 1000000 -o small.lm",
+        "lmkit prune model.lm --size 25% -o small.lm",
         "lmkit prune model.arpa.gz --threshold 1e-7 -o small.arpa.gz",
     ),
 )
@@ -22,7 +22,7 @@ from lmkit.cli import options, running
     metavar="T",
     help="Drop n-grams whose loss raises perplexity by a share below T.",
 )
-@click.option("--size", type=click.IntRange(1), metavar="N", help="Keep N n-grams, the unigrams included.")
+@options.size
 @click.option(
     "--refit/--no-refit", default=True, help="Adjust the probabilities that stay, to make up for the others."
 )
@@ -30,9 +30,9 @@ from lmkit.cli import options, running
 @options.memory
 @options.common()
 def command(model: str, output: str, arpa: bool, quantize: int | None, **settings: Any) -> None:
-    """Drop the n-grams that matter least, by relative entropy.
+    """Drop the n-grams that matter least.
 
-    Give --threshold or --size.
+    Give --size or --threshold. MODEL may be of any kind; the result is a back-off model.
     """
     with running.model_output(output, [model], arpa, quantize) as made:
         made.append(lmkit.prune(model, **settings))

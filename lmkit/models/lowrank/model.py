@@ -11,15 +11,12 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Floats
 from lmkit._core.lowrank import LowRankScorer
-from lmkit.errors import UsageError
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Stored, TrieModel
-from lmkit.models.lowrank.enlarge import enlarged
 from lmkit.models.lowrank.factors import Factors, weights_of
 from lmkit.models.normalise import normalised_model
 from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie
-from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.vocabulary import BOS, Vocabulary
@@ -27,7 +24,6 @@ from lmkit.text.vocabulary import BOS, Vocabulary
 
 class LowRankModel(TrieModel):
     kind = "lowrank"
-    takes_size = True
 
     def __init__(
         self,
@@ -46,26 +42,11 @@ class LowRankModel(TrieModel):
     def _new_scorer(self) -> LowRankScorer:
         return LowRankScorer(self.trie.view, self.probs, self.log_backoffs, [f.view for f in self.factors])
 
-    def _approximation(self, trie: Trie, probs: list[Floats], advice: str, work: Workspace) -> BackoffModel:
+    def to_backoff(self, work: Workspace) -> BackoffModel | None:
         if any(weights_of(factors.rows).any() for factors in self.factors):
-            log.warning(
-                "back-off form, as in ARPA, only approximates a PLRE model, so perplexity rises; %s", advice
-            )
-        return normalised_model(self.vocabulary, trie, probs, dict(self.training), work)
-
-    def to_backoff(self, work: Workspace) -> BackoffModel:
+            return None
         probs = [column.copy() for column in self.probs]
-        return self._approximation(self.trie, probs, "`lmkit dump-arpa --size N` loses less", work)
-
-    def to_larger_backoff(self, size: int, work: Workspace) -> BackoffModel:
-        seen = sum(self.trie.sizes)
-        if size < seen:
-            raise UsageError(
-                f"the size {size:,} is below the model's own {seen:,} n-grams; give a larger one, "
-                "or use `lmkit prune --size` for a smaller model"
-            )
-        trie, probs = enlarged(self, size - seen, work)
-        return self._approximation(trie, probs, f"added {sum(trie.sizes) - seen:,} unseen n-grams", work)
+        return normalised_model(self.vocabulary, self.trie, probs, dict(self.training), work)
 
     @classmethod
     def read(cls, source: Stored) -> "LowRankModel":

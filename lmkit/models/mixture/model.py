@@ -15,11 +15,10 @@ import numpy as np
 from lmkit._core.arrays import Doubles, Ids
 from lmkit._core.mixture import MixtureScorer
 from lmkit._core.scorer import Scorer
-from lmkit.models.backoff import BackoffModel, from_log10, rich_backoff_form
+from lmkit.models.backoff import from_log10
 from lmkit.models.base import Predictor, Stored
-from lmkit.models.mixture.merge import mixed, part_ids
+from lmkit.models.mixture.merge import part_ids
 from lmkit.runtime.arguments import check_number
-from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import NO_WORD, UNK, Vocabulary
 
@@ -62,10 +61,9 @@ class MixtureModel(Predictor):
             probs.append(weight * from_log10(log_probs) * predicted[known])
         return list(zip(names, probs / np.maximum(np.sum(probs, axis=0), 1e-300), strict=True))
 
-    def to_backoff(self, work: Workspace) -> BackoffModel:
-        log.warning("back-off form only approximates an exact mixture: this is what `lmkit mix` alone makes")
-        parts = [rich_backoff_form(part, work) for part in self.parts]
-        return mixed(parts, self.weights, self.vocabulary, dict(self.training), work)
+    def for_backoff(self) -> Predictor:
+        parts = [part.for_backoff() for part in self.parts]
+        return MixtureModel(self.vocabulary, parts, self.weights, self.training)
 
     def adapted(self, session: Scorer, work: Workspace) -> Predictor:
         assert isinstance(session, MixtureScorer)

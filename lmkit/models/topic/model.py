@@ -55,7 +55,7 @@ class TopicModel(TrieModel):
     def _new_scorer(self) -> Scorer:
         return self.static.scorer
 
-    def to_backoff(self, work: Workspace) -> BackoffModel:
+    def for_backoff(self) -> BackoffModel:
         log.warning(
             "a back-off model cannot follow a document's topics: this is the model that --static scores"
         )
