@@ -130,6 +130,13 @@ def count(source: CountsSource, order: int | None = None, **options: Any) -> Cou
             unk: The spelling of the unknown word, in text and in output.
             keep_empty: Blank lines count as sentences.
             encoding: The encoding of the text, if it is not UTF-8 and has no byte-order mark.
+            field: The text is this key of JSON Lines, or this column of Parquet, CSV, TSV or an Arrow table.
+            skip_id: The first word of a line is an utterance id.
+            skip_bad: Report the records that cannot be read, and go on.
+            normalize: Steps such as "nfkc,lower", or the presets "speech", "ccnet" and "datatrove".
+            tokenizer: A SentencePiece model or a tokenizer.json: a path, or the library's object.
+            ids: The files hold token ids: "npy", "uint16" or "uint32". Arrays and lists need no option.
+            eos_id: The token id that ends a sentence. The default is that of the tokenizer.
             counts: The files hold `words<TAB>count` lines instead of sentences.
             threads: How many threads to use. The default is the cores that the process may use.
             memory: A cap on the whole process, in bytes or as "2G" or "50%". What does not fit goes to
@@ -143,4 +150,4 @@ def count(source: CountsSource, order: int | None = None, **options: Any) -> Cou
         raise UsageError(f"count has no option {next(iter(options))!r}")
     inputs = counting_inputs(source)
     with shared.workspace() as work:
-        return Counts(collect(inputs, shared.counting(order), work)[0], work)
+        return Counts(collect(inputs, shared.counting(order, inputs), work)[0], work)

@@ -6,6 +6,7 @@ from typing import IO, Any
 
 from lmkit.api.files import load
 from lmkit.api.model import Model
+from lmkit.api.raw import RawOptions
 from lmkit.api.spellings import WordList, spelt
 from lmkit.api.training import read_valid, split_valid, valid_perplexity
 from lmkit.errors import DataError, UsageError
@@ -20,7 +21,6 @@ from lmkit.runtime.limits import MAX_BITS, MIN_BITS
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path, name_of
-from lmkit.text.reader import Reader
 from lmkit.text.sources import Source, inputs_of, is_list
 from lmkit.transforms.distil import backoff_form, backoff_part, pruned
 from lmkit.transforms.mix import fit_weights
@@ -98,6 +98,7 @@ def mix(
     encoding: str | None = None,
     vocab: WordList | None = None,
     threads: int | None = None,
+    **raw: Any,
 ) -> Model:
     """Return a linear mixture, with all the words of the models.
 
@@ -115,6 +116,7 @@ def mix(
         encoding: The encoding of that text, if it is not UTF-8 and has no byte-order mark.
         vocab: The words of any KenLM files that were built without them.
         threads: How many threads to use. The default is that of the first model.
+        **raw: The options of `lmkit.count` for raw text. Files that store no tokenizer are given this one.
     """
     if isinstance(models, Mapping) or (isinstance(models, Set) and weights is not None):
         raise UsageError("models is a list, and weights a list in the same order")
@@ -127,15 +129,25 @@ def mix(
     if weights is not None and valid is not None:
         raise UsageError("give either weights, or held-out text to fit them on")
     shares = [1 / len(given)] * len(given) if weights is None else _checked_weights(weights, len(given))
-    reader = Reader(encoding, keep_empty)
-    blocks = None if valid is None else read_valid(inputs_of(valid), reader)
-    sources = [_opened(model, threads) for model in given]
+    reading = RawOptions.only(raw)
+    reader = reading.reader(encoding, keep_empty)
+    held_out = None if valid is None else inputs_of(valid)
+    flags = {"normalize": reading.normalize, "tokenizer": reading.tokenizer, "eos_id": reading.eos_id}
+    sources = [
+        model if isinstance(model, Model) else load(model, threads=threads, **flags) for model in given
+    ]
+    reader = reader.suited_to(sources[0]._predictor.vocabulary.tokenizer)
+    blocks = None if held_out is None else read_valid(held_out, reader)
     tokenizers = [source._predictor.vocabulary.tokenizer for source in sources]
     for model, tokenizer in zip(given, tokenizers, strict=True):
         if not tokenizer.splits_like(tokenizers[0]):
+            ours, theirs = (
+                own.units if tokenizer.chars != tokenizers[0].chars else own.flags()
+                for own in (tokenizers[0], tokenizer)
+            )
             raise DataError(
-                f"{_name(given[0])} is a model of {tokenizers[0].units}, and {_name(model)} one of "
-                f"{tokenizer.units}; mix models that split text in the same way"
+                f"{_name(given[0])} is a model of {ours}, and {_name(model)} one of "
+                f"{theirs}; mix models that split text in the same way"
             )
     with _workspace(sources[0], threads) as work:
         used = [i for i, share in enumerate(shares) if share]

@@ -12,5 +12,6 @@ def describe_header(header: dict[str, Any]) -> dict[str, Any]:
         "ngrams": header["ngrams"],
         "chars": header["text"]["chars"],
         "unk": header["text"]["unk"],
+        **{key: value for key, value in header["text"].items() if key not in ("chars", "unk")},
     }
     return {**described, **dict(sorted(header["training"].items())), **described}

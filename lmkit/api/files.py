@@ -2,10 +2,12 @@
 
 import os
 import re
+from collections.abc import Iterable
 from typing import IO, Any
 
 from lmkit.api.describe import describe_header
 from lmkit.api.model import Model
+from lmkit.api.raw import RawOptions
 from lmkit.api.spellings import WordList, spelt
 from lmkit.counting import files as counts
 from lmkit.errors import DataError, UsageError
@@ -62,6 +64,9 @@ def load(
     unk: str | None = None,
     encoding: str | None = None,
     vocab: WordList | None = None,
+    normalize: str | Iterable[str] | None = None,
+    tokenizer: Any = None,
+    eos_id: int | None = None,
 ) -> Model:
     """Open an lmkit, KenLM or ARPA model. A binary file is mapped: it opens at once, and processes share it.
 
@@ -73,6 +78,9 @@ def load(
         encoding: An ARPA file's encoding, if it is not UTF-8 and has no byte-order mark.
         vocab: The words of a KenLM file that was built without them, as a file or a list. Scoring does
             not need them.
+        normalize: As in `lmkit.count`, for a model that does not store it, such as ARPA or a KenLM binary.
+        tokenizer: Likewise.
+        eos_id: Likewise. Without a tokenizer, it says that the model's words are token ids.
     """
     check_encoding(encoding)
     if unk is not None:
@@ -87,6 +95,7 @@ def load(
         model = Model(predictor, work)
     if stream.status is not None and path != "-":
         model._origin = Origin(stream.name, stream.status)
+    model._give(RawOptions(normalize=normalize, tokenizer=tokenizer, eos_id=eos_id))
     return model
 
 

@@ -14,6 +14,7 @@ from lmkit._core.arrays import Nodes
 from lmkit._core.scorer import Scorer
 from lmkit._core.sentence import SentenceScorer
 from lmkit.api.describe import describe_header
+from lmkit.api.raw import RawOptions, give_tokenizer, shards_of
 from lmkit.api.stepper import Stepper
 from lmkit.errors import DataError, UsageError
 from lmkit.formats.arpa_writer import write_arpa
@@ -41,7 +42,9 @@ from lmkit.storage.origin import Origin, Ticket, redeem
 from lmkit.storage.output import Output, Target, is_arpa_name, open_output
 from lmkit.storage.streams import open_stream
 from lmkit.text.reader import Reader, no_text
-from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, is_list
+from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, is_ids, is_list
+from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.vocabulary import Vocabulary
 from lmkit.transforms.distil import backoff_form
 
 _FEW_SENTENCES = 64  # Up to this many are scored on the calling thread.
@@ -61,6 +64,8 @@ class Model:
       such as `fit_cache` returns, is the weight. The int 1 could mean either, and is refused.
     - `encoding`: that of the files, if it is not UTF-8 and they have no byte-order mark.
     - `keep_empty`: count blank lines as sentences, as KenLM does.
+    - `**raw`: the options of `lmkit.count` for raw text: `field`, `skip_id`, `skip_bad`, `ids`, `eos_id`, and
+      `normalize` and `tokenizer` where the model does not store them.
     """
 
     def __init__(
@@ -76,6 +81,7 @@ class Model:
             )
         self._predictor, self._container, self._path = _predictor, _container, _path
         self._origin: Origin | None = None
+        self._given_tokenizer: Tokenizer | None = None  # one that the file does not store
         self._idle_workspace = _work
         self._is_checked = _container is None
 
@@ -98,9 +104,30 @@ class Model:
     def _inputs(self, source: Source) -> list[Input]:
         return model_inputs(source, self._predictor.vocabulary)
 
-    def _read_into(self, scorer: Scorer, inputs: list[Input], encoding: str | None, work: Workspace) -> int:
+    def _give(self, raw: RawOptions) -> None:
+        """Add a normaliser or a tokenizer to a model that was just opened."""
+        stored = self._predictor.vocabulary.tokenizer
+        if (tokenizer := raw.applied_to(stored)) != stored:
+            self.__setstate__(tokenizer)
+
+    def __setstate__(self, tokenizer: Tokenizer) -> None:
+        give_tokenizer(self._predictor, tokenizer)
+        self._given_tokenizer = tokenizer
+
+    def _reading(
+        self, raw: dict[str, Any], encoding: str | None, keep_empty: bool = False, **settings: Any
+    ) -> tuple[Vocabulary, Reader]:
+        """Return the vocabulary and the reader that a call's options ask for."""
+        options = RawOptions.only(raw)
+        return options.vocabulary(self._predictor.vocabulary), options.reader(
+            encoding, keep_empty, **settings
+        )
+
+    def _read_into(
+        self, scorer: Scorer, inputs: list[Input], encoding: str | None, work: Workspace, **raw: Any
+    ) -> int:
         """Let a scorer see a text, and return the number of its tokens."""
-        vocabulary, reader = self._predictor.vocabulary, Reader(encoding)
+        vocabulary, reader = self._reading(raw, encoding)
         return sum(score_text(vocabulary, scorer, inputs, reader, lambda s: len(s.log_probs), work))
 
     @cached_property
@@ -119,13 +146,15 @@ class Model:
         encoding: str | None,
         static: bool,
         cache: bool | float,
+        **raw: Any,
     ) -> tuple[Scorer, Nodes]:
         """Return a scorer that has seen the history and the context, and its state there."""
-        scorer, ids = self._scorer(static, cache), self._predictor.vocabulary.context_ids(context, bos)
+        vocabulary = self._reading(raw, encoding)[0] if raw else self._predictor.vocabulary
+        scorer, ids = self._scorer(static, cache), vocabulary.context_ids(context, bos)
         if scorer.follows_document:
             if history is not None:
                 with self._workspace() as work:
-                    self._read_into(scorer, self._inputs(history), encoding, work)
+                    self._read_into(scorer, self._inputs(history), encoding, work, **raw)
             scorer.score(ids)
         elif history is not None and not static:
             log.warning("this model makes no use of the history without the cache")
@@ -138,7 +167,12 @@ class Model:
 
     @cached_property
     def vocabulary(self) -> tuple[str, ...]:
-        """The unknown word, <s>, </s> and then the words. Bytes that are not UTF-8 are surrogate escapes."""
+        """The unknown word, <s>, </s> and then the words. Bytes that are not UTF-8 are surrogate escapes.
+
+        With a tokenizer or token ids, these are the tokenizer's tokens, in the order of their ids.
+        """
+        if (order := self._predictor.vocabulary.token_order) is not None:
+            return tuple(order.tokens)
         return tuple(map(self._predictor.vocabulary.word, range(len(self._predictor.vocabulary))))
 
     def __contains__(self, word: str | bytes) -> bool:
@@ -177,7 +211,7 @@ class Model:
         A topic model and the cache take the sentences as running text, in which an empty one is a break.
         """
         if isinstance(sentences, (list, tuple)) and len(sentences) <= _FEW_SENTENCES:
-            if cache is False and not self._follows_document:
+            if cache is False and not any(map(is_ids, sentences[:1])) and not self._follows_document:
                 scores = self._sentences._score_each(sentences, bos, eos)
                 if scores is not None:
                     return scores
@@ -192,7 +226,7 @@ class Model:
                 self._scorer(static, cache),
                 self._inputs(Sentences(sentences)),
                 reader,
-                lambda scored: scored.line_totals()[0],
+                lambda scored: scored.record_totals()[0],
                 work,
             )
             return np.concatenate([np.zeros(0), *parts])
@@ -214,7 +248,8 @@ class Model:
             history: The text before that sentence, for a topic model or the cache.
         """
         scorer, state = self._after(context, bos, history, encoding, static, cache)
-        return scorer.distribution(state)
+        probs, order = scorer.distribution(state), self._predictor.vocabulary.token_order
+        return probs if order is None else order.spread(probs)
 
     def predict(
         self,
@@ -227,15 +262,20 @@ class Model:
         static: bool = False,
         cache: bool | float = False,
         starts_with: str | bytes = "",
+        **raw: Any,
     ) -> list[tuple[str, float]]:
         """Return the `top` likeliest next words, or all for 0, with their probabilities.
 
         </s> and the unknown word are among them. `starts_with` keeps only the words that begin so, and leaves
-        their probabilities as they are. The other arguments are those of `distribution`.
+        their probabilities as they are. The other arguments are those of `distribution`. With a tokenizer, a
+        word is the text that a token adds, with the space before it.
         """
         check_integer("top", top, 0)
-        scorer, state = self._after(context, bos, history, encoding, static, cache)
-        vocabulary, count = self._predictor.vocabulary, min(int(top), scorer.n_words)
+        scorer, state = self._after(context, bos, history, encoding, static, cache, **raw)
+        vocabulary, count = (
+            self._reading(raw, encoding)[0] if raw else self._predictor.vocabulary,
+            min(int(top), scorer.n_words),
+        )
         if not isinstance(starts_with, (str, bytes)):
             raise UsageError(f"starts_with is a string, not {starts_with!r:.60}")
         if starts_with:
@@ -243,7 +283,8 @@ class Model:
             words, probs = scorer.top_among(state, count, *vocabulary.alphabetical, *span)
         else:
             words, probs = scorer.top(state, count)
-        return list(zip(map(vocabulary.word, words.tolist()), probs.tolist(), strict=True))
+        is_first = bos and vocabulary.tokenizer.rewrites and len(vocabulary.context_ids(context, False)) == 0
+        return list(zip(vocabulary.text_of(words.tolist(), is_first), probs.tolist(), strict=True))
 
     def explain(
         self,
@@ -301,6 +342,8 @@ class Model:
 
         scorer, vocabulary = self._predictor.scorer, self._predictor.vocabulary
         uniform = Random(int(seed)).random
+        if is_ids(prefix):
+            prefix = vocabulary.tokenizer.join(b"", vocabulary.prepare_sentence(prefix).decode().split())
         start = encode_sentence(vocabulary.tokenizer.as_text(prefix, vocabulary.lexicon)).replace(b"\0", b" ")
         context = vocabulary.context_ids(start, True)
         state = scorer.state_after(context)
@@ -320,6 +363,7 @@ class Model:
         resamples: int = DEFAULT_RESAMPLES,
         by_document: bool = False,
         seed: int = DEFAULT_SEED,
+        **raw: Any,
     ) -> Evaluation:
         """Measure the perplexity of a text.
 
@@ -329,10 +373,10 @@ class Model:
             by_document: It draws whole documents, not sentences.
             seed: The seed of those draws.
         """
-        inputs, reader = self._inputs(source), Reader(encoding, keep_empty)
+        inputs, (vocabulary, reader) = self._inputs(source), self._reading(raw, encoding, keep_empty)
         bootstrap, session = Bootstrap(resamples, by_document, seed), self._scorer(static, cache)
         with self._workspace() as work:
-            read = partial(score_text, self._predictor.vocabulary, session, inputs, reader, work=work)
+            read = partial(score_text, vocabulary, session, inputs, reader, work=work)
             if interval:
                 found = bootstrap.run(read(lambda s: (s.batch, [s.line_totals()])))[0]
             else:
@@ -350,14 +394,15 @@ class Model:
         encoding: str | None,
         static: bool,
         cache: bool | float,
+        **raw: Any,
     ) -> list[str]:
         """Return what SRILM's `ngram -ppl` prints."""
-        inputs, reader = self._inputs(source), Reader(encoding, keep_empty)
+        inputs, (vocabulary, reader) = self._inputs(source), self._reading(raw, encoding, keep_empty)
         model, zero_below = with_distinct_zeros(self._predictor)
         session = with_cache(model.scorer if static else model.session(), cache_weight(cache))
         task = partial(srilm_sums, zero_below=LOG_NEGLIGIBLE if cache else zero_below)
         with self._workspace() as work:
-            lines = srilm_report(name, score_text(model.vocabulary, session, inputs, reader, task, work))
+            lines = srilm_report(name, score_text(vocabulary, session, inputs, reader, task, work))
         if lines is None:
             raise no_text(inputs)
         return lines
@@ -375,6 +420,7 @@ class Model:
         resamples: int = DEFAULT_RESAMPLES,
         by_document: bool = False,
         seed: int = DEFAULT_SEED,
+        **raw: Any,
     ) -> Comparison:
         """Measure this model's perplexity against another's, with a paired bootstrap.
 
@@ -382,15 +428,15 @@ class Model:
         """
         if not isinstance(other, Model):
             raise UsageError(f"compare takes a Model from lmkit.load and then a text, not {other!r:.60}")
-        inputs, reader = self._inputs(source), Reader(encoding, keep_empty)
+        inputs, (ours, reader) = self._inputs(source), self._reading(raw, encoding, keep_empty)
         bootstrap, session = Bootstrap(resamples, by_document, seed), self._scorer(static, cache)
         others = other._scorer(static, cache if other_cache is None else other_cache)
-        ours, theirs = self._predictor.vocabulary, other._predictor.vocabulary
+        theirs = other._reading(raw, encoding)[0]
         if (fault := why_incomparable(ours, theirs)) is not None:
             log.warning("%s", fault)
         with self._workspace() as work:
             text = score_text(
-                self._predictor.vocabulary,
+                ours,
                 session,
                 inputs,
                 reader,
@@ -406,14 +452,19 @@ class Model:
         return comparison_of(list(map(as_scored_by, found, (ours, theirs))), perplexities, fault is None)
 
     def fit_cache(
-        self, valid: Source, *, keep_empty: bool = False, encoding: str | None = None, static: bool = False
+        self,
+        valid: Source,
+        *,
+        keep_empty: bool = False,
+        encoding: str | None = None,
+        static: bool = False,
+        **raw: Any,
     ) -> float:
         """Return the cache weight that gives held-out text its lowest perplexity, to pass as `cache`."""
-        inputs, reader = self._inputs(valid), Reader(encoding, keep_empty)
+        inputs = self._inputs(valid)
+        vocabulary, reader = self._reading(raw, encoding, keep_empty, plain_too=True)
         with self._workspace() as work:
-            text = score_text(
-                self._predictor.vocabulary, self._scorer(static), inputs, reader, lambda s: s, work
-            )
+            text = score_text(vocabulary, self._scorer(static), inputs, reader, lambda s: s, work)
             weight = fit_weight((s.batch.ids, s.breaks, s.log_probs, s.lengths) for s in text)
         if weight is None:
             raise no_text(inputs)
@@ -434,23 +485,26 @@ class Model:
         encoding: str | None = None,
         static: bool = False,
         cache: bool | float = False,
+        **raw: Any,
     ) -> None:
         """Write a line for each line of text, as `lmkit score` does.
 
         Args:
-            path: A path, "-" for standard output, or a binary file object.
+            path: A path, "-" for standard output, or a binary file object. A folder gets a file per input.
             json: Write JSON Lines, not log10 probability, perplexity, tokens and OOVs with tabs between.
             with_text: Append the line itself.
             words: Add each word, its score and the order that matched.
-            field: The lines are JSON objects: score this field, and add the scores to the record.
+            field: Score this key or column of the records, and add the scores to each.
             into: Put those scores in an object under this key.
         """
         form = ScoreFormat(json, with_text, words, field, into)
-        inputs, reader = self._inputs(source), Reader(encoding, True, bos, eos, eager=True)
-        with open_output(path, [self._path, *inputs]) as output, self._workspace() as work:
-            write_scores(
-                self._predictor.vocabulary, self._scorer(static, cache), inputs, reader, form, output, work
-            )
+        inputs = self._inputs(source)
+        vocabulary, reader = self._reading(
+            {**raw, "field": field}, encoding, True, bos=bos, eos=eos, eager=True
+        )
+        for shard, target in shards_of(inputs, path):
+            with open_output(target, [self._path, *inputs]) as output, self._workspace() as work:
+                write_scores(vocabulary, self._scorer(static, cache), shard, reader, form, output, work)
 
     def save(self, path: Target) -> None:
         """Write the binary model, or ARPA if the name ends in .arpa, .arpa.gz or the like."""
@@ -467,6 +521,7 @@ class Model:
         size: int | str | None = None,
         adapt: Source | None = None,
         encoding: str | None = None,
+        **raw: Any,
     ) -> None:
         """Write ARPA, compressed if the name ends in .gz, .bz2, .xz or .zst.
 
@@ -476,7 +531,7 @@ class Model:
             adapt: For a topic model: write it as it has adapted to this text.
             encoding: The encoding of that text.
         """
-        self._export(write_arpa, path, size, adapt, encoding)
+        self._export(write_arpa, path, size, adapt, encoding, **raw)
 
     def save_kenlm(
         self,
@@ -488,8 +543,9 @@ class Model:
         size: int | str | None = None,
         adapt: Source | None = None,
         encoding: str | None = None,
+        **raw: Any,
     ) -> None:
-        """Write a KenLM binary. The last three arguments are those of `save_arpa`.
+        """Write a KenLM binary. From `size` on, the arguments are those of `save_arpa`.
 
         Args:
             path: A path, "-" for standard output, or a binary file object.
@@ -506,7 +562,7 @@ class Model:
         from lmkit.formats.kenlm import settings_of, write_kenlm
 
         write = partial(write_kenlm, settings_of(type, quantize, compress_pointers))
-        self._export(write, path, size, adapt, encoding)
+        self._export(write, path, size, adapt, encoding, **raw)
 
     def _export(
         self,
@@ -515,6 +571,7 @@ class Model:
         size: int | str | None = None,
         adapt: Source | None = None,
         encoding: str | None = None,
+        **raw: Any,
     ) -> None:
         """Write the model in back-off form."""
         budget = budget_of(size)
@@ -523,9 +580,11 @@ class Model:
             model = self._checked(work)
             if inputs:
                 session = model.session()
-                if session.follows_document and not self._read_into(session, inputs, encoding, work):
+                if session.follows_document and not self._read_into(session, inputs, encoding, work, **raw):
                     raise no_text(inputs)
                 model = model.adapted(session, work)
+            if model.vocabulary.tokenizer.rewrites:
+                log.warning("this format cannot store --normalize or --tokenizer; give them when you use it")
             write(backoff_form(model, work, budget), output, work)
 
     def verify(self) -> None:
@@ -537,11 +596,12 @@ class Model:
         """A mapped model travels as its path, so that workers share the file, unless that has changed."""
         threads = self._idle_workspace.threads
         if self._path is not None and self._origin is not None and (ticket := self._origin.ticket()):
-            return _reopen, (ticket, None, threads)
+            return _reopen, (ticket, None, threads), self._given_tokenizer
         if self._container is not None:
             self._container.require_unchanged()
         elif self._predictor.kind == "kenlm":
-            return _reopen_kenlm, (*self._predictor.pickled(self._origin), threads)  # type: ignore[attr-defined]
+            arguments = self._predictor.pickled(self._origin)  # type: ignore[attr-defined]
+            return _reopen_kenlm, (*arguments, threads), self._given_tokenizer
         data = io.BytesIO()
         self.save(data)
         return _reopen, (data.getvalue(), None, threads)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
+from lmkit.api.raw import RawOptions
 from lmkit.counting.collect import Counting
 from lmkit.errors import UsageError
 from lmkit.formats.text_counts import TextCounts
@@ -12,14 +12,14 @@ from lmkit.runtime.arguments import check_optional_path
 from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path
-from lmkit.text.reader import Reader
+from lmkit.text.sources import Input
 from lmkit.text.tokenizer import tokenizer_of
 from lmkit.text.vocabulary import VocabularyLimits
 from lmkit.text.wordlist import read_word_list
 
 
 @dataclass(frozen=True)
-class CountingOptions:
+class CountingOptions(RawOptions):
     """See `lmkit.count`."""
 
     vocab: Path | Iterable[str] | None = None
@@ -41,19 +41,15 @@ class CountingOptions:
                 raise UsageError(f"{name} is True or False, not {getattr(self, name)!r}")
         check_optional_path("temp_dir", self.temp_dir)
 
-    @classmethod
-    def take(cls, options: dict[str, Any]) -> "CountingOptions":
-        """Remove these options from `options`."""
-        return cls(**{field.name: options.pop(field.name) for field in fields(cls) if field.name in options})
-
     @contextmanager
     def workspace(self) -> Iterator[Workspace]:
         limit = limit_for(self.memory, self.temp_dir)
         with limit.applied(), Workspace(self.threads, limit) as work:
             yield work
 
-    def counting(self, order: int | None) -> Counting:
-        tokenizer, reader = tokenizer_of(bool(self.chars), self.unk), Reader(self.encoding, self.keep_empty)
+    def counting(self, order: int | None, inputs: Iterable[Input] = ()) -> Counting:
+        tokenizer = self.applied_to(tokenizer_of(bool(self.chars), self.unk), inputs)
+        reader = self.reader(self.encoding, self.keep_empty).suited_to(tokenizer)
         listed = None if self.vocab is None else read_word_list(self.vocab, tokenizer, self.encoding)
         limits = VocabularyLimits(listed, self.min_count, self.max_vocab, bool(self.spell))
         return Counting(order, tokenizer, limits, reader, TextCounts if self.counts else None)

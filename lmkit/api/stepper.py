@@ -59,6 +59,7 @@ class Stepper:
     def __init__(self, _model: Predictor, _remake: Callable[[], "Stepper"]) -> None:
         self._model = _model
         self._scorer = _model.scorer
+        self._order = _model.vocabulary.token_order
         self._tag = _tag(_model)
         self._remake = _remake
 
@@ -67,13 +68,17 @@ class Stepper:
 
     @property
     def vocabulary(self) -> tuple[str, ...]:
-        """The token of each id."""
+        """The token of each id. With a tokenizer, or a model of token ids, the ids are the tokenizer's."""
+        if self._order is not None:
+            return tuple(self._order.tokens)
         return tuple(map(self._model.vocabulary.word, range(self._scorer.n_words)))
 
     def ids(self, tokens: Iterable[str]) -> NDArray[np.int64]:
         """Return the id of each token. Unknown ones get that of <unk>."""
         if not is_list(tokens):
             raise UsageError(f"ids takes a list of tokens, not {tokens!r:.60}")
+        if (order := self._order) is not None:
+            return np.array([order.ids.get(token, order.unk_id) for token in tokens], np.int64)
         return np.array(list(map(self._model.vocabulary.index, tokens)), np.int64)
 
     def start(self, count: int = 1, bos: bool = True) -> NDArray[np.int64]:
@@ -112,14 +117,24 @@ class Stepper:
                 f"{len(rows)} states take {len(rows)} whole numbers, not {tokens.dtype} of shape "
                 f"{tokens.shape}; `ids` turns tokens into numbers"
             )
-        size = self._scorer.n_words
+        size = self._scorer.n_words if self._order is None else len(self._order.words)
         if (outside := (tokens < 0) | (tokens >= size)).any():
             raise UsageError(f"ids must be from 0 to {size - 1}, not {tokens[outside][0]}")
-        return rows, kernels.advance(self._scorer, rows, tokens.astype(np.uint32), _scale(base))
+        tokens, order, scale = tokens.astype(np.uint32), self._order, _scale(base)
+        if order is None:
+            return rows, kernels.advance(self._scorer, rows, tokens, scale)
+        pooled = np.flatnonzero(tokens == order.unk_id) if len(order.others) else tokens[:0]
+        before = rows[pooled]
+        scores = kernels.advance(self._scorer, rows, order.words[tokens], scale)
+        scores += order.log_shares[tokens] * np.float32(scale)
+        if len(pooled):
+            scores[pooled] = self.next_scores(before, base)[:, order.unk_id]
+        return rows, scores
 
     def next_scores(self, states: ArrayLike, base: float | str = 10) -> NDArray[np.float32]:
         """Return the log probability of every id after each state, in the shape [states, ids]."""
-        return kernels.next_scores(self._scorer, self._checked(states), _scale(base))
+        scores = kernels.next_scores(self._scorer, self._checked(states), _scale(base))
+        return scores if self._order is None else self._order.spread_scores(scores, _scale(base))
 
     def end_scores(self, states: ArrayLike, base: float | str = 10) -> NDArray[np.float32]:
         """Return the log probability that the sentence ends after each state."""

@@ -33,7 +33,7 @@ from lmkit.text.vocabulary import UNK, Vocabulary
 
 def read_valid(inputs: list[Input], reader: Reader) -> list[Block]:
     """Read held-out text before the training text, so that a fault in it shows at once."""
-    blocks = list(reader.blocks(inputs, long_words=True))
+    blocks: list[Block] = list(replace(reader, plain_too=True).blocks(inputs, long_words=True))
     if all(block.data.isspace() for block in blocks):
         raise no_text(inputs)
     return blocks
@@ -41,7 +41,7 @@ def read_valid(inputs: list[Input], reader: Reader) -> list[Block]:
 
 def split_valid(blocks: list[Block], vocabulary: Vocabulary, reader: Reader, work: Workspace) -> Corpus:
     batches = list(reader.map(blocks, lambda: vocabulary.splitter, lambda batch: batch, work))
-    ids = np.concatenate([batch.ids for batch in batches])
+    ids = np.concatenate([np.zeros(0, np.uint32), *(batch.ids for batch in batches)])
     if not len(ids):
         raise no_text([blocks[0].name])
     unknown = UnknownWords(vocabulary, reader)
@@ -171,7 +171,8 @@ def train(
             spelling.
     """
     training = Training.of(method, order, seed, options)
-    inputs, how = counting_inputs(source), training.shared.counting(order)
+    inputs = counting_inputs(source)
+    how = training.shared.counting(order, inputs)
     if order is None and not how.text_counts:
         _check_default_order(training.estimator, inputs)
     held_out = [] if valid is None else inputs_of(valid)

@@ -50,7 +50,8 @@ class CacheChoice:
             return self.weight
         from lmkit.runtime.messages import log
 
-        reading = {name: settings[name] for name in ("keep_empty", "encoding", "static") if name in settings}
+        names = ("keep_empty", "encoding", "static", "field", "skip_id", "skip_bad", "ids")
+        reading = {name: settings[name] for name in names if name in settings}
         weight = model.fit_cache(self.valid, **reading)
         log.info("fitted --cache-weight %g", weight)
         return weight

@@ -10,7 +10,7 @@ import click
 
 from lmkit import __version__
 from lmkit.cli.help import option_groups, write_sections
-from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED
+from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED, ID_TYPES
 from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
 
 if TYPE_CHECKING:
@@ -144,6 +144,34 @@ encoding = click.option(
     show_default="UTF-8, or as a byte-order mark says",
     help="The text's encoding.",
 )
+tokenizing = combine(
+    click.option(
+        "--normalize",
+        metavar="STEPS",
+        help="Rewrite the text first, with commas between the steps: lower, upper, nfc, nfkc, strip-accents, "
+        "zero-digits, split-punctuation, drop-punctuation; or speech, ccnet or datatrove.",
+    ),
+    click.option(
+        "--tokenizer",
+        type=FILE,
+        metavar="FILE",
+        help="A SentencePiece model or a tokenizer.json. An lmkit model stores it, and --normalize too.",
+    ),
+    click.option("--eos-id", type=click.IntRange(0), metavar="N", help="The token id that ends a sentence."),
+)
+# The options of every command that reads text. Its Python call takes them under the same names.
+raw_text = combine(
+    click.option(
+        "--field",
+        metavar="KEY",
+        help="The text is this key of JSON Lines, or this column of Parquet, CSV or TSV.",
+    ),
+    click.option("--skip-id", is_flag=True, help="The first word of a line is an utterance id, as in Kaldi."),
+    click.option("--skip-bad", is_flag=True, help="Report the records that cannot be read, and go on."),
+    click.option("--ids", type=click.Choice(ID_TYPES), help="The input is token ids: .npy, or a raw array."),
+    tokenizing,
+    encoding,
+)
 keep_empty = click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as KenLM does.")
 version = click.version_option(__version__, prog_name="lmkit", message="%(prog)s %(version)s")
 size = click.option(
@@ -253,7 +281,7 @@ def counting(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
         ),
         click.option("--unk", metavar="WORD", default="<unk>", help="The unknown word, in text and in ARPA."),
         keep_empty,
-        encoding,
+        raw_text,
         click.option(
             "--counts",
             is_flag=True,

@@ -30,6 +30,26 @@ def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Ite
         yield output
 
 
+@contextmanager
+def opened_shards(path: str, inputs: Iterable[str | None]) -> Iterator["Output | str"]:
+    """As `opened`, but a folder is left to the library, which writes a file for each input into it."""
+    from lmkit.api.raw import is_folder
+
+    if is_folder(path):
+        yield path
+    else:
+        with opened(path, inputs) as output:
+            yield output
+
+
+def load(
+    model: str, threads: int | None, settings: dict[str, Any], vocab: str | None = None
+) -> "lmkit.Model":
+    """Open a model with the options of `options.tokenizing`, and remove those from a command's settings."""
+    flags = {name: settings.pop(name) for name in ("normalize", "tokenizer", "eos_id")}
+    return lmkit.load(model, threads=threads, vocab=vocab, **flags)
+
+
 def write_lines(output: "Output", lines: Iterable[str]) -> None:
     output.write("".join(f"{line}\n" for line in lines).encode("utf-8", "surrogateescape"))
 
@@ -118,6 +138,6 @@ def train(
         )
         return
     with model_output(
-        output, [*map(str, source), options["vocab"], options["valid"]], arpa, quantize
+        output, [*map(str, source), options["vocab"], options["valid"], options["tokenizer"]], arpa, quantize
     ) as made:
         made.append(lmkit.train(source, method, **given))

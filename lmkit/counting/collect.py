@@ -86,8 +86,9 @@ class Collector:
         how, survey = self._how, Survey(growing_lexicon())
         if how.text_counts and any(isinstance(item, Sentences) for item in inputs):
             raise UsageError("text counts are read from files; give a path or a file object")
+        reader = how.reader.suited_to(how.tokenizer)
         divert = partial(self._take_counts, survey)
-        blocks = how.reader.blocks(inputs, how.tokenizer.long_words, cut_lines=True, divert=divert)
+        blocks = reader.blocks(inputs, how.tokenizer.long_words, cut_lines=True, divert=divert)
         self.text.read(blocks, how.reader, documents=self._needs_text)
         if self._parser is not None and self._parsed:
             name = names_of(self._parsed)

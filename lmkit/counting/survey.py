@@ -31,7 +31,11 @@ class CountsFile:
             )
 
     def require_settings(self, tokenizer: Tokenizer) -> None:
-        if self.tokenizer != tokenizer:
+        if not self.tokenizer.splits_like(tokenizer) and self.tokenizer.chars == tokenizer.chars:
+            raise DataError(
+                f"{self.name}: these are counts of {self.tokenizer.flags()}; use the same for every input"
+            )
+        if (self.tokenizer.chars, self.tokenizer.unk) != (tokenizer.chars, tokenizer.unk):
             flags = (
                 f"{'with' if self.tokenizer.chars else 'without'} --chars and with --unk {self.tokenizer.unk}"
             )

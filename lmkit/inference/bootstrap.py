@@ -40,9 +40,11 @@ class Bootstrap:
             sums.append([sum_lines(own, batch) for own in totals])
             scored = totals[0][2] > 0
             lines.append(np.array([[bounded(own[0][scored]), own[2][scored]] for own in totals]))
-            numbers = document + batch.block.starts_file + np.cumsum(batch.blank) - batch.blank
+            numbers = (
+                document + batch.block.starts_file + np.cumsum(batch.ends_document) - batch.ends_document
+            )
             documents.append(numbers[scored])
-            document = int(numbers[-1]) + int(batch.blank[-1])
+            document = int(numbers[-1]) + int(batch.ends_document[-1])
         if not sum(map(len, documents)):
             return [], np.zeros(0)
         units = np.concatenate(lines, axis=2)

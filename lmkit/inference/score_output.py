@@ -1,18 +1,24 @@
 """The lines that `lmkit score` writes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from lmkit._core.arrays import Array, Doubles, Ids, Mask
 from lmkit._core.score_writer import score_lines
 from lmkit._core.scorer import Scorer
 from lmkit.errors import UsageError
 from lmkit.inference.scoring import Scored, score_text
+from lmkit.models.evaluate import LARGEST_EXPONENT
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output
+from lmkit.text.decoding import without_boms
 from lmkit.text.reader import Reader
-from lmkit.text.records import RecordBlock, Records
+from lmkit.text.records import SCORE_KEYS
 from lmkit.text.sources import Input
 from lmkit.text.unknown import typed_words
 from lmkit.text.vocabulary import Vocabulary
+from lmkit.text.writing import Piece, record_writer
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,48 @@ class ScoreFormat:
         if self.field is not None and self.with_text:
             raise UsageError("--field keeps the whole record already; leave out --with-text")
 
+    @property
+    def new_keys(self) -> tuple[str, ...]:
+        """The keys or columns that a record gains."""
+        return (*SCORE_KEYS, *["words"] * self.words) if self.into is None else (self.into,)
+
+
+def perplexities_of(totals: Doubles) -> Doubles:
+    """Return the perplexities of Scored.record_totals; NaN where there are no tokens."""
+    with np.errstate(all="ignore"):
+        return 10.0 ** np.minimum(-totals[0] / totals[2], LARGEST_EXPONENT)
+
+
+@dataclass
+class _Scores:
+    """A batch's scores, for its records to write."""
+
+    scored: Scored
+    typed: tuple[Vocabulary, Ids] | None
+    with_text: bool
+    json: bool
+    words: bool
+    into: str | None
+    absent: Mask
+
+    def lines(self, json: bool) -> bytes:
+        batch = self.scored.batch
+        lines = score_lines(
+            batch.ids,
+            batch.record_ends,
+            self.scored.log_probs,
+            self.scored.lengths,
+            json=json,
+            text=without_boms(batch.block.data) if self.with_text else None,
+            typed=None if self.typed is None else self.typed[0].for_output,
+            typed_ids=None if self.typed is None else self.typed[1],
+        )
+        return bytes(lines)
+
+    def columns(self) -> list[Array]:
+        totals = self.scored.record_totals()
+        return [totals[0], perplexities_of(totals), *totals[2:].astype(np.int64)]
+
 
 def write_scores(
     vocabulary: Vocabulary,
@@ -43,24 +91,13 @@ def write_scores(
     output: Output,
     work: Workspace,
 ) -> None:
-    records = None if form.field is None else Records(form.field, form.into, form.words)
+    reader = replace(reader, writes=True, new_keys=form.new_keys)
 
-    def format_lines(scored: Scored) -> bytes | bytearray | memoryview:
-        batch, block = scored.batch, scored.batch.block
-        typed, typed_ids = typed_words(batch, vocabulary, reader) if form.words else (None, None)
-        lines = score_lines(
-            batch.ids,
-            block.ends(batch) if isinstance(block, RecordBlock) else batch.ends,
-            scored.log_probs,
-            scored.lengths,
-            json=form.json or records is not None,
-            text=batch.block.data if form.with_text else None,
-            typed=None if typed is None else typed.for_output,
-            typed_ids=typed_ids,
-        )
-        if records is not None and isinstance(block, RecordBlock):
-            return output.encode(records.joined(block, bytes(lines)))
-        return output.encode(lines)
+    def piece_of(scored: Scored) -> Piece:
+        typed = typed_words(scored.batch, vocabulary, reader) if form.words else None
+        scores = _Scores(scored, typed, form.with_text, form.json, form.words, form.into, scored.batch.absent)
+        return scored.batch.block.records.scored(scores).encoded(output)
 
-    for lines in score_text(vocabulary, scorer, inputs, reader, format_lines, work, records):
-        output.write_encoded(lines)
+    with record_writer(output) as writer:
+        for piece in score_text(vocabulary, scorer, inputs, reader, piece_of, work):
+            writer.write(piece)

@@ -12,7 +12,6 @@ from lmkit._core.score_writer import line_totals
 from lmkit._core.scorer import Scorer
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Batch, Reader
-from lmkit.text.records import RecordBlock, Records
 from lmkit.text.sources import Input, Sentences, Source, inputs_of
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.tokens import document_breaks
@@ -20,10 +19,6 @@ from lmkit.text.unknown import UnknownWords, split_again, typed_words
 from lmkit.text.vocabulary import UNK, Vocabulary
 
 R = TypeVar("R")
-
-
-def _breaks(batch: Batch) -> Nodes:
-    return batch.block.ends(batch) if isinstance(batch.block, RecordBlock) else document_breaks(batch)
 
 
 @dataclass(frozen=True)
@@ -34,16 +29,20 @@ class Scored:
 
     @property
     def breaks(self) -> Nodes:
-        return _breaks(self.batch)
+        return document_breaks(self.batch)
 
     def line_totals(self) -> Doubles:
         """Return four rows with a value a line: log10 probability, that of OOVs, tokens, and OOVs."""
         return line_totals(self.batch.ids, self.batch.ends, self.log_probs, self.lengths)
 
+    def record_totals(self) -> Doubles:
+        """As line_totals, with a value for each record."""
+        return line_totals(self.batch.ids, self.batch.record_ends, self.log_probs, self.lengths)
+
 
 def score_batch(batch: Batch, vocabulary: Vocabulary, scorer: Scorer, reader: Reader) -> Scored:
     """Score one batch. In an open vocabulary, an unknown word also pays for its spelling."""
-    log_probs, lengths = scorer.score(batch.ids, _breaks(batch) if scorer.follows_document else None)
+    log_probs, lengths = scorer.score(batch.ids, document_breaks(batch) if scorer.follows_document else None)
     if vocabulary.speller is not None and len(unknown := np.flatnonzero(batch.ids == UNK)):
         typed, ids = typed_words(batch, vocabulary, reader)
         log_probs[unknown] += vocabulary.speller(typed.lexicon, ids[unknown])
@@ -56,7 +55,7 @@ def model_inputs(source: Source, vocabulary: Vocabulary) -> list[Input]:
     if type(vocabulary.tokenizer).as_text is Tokenizer.as_text:  # Lists of strings are then read faster.
         return inputs
     spell = partial(vocabulary.tokenizer.as_text, lexicon=vocabulary.finder)
-    return [Sentences(map(spell, one.items)) if isinstance(one, Sentences) else one for one in inputs]
+    return [Sentences(map(spell, one.items)) if type(one) is Sentences else one for one in inputs]
 
 
 def score_again(batch: Batch, vocabulary: Vocabulary, scorer: Scorer, reader: Reader) -> Scored:
@@ -71,13 +70,10 @@ def score_text(
     reader: Reader,
     task: Callable[[Scored], R],
     work: Workspace,
-    records: Records | None = None,
 ) -> Iterator[R]:
     """Yield task(scored batch) for the whole text. A scorer that follows it sees the batches in turn."""
     unknown = UnknownWords(vocabulary, reader)
-    blocks = reader.blocks(inputs, long_words=True)
-    if records is not None:
-        blocks = records.blocks(blocks)
+    blocks = reader.suited_to(vocabulary.tokenizer).blocks(inputs, long_words=True)
     if not scorer.follows_document:
 
         def score(batch: Batch) -> tuple[R, tuple[Batch, int, int]]:

@@ -4,15 +4,19 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import IO, Any, cast
 
+import numpy as np
+
+from lmkit._core.arrays import Array
 from lmkit._core.survey import count_line_feeds
 from lmkit.errors import UsageError
 from lmkit.runtime.messages import log
 from lmkit.storage.streams import Path, Readable, require_files
 from lmkit.text.decoding import BLOCK_BYTES, Block
 
-Sentence = str | bytes | Iterable[str]
+Sentence = str | bytes | Iterable[str] | Iterable[int]
 
 _FILE_NAME = re.compile(r"\S+\.(txt|gz|bz2|xz|zst|counts)")
 _WORD = re.compile(r"\S+")
@@ -40,10 +44,12 @@ class Sentences:
     name = "sentences"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.items, Iterable) or isinstance(self.items, (str, bytes)):
+        if not (isinstance(self.items, Iterable) or is_arrow(self.items)) or isinstance(
+            self.items, (str, bytes)
+        ):
             raise UsageError(f"Sentences takes a list of sentences, not {self.items!r:.60}")
 
-    def _runs(self) -> Iterator[tuple[bytes, int]]:
+    def _runs(self, line_break: bytes) -> Iterator[tuple[bytes, int]]:
         """Yield joined lines and their number. Short strings in a list are encoded many at a time."""
         items = self.items
         parts: Iterable[Any] = [items]
@@ -53,12 +59,12 @@ class Sentences:
             if isinstance(part, list) and (run := _joined(part)) is not None:
                 yield run, len(part)
             else:
-                yield from ((encode_sentence(sentence).replace(b"\n", b" "), 1) for sentence in part)
+                yield from ((encode_sentence(sentence).replace(b"\n", line_break), 1) for sentence in part)
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, line_break: bytes = b" ") -> Iterator[Block]:
         lines: list[bytes] = []
         first, count, size = 1, 0, 0
-        for run, length in self._runs():
+        for run, length in self._runs(line_break):
             lines.append(run)
             count, size = count + length, size + len(run) + 1
             if size >= BLOCK_BYTES // 4:
@@ -66,6 +72,16 @@ class Sentences:
                 lines, first, count, size = [], first + count, 0, 0
         if lines:
             yield Block(self.name, b"\n".join([*lines, b""]), first)
+
+
+class IdSentences(Sentences):
+    """An array of token ids, or sequences of them."""
+
+
+class Documents(Sentences):
+    """Records from Python: an Arrow column or table, dicts, or strings whose lines are sentences."""
+
+    name = "documents"
 
 
 Source = Path | IO[Any] | Iterable[Path] | Iterable[Sentence] | Sentences
@@ -81,6 +97,53 @@ def is_list(value: Any) -> bool:
     )
 
 
+def is_arrow(value: Any) -> bool:
+    return type(value).__module__.startswith("pyarrow") and hasattr(value, "nbytes")
+
+
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, (int, np.integer)) and not isinstance(value, bool)
+
+
+def is_ids(value: Any) -> bool:
+    """Whether a value is an array of integers, or a list that starts with one."""
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "iu"
+    return isinstance(value, (list, tuple, range)) and len(value) > 0 and _is_integer(value[0])
+
+
+def id_array(sentence: Any) -> Array:
+    """Return one sentence's ids, without the negative numbers that pad it."""
+    try:
+        ids = np.asarray(sentence)
+    except ValueError:
+        ids = np.asarray(None)
+    if ids.ndim != 1 or (ids.dtype.kind not in "iu" and len(ids)):
+        raise UsageError(f"a sentence of token ids is a list of integers, not {sentence!r:.60}")
+    ids = ids.astype(np.int64)
+    return ids[ids >= 0]
+
+
+def _classified(sentences: Sentences) -> Sentences:
+    """Tell from the first item what a list holds."""
+    items: Any = sentences.items
+    if is_arrow(items):
+        return Documents(items)
+    if is_ids(items):
+        return IdSentences(items if isinstance(items, np.ndarray) else id_array(items))
+    rest, seen = iter(items), []
+    for item in rest:
+        seen.append(item)
+        if not isinstance(item, (list, tuple)) or item:
+            break
+    kind = type(sentences)
+    if seen and is_ids(seen[-1]):
+        kind = IdSentences
+    elif seen and isinstance(seen[-1], Mapping):
+        kind = Documents
+    return kind(items if isinstance(items, (list, tuple)) else chain(seen, rest))
+
+
 def encode_sentence(sentence: Sentence) -> bytes:
     """Return a string, bytes or a list of words as UTF-8. Escaped bytes become those bytes again."""
     if isinstance(sentence, bytes):
@@ -88,7 +151,7 @@ def encode_sentence(sentence: Sentence) -> bytes:
     if not isinstance(sentence, str):
         if not is_list(sentence) or isinstance(sentence, Set) or hasattr(sentence, "read"):
             raise UsageError(f"a sentence is a string or a list of words, not {sentence!r:.60}")
-        return b" ".join(map(encode_sentence, sentence))
+        return b" ".join(map(encode_sentence, cast(Iterable[str], sentence)))
     try:
         return sentence.encode("utf-8", "surrogateescape")
     except UnicodeEncodeError:
@@ -125,7 +188,11 @@ class Paths(tuple[Path, ...]):
 
 def inputs_of(source: Source) -> list[Input]:
     """List a source's inputs. A missing file is reported now, not after the ones before it were read."""
-    if isinstance(source, Sentences) or hasattr(source, "read"):
+    if isinstance(source, Sentences):
+        return [_classified(source)]
+    if is_arrow(source) or is_ids(source):
+        return [_classified(Sentences(cast(Any, source)))]
+    if hasattr(source, "read"):
         return [cast(Input, source)]
     if isinstance(source, (str, os.PathLike)):
         source = Paths([source])
@@ -135,8 +202,6 @@ def inputs_of(source: Source) -> list[Input]:
             "pass a list of the sentences"
         )
     if not isinstance(source, (list, tuple)):  # Path.glob gives an iterator of paths.
-        from itertools import chain, islice
-
         rest: Iterator[Any] = iter(source)
         first = list(islice(rest, 1))
         source = chain(first, rest)
@@ -149,7 +214,7 @@ def inputs_of(source: Source) -> list[Input]:
     ):
         return [one for item in source for one in inputs_of(cast(Source, item))]
     if not isinstance(source, Paths) and not _are_paths(source):
-        return [Sentences(cast(Iterable[Sentence], source))]
+        return [_classified(Sentences(cast(Iterable[Sentence], source)))]
     paths = list(cast(Iterable[Path], source))
     require_files(paths)
     if not isinstance(source, Paths) and not any(map(_is_surely_a_file, paths)):

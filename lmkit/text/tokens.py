@@ -10,13 +10,12 @@ import numpy as np
 from lmkit._core import columns
 from lmkit._core.arrays import Array, Ids, Nodes
 from lmkit._core.lexicon import Lexicon
-from lmkit._core.splitter import Splitter
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.decoding import Block
 from lmkit.text.reader import Batch, Reader
-from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.tokenizer import TextSplitter, Tokenizer
 from lmkit.text.vocabulary import UNK, Vocabulary, growing_lexicon
 
 _MEMORY_SHARE = 1 / 8  # of the workspace's room; more text goes to disk
@@ -30,8 +29,8 @@ class Corpus:
 
 
 def document_breaks(batch: Batch) -> Nodes:
-    """Return the offsets in a batch's ids that follow a blank line or start a file."""
-    breaks = batch.ends[batch.blank]
+    """Return the offsets in a batch's ids that start a document."""
+    breaks = batch.ends[batch.ends_document]
     return np.append(0, breaks) if batch.block.starts_file else breaks
 
 
@@ -111,7 +110,7 @@ class TokenStore:
     def read(self, blocks: Iterable[Block], reader: Reader, documents: bool) -> None:
         """With `documents`, the text and its breaks are kept for `corpus`."""
 
-        def splitter() -> Splitter:
+        def splitter() -> TextSplitter:
             return self._dictionary().splitter
 
         def count(batch: Batch) -> tuple[int, Ids, Nodes | None]:

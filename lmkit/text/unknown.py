@@ -10,10 +10,8 @@ from lmkit.text.vocabulary import EOS, MARKS, NO_WORD, UNK, Vocabulary, growing_
 
 
 def split_again(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> Batch:
-    ids, ends, *_ = vocabulary.splitter.split(
-        batch.block.data, bos=reader.bos, eos=reader.eos, keep_empty=reader.keep_empty
-    )
-    return Batch(batch.block, ids, ends)
+    split = reader.split(batch.block, vocabulary.splitter)
+    return Batch(batch.block, split.ids, split.ends)
 
 
 def typed_words(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> tuple[Vocabulary, Ids]:
@@ -56,7 +54,9 @@ class UnknownWords:
         words = [typed.word(word) for word in ids.tolist()]
         for change, case in ((str.lower, "lower"), (str.upper, "upper")):
             if 2 * sum(self._vocabulary.index(change(word)) > EOS for word in words) > len(words):
-                return f"the model's words are in {case} case, so convert the text"
+                return (
+                    f"the model's words are in {case} case, so convert the text, as --normalize {case} does"
+                )
         return (
             "check that the text has the case, tokenisation and encoding of the training text, "
             "and that the vocabulary is not too small"

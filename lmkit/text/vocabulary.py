@@ -1,30 +1,23 @@
 """Vocabularies: the three special tokens, then words by falling frequency, with ties in byte order."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Ids, Mask
-from lmkit._core.lexicon import Lexicon, overread
-from lmkit._core.splitter import Splitter
+from lmkit._core.lexicon import Lexicon
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.text.decoding import without_boms
-from lmkit.text.sources import Sentence, encode_sentence, is_list
-from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK
-from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.sources import Sentence, encode_sentence, id_array, is_ids, is_list
+from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK, lexicon_of
+from lmkit.text.token_order import TokenOrder
+from lmkit.text.tokenizer import TextSplitter, Tokenizer
 
-__all__ = ["BOS", "EOS", "MARKS", "NO_WORD", "SPACE_TOKEN", "UNK"]
-
-
-def lexicon_of(words: Iterable[bytes], growing: bool = False) -> Lexicon:
-    words = list(words)
-    offsets = np.cumsum([0, *map(len, words)]).astype(np.uint32)
-    text = np.frombuffer(bytearray(b"".join(words) + bytes(overread)), np.uint8)
-    return Lexicon(text, offsets, growing=growing)
+__all__ = ["BOS", "EOS", "MARKS", "NO_WORD", "SPACE_TOKEN", "UNK", "lexicon_of"]
 
 
 def growing_lexicon() -> Lexicon:
@@ -46,19 +39,34 @@ class Vocabulary:
     def __reduce__(self) -> tuple[type, tuple[Lexicon, Tokenizer]]:
         return Vocabulary, (self.lexicon, self.tokenizer)
 
+    def with_tokenizer(self, tokenizer: Tokenizer) -> "Vocabulary":
+        """Return the same words, in whatever form they are held, behind another tokenizer."""
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), tokenizer=tokenizer)
+        for cached in ("splitter", "token_order", "for_output"):
+            vars(changed).pop(cached, None)
+        return changed
+
     @property
     def finder(self) -> Lexicon:
         """A lexicon to look words up in. It costs nothing to open, but it may not be able to spell them."""
         return self.lexicon
 
     @cached_property
-    def splitter(self) -> Splitter:
+    def splitter(self) -> TextSplitter:
         return self.tokenizer.splitter(self.finder)
+
+    @cached_property
+    def token_order(self) -> TokenOrder | None:
+        """The order of next-token scores, if the tokenizer has ids of its own; otherwise it is the words'."""
+        return TokenOrder.of(self.tokenizer, self.lexicon)
 
     def prepare_sentence(self, sentence: Sentence) -> bytes:
         """Return one sentence, in any form that Python may pass, as the splitter takes it."""
+        if is_ids(sentence):
+            return b" ".join(self.tokenizer.spell_ids(id_array(sentence)))
         text = encode_sentence(self.tokenizer.as_text(sentence, self.finder))
-        return self.tokenizer.prepare(text.replace(b"\n", b" "))
+        return self.tokenizer.prepare(text.replace(b"\n", self.tokenizer.line_break))
 
     def spelling_of(self, token: str | bytes) -> float:
         """Return the log10 probability of an unknown token's spelling; 0 unless the vocabulary is open."""
@@ -78,7 +86,7 @@ class Vocabulary:
 
     def context_ids(self, context: Sentence, bos: bool) -> Ids:
         """Return the ids of the start of a sentence. A list of tokens is looked up as it is."""
-        if is_list(context):
+        if is_list(context) and not is_ids(context):
             items = [encode_sentence(item) for item in context]  # type: ignore[arg-type]
             if self.tokenizer.are_tokens(items) and all(map(self._is_one_token, items)):
                 return np.array([*([BOS] if bos else []), *map(self.index, items)], np.uint32)
@@ -86,7 +94,8 @@ class Vocabulary:
         line = self.prepare_sentence(context)
         ids = self.splitter.split(line + b"\n", bos=bos, eos=False, keep_empty=True)[0]
         ids = ids[(ids != NO_WORD) & (ids != EOS)]
-        if self.tokenizer.space is not None and line[-1:].isspace() and (ids != BOS).any():
+        ends_in_space = isinstance(context, (str, bytes)) and encode_sentence(context)[-1:].isspace()
+        if self.tokenizer.space is not None and (ends_in_space or line[-1:].isspace()) and (ids != BOS).any():
             return np.append(ids, np.uint32(self.index(self.tokenizer.space)))
         return ids
 
@@ -123,6 +132,14 @@ class Vocabulary:
     def count_shared(self, other: "Vocabulary") -> int:
         """Return how many words both have."""
         return int(np.count_nonzero(other.finder.translate(self.lexicon, NO_WORD) != NO_WORD))
+
+    def text_of(self, indices: list[int], is_first: bool) -> list[str]:
+        """Return words as a user reads them. `is_first`: they would start the sentence."""
+        words = list(map(self.word, indices))
+        texts = self.tokenizer.as_typed(words, is_first)
+        return [
+            word if index <= EOS else text for index, word, text in zip(indices, words, texts, strict=True)
+        ]
 
     def index(self, word: str | bytes) -> int:
         """Return a token's id; UNK if it is unknown."""

@@ -28,7 +28,8 @@ def command(inputs: tuple[str, ...], output: str, text: bool, **settings: Any) -
         running.summarise(cluster.graph().count(address, list(source), output, text, settings))
         return
     start = time.monotonic()
-    with running.opened(output, [*map(str, source), settings["vocab"]], binary=not text) as target:
+    read = [*map(str, source), settings["vocab"], settings["tokenizer"]]
+    with running.opened(output, read, binary=not text) as target:
         counts = lmkit.count(source, **settings)
         counts.save(target, text=text)
     running.summarise(counts.info())

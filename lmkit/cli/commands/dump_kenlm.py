@@ -28,7 +28,7 @@ from lmkit.cli import options, running
 @options.size
 @click.option("--adapt", type=options.FILE, metavar="TEXT", help="For a topic model: adapt it to this text.")
 @options.spellings
-@options.encoding
+@options.raw_text
 @options.memory
 @options.common()
 def command(model: str, output: str, vocab: str | None, threads: int | None, **settings: Any) -> None:

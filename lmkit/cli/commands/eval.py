@@ -83,7 +83,7 @@ def _comparison_report(result: "lmkit.Comparison", unit: str) -> list[str]:
 @click.option("--by-document", is_flag=True, help="The bootstrap draws whole documents, not sentences.")
 @adapting.flags
 @options.keep_empty
-@options.encoding
+@options.raw_text
 @options.common(seed=True)
 def command(
     model: str,
@@ -111,7 +111,8 @@ def command(
             raise click.UsageError("--against-cache-weight is for a second model; add --against")
     cache, source = adapting.CacheChoice.take(settings), options.paths_or_stdin(texts)
     with running.opened(output, [model, against, cache.valid, *map(str, source)]) as target:
-        first = lmkit.load(model, threads=threads)
+        flags = dict(settings)
+        first = running.load(model, threads, settings)
         weight = cache.weight_for(first, settings)
         result: lmkit.Evaluation | lmkit.Comparison
         if form == "srilm":
@@ -125,7 +126,7 @@ def command(
             result = first.evaluate(source, cache=weight, interval=interval, **settings)
             lines = _report(result, unit)
         else:
-            second = lmkit.load(against, threads=threads)
+            second = running.load(against, threads, flags)
             if against_cache_weight is None:
                 against_cache_weight = cache.weight_for(second, settings)
             result = first.compare(second, source, cache=weight, other_cache=against_cache_weight, **settings)

@@ -29,6 +29,7 @@ def _rows(words: list["lmkit.WordExplanation"]) -> Iterator[list[str]]:
 @click.option("--no-bos", is_flag=True, help="The words do not start a sentence.")
 @click.option("--no-eos", is_flag=True, help="Do not score the end of the sentence.")
 @adapting.flags
+@options.tokenizing
 @options.common()
 def command(
     model: str,
@@ -47,7 +48,7 @@ def command(
     """
     cache = adapting.CacheChoice.take(settings)
     with running.opened(output, [model, cache.valid]) as target:
-        loaded = lmkit.load(model, threads=threads)
+        loaded = running.load(model, threads, settings)
         weight = cache.weight_for(loaded, settings)
         found = loaded.explain(" ".join(words), not no_bos, not no_eos, cache=weight, **settings)
         if as_json:

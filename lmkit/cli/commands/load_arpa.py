@@ -23,6 +23,7 @@ from lmkit.cli import options, running
     help="The file's unknown word.",
 )
 @options.spellings
+@options.tokenizing
 @options.encoding
 @options.quantize
 @options.memory

@@ -37,7 +37,7 @@ from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 )
 @options.spellings
 @options.keep_empty
-@options.encoding
+@options.raw_text
 @options.model_form
 @options.memory
 @options.common()

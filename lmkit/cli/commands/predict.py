@@ -10,6 +10,7 @@ from lmkit.cli import adapting, options, running, terminal
 
 _PATIENCE_SECONDS = 2
 _LONGEST_LINE = 1 << 20
+_BREAKS = {code: 0x2400 + code for code in b"\t\n\r"}  # A tokenizer's token may stand for one of these.
 
 
 def _piped_words() -> str:
@@ -53,7 +54,7 @@ def _piped_words() -> str:
 )
 @adapting.flags
 @options.spellings
-@options.encoding
+@options.raw_text
 @options.common()
 def command(
     model: str,
@@ -74,7 +75,7 @@ def command(
     with running.opened(output, [model, vocab, cache.valid, settings["history"]]) as target:
         if not words and "-" not in (model, vocab, cache.valid, settings["history"]):
             words = (_piped_words(),)
-        loaded = lmkit.load(model, vocab=vocab, threads=threads)
+        loaded = running.load(model, threads, settings, vocab)
         ranked = loaded.predict(
             " ".join(words), bos=not no_bos, cache=cache.weight_for(loaded, settings), **settings
         )
@@ -86,4 +87,4 @@ def command(
             rows = [[word, f"{prob:.6f}" if prob >= 1e-4 else f"{prob:.2e}"] for word, prob in ranked]
             running.write_lines(target, terminal.aligned(rows, "<>"))
         else:
-            running.write_lines(target, (f"{word}\t{prob:.8g}" for word, prob in ranked))
+            running.write_lines(target, (f"{word.translate(_BREAKS)}\t{prob:.8g}" for word, prob in ranked))

@@ -24,6 +24,7 @@ from lmkit.cli import decoding, options, running
     metavar="FILE",
     help="An id and what was said on each line. Fit the weights, and report the word error rate.",
 )
+@options.tokenizing
 @options.encoding
 @options.common()
 def command(model: str, nbest: str, output: str, threads: int | None, **settings: Any) -> None:
@@ -36,7 +37,7 @@ def command(model: str, nbest: str, output: str, threads: int | None, **settings
     from lmkit.runtime.messages import log
 
     with running.opened(output, [model, nbest, settings["references"]]) as target:
-        found = lmkit.rescore(lmkit.load(model, threads=threads), nbest, **settings)
+        found = lmkit.rescore(running.load(model, threads, settings), nbest, **settings)
         running.write_lines(target, (f"{key}\t{text}" for key, text in found.best.items()))
     if found.errors and found.errors_before and found.errors_at_best:
         if settings["alpha"] is None or settings["beta"] is None:

@@ -3,7 +3,6 @@ from typing import Any
 
 import click
 
-import lmkit
 from lmkit.cli import options, running
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS
@@ -37,11 +36,12 @@ _LINES_A_WRITE = 64
     help="Cut a sentence off at this length, the prefix included.",
 )
 @options.spellings
+@options.tokenizing
 @options.common(seed=True)
 def command(model: str, output: str, vocab: str | None, threads: int | None, **settings: Any) -> None:
     """Draw random sentences from a model."""
     check_number("--temperature", settings["temperature"], 0)
     with running.opened(output, [model, vocab]) as target:
-        sentences = lmkit.load(model, vocab=vocab, threads=threads)._samples(**settings)
+        sentences = running.load(model, threads, settings, vocab)._samples(**settings)
         while lines := list(islice(sentences, _LINES_A_WRITE)):
             running.write_lines(target, lines)

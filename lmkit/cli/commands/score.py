@@ -2,7 +2,6 @@ from typing import Any
 
 import click
 
-import lmkit
 from lmkit.cli import adapting, cluster, options, running
 
 
@@ -20,14 +19,11 @@ from lmkit.cli import adapting, cluster, options, running
 @click.option("--with-text", is_flag=True, help="Append the line itself.")
 @click.option("--json", is_flag=True, help="Write JSON Lines.")
 @click.option("--words", is_flag=True, help="Add each word, its score and the order that matched.")
-@click.option(
-    "--field", metavar="KEY", help="Read JSON Lines, score this field, and add the scores to the record."
-)
 @click.option("--into", metavar="KEY", help="With --field: put the scores in an object under this key.")
 @click.option("--no-bos", is_flag=True, help="A line does not start a sentence.")
 @click.option("--no-eos", is_flag=True, help="Do not score the end of the sentence.")
 @adapting.flags
-@options.encoding
+@options.raw_text
 @cluster.option
 @click.option(
     "--temp-dir", type=options.FILE, metavar="DIR", help="With --cluster: where workers put their parts."
@@ -46,7 +42,8 @@ def command(
     """Score each line of text.
 
     Writes exactly one line for each, as it arrives: log10 probability, perplexity, tokens and unknown
-    words, separated by tabs. The default TEXT is standard input.
+    words, separated by tabs. Records come out in their own format, with the scores added.
+    With -o DIR/, each input gets an output there. The default TEXT is standard input.
     """
     from lmkit.inference.score_output import ScoreFormat
 
@@ -67,7 +64,9 @@ def command(
             threads=threads,
         )
         return
-    with running.opened(output, [model, cache.valid, *map(str, source)]) as target:
-        loaded = lmkit.load(model, threads=threads)
+    with running.opened_shards(
+        output, [model, cache.valid, settings["tokenizer"], *map(str, source)]
+    ) as target:
+        loaded = running.load(model, threads, settings)
         weight = cache.weight_for(loaded, settings)
         loaded.write_scores(source, target, cache=weight, **settings)

@@ -1,0 +1,134 @@
+"""The steps of --normalize. Each rewrites text and keeps its lines.
+
+A step may look only as far as the nearest space, since the word cache shows it single words.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+
+from lmkit.errors import UsageError
+
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_DIGIT = re.compile(r"\d")
+_NUMBER = re.compile(r"\d+(?:[.,\u060c\u066b\u2396-\u2398]\d+)?")
+# An apostrophe inside a word, and a point or a comma inside a number, belong to it.
+_SIGN = re.compile(r"[^\w\s.,'\u2019]|_|(?<!\d)[.,]|[.,](?!\d)|(?<![^\W_])['\u2019]|['\u2019](?![^\W_])")
+_SPACES = re.compile(r"[^\S\n]+")
+# What cc_net writes, and for which characters. Its table takes the full-width digit one for a quotation mark.
+_CCNET_PUNCTUATION = {
+    '"': "\u201e\u201d\u201c\u00ab\u00bb\uff11\u300d\u300c\u300a\u300b",
+    "'": "\u00b4\u2019",
+    ",": "\uff0c\u3001",
+    ".": "\u3002",
+    ". ": "\uff0e",
+    "...": "\u2026",
+    ":": "\u2236\uff1a",
+    ";": "\uff1b",
+    "?": "\uff1f",
+    "!": "\uff01",
+    "(": "\uff08",
+    ")": "\uff09",
+    "[": "\u3010",
+    "]": "\u3011",
+    "<": "\u3008",
+    ">": "\u3009",
+    "-": "\u2013\u2501\u25ba",
+    " - ": "\u2014",
+    "~": "\uff5e",
+    "%": "\uff05",
+    "": "".join(map(chr, [*range(10), *range(11, 32), *range(127, 160)])),
+}
+_CCNET_TABLE = {old: new for new, olds in _CCNET_PUNCTUATION.items() for old in olds}
+_CCNET_SIGN = re.compile(f"[{''.join(_CCNET_TABLE)}]")
+
+
+class _WithoutMarks(dict[int, int | None]):
+    """A table for str.translate that deletes non-spacing marks. It fills itself."""
+
+    def __missing__(self, code: int) -> int | None:
+        self[code] = None if unicodedata.category(chr(code)) == "Mn" else code
+        return self[code]
+
+
+_WITHOUT_MARKS = _WithoutMarks()
+
+
+def _without_accents(text: str) -> str:
+    """Return the text in NFD, without its marks."""
+    if text.isascii():
+        return text
+    return _NOT_ASCII.sub(lambda run: run[0].translate(_WITHOUT_MARKS), unicodedata.normalize("NFD", text))
+
+
+def _replace_punctuation(form: str, text: str) -> str:
+    def replacement(match: re.Match[str]) -> str:
+        return form.format(match[0]) if unicodedata.category(match[0])[0] in "PS" else match[0]
+
+    return _SIGN.sub(replacement, text)
+
+
+def _speech(text: str) -> str:
+    return _replace_punctuation(" ", unicodedata.normalize("NFKC", text).lower().replace("\u2019", "'"))
+
+
+def _stripped(text: str) -> str:
+    return "\n".join(map(str.strip, text.split("\n")))
+
+
+def _plain_punctuation(text: str) -> str:
+    return _CCNET_SIGN.sub(lambda match: _CCNET_TABLE[match[0]], text)
+
+
+def _ccnet(text: str) -> str:
+    return _plain_punctuation(_DIGIT.sub("0", _without_accents(_stripped(text).lower())))
+
+
+def _datatrove(text: str) -> str:
+    return _plain_punctuation(_stripped(_without_accents(_NUMBER.sub("0", text.lower()))))
+
+
+STEPS: dict[str, Callable[[str], str]] = {
+    "lower": str.lower,
+    "upper": str.upper,
+    "nfc": partial(unicodedata.normalize, "NFC"),
+    "nfkc": partial(unicodedata.normalize, "NFKC"),
+    "strip-accents": lambda text: unicodedata.normalize("NFC", _without_accents(text)),
+    "zero-digits": partial(_DIGIT.sub, "0"),
+    "split-punctuation": partial(_replace_punctuation, " {} "),
+    "drop-punctuation": partial(_replace_punctuation, " "),
+    "speech": _speech,
+    "ccnet": _ccnet,
+    "datatrove": _datatrove,
+}
+WHOLE_RECORD = frozenset({"ccnet", "datatrove"})  # These delete line breaks, and strip what is left.
+_ADD_SPACES = frozenset({"split-punctuation", "drop-punctuation", "speech"})
+
+
+def parse_steps(steps: str | Iterable[str] | None) -> tuple[str, ...]:
+    if steps is None:
+        return ()
+    if not isinstance(steps, Iterable):
+        raise UsageError(f"normalize is a list of steps, such as 'nfkc,lower', not {steps!r}")
+    names = tuple(map(str.strip, steps.split(",")) if isinstance(steps, str) else map(str, steps))
+    for name in names:
+        if name not in STEPS:
+            raise UsageError(f"there is no normalisation {name!r}; choose from {', '.join(STEPS)}")
+    return names
+
+
+@cache
+def _whole_words(words: tuple[str, ...]) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^ \t-\r])({'|'.join(map(re.escape, words))})(?![^ \t-\r])")
+
+
+def normalized(text: str, steps: tuple[str, ...], spared: tuple[str, ...] = ()) -> str:
+    """Apply the steps in turn. The words `spared` stay as they are, except under another tool's preset."""
+    parts = [text]
+    if WHOLE_RECORD.isdisjoint(steps) and any(word in text for word in spared):
+        parts = _whole_words(spared).split(text)
+    for step in steps:
+        parts[::2] = map(STEPS[step], parts[::2])
+    text = "".join(parts)
+    return text if _ADD_SPACES.isdisjoint(steps) else _stripped(_SPACES.sub(" ", text))

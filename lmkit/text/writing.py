@@ -1,0 +1,92 @@
+"""Write blocks of records in the format that they came in."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lmkit.errors import DataError, UsageError
+from lmkit.storage.output import Output, compression_suffix
+
+_NAMED_FORMS = {".parquet": "Parquet", ".npy": "a NumPy array"}
+_TEXT_SUFFIXES = (".jsonl", ".json", ".csv", ".tsv", ".txt")
+
+
+class Sink:
+    """An output in one format. This base class writes a head and then the pieces' bytes."""
+
+    def __init__(self, output: Output, head: Any) -> None:
+        self._output = output
+        self._start(head)
+
+    def _start(self, head: Any) -> None:
+        if head:
+            self._output.write(head)
+
+    @staticmethod
+    def encode(body: Any, output: Output) -> Any:
+        """Do the part of the writing that any thread can do."""
+        return output.encode(body) if body else body
+
+    def write(self, body: Any) -> None:
+        self._output.write_encoded(body)
+
+    def finish(self) -> None:
+        pass
+
+    def abandon(self) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some records, ready for an output. All pieces of one output have the same form and head."""
+
+    name: str  # of the input
+    form: str
+    body: Any
+    head: Any = b""  # a table's header or schema
+    sink: type[Sink] = Sink
+
+    def encoded(self, output: Output) -> "Piece":
+        return replace(self, body=self.sink.encode(self.body, output))
+
+
+class RecordWriter:
+    """Takes encoded pieces in order."""
+
+    def __init__(self, output: Output) -> None:
+        self.output = output
+        self._first: Piece | None = None
+        self.sink: Sink | None = None
+
+    def _check_name(self, piece: Piece) -> None:
+        name = self.output.name.removesuffix(compression_suffix(self.output.name)).lower()
+        promised = next((form for suffix, form in _NAMED_FORMS.items() if name.endswith(suffix)), piece.form)
+        if promised != piece.form or (piece.form in _NAMED_FORMS.values() and name.endswith(_TEXT_SUFFIXES)):
+            raise UsageError(
+                f"{self.output.name}: the output for {piece.name} is {piece.form}; name it accordingly"
+            )
+
+    def write(self, piece: Piece) -> None:
+        if self._first is None or self.sink is None:
+            self._check_name(piece)
+            self._first, self.sink = replace(piece, body=None), piece.sink(self.output, piece.head)
+        elif piece.form != self._first.form or piece.head != self._first.head:
+            raise DataError(
+                f"{piece.name}: its format or its columns differ from those of {self._first.name}; "
+                "give each input an output of its own with -o DIR/"
+            )
+        self.sink.write(piece.body)
+
+
+@contextmanager
+def record_writer(output: Output) -> Iterator[RecordWriter]:
+    writer = RecordWriter(output)
+    try:
+        yield writer
+        if writer.sink is not None:
+            writer.sink.finish()
+    finally:
+        if writer.sink is not None:
+            writer.sink.abandon()

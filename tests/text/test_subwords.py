@@ -1,0 +1,89 @@
+"""The word cache gives what the normaliser and the libraries give for whole lines."""
+
+import random
+
+import pytest
+import subwords
+from subwords import awkward_lines, expected_tokens, library_of, sentencepiece_model, slow_datatrove
+
+from lmkit.text import rewriter
+from lmkit.text.normalizers import STEPS, normalized
+from lmkit.text.subwords import Spaces
+from lmkit.text.tokenizer import Subwords, Tokenizer
+
+LLAMA = {"normalization_rule_name": "identity", "remove_extra_whitespaces": False, "byte_fallback": True}
+SOURCES = {
+    "unigram": (sentencepiece_model, Spaces.VANISH),
+    "unigram, bytes": (
+        lambda: sentencepiece_model(byte_fallback=True, user_defined_symbols="<sep>"),
+        Spaces.VANISH,
+    ),
+    "bpe": (lambda: sentencepiece_model("bpe", normalization_rule_name="identity"), Spaces.VANISH),
+    "bpe, bytes": (
+        lambda: sentencepiece_model("bpe", allow_whitespace_only_pieces=True, **LLAMA),
+        Spaces.ATTACH,
+    ),
+    "across spaces": (lambda: sentencepiece_model("bpe", split_by_whitespace=False), Spaces.UNKNOWN),
+    "byte level": (subwords.byte_level, Spaces.ATTACH),
+    "byte level, prefix": (lambda: subwords.byte_level(add_prefix_space=True), Spaces.ATTACH),
+    "byte level, whole": (lambda: subwords.byte_level(use_regex=False), Spaces.UNKNOWN),
+    "word piece": (subwords.word_piece, Spaces.SEPARATE),
+}
+
+
+def prepared(tokenizer, lines):
+    text = tokenizer.prepare("\n".join([*lines, ""]).encode()).decode()
+    return [line.split(" ") if line else [] for line in text.split("\n")[:-1]]
+
+
+@pytest.mark.parametrize("steps", [(), ("datatrove",), ("drop-punctuation",)], ids=str)
+@pytest.mark.parametrize("kind", SOURCES)
+def test_tokens_equal_the_librarys(kind, steps):
+    make, spaces = SOURCES[kind]
+    tokenizer, tokens_of = Subwords(normalize=steps, source=make()), library_of(make())[0]
+    assert tokenizer.library.spaces is spaces
+    normalise = slow_datatrove if steps == ("datatrove",) else lambda line: normalized(line, steps)
+    lines = awkward_lines(200, 1, longest=20) + awkward_lines(300, 2, longest=4)
+    for line, tokens in zip(lines, prepared(tokenizer, lines), strict=True):
+        assert tokens == expected_tokens(tokens_of, line, normalise), line
+
+
+@pytest.mark.parametrize("kind", ["unigram", "unigram, bytes"])
+def test_ties_in_long_lines_are_broken_as_sentencepiece_breaks_them(kind):
+    source, rng = SOURCES[kind][0](), random.Random(1)
+    tokens_of = library_of(source)[0]
+    words = ["the", "☃", "we", *(sign * n for sign in "-0.a" for n in range(3, 8))]
+    lines = [" ".join(rng.choices(words, k=length)) for length in (5, 50, 500, 500, 9000)]
+    expected = list(map(tokens_of, lines))
+    assert expected[2] != [token for word in lines[2].split() for token in tokens_of(word)]
+    assert prepared(Subwords(source=source), lines) == expected
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_step_gives_the_same_by_word_as_by_line(step, monkeypatch):
+    monkeypatch.setattr(rewriter, "_CACHE_BYTES", 20_000)
+    for seed in range(3):
+        lines = awkward_lines(100, seed, longest=12)
+        whole = [normalized(line.replace("\ufeff", ""), (step,), ("<unk>",)) for line in lines]
+        expected = [[word.decode() for word in line.encode().replace(b"\0", b" ").split()] for line in whole]
+        assert prepared(Tokenizer(normalize=(step,)), lines) == expected
+
+
+@pytest.mark.parametrize(
+    ("steps", "text", "expected"),
+    [
+        ("lower", "ΟΔΟΣ <S> É", "οδος <s> é"),
+        ("upper", "<s> a <unk> b </s>", "<s> A <unk> B </s>"),
+        ("nfc", "e\u0301 ﬁ", "é ﬁ"),
+        ("nfkc", "e\u0301 ﬁ\xa0１", "é fi 1"),
+        ("strip-accents", "Crème 한국", "Creme 한국"),
+        ("zero-digits", "1,250 ٣", "0,000 0"),
+        ("split-punctuation", "'It's $3.50, e.g.' <unk> हिन्दी।", "' It's $ 3.50 , e . g . ' <unk> हिन्दी ।"),
+        ("lower,drop-punctuation", "Well-known, isn't it?", "well known isn't it"),
+        ("speech", "“We’re—FINE!”", "we're fine"),
+        ("ccnet", " Été\t12.5—１“x” ", 'ete00.0 - 0"x"'),
+        ("datatrove", " Été\t12.5—１“x” ", 'ete0 - 0"x"'),
+    ],
+)
+def test_what_each_step_does(steps, text, expected):
+    assert Tokenizer(normalize=tuple(steps.split(","))).prepare(text.encode()).decode() == expected
