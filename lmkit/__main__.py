@@ -67,6 +67,7 @@ def main() -> NoReturn:
     sys.stdout = None  # A flush that failed must not fail again at exit.
     if code - 128 in stopping.SIGNALS:
         stopped_by.append(code - 128)
+    gc.freeze()  # Python would search all modules for cycles at exit, which takes a fifth of the start.
     sys.exit(code)
 
 

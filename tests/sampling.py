@@ -55,6 +55,16 @@ def stop_after(monkeypatch, sweeps, *args, **options):
     raise AssertionError("the run ended by itself")
 
 
+def renumbered(trie, grid, contexts, nodes):
+    """Return the sampler's numbers of the trie's contexts and n-grams. -1 stays as it is."""
+    contexts, nodes = contexts.copy(), nodes.copy()
+    for k, (layout, places) in enumerate(zip(grid.layouts, grid.places, strict=True)):
+        restaurants = np.full(layout.n_contexts + 1, -1)
+        restaurants[trie.levels[k].contexts()] = layout.context[places]
+        contexts[k], nodes[k] = restaurants[contexts[k]], np.append(places, -1)[nodes[k]]
+    return contexts, nodes
+
+
 def stored_and_true_perplexity(monkeypatch, train, text):
     """Return a text's perplexity under the default model, and under the mean of its samples' predictions."""
     job = job_of(monkeypatch, train, 3, valid=text)
@@ -62,7 +72,8 @@ def stored_and_true_perplexity(monkeypatch, train, text):
     take_sample = pitman_yor.PlainSampler.take_sample
 
     def watched(sampler):
-        samples.extend(sample_probabilities(chain, *nodes) for chain in sampler.chains)
+        seats = renumbered(job.counts.trie, sampler.grid, *nodes)
+        samples.extend(sample_probabilities(chain, *seats) for chain in sampler.chains)
         take_sample(sampler)
 
     monkeypatch.setattr(pitman_yor.PlainSampler, "take_sample", watched)

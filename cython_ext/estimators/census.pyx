@@ -116,6 +116,15 @@ cdef class Census:
                         self._add(SIZES, blocks[i][j].size, blocks[i][j].tables)
                 start += BATCH
 
+    def add(self, Census other not None):
+        """Add the census of another part of the tier."""
+        cdef int kind, value
+        for kind in range(3):
+            self._large[kind] += other._large[kind]
+            for value in range(DENSE):
+                self._small[kind][value] += other._small[kind][value]
+        self.tables += other.tables
+
     cdef Histogram _histogram(self, int kind, double[:, ::1] out):
         cdef Py_ssize_t value, n = 0
         for value in range(2, DENSE):

@@ -2,23 +2,39 @@
 
 In every move, a customer who sits alone and would open a table again stays, and spares the orders below
 their moves. That keeps detailed balance, and those orders have their own turn in the sweep.
+
+Threads work on different groups of words (see lmkit/estimators/pitman_yor/grid.py). All that ties the groups
+is the unigram restaurant, whose C customers and T tables enter the probability of the seating through
+
+    d^T Gamma(theta / d + T) / Gamma(theta + C)
+
+Each sweep unties them with auxiliary variables. If group j of n has C_j customers, and a = theta / n, draw
+
+    x ~ d Gamma(theta / d + T)          (x = theta if d = 0)
+    (m_1, ..., m_n) ~ Dirichlet(a + C_1, ..., a + C_n)
+
+so that m_j is the group's share of the unigram distribution. Given these, that factor becomes the product of
+(m_j^C_j x^T_j / Gamma(a + C_j)) over the groups. So they are independent, and within group j
+
+    P(w) = m_j (c(w) - d t(w) + x base) / (a + C_j)
+
+Integrating x and m out gives the first factor back, so the chain is exact.
 """
 cimport cython
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.math cimport M_PI, cos, log, sqrt
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 from lmkit._core.bits cimport prefetch
 from lmkit._core.seating cimport (Bucket, Dish, Header, Parameters, Pool, Restaurant, below, insert_bucket,
-                                  join_table, keep_prefetches, leave_table, new_weight, predict,
-                                  random_bits, seat, uniform)
+                                  join_table, keep_prefetches, leave_table, open_table, random_bits, uniform)
 from lmkit._core.types cimport MAX_ORDER, count_t, node_t
-
-import numpy as np
 
 
 cdef enum:
-    BUDGET = 1 << 20  # moves in one call, and the most that one n-gram gets in one sweep
-    BATCH = 512
+    BUDGET = 1 << 20  # customers that one call of `fill` seats, and the most moves of a dish in a sweep
+    MAX_GROUPS = 32
 
 cdef struct Tier:
     Dish* dishes              # by n-gram
@@ -26,13 +42,23 @@ cdef struct Tier:
     const node_t* context
     const node_t* suffix
     const Parameters* parameters
-    Py_ssize_t size
+    const int64_t* starts     # of the cells
+
+# P(w|u) = share (c(uw) - discount t(uw) + (opening + slope t(u)) P(w|u')) / (strength + c(u))
+cdef struct Weights:
+    double discount, strength, opening, slope, share
+
+# One group's part of the unigram restaurant.
+cdef struct Group:
+    Restaurant restaurant
+    Weights weights
+    uint64_t random
 
 # An n-gram, or one of its suffixes.
 cdef struct Stop:
     Dish* dish
     Restaurant* restaurant
-    const Parameters* parameters
+    Weights weights
     double lower      # P(w|u')
     uint32_t leaving  # the customer who would leave, if a table of the order above closed
 
@@ -43,15 +69,57 @@ cdef struct Plan:
     uint32_t* vacant  # a stack of the tables of size 0
 
 
+cdef double draw_gamma(double shape, uint64_t* random) noexcept nogil:
+    """Marsaglia and Tsang's method (2000), for a shape of at least 1."""
+    cdef double scale = shape - 1.0 / 3, normal, cube
+    while True:
+        normal = sqrt(-2 * log(1 - uniform(random)))
+        normal *= cos(2 * M_PI * uniform(random))
+        cube = 1 + normal / sqrt(9 * scale)
+        cube *= cube * cube
+        if cube > 0 and log(1 - uniform(random)) < normal * normal / 2 + scale * (1 - cube + log(cube)):
+            return scale * cube
+
+
+cdef inline Weights weights_of(const Parameters* p) noexcept nogil:
+    return Weights(p.discount, p.strength, p.strength, p.discount, 1)
+
+
+cdef inline double new_weight(const Stop* stop, uint32_t tables) noexcept nogil:
+    """The weight of a new table in a restaurant with so many, before it draws its word."""
+    return stop.weights.opening + stop.weights.slope * tables
+
+
+cdef inline double predict(const Stop* stop, uint32_t left, uint32_t closed, double lower) noexcept nogil:
+    """P(w|u) given P(w|u'), were so many of the dish's customers to leave and of its tables to close."""
+    cdef uint32_t customers = stop.restaurant.customers - left
+    cdef double own = (stop.dish.customers - left) - stop.weights.discount * (stop.dish.tables - closed)
+    if not customers:
+        return lower
+    return ((own + new_weight(stop, stop.restaurant.tables - closed) * lower)
+            * (stop.weights.share / (stop.weights.strength + customers)))
+
+
+cdef inline bint seat(Pool pool, Stop* stop, uint64_t* random) noexcept nogil:
+    """Add a customer. Return whether it opens a table, which is then a customer of the order below."""
+    cdef double own = stop.dish.customers - stop.weights.discount * stop.dish.tables
+    cdef double x = uniform(random) * (own + new_weight(stop, stop.restaurant.tables) * stop.lower)
+    if x < own:
+        join_table(pool, stop.dish, stop.restaurant, stop.weights.discount, x)
+        return False
+    open_table(stop.dish, stop.restaurant)
+    return True
+
+
 cdef inline void refresh(Stop* path, int first, int k) noexcept nogil:
     """Bring `lower` up to date after a change of path[first:k]."""
     cdef int j
     for j in range(first, k):
-        path[j + 1].lower = predict(path[j].dish, path[j].restaurant, path[j].parameters, path[j].lower)
+        path[j + 1].lower = predict(path + j, 0, 0, path[j].lower)
 
 
 cdef inline void add_customer(Pool pool, Stop* path, int k, int top, uint64_t* random) noexcept nogil:
-    while k >= 0 and seat(pool, path[k].dish, path[k].restaurant, path[k].parameters, path[k].lower, random):
+    while k >= 0 and seat(pool, path + k, random):
         k -= 1
     refresh(path, max(k, 0), top)
 
@@ -61,8 +129,6 @@ cdef inline int plan_closing(Stop* path, int k, double* weight, uint64_t* random
 
     Set the weight of opening that table again, and return the lowest order that would lose a customer.
     """
-    cdef Dish dish
-    cdef Restaurant restaurant
     cdef int j, last = k
     cdef bint closes = True
     while last and closes:
@@ -71,13 +137,8 @@ cdef inline int plan_closing(Stop* path, int k, double* weight, uint64_t* random
         closes = path[last].leaving < path[last].dish.singles
     cdef double lower = path[last].lower
     for j in range(last, k):
-        dish, restaurant = path[j].dish[0], path[j].restaurant[0]
-        closes = path[j].leaving < dish.singles
-        dish.customers, dish.tables = dish.customers - 1, dish.tables - closes
-        restaurant.customers, restaurant.tables = restaurant.customers - 1, restaurant.tables - closes
-        lower = predict(&dish, &restaurant, path[j].parameters, lower)
-    restaurant = Restaurant(0, path[k].restaurant.tables - 1)
-    weight[0] = new_weight(&restaurant, path[k].parameters) * lower
+        lower = predict(path + j, 1, path[j].leaving < path[j].dish.singles, lower)
+    weight[0] = new_weight(path + k, path[k].restaurant.tables - 1) * lower
     return last
 
 
@@ -96,15 +157,15 @@ cdef inline void reseat(Pool pool, Stop* path, int k, uint64_t* random) noexcept
     cdef int last
     if customer >= stop.dish.singles:
         leave_table(pool, stop.dish, stop.restaurant, customer)
-        if seat(pool, stop.dish, stop.restaurant, stop.parameters, stop.lower, random):
+        if seat(pool, stop, random):
             add_customer(pool, path, k - 1, k, random)
         return
     last = plan_closing(path, k, &reopen, random)
-    own = (stop.dish.customers - 1) - stop.parameters.discount * (stop.dish.tables - 1)
+    own = (stop.dish.customers - 1) - stop.weights.discount * (stop.dish.tables - 1)
     x = uniform(random) * (own + reopen)
     if x < own:
         leave_table(pool, stop.dish, stop.restaurant, customer)
-        join_table(pool, stop.dish, stop.restaurant, stop.parameters.discount, x)
+        join_table(pool, stop.dish, stop.restaurant, stop.weights.discount, x)
         close_as_planned(pool, path, last, k)
 
 
@@ -123,7 +184,7 @@ cdef inline uint32_t spread(Pool pool, const Dish* dish, Plan plan) noexcept nog
     return table
 
 
-cdef inline int fold(Pool pool, Dish* dish, Plan plan, uint32_t tables) except -1 nogil:
+cdef inline void fold(Pool pool, Dish* dish, Plan plan, uint32_t tables) noexcept nogil:
     """The inverse of `spread`. It uses the plan up."""
     cdef uint32_t* times = plan.table
     cdef uint32_t* sizes = plan.vacant
@@ -140,11 +201,8 @@ cdef inline int fold(Pool pool, Dish* dish, Plan plan, uint32_t tables) except -
     if dish.block:
         (<Header*>(pool.buckets + dish.block)).length = 0
     for i in range(n):
-        if pool.used > pool.limit:
-            pool.grow()
         insert_bucket(pool, dish, i + 1, sizes[i])
         pool.buckets[dish.block + i + 1].tables = times[sizes[i]]
-    return 0
 
 
 cdef inline uint64_t chance(double weight, double others) noexcept nogil:
@@ -152,7 +210,7 @@ cdef inline uint64_t chance(double weight, double others) noexcept nogil:
     return <int64_t>(4294967296.0 * weight / (weight + others))
 
 
-cdef int reseat_all(Pool pool, Stop* path, int k, Plan plan, uint64_t* state) except -1 nogil:
+cdef void reseat_all(Pool pool, Stop* path, int k, Plan plan, uint64_t* state) noexcept nogil:
     """Resample a dish's tables in one step: spread them out, move c - 1 customers, and fold them up.
 
     A move takes constant time. It proposes a new table or that of a random other customer, and accepts a
@@ -161,8 +219,8 @@ cdef int reseat_all(Pool pool, Stop* path, int k, Plan plan, uint64_t* state) ex
     cdef Stop* stop = path + k
     cdef uint32_t c = stop.dish.customers, tables = spread(pool, stop.dish, plan), n_vacant = 0
     cdef uint32_t i, j, old, new, moves, alone
-    cdef uint64_t bits, random = state[0], d = <int64_t>(4294967296.0 * stop.parameters.discount)
-    cdef uint64_t opening = chance(new_weight(stop.restaurant, stop.parameters) * stop.lower, c - 1)
+    cdef uint64_t bits, random = state[0], d = <int64_t>(4294967296.0 * stop.weights.discount)
+    cdef uint64_t opening = chance(new_weight(stop, stop.restaurant.tables) * stop.lower, c - 1)
     cdef double reopen
     cdef int last
     for _ in range(c - 1):
@@ -173,8 +231,6 @@ cdef int reseat_all(Pool pool, Stop* path, int k, Plan plan, uint64_t* state) ex
         moves = (bits & 0xFFFFFFFFU) * (plan.size[new] - (new == old)) >= d
         alone = plan.size[old] == 1
         if (alone & moves) | (~alone & <uint32_t>(bits >> 32 < opening)):
-            if pool.used > pool.limit:
-                pool.grow()
             if not alone:
                 new, moves = tables, 1
                 if n_vacant:
@@ -192,121 +248,169 @@ cdef int reseat_all(Pool pool, Stop* path, int k, Plan plan, uint64_t* state) ex
                 n_vacant += 1
                 stop.restaurant.tables -= 1
                 close_as_planned(pool, path, last, k)
-            opening = chance(new_weight(stop.restaurant, stop.parameters) * stop.lower, c - 1)
+            opening = chance(new_weight(stop, stop.restaurant.tables) * stop.lower, c - 1)
         plan.size[old] -= moves
         plan.size[new] += moves
         plan.table[i] = old + moves * (new - old)
     state[0] = random
-    return fold(pool, stop.dish, plan, tables)
+    fold(pool, stop.dish, plan, tables)
 
 
 @cython.final
 cdef class Franchise:
     """The seating of all orders, from (dishes, restaurants, context, suffix, parameters) for each.
 
-    A dish of `crowd` customers or more is resampled as a whole. None has more than `tokens`.
+    `starts` and `groups` are those of a Grid, and the pool has room for its buckets. A dish of `crowd`
+    customers or more is resampled as a whole. None has more than `largest`.
     """
 
     cdef Tier tiers[MAX_ORDER]
+    cdef Group groups[MAX_GROUPS]
+    cdef int order, n_groups
+    cdef const uint8_t[::1] group_of
     cdef Pool pool
-    cdef Plan plan
     cdef uint64_t[::1] random
     cdef double base
-    cdef int64_t crowd
+    cdef int64_t largest, crowd
     cdef list _arrays
 
-    def __init__(self, tiers, Pool pool not None, uint64_t[::1] random, double base, tokens, int64_t crowd):
+    def __init__(self, tiers, const int64_t[:, ::1] starts, const uint8_t[::1] groups, Pool pool not None,
+                 uint64_t[::1] random, double base, int64_t largest, int64_t crowd):
         cdef Dish[::1] dishes
         cdef Restaurant[::1] restaurants
         cdef const node_t[::1] context, suffix
         cdef const double[::1] parameters
-        cdef uint32_t[:, ::1] plan = np.empty((3, min(tokens, BUDGET) + 1), np.uint32)
         self._arrays, self.pool, self.random, self.base, self.crowd = list(tiers), pool, random, base, crowd
+        self.order, self.n_groups = len(self._arrays), <int>sqrt(starts.shape[1])
+        self.group_of, self.largest = groups, min(largest, <int64_t>BUDGET)
+        if self.n_groups > MAX_GROUPS:
+            raise ValueError("there are too many groups")
         for k, (dishes, restaurants, context, suffix, parameters) in enumerate(self._arrays):
             self.tiers[k] = Tier(&dishes[0], &restaurants[0], &context[0], &suffix[0],
-                                 <const Parameters*>&parameters[0], dishes.shape[0])
-        self.plan = Plan(&plan[0, 0], &plan[1, 0], &plan[2, 0])
-        self._arrays.append(plan)
+                                 <const Parameters*>&parameters[0], &starts[k, 0])
+        self._arrays.append(starts)
+
+    cdef inline void _begin(self, Stop* path, Restaurant* unigrams, Weights weights) noexcept nogil:
+        """Fill in what the paths of all n-grams share."""
+        cdef int k
+        path[0].restaurant, path[0].weights, path[0].lower = unigrams, weights, self.base
+        for k in range(1, self.order):
+            path[k].weights = weights_of(self.tiers[k].parameters)
 
     cdef inline void _trace(self, Stop* path, int k, node_t node) noexcept nogil:
         cdef const Tier* tier
         cdef int j
-        for j in range(k, -1, -1):
+        for j in range(k, 0, -1):
             tier = &self.tiers[j]
             path[j].dish, path[j].restaurant = tier.dishes + node, tier.restaurants + tier.context[node]
-            path[j].parameters = tier.parameters
             node = tier.suffix[node]
-        path[0].lower = self.base
+        path[0].dish = self.tiers[0].dishes + node
         refresh(path, 0, k)
 
-    cdef inline void _prefetch(self, int k, node_t far, node_t near) noexcept nogil:
+    cdef inline void _prefetch(self, int k, node_t node, node_t last) noexcept nogil:
         """Fetch what two later n-grams need. What `near` points to was fetched when it was `far`."""
         cdef const Tier* tier = &self.tiers[k]
         cdef const Tier* parent = &self.tiers[max(k - 1, 0)]
+        cdef node_t far = min(node + 10, last), near = min(node + 4, last)
         prefetch(self.pool.buckets + tier.dishes[far].block)
+        prefetch(tier.restaurants + tier.context[far])
         far, near = tier.suffix[far], tier.suffix[near]
         prefetch(parent.dishes + far)
         prefetch(parent.context + far)
         prefetch(parent.suffix + far)
         prefetch(self.pool.buckets + parent.dishes[near].block)
-        prefetch(self.pool.buckets + parent.dishes[near].block + 7)
         prefetch(parent.restaurants + parent.context[near])
         prefetch(self.tiers[max(k - 2, 0)].dishes + parent.suffix[near])
         keep_prefetches()
 
-    def fill(self, int k, const uint32_t[::1] counts, Py_ssize_t first, Py_ssize_t start):
-        """Seat customers until n-gram first + i has counts[i], from i = start on. Return where to go on."""
+    def fill(self, int k, const uint32_t[::1] counts, Py_ssize_t start):
+        """Seat customers until n-gram i has counts[i], from i = start on. Return where to go on."""
         cdef Stop path[MAX_ORDER]
-        cdef int64_t budget = BUDGET, wanted
+        cdef int64_t budget = BUDGET
         cdef Dish* dish
         with nogil:
+            self._begin(path, self.tiers[0].restaurants, weights_of(self.tiers[0].parameters))
             while start < counts.shape[0] and budget > 0:
-                wanted = counts[start]
-                dish = self.tiers[k].dishes + first + start
-                if start + 10 < counts.shape[0]:
-                    self._prefetch(k, first + start + 10, first + start + 4)
-                self._trace(path, k, first + start)
-                while dish.customers < wanted and budget > 0:
-                    if self.pool.used > self.pool.limit:
-                        self.pool.grow()
+                dish = self.tiers[k].dishes + start
+                if counts[start]:
+                    self._prefetch(k, start, counts.shape[0] - 1)
+                    self._trace(path, k, start)
+                while dish.customers < counts[start] and budget > 0:
                     add_customer(self.pool, path, k, k, &self.random[0])
                     budget -= 1
-                start += dish.customers >= wanted
+                start += dish.customers >= counts[start]
                 budget -= 1
         return start
 
-    def sweep(self, int k, Py_ssize_t start):
-        """Reseat the customers of order k + 1, from n-gram `start` on. Return where to go on.
+    def part_unigrams(self):
+        """Give each group a part of the unigram restaurant, and a random stream, for one sweep."""
+        cdef const Tier* tier = &self.tiers[0]
+        cdef uint64_t* random = &self.random[0]
+        cdef double d = tier.parameters.discount, theta = tier.parameters.strength, x = theta, total = 0
+        cdef Group* group
+        cdef Py_ssize_t i
+        for i in range(self.n_groups):
+            self.groups[i] = Group(Restaurant(0, 0), weights_of(tier.parameters), random_bits(random))
+        for i in range(self.group_of.shape[0]):
+            group = &self.groups[self.group_of[i]]
+            group.restaurant.customers += tier.dishes[i].customers
+            group.restaurant.tables += tier.dishes[i].tables
+        if self.n_groups == 1 or not tier.restaurants.customers:
+            return
+        if d > 1e-30 * theta:  # Otherwise x is theta to the last bit.
+            x = d * draw_gamma(theta / d + tier.restaurants.tables, random)
+        for i in range(self.n_groups):
+            group = &self.groups[i]
+            group.weights = Weights(d, theta / self.n_groups, x, 0, 0)
+            if group.restaurant.customers:
+                group.weights.share = draw_gamma(group.weights.strength + group.restaurant.customers, random)
+            elif theta:  # Gamma(a) is Gamma(a + 1) U^(1 / a).
+                group.weights.share = draw_gamma(group.weights.strength + 1, random)
+                group.weights.share *= uniform(random) ** (1 / group.weights.strength)
+            total += group.weights.share
+        for i in range(self.n_groups):
+            self.groups[i].weights.share /= total
+
+    def join_unigrams(self):
+        cdef Restaurant* whole = self.tiers[0].restaurants
+        cdef int i
+        whole[0] = Restaurant(0, 0)
+        for i in range(self.n_groups):
+            whole.customers += self.groups[i].restaurant.customers
+            whole.tables += self.groups[i].restaurant.tables
+
+    def reseat(self, int row, int column):
+        """Reseat the customers of one cell, from the top order down.
 
         An n-gram with c customers gets c - 1 moves, since its first customer has no choice.
         """
-        cdef const Tier* tier = &self.tiers[k]
+        cdef Group group = self.groups[column]  # The copy shares no cache line with another thread.
         cdef Stop path[MAX_ORDER]
-        cdef node_t nodes[BATCH + 1]
-        cdef uint64_t random = self.random[0]
-        cdef int64_t budget = BUDGET, customers
-        cdef int i, n
+        cdef int64_t node, stop, customers, room = self.largest + 1
+        cdef int k, cell = row * self.n_groups + column
+        cdef uint64_t random = group.random
+        cdef uint32_t* memory = <uint32_t*>malloc(3 * room * sizeof(uint32_t))
+        if not memory:
+            raise MemoryError
+        cdef Plan plan = Plan(memory, memory + room, memory + 2 * room)
         with nogil:
-            while start < tier.size and budget > 0:
-                n = 0
-                while start < tier.size and n < BATCH and budget > 0:
-                    nodes[n], customers = start, tier.dishes[start].customers
-                    n += customers > 1
-                    budget -= customers
-                    start += 1
-                for i in range(n):
-                    self._prefetch(k, nodes[min(i + 10, n - 1)], nodes[min(i + 4, n - 1)])
-                    self._trace(path, k, nodes[i])
-                    customers = path[k].dish.customers
+            self._begin(path, &group.restaurant, group.weights)
+            for k in range(self.order - 1, -1, -1):
+                stop = self.tiers[k].starts[cell + 1]
+                for node in range(self.tiers[k].starts[cell], stop):
+                    self._prefetch(k, node, stop - 1)
+                    customers = self.tiers[k].dishes[node].customers
+                    if customers < 2:
+                        continue
+                    self._trace(path, k, node)
                     if self.crowd <= customers <= BUDGET:
-                        reseat_all(self.pool, path, k, self.plan, &random)
+                        reseat_all(self.pool, path, k, plan, &random)
                         continue
                     for _ in range(min(customers - 1, <int64_t>BUDGET)):
-                        if self.pool.used > self.pool.limit:
-                            self.pool.grow()
                         reseat(self.pool, path, k, &random)
-        self.random[0] = random
-        return start
+            free(memory)
+        group.random = random
+        self.groups[column] = group
 
 
 def add_tables(const Dish[::1] dishes, count_t[::1] sums):

@@ -10,6 +10,26 @@ RESTAURANT = np.dtype([("customers", "u4"), ("tables", "u4")])
 MAX_CUSTOMERS = 2**31 - 1
 
 
+cdef extern from * nogil:
+    """
+    #define fetch_and_add(address, n) __atomic_fetch_add(address, n, __ATOMIC_RELAXED)
+    """
+    int64_t fetch_and_add(int64_t* address, int64_t n)
+
+
+def room_needed(const uint32_t[::1] customers):
+    """Return the most buckets that dishes take from a Pool, if they never have more customers than these."""
+    cdef int64_t room, total = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(customers.shape[0]):
+            room = 0
+            while (room + 1) * (room + 4) // 2 <= customers[i]:  # tables of 2, 3, ..., room + 2 customers
+                room = 2 * room + 1
+                total += room + 1
+    return total
+
+
 cdef class Pool:
     """One array for the histograms of all dishes. A dish keeps its block, or leaves it for a larger one."""
 
@@ -20,24 +40,29 @@ cdef class Pool:
         self.limit = min(customers // 2, 2**26)  # Pages cost nothing until they are used, but a copy does.
         self.grow()
 
-    cdef int grow(self) except -1 nogil:
-        cdef uint32_t[:, ::1] view
-        with gil:
-            size = max(self.used, self.limit) * 3 // 2 + 2 * self.margin
-            if size >= 2**32:
-                raise MemoryError("the seating histograms exceed 32 GB")
-            view = array = np.zeros((size, 2), np.uint32)
-            array[:self.used] = self._array[:self.used]
-            self._array, self.buckets, self.limit = array, <Bucket*>&view[0, 0], size - self.margin
+    cdef int resize(self, int64_t size) except -1:
+        if size >= 2**32:
+            raise MemoryError("the seating histograms exceed 32 GB")
+        array = np.zeros((size, 2), np.uint32)
+        array[:self.used] = self._array[:self.used]
+        cdef uint32_t[:, ::1] view = array
+        self._array, self.buckets, self.limit = array, <Bucket*>&view[0, 0], size - self.margin
         return 0
+
+    cdef int grow(self) except -1 nogil:
+        with gil:
+            return self.resize(max(self.used, self.limit) * 3 // 2 + 2 * self.margin)
+
+    def reserve(self, int64_t buckets):
+        """Make room for so many more buckets. Threads can share a pool that need not grow."""
+        self.resize(self.used + buckets + self.margin)
 
     cdef void enlarge(self, Dish* dish) noexcept nogil:
         cdef Header* old = <Header*>(self.buckets + dish.block)
-        cdef Header* block = <Header*>(self.buckets + self.used)
+        dish.block = fetch_and_add(&self.used, 2 * old.room + 2)
+        cdef Header* block = <Header*>(self.buckets + dish.block)
         memcpy(block, old, (old.length + 1) * sizeof(Bucket))
         block.room = 2 * old.room + 1
-        dish.block = self.used
-        self.used += block.room + 1
 
     def export(self, const Dish[::1] dishes):
         """Return, for dish after dish: twice its singles, plus 1 if a length and that many buckets follow."""

@@ -42,6 +42,7 @@ cdef class Pool:
     cdef object _array
 
     cdef int grow(self) except -1 nogil
+    cdef int resize(self, int64_t size) except -1
     cdef void enlarge(self, Dish* dish) noexcept nogil
 
 

@@ -23,12 +23,13 @@ def training_counts(experiment: Experiment, order: int) -> NgramCounts:
 
 def sample_tables(counts: NgramCounts, options: PitmanYor) -> tuple[Doubles, float]:
     """Return the mean number of tables of each n-gram of the top order, and that order's mean discount."""
-    with Workspace(1) as work:
+    with Workspace() as work:
         job = Job(counts, None, None, DEFAULT_SEED, work)
         sampler = PlainSampler(options, job)
         run_chains(sampler, options, job)
+        tables = sampler.mean_tables(counts.trie.order - 1).astype(float)
     discount = mean_parameters(sampler.chains, counts.trie.order - 1, options)[0]
-    return sampler.table_sums[-1] / (options.chains * options.samples), float(discount)
+    return tables, float(discount)
 
 
 def by_count(counts: Array, **columns: Array) -> dict[str, list[float]]:

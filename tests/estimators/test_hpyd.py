@@ -16,8 +16,10 @@ import lmkit
 from lmkit._core import bag_of_words
 from lmkit.estimators.hpyd import TopicPitmanYor, warm_start
 from lmkit.estimators.hpyd.sampler import TopicSampler
+from lmkit.estimators.mcmc.run import advance
 from lmkit.models.topic import sets as topic_set
 from lmkit.ngrams.columns import sum_at
+from lmkit.runtime.workspace import Workspace
 
 QUICK = {"burn_in": 2, "samples": 3, "max_topics": 6}
 
@@ -65,7 +67,7 @@ def test_the_books_balance(monkeypatch):
     sampler = TopicSampler(TopicPitmanYor(), job, job.valid.ids, job.valid.documents, n)
     (chain,), text = sampler.chains, sampler.text
     for number in range(-2, 5):
-        list(chain.sweep(number))
+        advance([chain.sweep(number)], Workspace(1))
     above = 0
     for k, order in reversed(list(enumerate(chain.orders))):
         size = len(order.context)

@@ -6,48 +6,52 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import sample_lines, zipf_sentences
+from helpers import sample_lines, saved, zipf_sentences
 from reference.pitman_yor import draw_from_prior, seatings, table_posterior, token_counts
 from sampling import job_of, trace_of
 
 import lmkit
 from lmkit.estimators.mcmc.layout import customers_of, lay_out
+from lmkit.estimators.mcmc.run import advance
 from lmkit.estimators.mcmc.seating import MeanSeating, bands_of
 from lmkit.estimators.pitman_yor import PitmanYor, sampler
 from lmkit.estimators.pitman_yor.average import averaged_model
+from lmkit.runtime.workspace import Workspace
 
 TINY = {
     1: (["a a a a a a a a a a a a b b b a a"], [(0.6, 0.5)]),
     2: (["a a a a a a a b a b", "b a a"], [(0.3, 1.5), (0.7, 0.5)]),
     3: (["a a a a a a a b", "a a a b"], [(0.5, 1.0), (0.4, 2.0), (0.8, 0.0)]),
 }
-each_move = pytest.mark.parametrize("crowd", [2, 3, 1000], ids=["whole", "mixed", "by-customer"])
+# (the least customers of a dish that is resampled as a whole, the groups of words)
+each_move = pytest.mark.parametrize("crowd, groups", [(2, 1), (3, 1), (1000, 1), (3, 3)])
 
 
-def chain_of(monkeypatch, sentences, parameters, crowd):
+def tables_by_sweep(monkeypatch, sentences, parameters, crowd, groups, sweeps):
+    """Return the job, and the tables of each of its n-grams after each sweep."""
     monkeypatch.setattr(sampler, "CROWD", crowd)
+    monkeypatch.setattr(sampler, "count_groups", lambda _: groups)
     job = job_of(monkeypatch, sentences, len(parameters))
     discounts, strengths = zip(*parameters, strict=True)
-    (chain,) = sampler.PlainSampler(PitmanYor(discount=discounts, strength=strengths), job).chains
-    list(chain.fill())
-    return job, chain
-
-
-def tables_by_sweep(chain, sweeps):
+    plain = sampler.PlainSampler(PitmanYor(discount=discounts, strength=strengths), job)
+    (chain,) = plain.chains
+    advance([chain.fill()], job.work)
     columns = [tier.dishes["tables"] for tier in chain.tiers]
     tables = np.empty((sweeps, sum(map(len, columns))), np.uint32)
     for row in tables:
-        list(chain.reseat())
+        for tasks in chain.reseat():
+            for task in tasks:
+                task()
         np.concatenate(columns, out=row)
-    return tables
+    offsets = np.cumsum([0, *map(len, columns)])
+    return job, tables[:, np.concatenate(list(map(np.add, plain.grid.places, offsets)))]
 
 
 @each_move
 @pytest.mark.parametrize("order", TINY)
-def test_table_counts_follow_the_exact_posterior(monkeypatch, order, crowd):
+def test_table_counts_follow_the_exact_posterior(monkeypatch, order, crowd, groups):
     sentences, parameters = TINY[order]
-    job, chain = chain_of(monkeypatch, sentences, parameters, crowd)
-    tables = tables_by_sweep(chain, 30_000)
+    job, tables = tables_by_sweep(monkeypatch, sentences, parameters, crowd, groups, 30_000)
     rows = (row for k in range(order) for row in job.counts.trie.rows(k).T.tolist())
     columns = {tuple(map(job.counts.vocabulary.word, row)): tables[:, i] for i, row in enumerate(rows)}
     columns[None] = tables.sum(axis=1)
@@ -59,11 +63,12 @@ def test_table_counts_follow_the_exact_posterior(monkeypatch, order, crowd):
     assert distance(table_posterior(sentences, parameters, slip=1)) > 0.04  # So the test can tell.
 
 
-@each_move
-def test_dirichlet_tables_have_blunsoms_expectation(monkeypatch, crowd):
+@pytest.mark.parametrize("crowd, groups", [(2, 1), (1000, 1), (12, 2)])
+def test_dirichlet_tables_have_blunsoms_expectation(monkeypatch, crowd, groups):
     counts, strength = {"a": 40, "b": 15, "c": 5}, 6.0
-    job, chain = chain_of(monkeypatch, [" ".join(Counter(counts).elements())], [(0, strength)], crowd)
-    means, mass = tables_by_sweep(chain, 20_000).mean(axis=0), strength / 5
+    text = [" ".join(Counter(counts).elements())]
+    job, tables = tables_by_sweep(monkeypatch, text, [(0, strength)], crowd, groups, 50_000)
+    means, mass = tables.mean(axis=0), strength / 5
     for word, n in counts.items():
         digammas = sum(1 / (mass + i) for i in range(n))  # digamma(mass + n) - digamma(mass)
         mean = means[job.counts.vocabulary.index(word)]
@@ -119,15 +124,25 @@ def test_one_table_a_word_without_strength_is_kneser_ney(monkeypatch, order):
     assert ours.score_batch(text) == pytest.approx(theirs.score_batch(text), abs=1e-5)
 
 
-def test_the_books_balance_on_real_text(monkeypatch):
+def test_the_threads_of_one_chain_do_not_change_the_bytes(monkeypatch):
+    monkeypatch.setattr(sampler, "count_groups", lambda _: 4)
+    text = sample_lines("train", 3000)
+    one, three = (lmkit.train(text, "hpy", 4, burn_in=2, samples=2, threads=n) for n in (1, 3))
+    assert saved(one) == saved(three)
+
+
+@pytest.mark.parametrize("groups", [1, 8])
+def test_the_books_balance_on_real_text(monkeypatch, groups):
+    monkeypatch.setattr(sampler, "count_groups", lambda _: groups)
     job = job_of(monkeypatch, sample_lines("train", 3000), 4)
     plain = sampler.PlainSampler(PitmanYor(), job)
     (chain,) = plain.chains
     for number in range(1, 4):
-        list(chain.sweep(number))
+        with Workspace(3) as work:
+            advance([chain.sweep(number)], work)
     tables = [tier.dishes["tables"] for tier in chain.tiers]
-    for k, (tier, layout) in enumerate(zip(chain.tiers, plain.layouts, strict=True)):
-        assert np.array_equal(tier.dishes["customers"], customers_of(plain.layouts, tables, k))
+    for k, (tier, layout) in enumerate(zip(chain.tiers, plain.grid.layouts, strict=True)):
+        assert np.array_equal(tier.dishes["customers"], customers_of(plain.grid.layouts, tables, k))
         rebuilt = np.zeros_like(tier.dishes)  # from the histograms alone
         chain.pool.load(chain.pool.export(tier.dishes), rebuilt, chain.tokens)
         for field in ("customers", "tables"):

@@ -22,9 +22,12 @@ from pins import observe
 pytestmark = pytest.mark.xdist_group("pins")  # The tests share their models.
 _NUMBER = re.compile(r"(-?\d+\.\d+(?:e-?\d+)?)")
 # Quantised models have a smaller layout than in release 1.0. Their values, and so their ARPA, are the same.
+# The Pitman-Yor sampler visits the n-grams in another order, and so draws other samples.
 _CHANGED = {
     "quantized": {"binary": "f2bd0c43aae6de5542a1f548"},
     "quantized-4": {"binary": "0fd9ff72fb29eb40cf7be7b6"},
+    "hpy": {"binary": "afddeaa19aaa7b096137b6d6", "text": "a6935c834a4d129fec7d9e35"},
+    "hpy-chains-valid": {"binary": "4264cda1a1d2996965a9fb07", "text": "cb9def512bef13e0cc451341"},
 }
 # Distillation chooses other n-grams than release 1.0 did. These must be as many, and predict no worse.
 _DISTILLED = ("pruned-size", "pruned-plre", "mixed-valid")
@@ -80,6 +83,8 @@ def test_models_have_the_same_size_and_perplexity(name):
         assert sum(now["ngrams"]) == sum(then["ngrams"]) or name == "mixed-valid"  # That is a union.
         assert now["perplexity"] < then["perplexity"] * (1 + 2 * tolerance)
         return
+    if "text" in _CHANGED.get(name, {}):  # Three samples differ by this much from seed to seed.
+        tolerance = max(tolerance, 0.01)
     assert now["ngrams"] == pytest.approx(then["ngrams"], rel=tolerance)
     assert now["perplexity"] == pytest.approx(then["perplexity"], rel=tolerance)
 

@@ -113,7 +113,7 @@ class TopicChain(Chain):
             for column in (tier.dishes["customers"], tier.restaurants["customers"]):
                 for start, stop in ranges(len(column), 1 << 22):
                     column[start:stop:256] += 0
-                    yield
+                    yield None
 
     def _pass(self, filling: bool) -> Steps:
         step = _STEP // (len(self.orders) * (self.mixtures.n_topics + 32))
@@ -122,7 +122,7 @@ class TopicChain(Chain):
                 raise DataError(
                     f"{self._checkpoint}: the file is damaged: its seating does not fit the text; delete it"
                 )
-            yield
+            yield None
 
     def sweep(self, number: int) -> Steps:
         if number <= 0:
@@ -148,7 +148,7 @@ class TopicChain(Chain):
             seating = order.ngrams[:-1], order.own_topics, order.own.dishes, self.mixtures.n_topics
             sums.keys, sums.own = add_sample(sums.keys, sums.own, *seating)
             sums.shared_tables += order.ngrams["tables"][:-1]
-            yield
+            yield None
 
     def arrays(self) -> dict[str, Array]:
         arrays = {**super().arrays(), **self.mixtures.arrays(), "topic_sums": self.topic_sums}

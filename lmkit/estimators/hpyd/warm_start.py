@@ -42,13 +42,13 @@ class WarmStart:
         gains, step = np.zeros((2, n, n)), _PAIRS // n**2 + 1
         for start, stop in ranges(len(self._counts), step):
             bag_of_words.add_merge_gains(self._counts[start:stop], np.full(n, _SMOOTHING), False, gains[0])
-            yield
+            yield None
         bag_of_words.add_merge_gains(self._totals[None], np.full(n, self._total_smoothing), False, gains[1])
         for start, stop in ranges(len(starts) - 1, step):
             documents = np.repeat(np.arange(stop - start, dtype=np.uint32), np.diff(starts[start : stop + 1]))
             counts = mixtures.count_by(documents, stop - start, int(starts[start]))
             bag_of_words.add_merge_gains(counts, mixtures.parameters[1] * mixtures.shares, True, gains[0])
-            yield
+            yield None
         gain, free = gains[0] - gains[1], self._totals[:n] > 0
         gain, new = np.triu(gain + gain.T, 1).ravel(), np.arange(no_topic + 1, dtype=np.uint16)
         for pair in np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > 0)].tolist():
@@ -68,7 +68,7 @@ class WarmStart:
         for span in ranges(len(text.ids), _TOKENS):
             counts = self._counts, self._totals, _SMOOTHING, self._total_smoothing
             bag_of_words.sweep(mixtures.documents, text.ids, *counts, mixtures.random, *span)
-            yield
+            yield None
         if number in _MERGES:
             yield from self._merge()
         mixtures.resample()

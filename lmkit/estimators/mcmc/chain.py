@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from lmkit.estimators.mcmc.options import MAX_SWEEPS, Fixed, Sampling
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.container import Container
 
-Steps = Iterator[None]  # work that yields after each short stretch, so that chains advance together
-_GRAIN = 1 << 22
+# Work that yields after each short stretch, so that chains advance together. It may yield tasks, which are
+# done on all threads before it goes on.
+Steps = Iterator[Sequence[Callable[[], None]] | None]
+_GRAIN = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Tier:
     parameters: Doubles  # d and theta
     parameter_sums: Doubles  # over the samples
     free: tuple[bool, bool]  # whether d and theta are sampled
+    first_movable: int = 0  # the dishes before this one never have two customers
 
     @classmethod
     def empty(
@@ -73,13 +77,24 @@ class Chain(ABC):
     def resample_parameters(self) -> Steps:
         """Draw the discounts and strengths, and report on the state."""
         self.report = {"log_joint": 0.0}
-        for tier in self.tiers:
-            census = Census()
-            for start, stop in ranges(len(tier.restaurants), _GRAIN):
-                census.add_restaurants(tier.restaurants[start:stop])
-            for start, stop in ranges(len(tier.dishes), _GRAIN):
-                census.add_dishes(self.pool, tier.dishes[start:stop])
-                yield
+        parts: list[list[Census]] = [[] for _ in self.tiers]
+
+        def count(census: Census, tier: Tier, number: int) -> None:
+            span = slice(number * _GRAIN, (number + 1) * _GRAIN)
+            census.add_restaurants(tier.restaurants[span])
+            census.add_dishes(self.pool, tier.dishes[tier.first_movable :][span])
+
+        for tier, own in zip(self.tiers, parts, strict=True):
+            size = max(len(tier.restaurants), len(tier.dishes) - tier.first_movable, 1)
+            own += [Census() for _ in ranges(size, _GRAIN)]
+        yield [
+            partial(count, census, tier, number)
+            for tier, own in zip(self.tiers, parts, strict=True)
+            for number, census in enumerate(own)
+        ]
+        for tier, (census, *others) in zip(self.tiers, parts, strict=True):
+            for other in others:
+                census.add(other)
             self.report["log_joint"] += census.resample(tier.parameters, *tier.free, self.random)
             self.report[f"tables_{tier.name}"] = census.tables
             self.report[f"discount_{tier.name}"], self.report[f"strength_{tier.name}"] = tier.parameters

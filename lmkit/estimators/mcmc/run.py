@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import nullcontext
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -38,11 +39,12 @@ class Sampler(ABC):
         """Take up what `arrays` gave. Raise ValueError on nonsense."""
 
 
-def advance(tasks: list[Steps], work: Workspace) -> None:
-    """Run the tasks to their ends, a step of each at a time."""
-    while tasks:
-        ended = work.map(lambda task: next(task, True), tasks)
-        tasks = [task for task, end in zip(tasks, ended, strict=True) if not end]
+def advance(chains: list[Steps], work: Workspace) -> None:
+    """Run the chains' work to its end, a step of each at a time."""
+    while chains:
+        steps = work.map(lambda chain: list(islice(chain, 1)), chains)
+        work.map(lambda task: task(), [task for step in steps if step for task in step[0] or ()])
+        chains = [chain for chain, step in zip(chains, steps, strict=True) if step]
 
 
 def _trace_lines(sweep: int, reports: Doubles) -> bytes:

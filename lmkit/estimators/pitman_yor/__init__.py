@@ -8,7 +8,7 @@ from lmkit.estimators.base import Job
 from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.likelihood import held_out_nodes
 from lmkit.estimators.mcmc.chain import mean_parameters
-from lmkit.estimators.mcmc.layout import customers_of
+from lmkit.estimators.mcmc.layout import customers_of, lay_out
 from lmkit.estimators.mcmc.options import Sampling
 from lmkit.estimators.mcmc.run import run_chains
 from lmkit.estimators.mcmc.seating import MeanSeating, bands_of
@@ -28,15 +28,16 @@ class PitmanYor(Sampling):
         self.notice_repetition(job)
         sampler = PlainSampler(self, job)
         run_chains(sampler, self, job)
-        layouts, tables = sampler.layouts, sampler.table_sums
-        parameters = [mean_parameters(sampler.chains, k, self) for k in range(len(layouts))]
+        orders = range(job.counts.trie.order)
+        tables = [sampler.mean_tables(k) for k in orders]
+        parameters = [mean_parameters(sampler.chains, k, self) for k in orders]
         del sampler  # The chains make room for the model.
-        free = [self.free(k) for k in range(len(layouts))]
+        layouts = [lay_out(job.counts, k, job.work) for k in orders]
+        free = [self.free(k) for k in orders]
         tuned = job.valid is not None and any(map(any, free))
         seatings: list[MeanSeating] = []
         for k, level in reversed(list(enumerate(job.counts.trie.levels))):
             customers = customers_of(layouts, tables, k)
-            tables[k] = np.divide(tables[k], self.chains * self.samples, dtype=np.float32)
             np.minimum(tables[k], customers, out=tables[k])  # whatever rounding or a checkpoint says
             cut = job.counts.cut(k)
             missing = None if cut is None else cut.following
