@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from lmkit.api.rescoring import Rescored, rescore
     from lmkit.api.stepper import Stepper
     from lmkit.api.training import train
+    from lmkit.cluster.api import Cluster
     from lmkit.decoding.search import Transcript
     from lmkit.decoding.word_errors import WordErrors, word_error_rate
     from lmkit.inference.explain import Term, WordExplanation
@@ -30,6 +31,7 @@ __version__ = _VERSION
 
 __all__ = [
     "CTCDecoder",
+    "Cluster",
     "Comparison",
     "Counts",
     "DataError",
@@ -62,6 +64,7 @@ __all__ = [
 # Imported on first use, so that `lmkit --help` does not wait for NumPy.
 _HOMES = {
     "CTCDecoder": "api.decoder",
+    "Cluster": "cluster.api",
     "Comparison": "models.evaluate",
     "Counts": "api.counts",
     "Evaluation": "models.evaluate",

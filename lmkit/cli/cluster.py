@@ -6,7 +6,6 @@ from types import FrameType, ModuleType
 import click
 
 from lmkit._core.stopping import SIGNALS
-from lmkit.errors import UsageError
 
 option = click.option(
     "--cluster",
@@ -28,16 +27,14 @@ def _unwind(number: int, _: FrameType | None) -> None:
 
 def graph() -> ModuleType:
     """Return the cluster's commands. They have workers and shards to remove, so signals now raise Stopped."""
-    try:
-        import distributed  # noqa: F401
-        import fsspec  # noqa: F401
-    except ModuleNotFoundError:
-        raise UsageError(
-            "--cluster needs Dask, on every machine; install it with `pip install 'dask[distributed]'`"
-        ) from None
-    from lmkit.cluster import graph
+    import logging
 
+    from lmkit.cluster import api
+
+    commands = api.graph()
+    for name in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     for number in SIGNALS:
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, _unwind)
-    return graph
+    return commands

@@ -133,9 +133,12 @@ def train(
         raise lmkit.UsageError("ARPA files and quantised models cannot spell; leave out --spell")
     if "cluster" in given:
         address, arpa = given.pop("cluster"), _is_arpa(output, arpa, quantize)
-        summarise(
-            cluster.graph().train(address, list(source), output, method, given, arpa=arpa, bits=quantize)
+        start = time.monotonic()
+        written = cluster.graph().train(
+            address, list(source), output, method, given, arpa=arpa, bits=quantize
         )
+        summarise(written.info)
+        report_written(written, start)
         return
     with model_output(
         output, [*map(str, source), options["vocab"], options["valid"], options["tokenizer"]], arpa, quantize

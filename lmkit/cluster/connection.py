@@ -1,14 +1,12 @@
-"""The client's side of a cluster: connecting, submitting steps, and turning failures into errors."""
+"""The client's side of a cluster: connecting, and turning failures into errors."""
 
 import logging
 import multiprocessing
 import os
 import signal
-import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -19,52 +17,16 @@ from distributed.comm.core import CommClosedError
 from distributed.core import Status
 
 import lmkit
-from lmkit.cluster import files
-from lmkit.cluster.tasks import run_step
+from lmkit.cluster import tasks
 from lmkit.errors import Error
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import default_folder
 from lmkit.runtime.workspace import available_cores
 
 _CONNECT_SECONDS = 10
+_FORGET_SECONDS = 1
 _POLL_SECONDS = 0.02
 _WORKER_SECONDS = 300  # A batch queue may be slow to start the first worker.
-_PART_BYTES = (1 << 18, 1 << 28)  # the least and the most
-_PARTS_A_WORKER = 2
-
-
-@dataclass
-class Cluster:
-    client: Any
-    memory: int | str | None
-    n_workers: int
-
-    def __post_init__(self) -> None:
-        self._warned: set[str] = set()
-
-    def submit(self, step: Callable[..., Any], *arguments: Any) -> Any:
-        key = f"lmkit.{step.__name__}-{uuid.uuid4().hex}"
-        return self.client.submit(run_step, step, self.memory, *arguments, key=key)
-
-    def result(self, future: Any) -> Any:
-        """Wait for a step, and pass on its warnings."""
-        noted = future.result()
-        for cause, message in noted.warnings.items():
-            if cause not in self._warned:
-                self._warned.add(cause)
-                log.warning("%s", message)
-        return noted.value
-
-    def parts(self, urls: list[str], encoding: str | None, whole: bool) -> list[files.Part]:
-        sizes = [files.size_of(url) for url in urls]
-        part_bytes = min(
-            max(-(-sum(sizes) // (_PARTS_A_WORKER * self.n_workers)), _PART_BYTES[0]), _PART_BYTES[1]
-        )
-        return [
-            part
-            for url, size in zip(urls, sizes, strict=True)
-            for part in files.split(files.absolute(url), size, size if whole else part_bytes, encoding)
-        ]
 
 
 def _version() -> str:
@@ -135,24 +97,36 @@ def _kill_workers(cluster: Any) -> None:
                 os.kill(nanny.pid, signal.SIGKILL)
 
 
+def _forget(client: Any) -> None:
+    with suppress(Exception):  # The scheduler may be gone.
+        client.run(tasks.forget, on_error="ignore", callback_timeout=_FORGET_SECONDS)
+
+
+def _client(address: str, threads: int | None, stack: ExitStack) -> Any:
+    target = _start_local(threads or available_cores(), stack) if address == "local" else address
+    try:
+        return stack.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise Error(
+            f"{address}: no Dask scheduler answers there; give the address that `dask scheduler` prints, "
+            "or --cluster local"
+        ) from error
+
+
 @contextmanager
-def connect(address: str, memory: int | str | None, threads: int | None) -> Iterator[Cluster]:
-    """Connect to a scheduler; for "local", start one here with a worker for each of `threads`."""
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+def connect(target: Any, threads: int | None) -> Iterator[tuple[Any, int]]:
+    """Yield a client and the number of its workers.
+
+    `target` is a client, a scheduler's address, or "local" to start one here with a worker for each thread.
+    """
     with ExitStack() as stack:
-        target = _start_local(threads or available_cores(), stack) if address == "local" else address
+        client = _client(target, threads, stack) if isinstance(target, str) else target
+        address = target if isinstance(target, str) else client.scheduler.address
         try:
-            client = stack.enter_context(
-                distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
-            )
-        except (OSError, ValueError) as error:
-            raise Error(
-                f"{address}: no Dask scheduler answers there; give the address that `dask scheduler` prints, "
-                "or --cluster local"
-            ) from error
-        try:
-            yield Cluster(client, memory, _count_workers(client, address))
+            n_workers = _count_workers(client, address)
+            if address != "local":
+                stack.callback(_forget, client)
+            yield client, n_workers
         except distributed.KilledWorker as error:
             raise Error(
                 f"{address}: a step killed every worker that tried it; give a smaller --memory"

@@ -1,26 +1,35 @@
-"""Inputs, shards and outputs, as fsspec URLs that every worker can reach."""
+"""Inputs and outputs, as paths or fsspec URLs that every worker can reach."""
 
 import os
+import re
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import IO, Any
+from typing import Any, TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from lmkit.errors import UsageError
-from lmkit.storage.kinds import HEAD_BYTES
-from lmkit.storage.output import Output, open_output, unwritable
-from lmkit.storage.streams import Stream, unreadable
-from lmkit.text.decoding import is_plain_text
+from lmkit.errors import Error, FileError, UsageError
+from lmkit.storage.output import Output, open_output
+from lmkit.storage.streams import Stream, describe
 
-_COPY_BYTES = 1 << 22
+R = TypeVar("R")
+
+PIECE_BYTES = 1 << 22
+RETRY_SECONDS = (0.5, 2.0, 8.0)  # the waits before each further attempt
+# A cache would copy whole files to read a part, and replace an output before it is complete.
+_CACHES = re.compile(r"^((simplecache|filecache|blockcache|cached)::)+")
+_LASTING = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)
 
 
 def is_url(name: str) -> bool:
     return "://" in name
+
+
+def is_web(url: str) -> bool:
+    return _CACHES.sub("", url).startswith(("http://", "https://"))
 
 
 def absolute(name: str) -> str:
@@ -33,20 +42,105 @@ def locate(url: str) -> tuple[Any, str]:
     if not is_url(url):
         return LocalFileSystem(), url
     try:
-        return fsspec.core.url_to_fs(url)
+        system, path = fsspec.core.url_to_fs(_CACHES.sub("", url))
     except (ImportError, ValueError) as error:
         raise UsageError(f"{url}: {error}") from None
+    system.invalidate_cache()  # A worker outlives the listings that it has seen.
+    return system, path
+
+
+def local_path(url: str) -> str | None:
+    system, path = locate(url)
+    return path if isinstance(system, LocalFileSystem) else None
+
+
+class PassingError(FileError):
+    """A failure to read or write that may not happen again."""
+
+
+def may_pass(error: BaseException) -> bool:
+    """Whether another attempt is worth making."""
+    cause = error.__cause__
+    is_local = isinstance(error, FileError) and isinstance(cause, OSError) and not isinstance(cause, _LASTING)
+    return isinstance(error, PassingError) or is_local
 
 
 @contextmanager
-def reading(url: str) -> Iterator[Any]:
-    """Yield what the library reads: a local path, which can be mapped, or else a stream."""
+def reported(url: str, verb: str, remedy: str = "check the path") -> Iterator[None]:
+    """Turn the failures of a file system into one line. Each has error classes of its own."""
+    try:
+        yield
+    except (Error, MemoryError):
+        raise
+    except Exception as error:
+        cause: BaseException = error
+        status = getattr(error.__cause__, "status", None)
+        if isinstance(error, FileNotFoundError) and is_web(url) and error.__cause__ and status != 404:
+            cause = error.__cause__  # fsspec says this of every failure of a web server.
+        reason = describe(cause) if isinstance(cause, OSError) else str(cause)
+        if isinstance(cause, FileNotFoundError):
+            reason = "No such file or directory"
+        kind = FileError if isinstance(cause, _LASTING) else PassingError
+        raise kind(f"{url}: cannot {verb}: {reason or type(cause).__name__}; {remedy}") from None
+
+
+def persistently(attempt: Callable[[], R]) -> R:
+    """Return attempt(), trying again after failures that may pass."""
+    for seconds in RETRY_SECONDS:
+        try:
+            return attempt()
+        except FileError as error:
+            if not may_pass(error):
+                raise
+        time.sleep(seconds)
+    return attempt()
+
+
+def pieces(url: str, start: int = 0, stop: int | None = None, size: int = PIECE_BYTES) -> Iterator[bytes]:
+    """Yield a range of a file's bytes, or without `stop` all of them, which needs no length and no ranges."""
     system, path = locate(url)
-    if isinstance(system, LocalFileSystem):
-        yield path
-        return
-    with system.open(path, "rb") as file:
-        yield Stream(url, file.read)
+    with reported(url, "read"):
+        if stop is not None:
+            for offset in range(start, stop, size):
+                end = min(offset + size, stop)
+                data = system.cat_file(path, start=offset, end=end)
+                if len(data) != end - offset:
+                    raise OSError("the file has changed")
+                yield data
+            return
+        with system.open(path, "rb", **({"block_size": 0} if is_web(url) else {})) as file:
+            yield from iter(lambda: file.read(size), b"")
+
+
+def stream_of(name: str, source: Iterator[bytes], plain_text: bool = False) -> Stream:
+    """Return a stream that opens its source when it is first read."""
+    held = memoryview(b"")
+
+    def read(size: int) -> bytes:
+        nonlocal held
+        held = held or memoryview(next(source, b""))
+        data, held = held[:size], held[size:]
+        return bytes(data)
+
+    return Stream(name, read, plain_text=plain_text)
+
+
+def readable(url: str) -> Any:
+    """Return what the library reads: a local path, which can be mapped, or else a stream."""
+    return local_path(url) or stream_of(url, pieces(url))
+
+
+class _RemoteFile:
+    def __init__(self, url: str, file: Any) -> None:
+        self._url, self._file = url, file
+
+    def isatty(self) -> bool:
+        return False
+
+    def write(self, data: bytes) -> int:
+        with reported(self._url, "write", "check the place"):
+            self._file.write(data)
+        return len(data)
 
 
 @contextmanager
@@ -57,106 +151,64 @@ def writing(url: str) -> Iterator[Output]:
         with open_output(path) as output:
             yield output
         return
-    file = system.open(path, "wb", autocommit=False)
+    with reported(url, "write", "check the place"):
+        file = system.open(path, "wb", autocommit=False)
     try:
-        with file:
-            yield Output(url, file)
+        remote: Any = _RemoteFile(url, file)
+        yield Output(url, remote)
+        with reported(url, "write", "check the place"):
+            file.close()
+            file.commit()
     except BaseException:
-        file.discard()
+        with suppress(Exception):
+            file.discard()
+        with suppress(Exception):
+            file.closed = True  # Otherwise it would be flushed when it is collected.
         raise
-    file.commit()
 
 
 def copy(url: str, output: Output) -> None:
     """Copy bytes that are already compressed as the output's name asks."""
+    for data in pieces(url):
+        output.write_encoded(data)
+
+
+def touch(url: str, place: str, remedy: str) -> None:
+    """Write an empty file, or refuse its `place`."""
+    if is_web(url):
+        raise UsageError(f"{place}: a web address can only be read; {remedy}")
     system, path = locate(url)
-    with system.open(path, "rb") as file:
-        while data := file.read(_COPY_BYTES):
-            output.write_encoded(data)
+
+    def attempt() -> None:
+        with reported(place, "write", remedy), system.open(path, "wb"):
+            pass
+
+    persistently(attempt)
 
 
-@dataclass(frozen=True)
-class Shards:
-    """A folder for the files that workers pass to each other."""
-
-    url: str
-
-    def new(self, suffix: str = "") -> str:
-        """Every attempt at a task has its own file, so that a retry never meets half of one."""
-        return f"{self.url}/{uuid.uuid4().hex}{suffix}"
-
-
-@contextmanager
-def shard_folder(parent: str) -> Iterator[Shards]:
-    url = f"{absolute(parent).rstrip('/')}/lmkit-{uuid.uuid4().hex[:12]}"
-    system, path = locate(url)
-    try:
-        system.mkdir(path, create_parents=False)
-    except OSError as error:
-        raise unwritable(parent, error, "give --temp-dir a folder that every worker can reach") from error
-    try:
-        yield Shards(url)
-    finally:
-        for _ in range(3):  # A cancelled task may still add its file.
-            with suppress(OSError):
-                system.rm(path, recursive=True)
-                break
-
-
-def _line_start(file: IO[bytes], offset: int) -> int:
-    """Return where the first line at or after an offset starts, or the file's size."""
-    if not offset:
-        return 0
-    position = file.seek(offset - 1)
-    while data := file.read(HEAD_BYTES):
-        if b"\n" in data:
-            return position + data.index(b"\n") + 1
-        position += len(data)
-    return position
-
-
-@dataclass(frozen=True)
-class Part:
-    """A whole file, or the lines of a text that start in a range of its bytes."""
-
-    url: str
-    span: tuple[int, int] | None = None
-
-    @contextmanager
-    def opened(self) -> Iterator[Any]:
-        if self.span is None:
-            with reading(self.url) as source:
-                yield source
+def remove(url: str, recursive: bool = False) -> None:
+    for _ in range(3):  # A cancelled task may still add its file.
+        with suppress(Exception):
+            system, path = locate(url)
+            system.rm(path, recursive=recursive)
             return
-        system, path = locate(self.url)
-        with system.open(path, "rb") as file:
-            start, stop = (_line_start(file, offset) for offset in self.span)
-            file.seek(start)
-            ended = True
-
-            def read(size: int) -> bytes:
-                nonlocal ended
-                data: bytes = file.read(min(size, stop - file.tell())) or b"\n" * (not ended)
-                ended = not data or data.endswith(b"\n")
-                return data
-
-            yield Stream(f"{self.url} (from byte {start})" if start else self.url, read, plain_text=True)
 
 
-def size_of(url: str) -> int:
-    system, path = locate(url)
-    try:
-        if url == "-" or (isinstance(system, LocalFileSystem) and system.info(path)["type"] == "other"):
-            raise UsageError(f"{url}: workers cannot read a pipe; with --cluster, give paths or URLs")
-        return int(system.size(path))
-    except OSError as error:
-        raise unreadable(url, error) from error
+def is_file(path: str) -> bool:
+    """Whether a local output is, or will be, a regular file."""
+    return path != "-" and not path.startswith("/dev/") and (os.path.isfile(path) or not os.path.exists(path))
 
 
-def split(url: str, size: int, part_bytes: int, encoding: str | None) -> list[Part]:
-    """Cut a large, uncompressed UTF-8 text into parts. Any other file is one part."""
-    if size > part_bytes:
-        system, path = locate(url)
-        if is_plain_text(system.cat_file(path, 0, HEAD_BYTES), encoding):
-            return [Part(url, (start, min(start + part_bytes, size))) for start in range(0, size, part_bytes)]
-    return [Part(url)]
+def check_output(output: str, inputs: list[Any], binary: bool) -> None:
+    """Refuse before the work what would be refused after it."""
+    if (path := local_path(output)) is None:
+        if locate(output) in [locate(url) for url in inputs if isinstance(url, str) and is_url(url)]:
+            raise UsageError(f"{output}: the output is also an input; write to another file")
+        trial = f"{os.path.dirname(output)}/.lmkit-{uuid.uuid4().hex[:12]}"
+        touch(trial, output, "write to a path or a bucket that the workers can reach")
+        remove(trial)
+    elif is_file(path) or os.path.isdir(path) or path == "-":
+        paths = [local_path(url) if isinstance(url, str) else url for url in inputs]
+        with open_output(path, paths, trial=True) as opened:
+            if binary:
+                opened.require_binary()

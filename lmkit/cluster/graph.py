@@ -1,6 +1,6 @@
-"""The graphs of the commands. The client sees names of files, and never an n-gram table.
+"""The stages of each command. The client sees names of files, and never an n-gram table.
 
-parts -> survey -> plan -> count -> merge, by range of first words -> finish
+parts -> survey -> plan -> count -> merge, by range of first words -> estimation, or finish
 """
 
 import os
@@ -11,111 +11,109 @@ from typing import Any
 
 from lmkit.api.options import CountingOptions
 from lmkit.api.training import Training
-from lmkit.cluster import files, steps
-from lmkit.cluster.connection import Cluster, connect
+from lmkit.cluster import estimation, files, parcels, parts, steps
+from lmkit.cluster.connection import connect
+from lmkit.cluster.stages import Runner
 from lmkit.errors import UsageError
+from lmkit.estimators.discounting import Discounting
 from lmkit.runtime.defaults import DEFAULT_SEED
 from lmkit.runtime.memory import parse_size
-from lmkit.runtime.messages import log, progress
+from lmkit.runtime.messages import log
 from lmkit.storage.output import compression_suffix, open_output
 
-_SURVEYS_AT_ONCE = 8
-_MOST_RANGES = 64
+_SURVEYS_AT_ONCE = 4
+_SHARDS_A_WORKER = 2
+_MOST_SHARDS = 64
 
 
 @contextmanager
-def _job(
-    address: str, output: str, temp_dir: Any, memory: int | str | None, threads: int | None
-) -> Iterator[tuple[Cluster, files.Shards]]:
+def job(
+    address: Any, output: str, temp_dir: Any, memory: int | str | None, threads: int | None
+) -> Iterator[Runner]:
     """Without a folder for the shards, that of the output is one that the workers can reach."""
     if memory is not None:
         parse_size(memory)
     if temp_dir is None:
-        temp_dir = os.path.dirname(output) if files.is_url(output) or _is_file(output) else ""
-    with (
-        files.shard_folder(os.fspath(temp_dir) or ".") as folder,
-        connect(address, memory, threads) as cluster,
-    ):
-        yield cluster, folder
+        temp_dir = os.path.dirname(output) if files.is_url(output) or files.is_file(output) else ""
+    with parcels.job_folder(os.fspath(temp_dir) or ".") as folder, connect(address, threads) as (client, n):
+        yield Runner(client, memory, folder, n)
 
 
-def _is_file(path: str) -> bool:
-    return path != "-" and not path.startswith("/dev/") and (os.path.isfile(path) or not os.path.exists(path))
+def _merged(
+    runner: Runner, tasks: list[list[parts.Part]], how: Any, planned: steps.Planned, asks: bool
+) -> list[steps.Shard]:
+    if planned.order == 1:
+        return []
+    counted = runner.map("counting", steps.count, [(task, how, planned) for task in tasks])
+    calls = [([own[i] for own in counted if own], i, planned, asks) for i in range(len(planned.ranges))]
+    merged = runner.map("merging", steps.merge, calls)
+    parcels.discard(own[0] for own in counted if own)
+    return merged
 
 
-def _check_output(output: str, inputs: list[Any], binary: bool) -> None:
-    """Refuse before the work what would be refused after it."""
+def _deliver(runner: Runner, url: str, output: str) -> None:
     if files.is_url(output):
-        if output in inputs:
-            raise UsageError(f"{output}: the output is also an input; write to another file")
-        files.locate(output)
-    elif _is_file(output) or os.path.isdir(output) or output == "-":
-        with open_output(output, inputs, trial=True) as trial:
-            if binary:
-                trial.require_binary()
-
-
-def _wait(cluster: Cluster, futures: list[Any], what: str) -> None:
-    from distributed import as_completed
-
-    with progress(what, len(futures), "task") as bar:
-        for future in as_completed(futures, loop=cluster.client.loop):
-            if future.status != "finished":
-                future.result()
-            bar.advance()
+        runner.run("writing", steps.publish, url, output)
+    else:
+        with open_output(output) as target:
+            files.copy(url, target)
 
 
 def _build(
-    address: str,
-    inputs: list[str],
+    address: Any,
+    names: list[str],
     output: str,
     shared: CountingOptions,
     order: int | None,
-    write: steps.Finish,
-) -> dict[str, Any]:
-    for url in inputs:
-        files.size_of(url)
+    write: steps.WriteCounts | steps.WriteModel,
+) -> steps.Written:
+    inputs, valid = parts.list_inputs(names), getattr(write, "valid", None)
+    is_text = write.as_text if isinstance(write, steps.WriteCounts) else write.as_arpa
+    files.check_output(output, [*(file.url for file in inputs), shared.vocab, valid], binary=not is_text)
     if isinstance(shared.vocab, str) and files.is_url(shared.vocab):
-        with files.reading(shared.vocab) as source:
-            how = replace(shared, vocab=source).counting(order)
-    else:
-        how = shared.counting(order)
+        shared = replace(shared, vocab=files.readable(shared.vocab))
+    how = shared.counting(order)
     unlimited = how.without_limits()  # Only the plan needs the list of words.
-    with _job(address, output, shared.temp_dir, shared.memory, shared.threads) as (cluster, folder):
-        parts = cluster.parts(inputs, shared.encoding, whole=shared.counts)
-        surveys = [cluster.submit(steps.survey, part, unlimited) for part in parts]
-        while len(surveys) > _SURVEYS_AT_ONCE:
-            starts = range(0, len(surveys), _SURVEYS_AT_ONCE)
-            surveys = [cluster.submit(steps.add_surveys, surveys[i : i + _SURVEYS_AT_ONCE]) for i in starts]
-        plan = cluster.submit(steps.make_plan, surveys, how, inputs)
-        del surveys
-        n_ranges = min(2 * cluster.n_workers, _MOST_RANGES)
-        counted = [cluster.submit(steps.count, part, unlimited, plan, n_ranges, folder) for part in parts]
-        merged = [cluster.submit(steps.merge, counted, i, plan, folder) for i in range(n_ranges)]
-        last = cluster.submit(
-            steps.finish, merged, plan, unlimited, write, folder, compression_suffix(output)
+    path = files.local_path(files.absolute(output)) if files.is_url(output) or files.is_file(output) else None
+    destination = steps.Destination(path, compression_suffix(output))
+    with job(address, output, shared.temp_dir, shared.memory, shared.threads) as runner:
+        # Only all files of text counts together are a set of counts.
+        tasks = (
+            [inputs] if shared.counts else parts.tasks_of(inputs, runner.n_workers, shared.encoding, False)
         )
-        _wait(cluster, [plan, *counted, *merged, last], "on the cluster")
-        url, info = cluster.result(last)
-        if files.is_url(output) or _is_file(output):
-            cluster.result(cluster.submit(steps.publish, url, files.absolute(output)))
+        surveys = runner.map("reading", steps.survey, [(task, unlimited) for task in tasks])
+        while len(surveys) > _SURVEYS_AT_ONCE:
+            groups = [(surveys[i : i + _SURVEYS_AT_ONCE],) for i in range(0, len(surveys), _SURVEYS_AT_ONCE)]
+            surveys = runner.map("adding up the words", steps.add_surveys, groups)
+        n_shards = min(_SHARDS_A_WORKER * runner.n_workers, _MOST_SHARDS)
+        planned = runner.run("choosing the words", steps.make_plan, surveys, how, names, n_shards)
+        in_rounds = False
+        if isinstance(write, steps.WriteModel):
+            write.training.estimator.check_order(planned.order)
+            in_rounds = isinstance(write.training.estimator, Discounting) and planned.order > 1
+        merged = _merged(runner, tasks, unlimited, planned, in_rounds)
+        if isinstance(write, steps.WriteModel) and in_rounds and all(shard.is_whole for shard in merged):
+            written = estimation.estimate(runner, merged, planned, unlimited, write, destination)
         else:
-            with open_output(output) as target:
-                files.copy(url, target)
-    return info
+            helpers = runner.memory, runner.n_workers
+            written = runner.run(
+                "finishing", steps.finish, merged, planned, unlimited, write, destination, helpers
+            )
+        if path is None:
+            _deliver(runner, written.name, output)
+    return replace(written, name="standard output" if output == "-" else output)
 
 
-def count(
-    address: str, inputs: list[str], output: str, text: bool, options: dict[str, Any]
-) -> dict[str, Any]:
-    """As `lmkit.count` and `Counts.save`. Return the description of the counts."""
+def count(address: Any, inputs: list[str], output: str, text: bool, options: dict[str, Any]) -> steps.Written:
+    """As `lmkit.count` and `Counts.save`."""
     order, shared = options.pop("order", None), CountingOptions.take(options)
-    _check_output(output, [*inputs, shared.vocab], binary=not text)
+    if options:
+        raise UsageError(f"count has no option {next(iter(options))!r}")
     return _build(address, inputs, output, shared, order, steps.WriteCounts(text))
 
 
 def train(
-    address: str,
+    address: Any,
     inputs: list[str],
     output: str,
     method: str,
@@ -123,43 +121,52 @@ def train(
     *,
     arpa: bool,
     bits: int | None,
-) -> dict[str, Any]:
-    """As `lmkit.train` and `Model.save`. Return the description of the model."""
+) -> steps.Written:
+    """As `lmkit.train` and `Model.save`."""
     order, valid = options.pop("order", None), options.pop("valid", None)
-    training = Training.of(method, order, DEFAULT_SEED, options)
-    _check_output(output, [*inputs, training.shared.vocab, valid], binary=not arpa)
-    if valid is not None:
-        files.size_of(valid)
-    write = steps.WriteModel(training, valid and files.absolute(valid), arpa, bits)
-    return _build(address, inputs, output, training.shared, order, write)
+    training = Training.of(method, order, options.pop("seed", DEFAULT_SEED), options)
+    if not isinstance(training.estimator, Discounting) and method != "plre":
+        raise UsageError(
+            f"the method {method} does not run on a cluster; count there, and train from the counts"
+        )
+    shared = training.shared
+    training = replace(training, shared=replace(shared, vocab=None))  # It may be a stream.
+    write = steps.WriteModel(training, valid and parts.one_file(os.fspath(valid)), arpa, bits)
+    return _build(address, inputs, output, shared, order, write)
 
 
 def score(
-    address: str,
+    address: Any,
     model: str,
-    inputs: list[str],
+    names: list[str],
     output: str,
     options: dict[str, Any],
     *,
     valid: str | None,
     temp_dir: str | None,
     threads: int | None,
+    memory: int | str | None = None,
 ) -> None:
     """As `Model.write_scores`; `valid` fits the weight of the cache."""
-    for url in (model, *inputs, *filter(None, [valid])):
-        files.size_of(url)
-    _check_output(output, [model, valid, *inputs], binary=False)
-    with _job(address, output, temp_dir, None, threads) as (cluster, folder):
-        loaded = cluster.submit(steps.load, files.absolute(model))
+    model, valid, inputs = parts.one_file(model), valid and parts.one_file(valid), parts.list_inputs(names)
+    files.check_output(output, [model, valid, *(file.url for file in inputs)], binary=False)
+    with job(address, output, temp_dir, memory, threads) as runner:
         if valid is not None:
-            reading = {name: options[name] for name in ("encoding", "static")}
-            fitted = cluster.submit(steps.fit_cache, loaded, files.absolute(valid), reading)
-            options["cache"] = cluster.result(fitted)
+            reading = {name: options[name] for name in ("encoding", "static") if name in options}
+            options["cache"] = runner.run("fitting the cache", steps.fit_cache, model, valid, reading)
             log.info("fitted --cache-weight %g", options["cache"])
-        adapts = cluster.result(cluster.submit(steps.adapts, loaded)) and not options["static"]
-        parts = cluster.parts(inputs, options["encoding"], whole=adapts or bool(options["cache"]))
-        suffix = compression_suffix(output)
-        scored = [cluster.submit(steps.score, part, loaded, options, folder, suffix) for part in parts]
-        with files.writing(output) as target:
-            for future in scored:
-                files.copy(cluster.result(future), target)
+        adapts = not options.get("static") and runner.run("opening the model", steps.adapts, model)
+        whole = adapts or bool(options.get("cache"))
+        tasks = parts.tasks_of(inputs, runner.n_workers, options.get("encoding"), whole)
+        calls = [(task, model, options, compression_suffix(output)) for task in tasks]
+        if files.is_url(output):  # Not every file system can take a partial output back.
+            done = runner.map("scoring", steps.score, calls)
+            files.persistently(lambda: _concatenate(iter(done), output))
+        else:
+            _concatenate(runner.stream("scoring", steps.score, calls), output)
+
+
+def _concatenate(urls: Iterator[str], output: str) -> None:
+    with files.writing(output) as target:
+        for url in urls:
+            files.copy(url, target)

@@ -1,19 +1,24 @@
-"""What the workers do. Each step reads files and small values, and may be run twice without harm."""
+"""What the workers do to count, to write a result and to score. Each step may be run twice without harm.
+
+A step's last two arguments are the job's folder and the worker's workspace.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 import lmkit
 from lmkit.api.training import Training, read_valid
-from lmkit.cluster import files, shards
-from lmkit.cluster.files import Part, Shards
+from lmkit.cluster import files, shards, suffixes, tasks
+from lmkit.cluster.parcels import Folder, Parcel
+from lmkit.cluster.parts import Part
+from lmkit.cluster.spread import ClusterWorkspace
 from lmkit.counting.collect import Collector, Counting
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.merge import merge_runs
+from lmkit.counting.runs import Run
 from lmkit.counting.survey import Plan, Survey
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output
@@ -21,53 +26,113 @@ from lmkit.text.reader import no_text
 from lmkit.text.vocabulary import EOS, growing_lexicon
 
 
-def survey(part: Part, how: Counting, work: Workspace) -> Survey:
-    with part.opened() as source:
-        return Collector(how, work).read([source])
+def survey(parts: list[Part], how: Counting, folder: Folder, work: Workspace) -> Parcel:
+    return folder.packed(Collector(how, work).read([part.source() for part in parts]), work)
 
 
-def add_surveys(surveys: list[Survey], _: Workspace) -> Survey:
+def _total(surveys: list[Parcel], work: Workspace) -> Survey:
     total = Survey(growing_lexicon())
     for one in surveys:
-        total.add(one)
+        total.add(one.open(work))
     return total
 
 
-def make_plan(surveys: list[Survey], how: Counting, names: list[str], work: Workspace) -> Plan:
-    total = add_surveys(surveys, work)
+def add_surveys(surveys: list[Parcel], folder: Folder, work: Workspace) -> Parcel:
+    return folder.packed(_total(surveys, work), work)
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A plan, and what the client knows of it."""
+
+    parcel: Parcel
+    order: int
+    n_words: int
+    ranges: list[shards.Words]  # of the shards
+
+    def open(self, work: Workspace) -> Plan:
+        return tasks.opened_once("plan", self.parcel, work)
+
+
+def make_plan(
+    surveys: list[Parcel], how: Counting, names: list[str], n_shards: int, folder: Folder, work: Workspace
+) -> Planned:
+    total = _total(surveys, work)
     if not total.has_text and not total.files:
         raise no_text(names)
-    return total.plan(how.order, how.tokenizer, how.limits)
+    plan = total.plan(how.order, how.tokenizer, how.limits)
+    ranges = shards.word_ranges(plan, n_shards) if plan.order > 1 else []
+    return Planned(folder.packed(plan, work), plan.order, len(plan.vocabulary), ranges)
 
 
-def _word_ranges(plan: Plan, n: int) -> list[tuple[int, int]]:
-    """Cut the vocabulary into n ranges that start about as many n-grams."""
-    weights = plan.unigrams.astype(np.uint64)
-    weights[EOS] = 0
-    totals = np.cumsum(weights)
-    cuts = totals.searchsorted(np.arange(1, n) * (float(totals[-1]) / n))
-    return list(pairwise([0, *cuts.tolist(), len(weights)]))
-
-
-def count(part: Part, how: Counting, plan: Plan, n_ranges: int, folder: Shards, work: Workspace) -> list[str]:
-    """Count a part, and write a shard for each range of first words; none if it has no text."""
+def count(
+    parts: list[Part], how: Counting, planned: Planned, folder: Folder, work: Workspace
+) -> list[Parcel]:
+    """Count some parts, and return their n-grams for each shard; nothing if they have no text."""
     collector = Collector(how, work)
-    with part.opened() as source:
-        found = collector.read([source])
+    found = collector.read([part.source() for part in parts])
     if not found.has_text and not found.files:
         return []
     del found
-    run = collector.count(plan)
-    return [shards.write_shard(run, *words, folder.new(), work) for words in _word_ranges(plan, n_ranges)]
+    run = collector.count(planned.open(work))
+    with folder.packing(work) as pack:
+        return [pack(shards.part_of(run, words, work)) for words in planned.ranges]
 
 
-def merge(counted: list[list[str]], index: int, plan: Plan, folder: Shards, work: Workspace) -> str:
-    """Add up all parts' shards of one range."""
-    urls = [own[index] for own in counted if own]
-    if len(urls) == 1 or plan.order == 1:
-        return urls[0]
-    run = merge_runs((shards.read_shard(url, work) for url in urls), plan.unigrams.dtype.type, work)
-    return shards.write_shard(run, 0, len(run.levels[0].first_child) - 1, folder.new(), work)
+@dataclass(frozen=True)
+class Shard:
+    """The lists of parcels start at the bigrams."""
+
+    levels: list[Parcel]
+    counts: list[Parcel]
+    is_whole: bool  # no rare n-grams were cut from its counts
+    deals: list[Parcel]  # see suffixes.ask
+    queries: list[Parcel]
+
+
+def _is_whole(counts: NgramCounts, words: shards.Words, work: Workspace) -> bool:
+    """Whether each occurrence of an n-gram, unless it ends a sentence, is one of a longer n-gram."""
+
+    def total(column: Any, last_words: Any = None) -> int:
+        def task(start: int, stop: int) -> int:
+            where = True if last_words is None else last_words[start:stop] != EOS
+            return int(column[start:stop].sum(dtype=np.uint64, where=where))
+
+        return sum(work.each(task, len(column)))
+
+    spans = [slice(*words), *[slice(None)] * counts.trie.order]
+    return all(
+        total(counts.columns[k][spans[k]], level.word[spans[k]]) == total(counts.columns[k + 1])
+        for k, level in enumerate(counts.trie.levels[:-1])
+    )
+
+
+def merge(
+    counted: list[Parcel], index: int, planned: Planned, asks: bool, folder: Folder, work: Workspace
+) -> Shard:
+    """Add up the counts of one shard. With `asks`, also write its queries for the suffixes."""
+    plan, words = planned.open(work), planned.ranges[index]
+    run = merge_runs((parcel.open(work) for parcel in counted), plan.unigrams.dtype.type, work)
+    run.levels[0] = shards.padded(run.levels[0], words, planned.n_words)
+    is_whole = _is_whole(plan.counts(run), words, work)
+    deals, queries = suffixes.ask(run.levels, planned.ranges, work) if asks and is_whole else ([], [])
+    with folder.packing(work) as pack:
+        levels, counts, dealt, asked = (
+            list(map(pack, values)) for values in (run.levels, run.columns, deals, queries)
+        )
+    return Shard(levels, counts, is_whole, dealt, asked)
+
+
+def joined_column(parcels: list[Parcel], work: Workspace) -> Any:
+    return shards.join_columns([parcel.open(work) for parcel in parcels], work)
+
+
+def joined_counts(merged: list[Shard], planned: Planned, work: Workspace) -> NgramCounts:
+    run = Run([], [])
+    for k in range(1, planned.order):
+        run.levels.append(shards.join_levels([shard.levels[k - 1].open(work) for shard in merged], k, work))
+        run.columns.append(joined_column([shard.counts[k - 1] for shard in merged], work))
+    return planned.open(work).counts(run)
 
 
 @dataclass(frozen=True)
@@ -88,53 +153,83 @@ class WriteModel:
     bits: int | None
 
     def __call__(self, counts: NgramCounts, how: Counting, output: Output, work: Workspace) -> dict[str, Any]:
-        blocks = None
-        if self.valid is not None:
-            with files.reading(self.valid) as source:
-                blocks = read_valid([source], how.reader)
+        blocks = None if self.valid is None else read_valid([files.readable(self.valid)], how.reader)
         model = self.training.finish(counts, None, blocks, how.reader, work)
         if self.bits is not None:
-            model = lmkit.quantize(model, self.bits)
+            model = lmkit.quantize(model, self.bits, threads=work.threads)
         (model.save_arpa if self.as_arpa else model.save)(output)
         return model.info()
 
 
-Finish = Callable[[NgramCounts, Counting, Output, Workspace], dict[str, Any]]
+Write = Callable[[NgramCounts, Counting, Output, Workspace], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Written:
+    name: str
+    size: int
+    info: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where the last step writes."""
+
+    path: str | None  # None for a new file in the job's folder
+    suffix: str  # of the compression
+
+    def write(
+        self, write: Write, counts: NgramCounts, how: Counting, folder: Folder, work: Workspace
+    ) -> Written:
+        url = self.path or folder.new(self.suffix)
+        with files.writing(url) as output:
+            info = write(counts, how, output, work)
+            folder.require()  # A job that was interrupted leaves the old output.
+        return Written(url, output.size, info)
 
 
 def finish(
-    merged: list[str], plan: Plan, how: Counting, write: Finish, folder: Shards, suffix: str, work: Workspace
-) -> tuple[str, dict[str, Any]]:
-    """Return the file of the result, and its description."""
-    counts = plan.counts(shards.join([shards.read_shard(url, work) for url in merged], work))
-    url = folder.new(suffix)
-    with files.writing(url) as output:
-        return url, write(counts, how, output, work)
+    merged: list[Shard],
+    planned: Planned,
+    how: Counting,
+    write: Write,
+    destination: Destination,
+    helpers: tuple[int | str | None, int],
+    folder: Folder,
+    work: Workspace,
+) -> Written:
+    """Join the counts, and write what follows from them. `helpers` has the workers' memory and number."""
+    counts = joined_counts(merged, planned, work)
+    with ClusterWorkspace(work, helpers[0], folder, helpers[1]) as everywhere:
+        return destination.write(write, counts, how, folder, everywhere)
 
 
-def publish(source: str, target: str, _: Workspace) -> None:
+def publish(source: str, target: str, folder: Folder, _: Workspace) -> None:
     with files.writing(target) as output:
         files.copy(source, output)
+        folder.require()
 
 
-def load(url: str, work: Workspace) -> "lmkit.Model":
-    with files.reading(url) as source:
-        return lmkit.load(source, threads=work.threads)
+def model_at(url: str, folder: Folder, work: Workspace) -> "lmkit.Model":
+    """Return a model, which a worker opens once for each job."""
+    return tasks.remembered(
+        "model", (url, folder), lambda: lmkit.load(files.readable(url), threads=work.threads)
+    )
 
 
-def adapts(model: "lmkit.Model", _: Workspace) -> bool:
-    return model._predictor.session().follows_document
+def adapts(model: str, folder: Folder, work: Workspace) -> bool:
+    return model_at(model, folder, work)._predictor.session().follows_document
 
 
-def fit_cache(model: "lmkit.Model", valid: str, options: dict[str, Any], _: Workspace) -> float:
-    with files.reading(valid) as source:
-        return model.fit_cache(source, **options)
+def fit_cache(model: str, valid: str, options: dict[str, Any], folder: Folder, work: Workspace) -> float:
+    return model_at(model, folder, work).fit_cache(files.readable(valid), **options)
 
 
 def score(
-    part: Part, model: "lmkit.Model", options: dict[str, Any], folder: Shards, suffix: str, _: Workspace
+    parts: list[Part], model: str, options: dict[str, Any], suffix: str, folder: Folder, work: Workspace
 ) -> str:
-    url = folder.new(suffix)
-    with part.opened() as source, files.writing(url) as output:
-        model.write_scores(source, output, **options)
+    url, loaded = folder.new(suffix), model_at(model, folder, work)
+    with files.writing(url) as output:
+        for part in parts:
+            loaded.write_scores(part.source(), output, **options)
     return url

@@ -2,57 +2,107 @@
 
 import logging
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from distributed import get_worker
 
 from lmkit.api.options import CountingOptions
+from lmkit.cluster import files
+from lmkit.cluster.parcels import Folder, Parcel
+from lmkit.errors import FileError
 from lmkit.runtime.messages import log
+from lmkit.runtime.workspace import Workspace
+
+T = TypeVar("T")
 
 _MEMORY_SHARE = 0.6  # of a worker's limit, from which on Dask starts to spill, pause and kill
-_one_at_a_time = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Noted:
-    """A step's result, with the warnings of all steps that led to it."""
+    """A step's result, and the first warning for each cause."""
 
     value: Any
-    warnings: dict[str, str]  # the first message for each cause
+    warnings: dict[str, str]
 
 
-class _Notes(logging.Handler):
-    def __init__(self) -> None:
+class _Turn(logging.Handler):
+    """A step's hold on the worker, during which the warnings and the CPU time are its own."""
+
+    _taken = threading.Lock()
+    present: "_Turn"
+
+    def __init__(self, step: str) -> None:
         super().__init__(logging.WARNING)
+        self._step, self._start = step, 0.0
         self.warnings: dict[str, str] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         self.warnings.setdefault(message[-40:], message)
 
-    def unwrap(self, argument: Any) -> Any:
-        if isinstance(argument, list):
-            return [self.unwrap(item) for item in argument]
-        if isinstance(argument, Noted):
-            self.warnings = argument.warnings | self.warnings
-            return argument.value
-        return argument
+    def begin(self) -> None:
+        self._taken.acquire()
+        _Turn.present, self._start = self, time.process_time()
+        log.addHandler(self)
+
+    def end(self) -> None:
+        log.removeHandler(self)
+        cpu_seconds[self._step] += time.process_time() - self._start
+        self._taken.release()
 
 
-def run_step(step: Callable[..., Any], memory: int | str | None, *arguments: Any) -> Noted:
-    """Return step(*arguments, work)."""
-    worker, notes = get_worker(), _Notes()
-    limit = worker.memory_manager.memory_limit
+cpu_seconds: dict[str, float] = defaultdict(float)  # of each kind of step on this worker, for the benchmark
+_remembered: dict[str, tuple[Any, Any]] = {}
+
+
+def remembered(role: str, key: Any, make: Callable[[], T]) -> T:
+    """Return make(), which a worker does once for all the steps that need it. It keeps one value a role."""
+    if role not in _remembered or _remembered[role][0] != key:
+        _remembered.pop(role, None)
+        _remembered[role] = key, make()
+    return _remembered[role][1]
+
+
+def opened_once(role: str, parcel: Parcel, work: Workspace) -> Any:
+    return remembered(role, parcel, lambda: parcel.open(work))
+
+
+def forget() -> None:
+    """Let go of what was remembered, which may hold the disk space of files that have been removed."""
+    _remembered.clear()
+
+
+@contextmanager
+def giving_way() -> Iterator[dict[str, str]]:
+    """Let other steps run on this worker while the present one waits for them. Yield its warnings."""
+    turn = _Turn.present
+    turn.end()
+    try:
+        yield turn.warnings
+    finally:
+        turn.begin()
+
+
+def run_step(step: Callable[..., Any], memory: int | str | None, folder: Folder, *arguments: Any) -> Noted:
+    """Return step(*arguments, folder, work)."""
+    worker, turn = get_worker(), _Turn(step.__name__)
+    if memory is None and worker.memory_manager.memory_limit:
+        memory = int(_MEMORY_SHARE * worker.memory_manager.memory_limit)
     options = CountingOptions(threads=worker.state.nthreads, memory=memory, temp_dir=worker.local_directory)
-    if memory is None and limit:
-        options = replace(options, memory=int(_MEMORY_SHARE * limit))
-    with _one_at_a_time:
-        log.addHandler(notes)
-        try:
-            with options.workspace() as work:
-                value = step(*map(notes.unwrap, arguments), work)
-        finally:
-            log.removeHandler(notes)
-    return Noted(value, notes.warnings)
+    turn.begin()
+    try:
+        folder.require()
+        with options.workspace() as work:
+            return Noted(step(*arguments, folder, work), turn.warnings)
+    except FileError as error:
+        if files.may_pass(error):  # An error's cause may not reach the client.
+            raise files.PassingError(str(error)) from None
+        raise
+    finally:
+        turn.end()

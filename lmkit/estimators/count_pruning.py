@@ -38,11 +38,7 @@ def kept_ngrams(counts: NgramCounts, thresholds: Sequence[int], work: Workspace)
 
     The last threshold also applies to all higher orders. The special tokens are always kept.
     """
-    keep: Kept = []
-    for k, column in enumerate(counts.columns):
-        threshold = thresholds[min(k, len(thresholds) - 1)] if thresholds else 0
-        threshold = min(threshold, np.iinfo(column.dtype).max)
-        keep.append(_above(column, threshold, work) if threshold else None)
+    keep = [above_threshold(column, thresholds, k, work) for k, column in enumerate(counts.columns)]
     if keep[0] is not None:
         keep[0][: len(MARKS)] = True
     return keep
@@ -53,7 +49,12 @@ def kept_words(trie: Trie, keep: Kept) -> int:
     return trie.sizes[0] if keep[0] is None else int(keep[0].sum())
 
 
-def _above(column: Unsigned, threshold: int, work: Workspace) -> Mask:
+def above_threshold(column: Unsigned, thresholds: Sequence[int], k: int, work: Workspace) -> Mask | None:
+    """Return which counts of levels[k] are above its threshold; None if that is 0."""
+    threshold = thresholds[min(k, len(thresholds) - 1)] if thresholds else 0
+    threshold = min(threshold, np.iinfo(column.dtype).max)
+    if not threshold:
+        return None
     mask = work.empty(len(column), bool)
     work.each(
         lambda start, stop: np.greater(column[start:stop], threshold, out=mask[start:stop]), len(column)

@@ -28,6 +28,7 @@ from lmkit.runtime.workspace import Workspace
 # The back-off form divides by the lower order's mass outside a context's words. Below this, that mass
 # is lost in rounding, and the context is interpolated. It depends on the type of the probabilities.
 LEAST_UNSEEN_MASS = {"float32": 1e-3, "float64": 1e-9}
+_HISTOGRAM_SIZE = 64  # No method tells larger counts apart.
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,35 @@ class Rule:
     backoff: bool = False  # use the lower order for unseen words only
 
 
-def counts_of_counts(counts: Unsigned, largest: int, work: Workspace, cut: Cut | None = None) -> Doubles:
+@dataclass(frozen=True)
+class Histogram:
+    """Stands for an order's counts in `Discounting.rules`, where the counts are on many machines."""
+
+    n_c: Nodes  # how many n-grams have each count from 0 on; the last entry takes all higher counts too
+
+    @classmethod
+    def of(cls, counts: Unsigned, work: Workspace) -> "Histogram":
+        def task(start: int, stop: int) -> "Histogram":
+            clipped = np.minimum(counts[start:stop], _HISTOGRAM_SIZE - 1).astype(np.intp)
+            return cls(np.bincount(clipped, minlength=_HISTOGRAM_SIZE))
+
+        return cls.total(work.each(task, len(counts)))
+
+    @classmethod
+    def total(cls, parts: list["Histogram"]) -> "Histogram":
+        return cls(sum((part.n_c for part in parts), np.zeros(_HISTOGRAM_SIZE, np.int64)))
+
+    def __len__(self) -> int:
+        return int(self.n_c.sum())
+
+
+def counts_of_counts(
+    counts: Unsigned | Histogram, largest: int, work: Workspace, cut: Cut | None = None
+) -> Doubles:
     """Return n_1 to n_largest, where n_c is the number of n-grams with the count c, cut ones included."""
+
+    if isinstance(counts, Histogram):
+        return counts.n_c[1 : largest + 1].astype(np.float64)
 
     def histogram(start: int, stop: int) -> Nodes:
         out = np.zeros(largest + 2, np.int64)
@@ -55,7 +83,7 @@ def counts_of_counts(counts: Unsigned, largest: int, work: Workspace, cut: Cut |
     return total[1:-1]
 
 
-def _apply(
+def apply_rule(
     rule: Rule,
     level: Level,
     counts: Unsigned,
@@ -110,6 +138,11 @@ class Discounting(Estimator):
         """Whether to work in float64, which a back-off form needs after nearly certain words."""
         return False
 
+    @property
+    def tunes(self) -> bool:
+        """Whether held-out text changes the rules."""
+        return False
+
     def counts(self, job: Job, k: int) -> Unsigned:
         """Return the counts c of levels[k]. They are the raw counts unless a method says otherwise."""
         return job.counts.predicted(k)
@@ -118,15 +151,21 @@ class Discounting(Estimator):
         """Return the rule of each order, and what `lmkit info` should show of them."""
         raise NotImplementedError
 
+    def described_rules(
+        self, job: Job, counts: list[Unsigned], keep: Kept
+    ) -> tuple[list[Rule], dict[str, Any]]:
+        """As `rules`, with the pruning in the description."""
+        rules, training = self.rules(job, counts, keep)
+        if any(self.prune):
+            training["prune"] = [int(threshold) for threshold in self.prune]
+        return rules, training
+
     def estimate(self, job: Job) -> BackoffModel:
         trie = job.counts.trie
         work = job.work
         counts = [self.counts(job, k) for k in range(trie.order)]
         keep = kept_ngrams(job.counts, self.prune, work)
-        rules, training = self.rules(job, counts, keep)
-        if any(self.prune):
-            training["prune"] = [int(threshold) for threshold in self.prune]
-
+        rules, training = self.described_rules(job, counts, keep)
         n_words = kept_words(trie, keep)
         exact = np.array([uniform_probability(n_words)])  # the order below, if in double precision
 
@@ -134,7 +173,9 @@ class Discounting(Estimator):
             nonlocal exact
             probs = work.gather(exact if self.double_precision else lower, trie.suffix(k, work))
             # Popping frees each order's counts as soon as they are used.
-            weights = _apply(rules[k], trie.levels[k], counts.pop(0), keep[k], job.counts.cut(k), probs, work)
+            weights = apply_rule(
+                rules[k], trie.levels[k], counts.pop(0), keep[k], job.counts.cut(k), probs, work
+            )
             exact = probs
             return work.converted(probs, np.float32), weights
 

@@ -70,13 +70,13 @@ class _KneserNeyFamily(Discounting):
         raise NotImplementedError
 
     @property
-    def _tunable(self) -> bool:
+    def tunes(self) -> bool:
         return True
 
     def _discounts(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[Doubles, dict[str, Any]]:
         chosen = self._choose_discounts(job, counts)
         discounts = np.array([fallback_discounts(self._n_discounts) if d is None else d for d in chosen])
-        if job.valid is not None and self._tunable:
+        if job.valid is not None and self.tunes:
             from lmkit.estimators.tuning import HeldOut, tune_discounts
 
             text = HeldOut(
@@ -112,7 +112,7 @@ class KneserNey(_KneserNeyFamily):
         return 1
 
     @property
-    def _tunable(self) -> bool:
+    def tunes(self) -> bool:
         return self.discount is None
 
     def _choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:

@@ -132,15 +132,8 @@ class Trie:
         if level.suffix is None and k == 1:
             level.suffix = level.word
         if level.suffix is None:
-            lower, view = self.suffix(k - 1, work, complete), self._view_up_to(k - 1, work)
             found = work.empty(len(level), unsigned_for(len(self.levels[k - 1])))
-
-            def find(window: tuple[int, int], start: int, stop: int) -> None:
-                contexts = lower[level.contexts(start, stop)].astype(np.int64)
-                _find_within(view, k - 1, window, contexts, level.word[start:stop], found[start:stop])
-
-            for window in self._search_windows(k - 1, work):
-                work.each(partial(find, window), len(level))
+            self.find_suffixes(k - 1, level, self.suffix(k - 1, work, complete), found, work)
             largest = work.each(lambda start, stop: int(found[start:stop].max()), len(found))
             if complete and max(largest, default=-1) >= len(self.levels[k - 1]):
                 raise DataError(
@@ -149,6 +142,17 @@ class Trie:
                 )
             level.suffix = found
         return level.suffix
+
+    def find_suffixes(self, k: int, level: Level, lower: Unsigned, out: Unsigned, work: Workspace) -> None:
+        """Set `out` to the suffixes in levels[k] of a level's n-grams, given those of its contexts."""
+        view = self._view_up_to(k, work)
+
+        def find(window: tuple[int, int], start: int, stop: int) -> None:
+            contexts = lower[level.contexts(start, stop)].astype(np.int64)
+            _find_within(view, k, window, contexts, level.word[start:stop], out[start:stop])
+
+        for window in self._search_windows(k, work):
+            work.each(partial(find, window), len(level))
 
     def _view_up_to(self, k: int, work: Workspace) -> TrieView:
         levels = self.levels[: k + 1]

@@ -20,6 +20,7 @@ from lmkit.runtime.limits import MAX_THREADS
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.threads import affordable_threads, new_pool
 
+S = TypeVar("S")
 T = TypeVar("T")
 R = TypeVar("R")
 W = TypeVar("W", bound="Workspace")
@@ -158,6 +159,18 @@ class Workspace:
         if self.threads == 1 or len(items) <= 1:
             return [task(item) for item in items]
         return [future.result() for future in [self._submit(task, item) for item in items]]
+
+    def distribute(
+        self, task: "Callable[[S, T, Workspace], R]", shared: S, items: Iterable[T], wide: bool = False
+    ) -> Iterator[R]:
+        """Yield task(shared, item, workspace) in order. A cluster's workspace runs these on all its workers.
+
+        So the arguments and results must pickle, and a task must leave `shared` as it is. A `wide` task
+        gets all threads, and others get one each.
+        """
+        if wide:
+            return (task(shared, item, self) for item in items)
+        return self.stream(lambda item: task(shared, item, Workspace(1)), items)
 
     def each(self, task: Callable[[int, int], R], size: int) -> list[R]:
         """Return task(start, stop) for the ranges that make up 0 to size."""

@@ -9,13 +9,16 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import LMKIT, SAMPLES, refused, run, sample_lines, saved
 
 import lmkit
-from lmkit.cluster import files
+from lmkit.cluster import parcels, parts
+from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import open_stream
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -91,10 +94,73 @@ def test_options_and_mixed_inputs(address):
         "0,1",
     ]
     local = run(*args, "--max-vocab", 3000, "-o", "local.arpa.gz")
-    url = f"simplecache::file://{Path('remote.arpa.gz').absolute()}"  # not a local file to fsspec
+    url = f"simplecache::file://{Path('remote.arpa.gz').absolute()}"
     remote = run(*args, "--max-vocab", 3000, "-o", url, "--temp-dir", ".", "--cluster", address)
     assert Path("remote.arpa.gz").read_bytes() == Path("local.arpa.gz").read_bytes()
-    assert remote.stderr.replace(os.fsencode(Path.cwd()) + b"/", b"") == local.stderr
+    *said, last = remote.stderr.replace(os.fsencode(Path.cwd()) + b"/", b"").splitlines()
+    assert said == local.stderr.splitlines()[:-1]
+    assert last.split(b" in ")[0].endswith(local.stderr.splitlines()[-1].split(b" in ")[0].split(b"local")[1])
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("mkn", {"order": 5, "quantize": 6}),
+        ("katz", {"prune": [1, 1, 2]}),
+        ("kn", {"order": 2, "backoff": True, "absolute": True, "spell": True}),
+    ],
+    ids=["mkn", "katz", "kn"],
+)
+def test_python_gets_the_bytes_of_one_machine(address, method, options):
+    info = lmkit.Cluster(address).train([TEST, VALID], "model.lm", method, **options)
+    expected = lmkit.train([TEST, VALID], method, **{k: v for k, v in options.items() if k != "quantize"})
+    if "quantize" in options:
+        expected = lmkit.quantize(expected, options["quantize"])
+    assert (Path("model.lm").read_bytes(), info) == (saved(expected), expected.info())
+
+
+def test_every_worker_counts_and_estimates(address, home):
+    """Dask by itself would give a worker with several threads all the steps."""
+    from distributed import Client
+
+    def steps_run():
+        from lmkit.cluster import tasks
+
+        return set(tasks.cpu_seconds)
+
+    options = {"rank": 4, "ensemble": 8, "iterations": 2, "seed": 3}
+    with dask(home, "worker", "--nthreads", "8", "--no-nanny"), Client(address) as client:
+        client.wait_for_workers(2)
+        lmkit.Cluster(client).train(TRAIN, "kn.lm")
+        lmkit.Cluster(client).train(TRAIN, "plre.lm", "plre", **options)
+        for steps in client.run(steps_run).values():
+            assert steps >= {"survey", "count", "merge", "link", "smooth", "help_out"}
+    assert Path("plre.lm").read_bytes() == saved(lmkit.train(TRAIN, "plre", **options))
+
+
+def test_small_files_share_a_task():
+    os.makedirs("texts/more")
+    names = [f"texts/{'more/' * (i > 40)}{i:03}.txt" for i in range(50)]
+    for name in [*names, "texts/.hidden"]:
+        Path(name).write_text("a b c\n" * 2000)
+    tasks = parts.tasks_of(parts.list_inputs(["texts"]), 4, None, whole=False)
+    assert [part.url for task in tasks for part in task] == list(map(os.path.abspath, names))
+    assert len(tasks) == 3
+    assert len(parts.list_inputs(["texts/00*.txt"])) == 10
+    with pytest.raises(lmkit.FileError, match="there are no files"):
+        parts.list_inputs(["texts/*.gz"])
+
+
+def test_a_damaged_shard_is_refused():
+    with parcels.job_folder(".") as folder:
+        parcel = folder.packed({"column": np.arange(1000)}, Workspace(1))
+        assert np.array_equal(parcel.open(Workspace(1))["column"], np.arange(1000))
+        for start, _ in parcel.spans:
+            data = bytearray(Path(parcel.url).read_bytes())
+            data[start + 9] ^= 1
+            Path(copy := folder.new()).write_bytes(data)
+            with pytest.raises(lmkit.FileError, match="fails its checksum"):
+                replace(parcel, url=copy).open(Workspace(1))
 
 
 def test_count_and_score(address, sample_model):
@@ -141,8 +207,8 @@ def test_parts_hold_every_line_once(part_bytes):
     text = "\n".join([*sample_lines("test", 8), "", "%PDF- is no PDF here", "a\rb"]).encode()
     Path("text.txt").write_bytes(text)
     pieces = []
-    for part in files.split("text.txt", len(text), part_bytes, None):
-        with part.opened() as source, open_stream(source) as stream:
+    for part in parts.split(parts.Part("text.txt", len(text)), part_bytes, None):
+        with open_stream(part.source()) as stream:
             pieces.append(stream.read(1 << 20))
     assert len(pieces) > 5 and b"".join(pieces) == text + b"\n"
     assert all(piece.endswith(b"\n") for piece in pieces if piece)

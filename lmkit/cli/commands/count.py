@@ -24,10 +24,12 @@ def command(inputs: tuple[str, ...], output: str, text: bool, **settings: Any) -
     Each INPUT is text or counts; the default is standard input.
     """
     source = options.paths_or_stdin(inputs)
-    if (address := settings.pop("cluster")) is not None:
-        running.summarise(cluster.graph().count(address, list(source), output, text, settings))
-        return
     start = time.monotonic()
+    if (address := settings.pop("cluster")) is not None:
+        written = cluster.graph().count(address, list(source), output, text, settings)
+        running.summarise(written.info)
+        running.report_written(written, start)
+        return
     read = [*map(str, source), settings["vocab"], settings["tokenizer"]]
     with running.opened(output, read, binary=not text) as target:
         counts = lmkit.count(source, **settings)

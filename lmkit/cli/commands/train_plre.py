@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from lmkit.cli import options, running
+from lmkit.cli import cluster, options, running
 from lmkit.runtime import defaults
 
 
@@ -53,6 +53,7 @@ class _Powers(options.Numbers):
     help="How many factorisations of each power to average.",
 )
 @click.option("--paper", is_flag=True, help="The paper's discounts, and exact factors for every word.")
+@cluster.option
 @options.common(seed=True)
 def command(**settings: Any) -> None:
     """Train a power low-rank ensemble (PLRE).

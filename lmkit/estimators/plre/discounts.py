@@ -5,9 +5,9 @@
 q is the factorisation, with each row scaled to sum to one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from lmkit._core.arrays import Array, Doubles, Floats, Nodes, Unsigned
 from lmkit.counting.cutoffs import Cut
 from lmkit.estimators.plre.ensemble import Ensemble
 from lmkit.estimators.plre.slices import expand
-from lmkit.models.lowrank.factors import weights_of
-from lmkit.ngrams.columns import cut_rows
+from lmkit.models.lowrank.factors import Factors, weights_of
 from lmkit.ngrams.trie import Level
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS
@@ -167,33 +166,69 @@ class FittedDiscounts:
         )
 
 
+class _InPlace:
+    """The suffixes of an order whose lower columns have been gathered: each n-gram's own place."""
+
+    def __getitem__(self, ngrams: slice) -> slice:
+        return ngrams
+
+
+def _smooth_span(
+    shared: tuple[Order, Discounting, Ensemble | None, Floats], span: tuple[int, int], _: Workspace
+) -> tuple[Floats, Floats, Floats | None]:
+    """Return the probabilities, back-off weights and rows' weights of a range of contexts."""
+    order, discounting, ensemble, lower = shared
+    level = order.level
+    nodes, ngrams = slice(*span), slice(*level.first_child[list(span)].tolist())
+    owner = level.contexts(ngrams.start, ngrams.stop) - span[0]
+    contexts = Contexts(order, nodes, ngrams, owner, span[1] - span[0])
+    given, low_rank, rest = discounting.split(contexts, ensemble)
+    seen, p, weights = contexts.totals > 0, lower[order.suffix[ngrams]].astype(np.float64), None
+    if ensemble is not None:
+        rows = ensemble.factors.rows[nodes].copy()
+        weights = weights_of(rows)
+        rest = np.where(weights > 0, rest, rest + low_rank)
+        weights *= np.divide(low_rank, rest, out=np.zeros(len(rest)), where=seen)
+        columns = ensemble.factors.columns.view(np.uint64)[:, 0][order.suffix[ngrams]]
+        pairs = Factors(
+            rows.take(owner, axis=0), columns.view(np.uint32).reshape(-1, 2), ensemble.factors.vectors
+        )
+        p += pairs.products(np.arange(len(owner)), np.arange(len(owner)))
+        weights = weights.copy()
+    backoffs = np.divide(rest, contexts.totals, out=np.ones(len(rest)), where=seen)
+    mass = contexts.counts - given + rest[owner] * p
+    probs = np.minimum(np.divide(mass, contexts.totals[owner], out=p, where=seen[owner]), 1)
+    return probs.astype(np.float32), backoffs.astype(np.float32), weights
+
+
+def _gathered(
+    order: Order, ensemble: Ensemble | None, lower: Floats, work: Workspace
+) -> tuple[Order, Ensemble | None, Floats]:
+    """Gather all that is read through the suffixes, so that columns on disk are then read in order."""
+    suffix, in_place = order.suffix, cast(Unsigned, _InPlace())
+    if ensemble is not None:
+        columns = work.gather(ensemble.factors.columns.view(np.uint64)[:, 0], suffix)
+        ensemble = replace(
+            ensemble, factors=replace(ensemble.factors, columns=columns.view(np.uint32).reshape(-1, 2))
+        )
+    lower_counts = None if order.lower_counts is None else work.gather(order.lower_counts, suffix)
+    return replace(order, suffix=in_place, lower_counts=lower_counts), ensemble, work.gather(lower, suffix)
+
+
 def smooth(
     order: Order, discounting: Discounting, ensemble: Ensemble | None, lower: Floats, work: Workspace
 ) -> tuple[Floats, Floats]:
     """Return the n-grams' probabilities and the contexts' back-off weights, and scale the rows to match."""
     level = order.level
     probs, backoffs = work.empty(len(level), np.float32), work.empty(len(level.first_child) - 1, np.float32)
-
-    def task(span: tuple[int, int]) -> None:
-        nodes, ngrams = slice(*span), slice(*level.first_child[list(span)].tolist())
-        rows = level.contexts(ngrams.start, ngrams.stop)
-        owner = rows - span[0]
-        contexts = Contexts(order, nodes, ngrams, owner, span[1] - span[0])
-        given, low_rank, rest = discounting.split(contexts, ensemble)
-        seen, p = contexts.totals > 0, lower[order.suffix[ngrams]].astype(np.float64)
+    if work.spilling:
+        order, ensemble, lower = _gathered(order, ensemble, lower, work)
+    shared = replace(order, level=Level(level.first_child, level.word)), discounting, ensemble, lower
+    spans = list(level.spans(work.grain // 4, work))
+    for (start, stop), own in zip(spans, work.distribute(_smooth_span, shared, spans), strict=True):
+        probs[level.first_child[start] : level.first_child[stop]], backoffs[start:stop], weights = own
         if ensemble is not None:
-            weights = weights_of(ensemble.factors.rows)[nodes]
-            rest = np.where(weights > 0, rest, rest + low_rank)
-            weights *= np.divide(low_rank, rest, out=np.zeros(len(rest)), where=seen)
-            p += ensemble.factors.products(rows, order.suffix[ngrams])
-        backoffs[nodes] = np.divide(rest, contexts.totals, out=np.ones(len(rest)), where=seen)
-        mass = contexts.counts - given + rest[owner] * p
-        probs[ngrams] = np.minimum(np.divide(mass, contexts.totals[owner], out=p, where=seen[owner]), 1)
-
-    # Contexts count as entries here, since many may have no n-gram.
-    work.map(
-        task, cut_rows(level.first_child + np.arange(len(backoffs) + 1, dtype=np.uint64), work.grain // 4)
-    )
+            weights_of(ensemble.factors.rows)[start:stop] = weights
     if order.lower_counts is None:
         probs[BOS] = 0
     return probs, backoffs

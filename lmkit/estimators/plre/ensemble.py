@@ -3,7 +3,10 @@
 That mean is itself a factorisation, whose vectors are those of its members, end to end.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -19,6 +22,7 @@ from lmkit.runtime.workspace import Workspace, ranges
 
 _TASK = 2e9  # the cost of a task of about a third of a second; see Plan.cost
 _CHUNK = 1 << 23  # numbers in a task
+_DOMINANT = 0.25  # A batch with this share of an order's cost has its members distributed, not itself.
 REMEDY = "lower --rank, --ensemble or -n, or raise --min-count"
 
 
@@ -90,6 +94,10 @@ class _Vectors:
             work.map(lambda part: vectors.encode(staged[part], codes[part], weights[part]), parts)
         return weights
 
+    def fitted(self, weights: Doubles) -> "_Fitted":
+        side = self.side
+        return _Fitted(side.nodes, side.groups, weights.astype(np.float32), side.pooled, self.numbers.ravel())
+
     def weighted_sums(self, weights: Doubles, work: Workspace) -> Doubles:
         """Return the sum of each slice's vectors."""
         zeros = np.zeros((len(self._bounds) - 1, self._length))
@@ -108,25 +116,61 @@ class _Vectors:
         return np.divide(1, dots, out=np.zeros(len(dots)), where=dots > 1e-30)
 
 
+def _member(
+    shared: tuple[Sparse, Sparse, int], member: tuple[int, int, int], work: Workspace
+) -> tuple[Floats, ...]:
+    by_row, by_column, iterations = shared
+    version, rank, seed = member
+    return factorise(by_row, by_column, version, rank, iterations, seed, work)
+
+
 def _run_members(
     batch: _Batch, plan: Plan, rows: _Vectors, columns: _Vectors, bar: Progress, work: Workspace
 ) -> None:
-    members = [(version, rank) for version, rank in enumerate(batch.ranks) for _ in range(plan.members)]
-    places = np.cumsum([0, *(rank for _, rank in members)]).tolist()
-    seeds = batch.seed.generate_state(len(members), np.uint64).tolist()
-    matrices: tuple[Sparse, Sparse] = rows.side.matrix, columns.side.matrix
+    versions = [(version, rank) for version, rank in enumerate(batch.ranks) for _ in range(plan.members)]
+    places = np.cumsum([0, *(rank for _, rank in versions)]).tolist()
+    seeds = batch.seed.generate_state(len(versions), np.uint64).tolist()
+    members = [(*version, seed) for version, seed in zip(versions, seeds, strict=True)]
+    shared = rows.side.matrix, columns.side.matrix, plan.iterations
+    totals = np.add.reduceat(rows.totals, rows.side.matrix.bounds[:-1]).astype(np.float32)[:, None]
     # A member is a task if it is quick, and else its rows are split among tasks.
-    outer, inner = (work, Workspace(1)) if batch.cost <= _TASK * len(members) else (Workspace(1), work)
-    totals = np.add.reduceat(rows.totals, matrices[0].bounds[:-1]).astype(np.float32)[:, None]
-
-    def run(i: int) -> None:
-        version, rank = members[i]
-        u, v, sums = factorise(*matrices, version, rank, plan.iterations, seeds[i], inner)
+    wide = batch.cost > _TASK * len(members)
+    for i, (u, v, sums) in enumerate(work.distribute(_member, shared, members, wide)):
         scales = np.sqrt(totals / sums)
-        inner.map(lambda pair: pair[0].put(places[i], pair[1], scales), [(rows, u), (columns, v)])
-
-    for _ in outer.stream(run, range(len(members))):
+        work.map(partial(_put, places[i], scales), [(rows, u), (columns, v)])
         bar.advance(batch.entries / len(members))
+        del u, v
+
+
+def _put(place: int, scales: Floats, pair: tuple[_Vectors, Floats]) -> None:
+    pair[0].put(place, pair[1], scales)
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """The rows or the columns of a batch."""
+
+    nodes: Nodes
+    groups: Nodes  # of each node
+    weights: Floats  # of each node
+    pooled: Mask
+    vectors: Array  # of the groups, end to end
+
+
+def _fit(
+    shared: tuple[Slices, Steps, Plan], batch: _Batch, work: Workspace, bar: Progress | None = None
+) -> tuple[_Fitted, _Fitted]:
+    slices, steps, plan = shared
+    most_groups = plan.budget * batch.entries / plan.vector_bytes(batch.ranks)
+    sides = slices.matrices(batch.slices, batch.rows, batch.starts, steps, plan.least, most_groups)
+    rows, columns = (_Vectors(side, plan.length(batch.ranks), plan.coded) for side in sides)
+    _run_members(batch, plan, rows, columns, bar or Progress(), work)
+    # Rounding moves the sums. Restore the columns' nearly, and then make the rows' exactly one.
+    row_weights, _ = rows.encode(work), columns.encode(work)
+    scales = columns.inverse_dots(rows.weighted_sums(row_weights, work), work)
+    column_weights = sides[1].totals * scales[sides[1].groups]
+    scales = rows.inverse_dots(columns.weighted_sums(columns.totals * scales, work), work)
+    return rows.fitted(scales[sides[0].groups]), columns.fitted(column_weights)
 
 
 @dataclass(frozen=True)
@@ -193,42 +237,37 @@ def _require_memory(slices: Slices, plan: Plan, batches: list[_Batch]) -> None:
     require_memory(peak, "factorising the counts", REMEDY)
 
 
+def _fit_all(
+    slices: Slices, steps: Steps, plan: Plan, batches: list[_Batch], work: Workspace
+) -> Iterator[tuple[_Batch, tuple[_Fitted, _Fitted]]]:
+    """Yield the batches in the order of their vectors in the file: the large ones first."""
+    shared = slices, steps, plan
+    large, small = [b for b in batches if b.cost > _TASK], [b for b in batches if b.cost <= _TASK]
+    least = _DOMINANT * sum(batch.cost for batch in batches)
+    with progress("factorising", sum(batch.entries for batch in batches), "n-gram") as bar:
+        while large and large[0].cost > least:
+            batch = large.pop(0)
+            yield batch, _fit(shared, batch, work, bar)
+        done = chain(work.distribute(_fit, shared, large, wide=True), work.distribute(_fit, shared, small))
+        for batch, sides in zip(large + small, done, strict=True):
+            yield batch, sides
+            bar.advance(batch.entries)
+
+
 def fit_ensemble(slices: Slices, steps: Steps, plan: Plan, seed: list[int], work: Workspace) -> Ensemble:
     result, batches = _rank_one(slices, steps, work), _batches(slices, plan, seed)
     _require_memory(slices, plan, batches)
     records = result.factors.rows, result.factors.columns
-
-    def fit(batch: _Batch, bar: Progress, work: Workspace) -> list[tuple[Nodes, Nodes, Array]]:
-        """Set the weights, and return each side's nodes, their groups, and the groups' vectors."""
-        most_groups = plan.budget * batch.entries / plan.vector_bytes(batch.ranks)
-        sides = slices.matrices(batch.slices, batch.rows, batch.starts, steps, plan.least, most_groups)
-        rows, columns = (_Vectors(side, plan.length(batch.ranks), plan.coded) for side in sides)
-        _run_members(batch, plan, rows, columns, bar, work)
-        # Rounding moves the sums. Restore the columns' nearly, and then make the rows' exactly one.
-        row_weights, _ = rows.encode(work), columns.encode(work)
-        scales = columns.inverse_dots(rows.weighted_sums(row_weights, work), work)
-        weights_of(records[1])[sides[1].nodes] = sides[1].totals * scales[sides[1].groups]
-        scales = rows.inverse_dots(columns.weighted_sums(columns.totals * scales, work), work)
-        weights_of(records[0])[sides[0].nodes] = scales[sides[0].groups]
-        result.pooled[sides[0].nodes] = sides[0].pooled
-        return [(part.side.nodes, part.side.groups, part.numbers.ravel()) for part in (rows, columns)]
-
-    large, small = [b for b in batches if b.cost > _TASK], [b for b in batches if b.cost <= _TASK]
-    with progress("factorising", sum(batch.entries for batch in batches), "n-gram") as bar:
-        done = [fit(batch, bar, work) for batch in large]
-        serial = work.stream(lambda batch: fit(batch, Progress(), Workspace(1)), small)
-        for batch, sides in zip(small, serial, strict=True):
-            done.append(sides)
-            bar.advance(batch.entries)
-
-    start = 0
-    for batch, sides in zip(large + small, done, strict=True):
+    parts, start = [], 0
+    for batch, sides in _fit_all(slices, steps, plan, batches, work):
         units = plan.vector_bytes(batch.ranks) // UNIT
         records[0][batch.rows, 2] = units
-        for table, (nodes, groups, part) in zip(records, sides, strict=True):
-            table[nodes, 1] = start + groups * units
-            start += part.nbytes // UNIT
-    parts = [part for sides in done for _, _, part in sides]
+        result.pooled[sides[0].nodes] = sides[0].pooled
+        for table, side in zip(records, sides, strict=True):
+            weights_of(table)[side.nodes] = side.weights
+            table[side.nodes, 1] = start + side.groups * units
+            start += side.vectors.nbytes // UNIT
+            parts.append(side.vectors)
     stored = work.empty(sum(map(len, parts)), np.uint8 if plan.coded else np.float32)
     if parts:
         np.concatenate(parts, out=stored)

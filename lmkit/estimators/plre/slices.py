@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +67,14 @@ class Slices:
     def of(cls, trie: Trie, k: int, counts: Unsigned, unseen: float, work: Workspace) -> "Slices":
         suffixes = trie.suffix(k, work), trie.suffix(k - 1, work)
         return cls(trie.levels[k - 1], trie.levels[k], counts, *suffixes, unseen)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        """Only what `matrices` needs travels."""
+        lower, level = (
+            Level(self.lower.first_child, self.lower.word),
+            Level(self.level.first_child, self.level.word[:0]),
+        )
+        return Slices, (lower, level, self.counts, self.column_of, self.slice_of[:0], self.unseen)
 
     def with_unseen(self, columns: Nodes | slice, sums: Array, steps: Steps) -> Array:
         """Return columns' sums, in which the words that were never seen count as rare ones."""

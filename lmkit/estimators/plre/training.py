@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -25,6 +26,10 @@ _LEAST_GAIN = 5e-4  # nats per token for which a move is kept
 _SEARCH_ENTRIES = 1.5e6
 _FEWEST_TRIALS = 2
 _MOST_TRIALS = 6
+
+
+def _powered(powers: tuple[float, ...], counts: Unsigned) -> list[Doubles]:
+    return [counts.astype(np.float64) ** power for power in powers]
 
 
 class Training:
@@ -75,11 +80,8 @@ class Training:
     def discountings(self) -> list[Discounting]:
         return [self._paper_discounts(k) if self._paper else self.fitted[k] for k in range(len(self.orders))]
 
-    def _powered(self, counts: Unsigned) -> list[Doubles]:
-        return [counts.astype(np.float64) ** power for power in self._powers]
-
     def _ensemble(self, k: int, plan: Plan) -> Ensemble:
-        steps: Steps = self._paper_discounts(k).steps if self._paper else self._powered
+        steps: Steps = self._paper_discounts(k).steps if self._paper else partial(_powered, self._powers)
         return fit_ensemble(self.slices[k], steps, plan, [self._job.seed, k], self._job.work)
 
     def factorise(self, plan: Plan) -> None:

@@ -33,6 +33,9 @@ class Factors:
         coded = self.vectors.dtype == np.uint8
         return lowrank.FactorView(self.rows, self.columns, self.vectors.view(np.uint8), coded)
 
+    def __reduce__(self) -> tuple[type, tuple[Array, ...]]:
+        return Factors, (self.rows, self.columns, self.vectors)
+
     def products(self, rows: Nodes, columns: Array) -> Floats:
         return self.view.products(rows, columns.astype(np.int64, copy=False))
 

@@ -1,0 +1,127 @@
+"""A cluster, from Python. Nothing here imports Dask until work is asked for."""
+
+import os
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+from lmkit.errors import UsageError
+from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.limits import MAX_BITS, MAX_THREADS, MIN_BITS
+
+Path = str | os.PathLike[str]
+
+
+def graph() -> ModuleType:
+    """Return the cluster's commands."""
+    try:
+        import distributed  # noqa: F401
+        import fsspec  # noqa: F401
+    except ModuleNotFoundError:
+        raise UsageError(
+            "a cluster needs Dask, on every machine; install it with `pip install 'dask[distributed]'`"
+        ) from None
+    from lmkit.cluster import graph
+
+    return graph
+
+
+def _name(path: Path) -> str:
+    if not isinstance(path, (str, os.PathLike)):
+        raise UsageError(f"a cluster reads and writes paths or URLs, not {type(path).__name__}")
+    return os.fspath(path)
+
+
+def _names(inputs: Any) -> list[str]:
+    is_one = isinstance(inputs, (str, bytes)) or not isinstance(inputs, Iterable) or hasattr(inputs, "read")
+    names = [_name(path) for path in ([inputs] if is_one else inputs)]
+    if not names:
+        raise UsageError("there are no inputs; give at least one path or URL")
+    return names
+
+
+class Cluster:
+    """Counts, trains and scores on a Dask cluster, from files to a file, with the bytes of one machine.
+
+    Inputs are paths, URLs, folders or patterns that every worker can reach. So are the outputs.
+
+    Args:
+        address: A scheduler's address or a `distributed.Client`. With "local", each call starts workers on
+            this machine, so a script needs the guard `if __name__ == "__main__"`.
+        memory: The cap on each worker. The default is 60% of its limit in Dask.
+        temp_dir: A folder or URL for the shards, which all workers reach. The default is that of the output.
+        threads: How many workers "local" starts. The default is the cores of the process.
+
+    Example:
+        ```
+        cluster = lmkit.Cluster("tcp://head:8786")
+        cluster.train("s3://bucket/text/*.zst", "/shared/model.lm", "mkn", order=5)
+        cluster.score("/shared/model.lm", "s3://bucket/crawl/", "s3://bucket/scores.tsv")
+        ```
+    """
+
+    def __init__(
+        self,
+        address: Any = "local",
+        *,
+        memory: int | str | None = None,
+        temp_dir: Path | None = None,
+        threads: int | None = None,
+    ) -> None:
+        if not isinstance(address, str) and not hasattr(address, "nthreads"):
+            raise UsageError(
+                f"give a scheduler's address or a distributed.Client, not {type(address).__name__}"
+            )
+        if threads is not None:
+            check_integer("threads", threads, 1, MAX_THREADS)
+        self._address = address
+        self._settings = {"memory": memory, "temp_dir": temp_dir and _name(temp_dir), "threads": threads}
+
+    def count(
+        self,
+        inputs: Path | Iterable[Path],
+        output: Path,
+        order: int | None = None,
+        *,
+        text: bool = False,
+        **options: Any,
+    ) -> dict[str, Any]:
+        """Write what `lmkit.count` and `Counts.save` would, and return its `info`."""
+        options = {**self._settings, **options, "order": order}
+        return graph().count(self._address, _names(inputs), _name(output), text, options).info
+
+    def train(
+        self,
+        inputs: Path | Iterable[Path],
+        output: Path,
+        method: str = "mkn",
+        order: int | None = None,
+        *,
+        quantize: int | None = None,
+        **options: Any,
+    ) -> dict[str, Any]:
+        """Write what `lmkit.train` and `Model.save` would, and return its `info`.
+
+        The methods are "kn", "mkn", "wb", "katz" and "plre". `valid` is a path or a URL, and `quantize` the
+        bits of a quantised model.
+        """
+        from lmkit.storage.output import is_arpa_name
+
+        arpa = is_arpa_name(_name(output))
+        if quantize is not None:
+            check_integer("quantize", quantize, MIN_BITS, MAX_BITS)
+            if arpa:
+                raise UsageError("a quantised model is binary, and the output is to be ARPA; choose one")
+        options = {**self._settings, **options, "order": order}
+        options["valid"] = options.get("valid") and _name(options["valid"])
+        return (
+            graph()
+            .train(self._address, _names(inputs), _name(output), method, options, arpa=arpa, bits=quantize)
+            .info
+        )
+
+    def score(self, model: Path, inputs: Path | Iterable[Path], output: Path, **options: Any) -> None:
+        """Write what `Model.write_scores` would with these options."""
+        graph().score(
+            self._address, _name(model), _names(inputs), _name(output), options, valid=None, **self._settings
+        )

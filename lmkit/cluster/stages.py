@@ -1,0 +1,114 @@
+"""Run the steps of a stage, one at a time on each worker.
+
+Dask would give a worker as many steps as it has threads, and prefers the holder of their inputs. But a step
+uses all of a worker's threads, so the queue is kept here, and the next step goes to whichever is free.
+"""
+
+import time
+import uuid
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from lmkit.cluster import files, tasks
+from lmkit.cluster.parcels import Folder
+from lmkit.runtime.messages import log, progress
+
+_POLL_SECONDS = 1.0  # how soon a worker that joins gets a step
+
+
+@dataclass
+class Runner:
+    client: Any
+    memory: int | str | None
+    folder: Folder
+    n_workers: int
+    warnings: dict[str, str] = field(default_factory=dict)  # those that were passed on, by their cause
+    warn: Callable[..., None] = log.warning
+    _turns: Counter[str] = field(default_factory=Counter)  # the steps that each worker has had
+
+    def _submit(self, step: Callable[..., Any], arguments: tuple[Any, ...], worker: str | None) -> Any:
+        """If its worker dies, Dask moves a step to another."""
+        place = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
+        key = f"lmkit.{step.__name__}-{uuid.uuid4().hex}"
+        return self.client.submit(_run, _Call(step, self.memory, self.folder, arguments), key=key, **place)
+
+    def _free_workers(self, busy: Iterable[str | None]) -> list[str | None]:
+        """Those that have had the fewest steps come first. Without any worker, one step waits in Dask."""
+        workers, busy = self.client.nthreads(), list(busy)
+        if not workers:
+            return [] if busy else [None]
+        return sorted(set(workers) - set(busy), key=lambda worker: (self._turns[worker], worker))
+
+    def stream(self, what: str, step: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+        """Yield step(*arguments, folder, work) for each tuple of arguments, in order."""
+        calls = list(calls)
+        waiting, failures = deque(range(len(calls))), Counter[int]()
+        running: dict[str, tuple[Any, int, str | None]] = {}
+        results: dict[int, Any] = {}
+        ended: SimpleQueue[Any] = SimpleQueue()
+
+        def start_steps() -> None:
+            free = self._free_workers(worker for _, _, worker in running.values()) if waiting else []
+            for worker in free[: len(waiting)]:
+                index = waiting.popleft()
+                future = self._submit(step, calls[index], worker)
+                running[future.key] = future, index, worker
+                self._turns[worker or ""] += 1
+                future.add_done_callback(lambda done: ended.put(done.key))
+
+        def take_result() -> bool:
+            try:
+                future, index, _ = running.pop(ended.get(timeout=_POLL_SECONDS))
+            except Empty:
+                return False
+            try:
+                noted = future.result()
+            except files.PassingError:
+                if failures[index] == len(files.RETRY_SECONDS):
+                    raise
+                time.sleep(files.RETRY_SECONDS[failures[index]])
+                failures[index] += 1
+                waiting.appendleft(index)
+                return False
+            for cause, message in noted.warnings.items():
+                if cause not in self.warnings:
+                    self.warnings[cause] = message
+                    self.warn("%s", message)
+            results[index] = noted.value
+            return True
+
+        try:
+            with progress(what, len(calls), "task") as bar:
+                for index in range(len(calls)):
+                    start_steps()
+                    while index not in results:
+                        bar.advance(take_result())
+                        start_steps()
+                    yield results.pop(index)
+        finally:
+            for future, _, _ in running.values():
+                future.release()
+
+    def map(self, what: str, step: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:
+        return list(self.stream(what, step, calls))
+
+    def run(self, what: str, step: Callable[..., Any], *arguments: Any) -> Any:
+        """Run one step, on one worker."""
+        return self.map(what, step, [arguments])[0]
+
+
+@dataclass(frozen=True, slots=True)
+class _Call:
+    """Dask looks into its arguments, and takes some tuples for tasks. It is given this one as it is."""
+
+    step: Callable[..., Any]
+    memory: int | str | None
+    folder: Folder
+    arguments: tuple[Any, ...]
+
+
+def _run(call: _Call) -> tasks.Noted:
+    return tasks.run_step(call.step, call.memory, call.folder, *call.arguments)
