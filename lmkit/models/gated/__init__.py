@@ -1,0 +1,1 @@
+"""The gated mixture, which `train-ensemble` makes."""
