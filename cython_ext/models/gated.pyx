@@ -121,7 +121,8 @@ cdef class GatedScorer(Scorer):
         self.first_cache = self.first_scaled + self.n_clusterings
         self.n_terms = self.first_cache + CACHE_TERMS
         self.n_features = 2 * self.n_slots + CACHE_FEATURES + 1
-        if gate is not None and (gate.widths[0] != self.n_features or gate.widths[gate.n_layers] < self.n_terms):
+        if gate is not None and (gate.widths[0] != self.n_features
+                                 or gate.widths[gate.n_layers] < self.n_terms):
             raise ValueError("the gate does not fit the parts")
         self.order = self.main.order
         self.state_size = self.main_offset + self.main.state_size
@@ -171,7 +172,7 @@ cdef class GatedScorer(Scorer):
         cdef const Level* levels = (<PlainScorer>source.scorer).trie.levels
         cdef float* features
         cdef float* terms
-        cdef int64_t node
+        cdef int64_t node, followers
         cdef int i, k, depth, order = source.order
         for i in range(n):
             symbols[i] = NO_WORD if ids[i] >= self.n_words else self.classes[ids[i], j - 1] if j else ids[i]
@@ -204,7 +205,8 @@ cdef class GatedScorer(Scorer):
             for k in range(1, depth + 1):
                 node = window.node[k - 1][i]
                 features[k] = log_backoffs[k - 1][node]
-                features[self.n_slots + k] += child_start(&levels[k], node + 1) - child_start(&levels[k], node)
+                followers = child_start(&levels[k], node + 1) - child_start(&levels[k], node)
+                features[self.n_slots + k] += followers
             for k in range(window.depth[i + 1]):
                 terms[k] = log_probs[k][window.node[k][i + 1]]
         for k in range(window.depth[n]):
@@ -229,23 +231,24 @@ cdef class GatedScorer(Scorer):
         terms[0] = own * share
         return total + own
 
-    cdef void fill_row(self, Reading* text, word_t word, float main_log_prob, Rows* rows, int i) noexcept nogil:
+    cdef void fill_row(self, Reading* text, word_t word, float main_score, Rows* rows, int i) noexcept nogil:
         """Complete a row that all sources have written to."""
         cdef float* features = rows.features + i * self.n_features
         cdef float* masses = rows.masses + i * self.n_terms
         cdef float* terms = rows.terms + i * self.n_terms
         cdef float* cache_features = features + 2 * self.n_slots
         cdef float counts[FADINGS]
-        cdef float prob, frequency = self.frequencies[word]
+        cdef float prob, total, frequency = self.frequencies[word]
         cdef const Source* source
+        cdef word_t likeliest
         cdef uint16_t c
         cdef int j
         memcpy(rows.words + i * SEEN_WORDS, text.seen, sizeof(text.seen))
-        terms[0] = main_log_prob
+        terms[0] = main_score
         masses[0] = 1
         exp10_of(terms, terms, 1 + self.n_slots)
         exp10_of(features, masses + 1, self.n_slots)
-        cdef word_t likeliest = caches.describe(text.history, text.last, masses + self.first_cache, cache_features)
+        likeliest = caches.describe(text.history, text.last, masses + self.first_cache, cache_features)
         cache_features[CACHE_FEATURES] = self.frequencies[likeliest] if likeliest != NO_WORD else 1
         caches.find(text.history, word, text.own)
         caches.word_terms(text.history, text.last, text.own, word, cache_features, terms + self.first_cache)
@@ -258,8 +261,10 @@ cdef class GatedScorer(Scorer):
             prob = self.split_orders(source, frequency / source.frequencies[c], masses + 1 + source.slot,
                                      terms + 1 + source.slot)
             masses[self.first_scaled + j] = 1
-            terms[self.first_scaled + j] = prob * (counts[source.fading] + source.strength * frequency) / (
-                caches.class_count(text.history, j, c, source.fading) + source.strength * source.frequencies[c])
+            total = caches.class_count(text.history, j, c, source.fading)
+            total += source.strength * source.frequencies[c]
+            prob *= (counts[source.fading] + source.strength * frequency) / total
+            terms[self.first_scaled + j] = prob
         log10_of(features + self.n_slots, self.n_features - self.n_slots)
 
     cdef void start(self, Reading* text, History* history) noexcept nogil:
@@ -397,7 +402,7 @@ cdef class GatedScorer(Scorer):
 
     cdef int add_orders(self, const Source* source, const state_t* state, const float* weights, float* lower,
                         float* out) except -1 nogil:
-        """Set out[c] to the weighted sum of what a source's orders add to p(c|h). `lower` is scratch space."""
+        """Set out[c] to the weighted sum of what a source's orders add to p(c|h). `lower` is scratch."""
         cdef int64_t contexts[MAX_ORDER]
         cdef float gammas[MAX_ORDER]
         cdef float scales[MAX_ORDER]
@@ -428,7 +433,7 @@ cdef class GatedScorer(Scorer):
 
     cdef int add_classes(self, int j, const state_t* state, const History* history, const float* weights,
                          float* room, float* factors, double* probs) except -1 nogil:
-        """Add one class model's terms: to `factors` what is to be multiplied by f(w), and the rest to `probs`."""
+        """Add one class model's terms: to `factors` the multiples of f(w), and the rest to `probs`."""
         cdef const Source* source = &self.sources[j + 1]
         cdef Py_ssize_t i, size = (<Scorer>source.scorer).n_words
         cdef float* plain = room
@@ -439,7 +444,8 @@ cdef class GatedScorer(Scorer):
         memset(counts, 0, size * sizeof(float))
         caches.add_counts(history, source.fading, j, counts)
         for i in range(size):
-            scaled[i] *= weights[self.first_scaled + j] / (counts[i] + source.strength * source.frequencies[i])
+            counts[i] += source.strength * source.frequencies[i]
+            scaled[i] *= weights[self.first_scaled + j] / counts[i]
             plain[i] = plain[i] / source.frequencies[i] + source.strength * scaled[i]
         caches.add_scaled(history, source.fading, j, scaled, probs)
         for i in range(self.n_words):

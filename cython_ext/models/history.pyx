@@ -2,9 +2,9 @@
 
     term(w) = count(w) / (total + 1/2), where a token counts h / (h + d)
 
-Three caches hold all tokens: of the sentence without fading, of the near past, and of the far past. The others
-hold the tokens that followed the last word, by the length of the context that matches and by the fading.
-Stored models rely on the constants here, so they are part of the file format.
+Three caches hold all tokens: of the sentence without fading, of the near past, and of the far past. The
+others hold the tokens that followed the last word, by the length of the context that matches and by the
+fading. Stored models rely on the constants here, so they are part of the file format.
 """
 from libc.stdint cimport int16_t, int32_t, uint16_t, uint64_t
 from libc.string cimport memmove
@@ -115,7 +115,8 @@ cdef float word_count(const Places* places, int fading) noexcept nogil:
 cdef float class_count(const History* history, int clustering, uint16_t key, int fading) noexcept nogil:
     cdef int n = length_of(history)
     cdef int32_t total
-    weigh_shorts(&history.classes[clustering][history.size - n], key, &COUNTS[fading][DOCUMENT - n], n, &total)
+    weigh_shorts(&history.classes[clustering][history.size - n], key, &COUNTS[fading][DOCUMENT - n], n,
+                 &total)
     return <float>total / <float>ONE
 
 

@@ -587,6 +587,18 @@ class Model:
                 log.warning("this format cannot store --normalize or --tokenizer; give them when you use it")
             write(backoff_form(model, work, budget), output, work)
 
+    def classes(self) -> dict[str, str]:
+        """Return each word's class, class by class. An ensemble gives those of its first class model.
+
+        >>> lmkit.train(["a x", "b x", "a y", "b y"], "class", classes=2).classes()
+        {'a': '1', 'b': '1', 'x': '2', 'y': '2'}
+        """
+        with self._workspace() as work:
+            found = self._checked(work).word_classes()
+        if found is None:
+            raise UsageError("this model has no word classes; `lmkit train-class` finds them")
+        return found
+
     def verify(self) -> None:
         """Check the file's checksums, and that distributions sum to one. Raise DataError if not."""
         with self._workspace() as work:

@@ -163,7 +163,7 @@ def train(
     Args:
         source: Texts or counts: a path, paths, a file object, an iterable of sentences, or `Counts`.
         method: The name of a `train-` command without that prefix, such as "kn" or "mkn".
-        order: The longest n-grams. The default is the order of the counts files, or else 3.
+        order: The longest n-grams. The default is that of the counts files, or else 3; for "ensemble", 5.
         valid: Held-out text, on which the method's free parameters are tuned.
         seed: The seed of the methods that draw random numbers.
         **options: The options of `lmkit.count`, and those of the method's command with underscores for
@@ -171,6 +171,7 @@ def train(
             spelling.
     """
     training = Training.of(method, order, seed, options)
+    order = order or training.estimator.default_order
     inputs = counting_inputs(source)
     how = training.shared.counting(order, inputs)
     if order is None and not how.text_counts:

@@ -253,7 +253,7 @@ def memory(command: Callable[..., None]) -> Callable[..., None]:
     return _memory_options("What does not fit goes to disk.")(limited)
 
 
-def counting(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
+def counting(spills: bool = True, counts: bool = True, order: int = DEFAULT_ORDER) -> Callable[[F], F]:
     """`spills`: all the work can go to disk. `counts`: the command can use counts."""
     beyond = "What does not fit goes to disk." if spills else "Counting spills to disk; training must fit."
     return combine(
@@ -264,7 +264,7 @@ def counting(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
             "--order",
             type=click.IntRange(1, MAX_ORDER),
             metavar="N",
-            show_default=f"{DEFAULT_ORDER}, or that of the counts files" if counts else str(DEFAULT_ORDER),
+            show_default=f"{order}, or that of the counts files" if counts else str(order),
             help="The length of the longest n-grams.",
         ),
         click.option(
@@ -292,11 +292,13 @@ def counting(spills: bool = True, counts: bool = True) -> Callable[[F], F]:
     )
 
 
-def training(spills: bool = True, counts: bool = True, tunes: bool = True) -> Callable[[F], F]:
+def training(
+    spills: bool = True, counts: bool = True, tunes: bool = True, order: int = DEFAULT_ORDER
+) -> Callable[[F], F]:
     """The options of every trainer. `tunes` says that the method has parameters to fit to held-out text."""
     valid = "Tune on this held-out text; report its" if tunes else "Report this held-out text's"
     return combine(
-        counting(spills, counts),
+        counting(spills, counts, order),
         click.option("--valid", type=FILE, metavar="FILE", help=f"{valid} perplexity."),
         click.option("--spell", is_flag=True, help="An unknown word costs <unk> and then its spelling."),
         model_form,

@@ -141,6 +141,9 @@ def train(
         report_written(written, start)
         return
     with model_output(
-        output, [*map(str, source), options["vocab"], options["valid"], options["tokenizer"]], arpa, quantize
+        output,
+        [*map(str, source), *map(options.get, ("vocab", "valid", "tokenizer", "class_map"))],
+        arpa,
+        quantize,
     ) as made:
         made.append(lmkit.train(source, method, **given))

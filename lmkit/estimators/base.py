@@ -25,6 +25,7 @@ class Estimator:
     """A method. Its fields are its options in `lmkit.train`, checked in __post_init__."""
 
     needs_text: ClassVar[bool] = False
+    default_order: ClassVar[int | None] = None  # if it is not that of all methods
 
     def check_order(self, order: int) -> None:
         """Refuse an order that the method or its options rule out."""

@@ -16,6 +16,8 @@ METHODS = {
     "hpy": ("pitman_yor", "PitmanYor"),
     "plre": ("plre", "LowRankEnsemble"),
     "hpyd": ("hpyd", "TopicPitmanYor"),
+    "class": ("classes", "ClassNgrams"),
+    "ensemble": ("ensemble", "GatedEnsemble"),
 }
 
 

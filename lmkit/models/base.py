@@ -83,6 +83,10 @@ class Predictor(ABC):
         """Return every word's static probability after a context, which may be empty."""
         return self.scorer.distribution(self.scorer.state_after(context))
 
+    def word_classes(self) -> dict[str, str] | None:
+        """Return each word's class, from the first part that has classes."""
+        return next((found for part in self.parts if (found := part.word_classes()) is not None), None)
+
     def shares(self, ids: Ids, scorer: Scorer) -> list[tuple[str, Doubles]]:
         """Return each part's name and its share of each token's probability, if this is a mixture.
 

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Floats, Ids
+from lmkit._core.arrays import Array, Floats, Ids
 from lmkit._core.classes import ClassScorer
-from lmkit.errors import UsageError
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor, Stored, farthest_from_one
+from lmkit.models.normalise import normalised_model, probabilities
 from lmkit.ngrams import stored
+from lmkit.ngrams.trie import Trie, level_of, unigram_level
+from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.vocabulary import BOS, EOS, UNK, Vocabulary
@@ -34,28 +36,34 @@ class ClassModel(Predictor):
         self.classes = classes  # of each word
         self.frequencies = frequencies  # each word's share of the training text; all are above 0
 
-    def class_frequencies(self, classes: Ids) -> Doubles:
-        """Return the sum of the frequencies in each class, given a copy of `self.classes`."""
-        if classes.max() >= len(self.sequence.vocabulary):
-            raise ValueError("a word's class is not in the model of the classes")
-        return np.bincount(classes, self.frequencies, len(self.sequence.vocabulary))  # type: ignore[return-value]
+    def _shares(self, classes: Ids) -> Floats:
+        """Return p(w | class of w)."""
+        with np.errstate(all="ignore"):
+            return (self.frequencies / np.bincount(classes, self.frequencies)[classes]).astype(np.float32)
+
+    def _first_words(self) -> Ids:
+        """Return the most frequent word of each class. They ascend, as the classes are numbered so."""
+        return np.unique(self.classes, return_index=True)[1].astype(np.uint32)
 
     def _new_scorer(self) -> ClassScorer:
-        classes = np.array(self.classes)
-        with np.errstate(all="ignore"):
-            shares = (self.frequencies / self.class_frequencies(classes)[classes]).astype(np.float32)
-        return ClassScorer(self.sequence.scorer, classes, shares)
+        classes = np.minimum(self.classes, len(self.sequence.vocabulary) - 1)
+        return ClassScorer(self.sequence.scorer, classes, self._shares(classes))
 
-    def members(self) -> dict[str, list[str]]:
-        """Return the words of each class, the most frequent first, without the special tokens."""
-        members: dict[str, list[str]] = {}
-        for word in (np.argsort(self.classes[EOS + 1 :], kind="stable") + EOS + 1).tolist():
-            name = self.sequence.vocabulary.word(int(self.classes[word]))
-            members.setdefault(name, []).append(self.vocabulary.word(word))
-        return members
+    def word_classes(self) -> dict[str, str]:
+        words = np.argsort(self.classes[EOS + 1 :], kind="stable") + EOS + 1
+        names = self.sequence.vocabulary
+        return {self.vocabulary.word(word): names.word(int(self.classes[word])) for word in words.tolist()}
 
     def to_backoff(self, work: Workspace) -> Predictor:
-        raise UsageError("a class model holds no n-grams of words, so it has no back-off form")
+        log.warning("back-off form only approximates a class model: it has n-grams of one word a class")
+        words, shares = self._first_words(), self._shares(self.classes)
+        levels = [unigram_level(len(shares))]
+        probs = [probabilities(self.sequence, 0, work)[self.classes] * shares]
+        for k, level in enumerate(self.sequence.trie.levels[1:], 1):
+            contexts = words[level.contexts()].astype(np.int64) if k == 1 else level.contexts()
+            levels.append(level_of(contexts, words[level.word], len(levels[-1])))
+            probs.append(probabilities(self.sequence, k, work) * shares[levels[-1].word])
+        return normalised_model(self.vocabulary, Trie(levels), probs, dict(self.training), work)
 
     @classmethod
     def read(cls, source: Stored) -> "ClassModel":
@@ -79,12 +87,12 @@ class ClassModel(Predictor):
             if not (
                 self.classes[: EOS + 1].tolist() == [UNK, BOS, EOS]
                 and sizes[BOS] == sizes[EOS] == 1 <= sizes.min()
+                and (np.diff(self._first_words().astype(np.int64)) > 0).all()
                 and 0 < self.frequencies.min() <= self.frequencies.max() <= 1
             ):
                 raise container.damaged("its classes or their words' frequencies make no sense")
 
     def worst_sum(self, work: Workspace) -> tuple[float, Ids]:
         total, classes = self.sequence.worst_sum(work)
-        first_words = np.unique(self.classes, return_index=True)[1].astype(np.uint32)
-        context = first_words[classes]
+        context = self._first_words()[classes]
         return farthest_from_one([(total, context), (float(self.distribution(context).sum()), context)])

@@ -23,6 +23,8 @@ KINDS = {
     "cache": ("cache", "CacheModel"),
     "spelling": ("spelling", "SpellingModel"),
     "kenlm": ("kenlm.model", "KenlmModel"),
+    "class": ("classes", "ClassModel"),
+    "gated": ("gated.model", "GatedModel"),
     "mixture": ("mixture.model", "MixtureModel"),
 }
 _SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this

@@ -33,6 +33,8 @@ KINDS = {
     "quantized": lambda: lmkit.quantize(lmkit.train(_documents(), order=3), 8),
     "topic": lambda: lmkit.train(_documents(), "hpyd", order=3, max_topics=3, burn_in=3, samples=2),
     "kenlm": lambda: lmkit.load(io.BytesIO(kenlm_of(lmkit.train(_documents(), order=3)))),
+    "class": lambda: lmkit.train(_documents(), "class", order=3, classes=8),
+    "gated": lambda: lmkit.train(_documents(), "ensemble", order=3),
     "mixture": lambda: lmkit.mix(
         [KINDS["lowrank"](), lmkit.train(zipf_sentences(60, n_words=45), order=2)], exact=True
     ),

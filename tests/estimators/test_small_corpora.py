@@ -33,7 +33,7 @@ TEXT = ["a b", "a z z", "z", "never a", "w0 w1 w2"]
 
 
 def train(method, lines, options):
-    if method == "plre" and options.get("order") == 1:
+    if method in ("plre", "class", "ensemble") and options.get("order") == 1:
         with pytest.raises(lmkit.UsageError, match="order"):
             lmkit.train(lines, method, **options)
         options = {**options, "order": 2}

@@ -1,10 +1,11 @@
 """Fit a gate to held-out text, by Adam (Kingma and Ba 2015) on the log likelihood.
 
-With weights g_i = 10^(z_i), a token's loss is -ln(sum_i g_i t_i) + ln(sum_i g_i m_i). So its gradient by z_i is
-ln 10 times the term's share before the word is seen, less its share after.
+With weights g_i = 10^(z_i), a token's loss is -ln(sum_i g_i t_i) + ln(sum_i g_i m_i). So its gradient by z_i
+is ln 10 times the term's share before the word is seen, less its share after.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,12 +25,14 @@ class Schedule:
     vector_decay: float = 0.1
 
 
-def _first_gate(evidence: Evidence, rows: Ids, hidden: tuple[int, ...], random: np.random.RandomState) -> Gate:
+def _first_gate(
+    evidence: Evidence, rows: Ids, hidden: tuple[int, ...], random: np.random.RandomState
+) -> Gate:
     """Return a gate that gives nearly the same weights everywhere."""
     n_terms = evidence.terms.shape[1]
     widths = [evidence.features.shape[1], *hidden, -(-n_terms // kernel.columns) * kernel.columns]
     layers = []
-    for inner, width in zip(widths, widths[1:], strict=False):
+    for inner, width in pairwise(widths):
         layer = np.zeros((inner + 1, width), np.float32)
         layer[:-1] = random.uniform(-1, 1, (inner, width)) / np.sqrt(inner)
         layers.append(layer)

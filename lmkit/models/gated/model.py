@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Floats, Ids
+from lmkit._core.arrays import Array, Doubles, Ids
 from lmkit._core.gated import GatedScorer, cache_terms
 from lmkit._core.scorer import Scorer
 from lmkit.models.backoff import BackoffModel
@@ -53,7 +53,9 @@ class GatedModel(Predictor):
         self.words = words
         self.clusterings = clusterings
         self.scalings = scalings  # one for each clustering
-        self.remembers_unk = remembers_unk  # The caches keep <unk> only if it was a word of the training text.
+        self.remembers_unk = (
+            remembers_unk  # The caches keep <unk> only if it was a word of the training text.
+        )
         self.gates = gates  # that of the sentence, and that of the document unless the model is static
         self.takes_size = main.takes_size
 
@@ -75,7 +77,7 @@ class GatedModel(Predictor):
         sizes = [len(model.sequence.vocabulary) - len(MARKS) for model in self.clusterings]
         return ["PLRE", "Kneser-Ney", *(f"classes {n} ({size})" for n, size in enumerate(sizes, 1)), "caches"]
 
-    def by_part(self, terms: Floats) -> Doubles:
+    def by_part(self, terms: Array) -> Doubles:
         """Add up the columns of the terms that belong to each part."""
         orders = [self.words.order, *(model.order for model in self.clusterings)]
         owners = [0, *np.repeat(np.arange(1, len(self.parts)), orders), *range(2, len(self.parts))]
@@ -99,6 +101,12 @@ class GatedModel(Predictor):
         terms[predicted] = self.by_part(weights * evidence.terms)
         probs = np.divide(terms, masses, out=np.zeros_like(terms), where=masses > 0)
         return PartWeights(self.part_names, masses, probs)
+
+    def shares(self, ids: Ids, scorer: Scorer) -> list[tuple[str, Doubles]]:
+        names, weights, probs = self.part_weights(ids, static=not scorer.follows_document)
+        terms = weights * probs
+        totals = terms.sum(axis=1, keepdims=True)
+        return list(zip(names, (terms / np.where(totals > 0, totals, 1)).T, strict=True))
 
     def _main_part(self) -> Predictor:
         log.warning("a back-off model cannot hold classes, caches or a gate: this is the PLRE part alone")

@@ -1,0 +1,1 @@
+# This module has only the C interface of history.pxd.

@@ -1,0 +1,77 @@
+"""The classes of --class-map."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from lmkit._core.arrays import Ids
+from lmkit.errors import DataError
+from lmkit.estimators.classes.exchange import renumbered
+from lmkit.runtime.messages import log, plural, shown
+from lmkit.storage.streams import Path
+from lmkit.text.reader import Reader
+from lmkit.text.sources import encode_sentence, inputs_of
+from lmkit.text.vocabulary import MARKS, UNK, Vocabulary
+
+_LAYOUTS = "`word class`, `class word count` as from Brown clustering, or SRILM's `class probability word`"
+
+
+def _is_number(field: bytes) -> bool:
+    try:
+        float(field)
+    except ValueError:
+        return False
+    return True
+
+
+def _read_pairs(path: Path) -> Iterator[tuple[bytes, bytes]]:
+    """Yield each line's word and class. The whole file has one of three layouts."""
+    name = os.fspath(path)
+    text = b"".join(bytes(block.data) for block in Reader(None).blocks(inputs_of(path), long_words=True))
+    lines = [(number, fields) for number, line in enumerate(text.split(b"\n"), 1) if (fields := line.split())]
+    for number, fields in lines:
+        if len(fields) != len(lines[0][1]) or len(fields) not in (2, 3):
+            raise DataError(f"{name}, line {number}: it has {plural(len(fields), 'field')}; write {_LAYOUTS}")
+    rows = [fields for _, fields in lines]
+    if all(len(fields) == 2 for fields in rows):
+        yield from ((word, label) for word, label in rows)
+    elif all(count.isdigit() for _, _, count in rows):
+        yield from ((word, label) for label, word, _ in rows)
+    elif all(_is_number(prob) for _, prob, _ in rows):
+        yield from ((word, label) for label, _, word in rows)
+    else:
+        raise DataError(f"{name}: its three columns are in no known order; write {_LAYOUTS}")
+
+
+def given_classes(source: Path | Mapping[str, Any], vocabulary: Vocabulary) -> tuple[Ids, list[bytes]]:
+    """Return each word's class, and the classes' names. A word that is not listed is a class by itself."""
+    if isinstance(source, Mapping):
+        name = "class_map"
+        pairs = [(encode_sentence(word), encode_sentence(str(label))) for word, label in source.items()]
+    else:
+        name, pairs = os.fspath(source), list(_read_pairs(source))
+    labels: dict[int, bytes] = {}
+    for spelling, label in pairs:
+        word = vocabulary.index(spelling)
+        if word >= len(MARKS) and labels.setdefault(word, label) != label:
+            raise DataError(f"{name}: the word {shown(spelling)} is in two classes; keep one of them")
+        if label.split() != [label]:
+            raise DataError(f"{name}: the class {shown(label)} is empty or has a space; rename it")
+    if not labels:
+        raise DataError(f"{name}: it lists no word of the training text; write {_LAYOUTS}")
+    if missing := len(vocabulary) - len(MARKS) - len(labels):
+        log.warning("%s: it lacks %s of the text; each is a class by itself", name, plural(missing, "word"))
+    firsts: dict[bytes, int] = {}
+    classes = np.arange(UNK, len(vocabulary), dtype=np.uint32)
+    for word in sorted(labels):
+        classes[word] = firsts.setdefault(labels[word], word)
+    names, taken = [], {*MARKS, *firsts}
+    for word in np.unique(classes)[len(MARKS) :].tolist():
+        label = labels.get(word) or vocabulary.lexicon.word(word)
+        while label in MARKS or (word not in labels and label in taken):
+            label += b"'"
+        taken.add(label)
+        names.append(label)
+    return renumbered(classes), names
