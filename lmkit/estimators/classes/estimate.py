@@ -5,28 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Floats, Ids, Unsigned
+from lmkit._core.arrays import Floats, Ids
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.merge import merge_runs
 from lmkit.counting.runs import Run, file_runs
 from lmkit.counting.survey import Plan
 from lmkit.estimators.base import Job
-from lmkit.estimators.kneser_ney import ModifiedKneserNey, fallback_discounts
+from lmkit.estimators.kneser_ney import ModifiedKneserNey
 from lmkit.models.classes import ClassModel
 from lmkit.ngrams.columns import sum_at
+from lmkit.runtime.messages import silenced
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.vocabulary import MARKS, NO_WORD, Vocabulary, lexicon_of
 
 _UNSEEN_COUNT = 0.5  # of a word of the vocabulary that the text lacks
-
-
-class QuietKneserNey(ModifiedKneserNey):
-    """Falls back on fixed discounts without a warning. With few classes that is the rule at low orders."""
-
-    def _choose_discounts(self, counts: list[Unsigned], work: Workspace) -> list[Doubles | None]:
-        chosen = super()._choose_discounts(counts, work)
-        return [fallback_discounts(self.discounts) if d is None else d for d in chosen]
 
 
 def class_vocabulary(classes: Ids, names: Sequence[bytes] | None = None) -> Vocabulary:
@@ -55,6 +48,7 @@ def class_model(job: Job, classes: Ids, counts: NgramCounts, prune: Sequence[int
     if valid is not None:
         ids = np.where(valid.ids < len(classes), classes[np.minimum(valid.ids, len(classes) - 1)], NO_WORD)
         valid = replace(valid, vocabulary=counts.vocabulary, ids=ids.astype(np.uint32))
-    sequence = QuietKneserNey(prune=prune).estimate(Job(counts, None, valid, job.seed, job.work))
+    with silenced():  # With few classes, the lowest orders always fall back on fixed discounts.
+        sequence = ModifiedKneserNey(prune=prune).estimate(Job(counts, None, valid, job.seed, job.work))
     training = {**sequence.training, "classes": len(counts.vocabulary) - len(MARKS)}
     return ClassModel(job.counts.vocabulary, sequence, classes, word_frequencies(job.counts), training)

@@ -9,16 +9,17 @@ from lmkit._core.arrays import Ids
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.sort import count_ngrams
 from lmkit.estimators.base import Job
-from lmkit.estimators.classes.estimate import QuietKneserNey, class_model, class_vocabulary
+from lmkit.estimators.classes.estimate import class_model, class_vocabulary
 from lmkit.estimators.classes.exchange import Neighbours, exchange, first_classes
 from lmkit.estimators.ensemble.plan import Clustering
+from lmkit.estimators.kneser_ney import ModifiedKneserNey
 from lmkit.estimators.plre import LowRankEnsemble
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.classes import ClassModel
 from lmkit.models.gated.gate import Gate
 from lmkit.models.gated.model import GatedModel
-from lmkit.runtime.messages import progress
+from lmkit.runtime.messages import progress, silenced
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import UNK, Vocabulary
 
@@ -66,7 +67,8 @@ class Parts:
     def train(cls, job: Job, ids: Ids, plan: Sequence[Clustering], classes: Sequence[Ids]) -> "Parts":
         """`job` has the counts of `ids`."""
         job = replace(job, valid=None)
-        main, words = LowRankEnsemble().estimate(job), QuietKneserNey().estimate(job)
+        with silenced():  # The gate makes up for discounts that fall back on fixed values.
+            main, words = LowRankEnsemble().estimate(job), ModifiedKneserNey().estimate(job)
         main.release_indexes()
         clusterings = []
         for one, own in zip(plan, classes, strict=True):
