@@ -11,10 +11,8 @@ from lmkit._core.arrays import Array, Floats, Ids
 from lmkit._core.classes import ClassScorer
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor, Stored, farthest_from_one
-from lmkit.models.normalise import normalised_model, probabilities
 from lmkit.ngrams import stored
-from lmkit.ngrams.trie import Trie, level_of, unigram_level
-from lmkit.runtime.messages import log
+from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.vocabulary import BOS, EOS, UNK, Vocabulary
@@ -54,16 +52,8 @@ class ClassModel(Predictor):
         names = self.sequence.vocabulary
         return {self.vocabulary.word(word): names.word(int(self.classes[word])) for word in words.tolist()}
 
-    def to_backoff(self, work: Workspace) -> Predictor:
-        log.warning("back-off form only approximates a class model: it has n-grams of one word a class")
-        words, shares = self._first_words(), self._shares(self.classes)
-        levels = [unigram_level(len(shares))]
-        probs = [probabilities(self.sequence, 0, work)[self.classes] * shares]
-        for k, level in enumerate(self.sequence.trie.levels[1:], 1):
-            contexts = words[level.contexts()].astype(np.int64) if k == 1 else level.contexts()
-            levels.append(level_of(contexts, words[level.word], len(levels[-1])))
-            probs.append(probabilities(self.sequence, k, work) * shares[levels[-1].word])
-        return normalised_model(self.vocabulary, Trie(levels), probs, dict(self.training), work)
+    def seen(self, work: Workspace) -> list[tuple[Trie, Vocabulary]]:
+        return []  # Its n-grams are of classes.
 
     @classmethod
     def read(cls, source: Stored) -> "ClassModel":

@@ -18,11 +18,11 @@ from lmkit.models.base import Predictor, Stored
 from lmkit.models.classes import ClassModel
 from lmkit.models.gated.gate import Evidence, Gate
 from lmkit.models.gated.tables import MAX_CLASSES, Scaling, Tables
+from lmkit.ngrams.trie import Trie
 from lmkit.runtime.arguments import check_integer, check_number
-from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS, MARKS
+from lmkit.text.vocabulary import BOS, MARKS, Vocabulary
 
 SENTENCE, DOCUMENT = "sentence", "document"  # the names of the gates
 
@@ -57,7 +57,6 @@ class GatedModel(Predictor):
             remembers_unk  # The caches keep <unk> only if it was a word of the training text.
         )
         self.gates = gates  # that of the sentence, and that of the document unless the model is static
-        self.takes_size = main.takes_size
 
     @cached_property
     def tables(self) -> Tables:
@@ -108,15 +107,8 @@ class GatedModel(Predictor):
         totals = terms.sum(axis=1, keepdims=True)
         return list(zip(names, (terms / np.where(totals > 0, totals, 1)).T, strict=True))
 
-    def _main_part(self) -> Predictor:
-        log.warning("a back-off model cannot hold classes, caches or a gate: this is the PLRE part alone")
-        return self.main
-
-    def to_backoff(self, work: Workspace) -> Predictor:
-        return self._main_part().to_backoff(work)
-
-    def to_larger_backoff(self, size: int, work: Workspace) -> Predictor:
-        return self._main_part().to_larger_backoff(size, work)
+    def seen(self, work: Workspace) -> list[tuple[Trie, Vocabulary]]:
+        return self.main.seen(work)
 
     @classmethod
     def read(cls, source: Stored) -> "GatedModel":
