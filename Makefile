@@ -21,7 +21,7 @@ SANITIZER_ENV = PYTHONPATH=$(SANITIZED)/lib:$(abspath tests) PYTHONMALLOC=malloc
 FUZZ_FLAGS = $(PARSER) $(addprefix --seconds=,$(TIME)) $(addprefix --files=,$(FILES)) \
 	$(addprefix --first=,$(FIRST)) $(addprefix --kind=,$(KIND)) $(addprefix --replay=,$(abspath $(REPLAY)))
 
-.PHONY: help demo test sanitizer-build sanitize fuzz lint peers faults bench wheel clean
+.PHONY: help demo test oldest sanitizer-build sanitize fuzz lint peers faults bench wheel clean
 .DELETE_ON_ERROR:
 
 help: ## List the targets
@@ -38,6 +38,21 @@ demo: $(VENV)/.installed ## Train on the sample and print a perplexity
 
 test: $(VENV)/.installed ## Run the quick tests
 	$(BIN)/pytest -q -n auto
+
+# This builds in a copy of the sources, since setuptools would reuse objects that have other flags.
+OLDEST := $(abspath build/oldest)
+OLDEST_PIP = $(OLDEST)/venv/bin/python -m pip install --quiet --disable-pip-version-check -c $(OLDEST)/pins.txt
+oldest: ## Run the quick tests with the oldest allowed dependencies and the portable C loops: [PYTHON=python3.10] [TESTS=]
+	test -x $(OLDEST)/venv/bin/python || $(PYTHON) -m venv $(OLDEST)/venv
+	$(PYTHON) scripts/oldest.py pins > $(OLDEST)/pins.txt
+	rm -rf $(addprefix $(OLDEST)/source/,lmkit cython_ext build/lib.*/lmkit/[a-z]*) && mkdir -p $(OLDEST)/source
+	tar -c --exclude='*.so' --exclude=__pycache__ pyproject.toml setup.py README.md LICENSE cython_ext lmkit \
+		| tar -x -C $(OLDEST)/source
+	$(OLDEST_PIP) setuptools Cython
+	LMKIT_CFLAGS="-DLMKIT_PORTABLE $(LMKIT_CFLAGS)" $(OLDEST_PIP) --no-build-isolation "$(OLDEST)/source[test]"
+	cd $(OLDEST) && venv/bin/python $(abspath scripts/oldest.py) check
+	cd $(OLDEST) && venv/bin/python -m pytest -q -o pythonpath="$$(echo $(OLDEST)/venv/lib/*/site-packages) tests ." \
+		$(or $(TEST_FLAGS),-n auto) $(abspath $(or $(TESTS),tests))
 
 $(VENV)/.fuzzer: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris "Cython>=3.1" "setuptools>=77"

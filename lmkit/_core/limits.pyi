@@ -1,3 +1,4 @@
+PORTABLE: bool
 MAX_ORDER: int
 MAX_WORD_BYTES: int
 MAX_TOPICS: int
