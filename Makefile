@@ -55,7 +55,7 @@ oldest: ## Run the quick tests with the oldest allowed dependencies and the port
 		$(or $(TEST_FLAGS),-n auto) $(abspath $(or $(TESTS),tests))
 
 $(VENV)/.fuzzer: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris "Cython>=3.1" "setuptools>=77"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris "Cython>=3.1" "setuptools>=77.0.1"
 	touch $@
 
 sanitizer-build: $(VENV)/.fuzzer
