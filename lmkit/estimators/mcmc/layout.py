@@ -54,6 +54,12 @@ def count_tokens(counts: NgramCounts) -> int:
     return tokens
 
 
+def first_discount(counts: NgramCounts, k: int, work: Workspace) -> float:
+    """Return Kneser-Ney's discount for levels[k], within the usual range."""
+    discounts = formula_discounts(counts.adjusted(k, work), 1, work, cut=counts.cut(k))
+    return 0.5 if discounts is None else min(max(float(discounts[0]), 0.5), 0.95)
+
+
 def lay_out(counts: NgramCounts, k: int, work: Workspace) -> Layout:
     trie, level = counts.trie, counts.trie.levels[k]
     context = work.empty(len(level), np.uint32)
@@ -62,14 +68,13 @@ def lay_out(counts: NgramCounts, k: int, work: Workspace) -> Layout:
     suffix = trie.suffix(k, work)
     if k and len(level) and suffix.max() >= trie.sizes[k - 1]:
         raise DataError(f"the counts lack the suffixes of some {k + 1}-grams; count the text again")
-    discounts = formula_discounts(counts.adjusted(k, work), 1, work, cut=counts.cut(k))
     return Layout(
         context=context,
         suffix=suffix.astype(np.uint32, copy=False),
         n_contexts=len(level.first_child) - 1,
         tokens=tokens.astype(np.uint32, copy=False),
         first=first,
-        first_discount=0.5 if discounts is None else min(max(float(discounts[0]), 0.5), 0.95),
+        first_discount=first_discount(counts, k, work),
     )
 
 

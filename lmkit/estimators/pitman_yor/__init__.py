@@ -1,6 +1,6 @@
 """The hierarchical Pitman-Yor language model (Teh 2006)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from lmkit.estimators.base import Job
 from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.likelihood import held_out_nodes
 from lmkit.estimators.mcmc.chain import mean_parameters
-from lmkit.estimators.mcmc.layout import customers_of, lay_out
+from lmkit.estimators.mcmc.layout import customers_of, first_discount, lay_out
 from lmkit.estimators.mcmc.options import Sampling
 from lmkit.estimators.mcmc.run import run_chains
 from lmkit.estimators.mcmc.seating import MeanSeating, bands_of
@@ -24,13 +24,21 @@ class PitmanYor(Sampling):
     burn_in: int = HPY_BURN_IN
     samples: int = HPY_SAMPLES
 
+    def _for_sampling(self, job: Job) -> "PitmanYor":
+        """Without the rare n-grams the sampler would find far too low discounts, so the formula sets them."""
+        if not any(job.counts.cuts) or not self.free(0)[0]:
+            return self
+        orders = range(job.counts.trie.order)
+        return replace(self, discount=[first_discount(job.counts, k, job.work) for k in orders])
+
     def estimate(self, job: Job) -> BackoffModel:
         self.notice_repetition(job)
-        sampler = PlainSampler(self, job)
-        run_chains(sampler, self, job)
+        options = self._for_sampling(job)
+        sampler = PlainSampler(options, job)
+        run_chains(sampler, options, job)
         orders = range(job.counts.trie.order)
         tables = [sampler.mean_tables(k) for k in orders]
-        parameters = [mean_parameters(sampler.chains, k, self) for k in orders]
+        parameters = [mean_parameters(sampler.chains, k, options) for k in orders]
         del sampler  # The chains make room for the model.
         layouts = [lay_out(job.counts, k, job.work) for k in orders]
         free = [self.free(k) for k in orders]
