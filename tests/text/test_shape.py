@@ -44,6 +44,18 @@ def test_a_shape_is_named_in_training_and_in_evaluation(shape, caplog, sample_mo
         assert warnings(caplog)[0].startswith("input: ") and all(w in warnings(caplog)[0] for w in words)
 
 
+@pytest.mark.parametrize(
+    ("shape", "remedy"),
+    [("json", {"field": "said"}), ("csv", {"field": "sentence"}), ("tsv", {"field": "sentence"}), ("kaldi", {"skip_id": True})],
+)
+def test_the_remedy_ends_the_warning(shape, remedy, caplog):
+    Path("input").write_text(SHAPES[shape][0])
+    counts = lmkit.count("input", **remedy)
+    assert counts.info()["words"] == len(" ".join(SENTENCES).split())
+    assert lmkit.train(counts, "wb").evaluate("input", **remedy).oovs == 0
+    assert not warnings(caplog)
+
+
 def test_characters_that_are_split_twice(caplog):
     lmkit.count(["g o <space> o n"])
     lmkit.count(io.BytesIO(SHAPES["japanese"][0].encode()), chars=True)
