@@ -46,7 +46,12 @@ def test_a_shape_is_named_in_training_and_in_evaluation(shape, caplog, sample_mo
 
 @pytest.mark.parametrize(
     ("shape", "remedy"),
-    [("json", {"field": "said"}), ("csv", {"field": "sentence"}), ("tsv", {"field": "sentence"}), ("kaldi", {"skip_id": True})],
+    [
+        ("json", {"field": "said"}),
+        ("csv", {"field": "sentence"}),
+        ("tsv", {"field": "sentence"}),
+        ("kaldi", {"skip_id": True}),
+    ],
 )
 def test_the_remedy_ends_the_warning(shape, remedy, caplog):
     Path("input").write_text(SHAPES[shape][0])
