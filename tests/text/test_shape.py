@@ -94,7 +94,7 @@ def test_the_sampler_warns_of_repeated_text(copies, caplog):
 def test_token_ids_are_not_utf_16(n_ids):
     rng = np.random.default_rng(0)
     for ids in (rng.integers(0, n_ids, 500), (n_ids ** rng.random(500)).astype(int)):
-        with pytest.raises(lmkit.DataError, match="binary file.*token ids"):
+        with pytest.raises(lmkit.DataError, match=r"binary file.*token ids"):
             lmkit.count(io.BytesIO(ids.astype("<u2").tobytes()), encoding="utf-16-le")
 
 
