@@ -1,7 +1,7 @@
 """Fast count-based language models.
 
-The names in `__all__` and the module `lmkit.kenlm` are the public interface. Every other module is
-private, and may change in any release.
+The names in `__all__` and the modules `lmkit.kenlm` and `lmkit.integrations` are the public interface. Every
+other module is private, and may change in any release.
 """
 
 from importlib import import_module
@@ -93,8 +93,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name == "kenlm":
-            return import_module("lmkit.kenlm")
+        if name in ("integrations", "kenlm"):
+            return import_module(f"lmkit.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'lmkit' has no attribute {name!r}")
         globals()[name] = value = getattr(import_module(f"lmkit.{_HOMES[name]}"), name)

@@ -21,9 +21,12 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option("--only", type=click.Choice(SUITES), multiple=True, help="Run just this suite; repeatable.")
 @click.option("--order", default=5, help="The order, where a suite does not fix it.")
 @click.option("--repeats", default=3, help="The fastest of up to this many runs counts.")
-def main(corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int) -> None:
+@click.option(
+    "--speech", type=click.Path(exists=True, path_type=Path), help="A .npz of CTC output, for the decode suite."
+)
+def main(corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int, speech: Path | None) -> None:
     with tempfile.TemporaryDirectory(prefix="lmkit-bench-") as scratch:
-        bench = Bench(unpack(corpus, Path(scratch)), Path(scratch), order, repeats, kenlm)
+        bench = Bench(unpack(corpus, Path(scratch)), Path(scratch), order, repeats, kenlm, speech)
         try:
             for name in only or SUITES:
                 import_module(f"{suites.__name__}.{name}").run(bench)

@@ -45,6 +45,7 @@ class Bench:
     order: int
     repeats: int
     kenlm_folder: Path | None
+    speech: Path | None = None
     timings: list[tuple[str, Timing]] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
     done: dict[tuple[str, ...], Timing] = field(default_factory=dict)
