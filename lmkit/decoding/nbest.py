@@ -19,6 +19,7 @@ NBestSource = Path | IO[Any] | Iterable[tuple[Any, float, str]]
 References = Path | IO[Any] | Mapping[Any, str]
 
 _MOSES = re.compile(r"\s*\|\|\|\s*")
+_QUOTED = re.compile(r'"([^"]|"")*"')
 _FORMATS = "give id, score and text with tabs between them, or Moses's format"
 
 
@@ -51,12 +52,22 @@ def _score(value: Any) -> float | None:
     return score if score < math.inf else None  # NaN fails too.
 
 
+def _fields(line: str) -> list[str]:
+    """Split at tabs. Quotes are the text's own, unless they are plainly those that a CSV writer adds."""
+    fields = line.split("\t")
+    all_quoted = len(fields) > 1 and all(map(_QUOTED.fullmatch, fields))
+    return [
+        field[1:-1].replace('""', '"') if all_quoted or ('""' in field and _QUOTED.fullmatch(field)) else field
+        for field in fields
+    ]
+
+
 def _read_rows(source: Any, encoding: str | None) -> Iterator[tuple[str, float, str]]:
     moses = None
     for number, line in enumerate(read_lines(source, encoding), 1):
         if not line.strip():
             continue
-        place, fields = f"{name_of(source)}:{number}", line.split("\t", 2)
+        place, fields = f"{name_of(source)}:{number}", _fields(line)
         if first := moses is None:
             moses = "|||" in "".join(fields[:2])
         if moses:  # id ||| text ||| features ||| total, and maybe alignments
@@ -64,6 +75,8 @@ def _read_rows(source: Any, encoding: str | None) -> Iterator[tuple[str, float, 
             fields = [parts[0], parts[3], parts[1]] if len(parts) >= 4 else []
         if len(fields) < 2 or not fields[0].strip():
             raise DataError(f"{place}: the line has no id, score and text; {_FORMATS}")
+        if any(fields[3:]):
+            raise DataError(f"{place}: the line has more than three columns; {_FORMATS}")
         if (score := _score(fields[1])) is None:
             if first and fields[1].strip().lower() == "score":  # the columns' titles
                 continue
@@ -115,7 +128,7 @@ def read_references(source: References, ids: list[Any], encoding: str | None) ->
 
 def _references_of(name: str, lines: list[str], ids: list[str]) -> dict[str, str]:
     split = [
-        (number, line.split("\t" if "\t" in line else None, 1))
+        (number, _fields(line) if "\t" in line else line.split(None, 1))
         for number, line in enumerate(lines, 1)
         if line.strip()
     ]
@@ -127,5 +140,5 @@ def _references_of(name: str, lines: list[str], ids: list[str]) -> dict[str, str
     for number, (key, *text) in split:
         if key.strip() in found and key.strip() in ids:
             raise DataError(f"{name}:{number}: {key[:40]!r} has a reference already; give each id once")
-        found[key.strip()] = "".join(text)
+        found[key.strip()] = " ".join(text)
     return found

@@ -6,6 +6,7 @@ as in pyctcdecode. An unknown word also pays an offset in log10, under alpha; a 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -96,22 +97,28 @@ class BeamSearch:
             count=count,
         )
 
-    def run(self, frames: Floats, count: int) -> list[Transcript]:
-        """Return up to `count` transcripts of checked frames, best first.
-
-        Where too few come within the margin, the search is repeated with a wider one.
-        """
-        beam = max(int(self.beam), 2 * count - 1)
+    def _attempts(self, frames: Floats, count: int) -> Iterator[list[Transcript]]:
+        """Yield the results of ever wider margins. The last is never empty."""
+        beam = max(int(self.beam), count)
         for widening in _WIDENINGS:
             search = self._search(beam, widening * max(_LEAST_MARGIN, math.sqrt(beam)), count)
             for start in range(0, len(frames), _FRAMES_A_CALL):
                 search.feed(frames[start : start + _FRAMES_A_CALL])
-            found = search.finish(drop_unfinished=widening == _WIDENINGS[-1])
-            if len(found) == count:
+            yield [self._transcript(*found) for found in search.finish(widening == _WIDENINGS[-1])]
+
+    def _transcript(self, score: float, acoustic: float, spans: list[tuple[bytes, int, int]]) -> Transcript:
+        words = tuple(TimedWord(word.decode("utf-8", "replace"), start, end) for word, start, end in spans)
+        return Transcript(self.match.joiner.join(word.word for word in words), score, acoustic, words)
+
+    def run(self, frames: Floats, count: int) -> list[Transcript]:
+        """Return up to `count` transcripts of checked frames, best first.
+
+        The first does not depend on `count`: the wider searches that fill the list add only lower scores.
+        """
+        (best,) = next(filter(None, self._attempts(frames, 1)))
+        others: list[Transcript] = []
+        for found in self._attempts(frames, 2 * count) if count > 1 else ():
+            others = max(others, [t for t in found if t.score <= best.score and t.text != best.text], key=len)
+            if len(others) >= count - 1:
                 break
-        transcripts = []
-        for score, acoustic_score, spans in found:
-            words = tuple(TimedWord(word.decode("utf-8", "replace"), *times) for word, *times in spans)
-            text = self.match.joiner.join(word.word for word in words)
-            transcripts.append(Transcript(text, score, acoustic_score, words))
-        return transcripts
+        return [best, *others[: count - 1]]

@@ -70,6 +70,11 @@ def test_references_in_every_format(path):
     assert some.errors.words == len(SAID[7].split()) and len(some.best) == len(SAID) and some.beta == 2
 
 
+def test_only_a_csv_writers_quotes_are_removed(path):
+    write("list", ['u1\t-1\t"a ""b"""', '"u2"\t"-1"\t"a b"', 'u3\t-1\t"a b"', 'u4\t-1\t"a" b\t'])
+    assert lmkit.rescore(path, "list").best == {"u1": 'a "b"', "u2": "a b", "u3": '"a b"', "u4": '"a" b'}
+
+
 def test_the_command_reports(path):
     write("references", ["u1 a ab", "u2 b"])
     done = run("rescore", path, "--references", "references", stdin=b"u1\t-1\ta cc\nu1\t-2\ta ab\nu2\t0\ta\n")
@@ -85,6 +90,7 @@ def test_the_command_reports(path):
         (["u1 -1 a"], [], "list:1: the line has no id, score and text"),
         (["u1\t-1\ta", "u1\tnan\tb"], [], "list:2: 'nan' is not a score"),
         (["u1\ta b\t-1"], [], "list:1: 'a b' is not a score"),
+        (["u1\t-1\t-2\ta"], [], "list:1: the line has more than three columns"),
         (["0 ||| a ||| -1"], [], "list:1: the line has no"),
         (["u1\t-1\ta"], ["u2\ta"], "references: no reference has an id"),
         (["u1\t-1\ta", "u2\t-1\ta"], ["x1 a", "x2 b", "x3 c"], "references: no reference has an id"),

@@ -137,6 +137,7 @@ def test_threads_padding_logits_and_pickling_change_nothing(speech):
     decoder = lmkit.CTCDecoder(lmkit.train(TEXT, threads=3), LABELS, 0.8, lexicon=True, hotwords=["cb"])
     expected = list(map(decoder.decode, frames))
     assert decoder.decode_batch(iter(frames)) == expected
+    assert [found[0].text for found in decoder.nbest_batch(frames, 8)] == expected
     assert decoder.nbest_batch(frames, 3) == [decoder.nbest(one, 3) for one in frames]
     assert pickle.loads(pickle.dumps(decoder)).nbest(frames[0]) == decoder.nbest(frames[0])
     assert decoder.nbest(frames[0] + 7)[0].score == pytest.approx(decoder.nbest(frames[0])[0].score, abs=1e-3)
