@@ -1,8 +1,52 @@
 """A scorer over batches of states. Item 0 of each row is not the scorer's: it is the model's tag."""
+cimport cython
+from libc.math cimport INFINITY, M_LN10, exp, log
+
 from lmkit._core.scorer cimport Scorer, Step, state_t
-from lmkit._core.types cimport UNK, word_t
+from lmkit._core.types cimport BOS, UNK, word_t
 
 import numpy as np
+
+
+@cython.final
+cdef class IdOrder:
+    """A TokenOrder (lmkit/text/token_order.py), for scores."""
+
+    cdef Py_ssize_t n_words, unk_id
+    cdef const word_t[::1] words, others
+    cdef const word_t[::1] shared  # the words that several ids stand for
+    cdef const float[::1] log_shares
+
+    def __cinit__(self, order, Py_ssize_t n_words):
+        uses = np.bincount(order.words, minlength=n_words)
+        if len(uses) > n_words or np.max(order.others, initial=0) >= n_words or not (
+                0 <= order.unk_id < len(order.words)):
+            raise ValueError("the ids do not fit the words")
+        self.n_words = n_words
+        self.unk_id = order.unk_id
+        self.words = order.words
+        self.others = order.others
+        self.shared = np.flatnonzero(uses > 1).astype(np.uint32)
+        self.log_shares = -np.log10(uses[uses > 1]).astype(np.float32)
+
+    cdef void spread(self, float* by_word, float scale, float* by_id) noexcept nogil:
+        cdef const word_t* words = &self.words[0]
+        cdef double pooled, slope = M_LN10 / scale
+        cdef float a, b, c, d
+        cdef Py_ssize_t i, size = self.words.shape[0]
+        for i in range(self.shared.shape[0]):
+            by_word[self.shared[i]] += scale * self.log_shares[i]
+        for i in range(0, size - 3, 4):  # Four loads before the stores let the compiler make those one.
+            a, b = by_word[words[i]], by_word[words[i + 1]]
+            c, d = by_word[words[i + 2]], by_word[words[i + 3]]
+            by_id[i], by_id[i + 1], by_id[i + 2], by_id[i + 3] = a, b, c, d
+        for i in range(size - size % 4, size):
+            by_id[i] = by_word[words[i]]
+        if self.others.shape[0]:
+            pooled = exp(slope * by_id[self.unk_id])
+            for i in range(self.others.shape[0]):
+                pooled += exp(slope * by_word[self.others[i]])
+            by_id[self.unk_id] = log(pooled) / slope
 
 
 def advance(Scorer scorer not None, state_t[:, ::1] states not None, const word_t[::1] words not None,
@@ -19,18 +63,25 @@ def advance(Scorer scorer not None, state_t[:, ::1] states not None, const word_
         for i in range(states.shape[0]):
             state = &states[i, 0] + 1
             scorer.advance(state, words[i] if words[i] < scorer.n_words else UNK, state, &step)
-            scores[i] = step.log_prob * scale
+            scores[i] = step.log_prob * scale if words[i] != BOS else -INFINITY
     return result
 
 
-def next_scores(Scorer scorer not None, const state_t[:, ::1] states not None, float scale):
-    """Return all words' log10 probabilities times `scale`, with a row for each state."""
-    if states.shape[1] != scorer.state_size + 1:
-        raise ValueError("the states do not fit the scorer")
-    result = np.empty((states.shape[0], scorer.n_words), np.float32)
+def next_scores(Scorer scorer not None, const state_t[:, ::1] states not None, float scale,
+                IdOrder order=None):
+    """Return the log10 probabilities, times `scale`, of all words or of all ids. A row is for one state."""
+    if states.shape[1] != scorer.state_size + 1 or order is not None and order.n_words != scorer.n_words:
+        raise ValueError("the states or the ids do not fit the scorer")
+    width = scorer.n_words if order is None else order.words.shape[0]
+    result = np.empty((states.shape[0], width), np.float32)
     cdef float[:, ::1] scores = result
+    cdef float[::1] by_word = np.empty(0 if order is None else scorer.n_words, np.float32)
     cdef Py_ssize_t i
     with nogil:
         for i in range(states.shape[0]):
-            scorer.next_scores(&states[i, 0] + 1, scale, &scores[i, 0])
+            if order is None:
+                scorer.next_scores(&states[i, 0] + 1, scale, &scores[i, 0])
+            else:
+                scorer.next_scores(&states[i, 0] + 1, scale, &by_word[0])
+                order.spread(&by_word[0], scale, &scores[i, 0])
     return result

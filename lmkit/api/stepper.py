@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -59,14 +60,15 @@ class Stepper:
     def __init__(self, _model: Predictor, _remake: Callable[[], "Stepper"]) -> None:
         self._model = _model
         self._scorer = _model.scorer
-        self._order = _model.vocabulary.token_order
+        self._order = order = _model.vocabulary.token_order
+        self._id_order = None if order is None else kernels.IdOrder(order, self._scorer.n_words)
         self._tag = _tag(_model)
         self._remake = _remake
 
     def __reduce__(self) -> tuple[Callable[[], "Stepper"], tuple[()]]:
         return self._remake, ()
 
-    @property
+    @cached_property
     def vocabulary(self) -> tuple[str, ...]:
         """The token of each id. With a tokenizer, or a model of token ids, the ids are the tokenizer's."""
         if self._order is not None:
@@ -133,8 +135,7 @@ class Stepper:
 
     def next_scores(self, states: ArrayLike, base: float | str = 10) -> NDArray[np.float32]:
         """Return the log probability of every id after each state, in the shape [states, ids]."""
-        scores = kernels.next_scores(self._scorer, self._checked(states), _scale(base))
-        return scores if self._order is None else self._order.spread_scores(scores, _scale(base))
+        return kernels.next_scores(self._scorer, self._checked(states), _scale(base), self._id_order)
 
     def end_scores(self, states: ArrayLike, base: float | str = 10) -> NDArray[np.float32]:
         """Return the log probability that the sentence ends after each state."""

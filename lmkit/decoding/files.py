@@ -20,7 +20,7 @@ from lmkit.text.reader import text_blocks
 
 _CHUNK_BYTES = 1 << 24
 _KEYS = ("logprobs", "lengths", "labels", "references")
-_NUMBERED = re.compile(r"(.*?)[ \t]([0-9]+)")
+_NUMBERED = re.compile(r"(.*?)[ \t]+([0-9]{1,9})\s*")
 
 
 def read_lines(source: Readable, encoding: str | None = None) -> Iterator[str]:
@@ -40,7 +40,8 @@ def read_labels(source: Readable) -> list[str] | dict[str, int]:
         except (ValueError, RecursionError) as error:
             raise DataError(f"{name_of(source)}: this is not JSON ({error}); give a list of labels") from None
     numbered = [found for line in lines if (found := _NUMBERED.fullmatch(line))]
-    if len(numbered) == len(lines) and sorted(int(found[2]) for found in numbered) == [*range(len(lines))]:
+    filled = sum(bool(line.strip()) for line in lines)
+    if sorted(int(found[2]) for found in numbered) == [*range(max(filled, 1))]:
         columns = {found[1] or " ": int(found[2]) for found in numbered}
         return {label: column for label, column in columns.items() if not re.fullmatch("#[0-9]+", label)}
     return [line.partition("\t")[0] for line in lines]

@@ -18,9 +18,11 @@ from lmkit.models.base import Predictor
 from lmkit.runtime.messages import log, plural, shown
 from lmkit.text.vocabulary import MARKS, NO_WORD, UNK, Vocabulary
 
-# The share of the model's unigram probability that the labels must reach, and should reach.
+# The share of the model's unigram probability that the labels must spell, and should spell. A model of pieces
+# that falls short of the latter has other pieces than the labels.
 _NEEDED = 0.1
 _EXPECTED = 0.6
+_OWN_LABELS = 5  # such as the blank, which an acoustic model adds to its tokenizer's
 _NEMO_OFFSET = 100  # NeMo's n-gram models spell token i as the character i + 100
 
 
@@ -44,9 +46,19 @@ def _spellable(words: Iterable[bytes], letters: bytes) -> Mask:
 
 def _piece_tokens(alphabet: Alphabet, vocabulary: Vocabulary, words: list[bytes]) -> list[int] | None:
     """Return each label's token, if the model's tokens are the labels themselves."""
+    named = [vocabulary.index(name) for name in alphabet.names]
+    if (library := vocabulary.tokenizer.library) is not None:
+        strangers = [name for name in alphabet.names if name not in library.ids]
+        if len(strangers) > max(_OWN_LABELS, _NEEDED * len(named)):
+            raise UsageError(
+                f"the model's tokenizer lacks {plural(len(strangers), 'label')}, such as {strangers[-1]!r}; "
+                "train the model on words, or with the acoustic model's own tokenizer"
+            )
+        return named
+    if (order := vocabulary.token_order) is not None:  # A model of ids takes each column's number for one.
+        return [int(order.words[i]) if i < len(order.words) else UNK for i in range(len(named))]
     if not alphabet.are_pieces:
         return None
-    named = [vocabulary.index(name) for name in alphabet.names]
     # A model of words knows many pieces too, but not those that carry a mark of a word's start or middle.
     pairs = zip(alphabet.names, alphabet.spellings, named, strict=True)
     marked = [token != UNK for name, text, token in pairs if text.strip() not in (b"", name.encode())]
@@ -64,6 +76,8 @@ def _require_reach(reached: Mask, unigrams: Doubles, words: list[bytes], letters
         return
     missed = shown(words[int(np.argmax(np.where(reached, -1, unigrams)))])
     remedy = "train the model on text that is written as the transcripts are"
+    if units == "pieces":
+        remedy += ", and split into words, characters or the labels' own pieces"
     text = letters.decode("utf-8", "ignore")
     for case, changed in (("lower", text.lower()), ("upper", text.upper())):
         if changed != text and unigrams[_spellable(words, changed.encode())].sum() >= _EXPECTED:
@@ -71,7 +85,7 @@ def _require_reach(reached: Mask, unigrams: Doubles, words: list[bytes], letters
     message = (
         f"the labels spell only {share:.0%} of the model's {units} by frequency, and not {missed}; {remedy}"
     )
-    if share < _NEEDED:
+    if share < _NEEDED or units == "pieces":
         raise UsageError(message)
     log.warning("%s", message)
 
@@ -120,7 +134,8 @@ def match(model: Predictor, alphabet: Alphabet, lexicon: list[bytes] | bool, hot
         reached[: len(MARKS)] = False
     else:
         reached = np.isin(np.arange(len(words)), [space, *(token for own in tokens for token in own)])
-    _require_reach(reached, unigrams, words, letters, "words" if tokens is None else "tokens")
+    units = "words" if tokens is None else "characters" if vocabulary.tokenizer.chars else "pieces"
+    _require_reach(reached, unigrams, words, letters, units)
     if tokens is not None and lexicon is True:
         raise UsageError(
             "a model of characters or pieces has no words to keep to; give the lexicon as a list"

@@ -57,7 +57,9 @@ def _fields(line: str) -> list[str]:
     fields = line.split("\t")
     all_quoted = len(fields) > 1 and all(map(_QUOTED.fullmatch, fields))
     return [
-        field[1:-1].replace('""', '"') if all_quoted or ('""' in field and _QUOTED.fullmatch(field)) else field
+        field[1:-1].replace('""', '"')
+        if all_quoted or ('""' in field and _QUOTED.fullmatch(field))
+        else field
         for field in fields
     ]
 

@@ -1,6 +1,5 @@
 """A language model for flashlight's decoders, which torchaudio's `ctc_decoder` also runs."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from lmkit._core.stepper import State, Stepper
@@ -32,7 +31,7 @@ class FlashlightLM(LM):  # type: ignore[misc]
         words: What the decoder's indices stand for: flashlight's Dictionary, or a list.
     """
 
-    def __init__(self, model: Model | Path, words: Iterable[str] | Any) -> None:
+    def __init__(self, model: Model | Path, words: Any) -> None:
         LM.__init__(self)
         predictor = as_model(model)._predictor
         if hasattr(words, "get_entry"):

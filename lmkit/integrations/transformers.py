@@ -47,7 +47,7 @@ class LogitsProcessor:
         vocabulary = model._predictor.vocabulary
         order = vocabulary.token_order
         if order is None:
-            raise UsageError("the model has no token ids; train it with --tokenizer tokenizer.json, or --ids")
+            raise UsageError("the model has no token ids; train it with the generator's --tokenizer")
         if vocabulary.tokenizer.end_id is None:
             raise UsageError("the model does not know the id that ends a sentence; train it with --eos-id")
         self.weight = float(weight)
@@ -86,7 +86,7 @@ class LogitsProcessor:
             raise UsageError(f"ids of shape {input_ids.shape} do not fit scores of shape {scores.shape}")
         if scores.shape[1] <= self._last_text:
             raise UsageError(
-                f"the scores are for {scores.shape[1]:,} tokens, and the model has the id {self._last_text:,}; "
+                f"the scores are for {scores.shape[1]:,} tokens, and the model has id {self._last_text:,}; "
                 "train it with the generator's own tokenizer"
             )
         size = min(self._size, scores.shape[1])

@@ -55,16 +55,6 @@ class TokenOrder:
     def log_shares(self) -> Floats:
         return np.log10(self.shares).astype(np.float32)
 
-    def spread_scores(self, scores: Floats, scale: float) -> Floats:
-        """As `spread`, for rows of log10 probabilities times `scale`."""
-        result = np.take(scores, self.words, axis=1)
-        result += self.log_shares * np.float32(scale)
-        if len(self.others):
-            pooled = np.column_stack([result[:, self.unk_id], np.take(scores, self.others, axis=1)])
-            unit = np.log(10) / scale
-            result[:, self.unk_id] = np.logaddexp.reduce(pooled * unit, axis=1) / unit
-        return result
-
     def spread(self, probs: Array) -> Any:
         """Turn probabilities of the model's words, along the last axis, into those of the ids."""
         result = np.take(probs, self.words, axis=-1) * self.shares.astype(probs.dtype)

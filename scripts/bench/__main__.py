@@ -22,9 +22,13 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option("--order", default=5, help="The order, where a suite does not fix it.")
 @click.option("--repeats", default=3, help="The fastest of up to this many runs counts.")
 @click.option(
-    "--speech", type=click.Path(exists=True, path_type=Path), help="A .npz of CTC output, for the decode suite."
+    "--speech",
+    type=click.Path(exists=True, path_type=Path),
+    help="A .npz of CTC output, for the decode suite.",
 )
-def main(corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int, speech: Path | None) -> None:
+def main(
+    corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int, speech: Path | None
+) -> None:
     with tempfile.TemporaryDirectory(prefix="lmkit-bench-") as scratch:
         bench = Bench(unpack(corpus, Path(scratch)), Path(scratch), order, repeats, kenlm, speech)
         try:

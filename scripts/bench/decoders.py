@@ -33,7 +33,9 @@ def flashlight_decoder(
         log_add=False,
         criterion_type=flashlight.CriterionType.CTC,
     )
-    decoder = flashlight.LexiconDecoder(options, trie, lm, columns[" "], columns[""], len(words) - 1, [], False)
+    decoder = flashlight.LexiconDecoder(
+        options, trie, lm, columns[" "], columns[""], len(words) - 1, [], False
+    )
 
     def decode(frames: Floats, _keep_alive: Any = lm) -> str:
         best = decoder.decode(frames.ctypes.data, *frames.shape)[0]

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import sentencepiece
 from helpers import zipf_sentences
 
 import lmkit
@@ -80,3 +81,23 @@ def test_mistakes(model):
     ]:
         with pytest.raises(lmkit.UsageError, match=message):
             call()
+
+
+@pytest.mark.parametrize("kind", ["ids", "sentencepiece"])
+def test_scores_come_in_the_order_of_the_tokenizers_ids(kind):
+    if kind == "ids":
+        model = lmkit.train([[7, 2, 5], [7, 5], [2, 2, 9]], eos_id=3)
+    else:  # The model learns a character that the tokenizer has no id for.
+        text = zipf_sentences(100)
+        sentencepiece.SentencePieceTrainer.train(
+            sentence_iterator=iter(text), model_prefix="pieces", vocab_size=17, minloglevel=2, num_threads=1
+        )
+        model = lmkit.train([*text[:3], "w1 é"], tokenizer="pieces.model")
+    stepper = model.stepper()
+    ids, states = np.arange(len(model.vocabulary)), stepper.start(len(model.vocabulary))
+    assert stepper.vocabulary == model.vocabulary and (stepper.ids(model.vocabulary) == ids).all()
+    after, scores = stepper.advance(states, ids, base="e")
+    np.testing.assert_allclose(np.exp(scores), model.distribution(), rtol=1e-5)
+    for i in (5, 7, 8):
+        scores = stepper.next_scores(after[[i]], base="e")[0]
+        np.testing.assert_allclose(np.exp(scores), model.distribution([i]), rtol=1e-5)

@@ -149,7 +149,7 @@ def test_the_command_takes_a_lexicon_and_hot_words(path):
         json.dumps(LABELS).encode(),
         json.dumps({"c": 4, "<pad>": 0, "|": 1, "a": 2, "b": 3}, indent=1).encode("utf-16"),
         b"\n \na\nb\nc",
-        b"\xef\xbb\xbf<blk> 0\r\n  1\r\na 2\r\nb 3\r\nc 4\r\n#0 5\r\n",
+        b"\xef\xbb\xbf<blk> 0\r\n  1\r\na 2 \r\nb  3\r\nc 4\r\n#0 5\r\n\r\n",
         gzip.compress(b"<pad>\t0\n|\t-1.5\na\t-2\nb\t-3\nc\t-4\n"),
     ],
 )

@@ -39,7 +39,9 @@ def test_it_adds_the_models_scores_whatever_order_the_rows_come_in(model):
             sentence = " ".join(TOKENS[i] for i in row if i not in CONTROLS).rpartition(TOKENS[END])[2]
             expected = before[text] + 0.4 * np.log(model.distribution(sentence)[text])
             np.testing.assert_allclose(after[text], expected, atol=1e-4)
-        np.testing.assert_allclose(log_softmax(fused)[:, CONTROLS], log_softmax(scores)[:, CONTROLS], atol=1e-4)
+        np.testing.assert_allclose(
+            log_softmax(fused)[:, CONTROLS], log_softmax(scores)[:, CONTROLS], atol=1e-4
+        )
         rows = np.column_stack([rows[rng.integers(4, size=4)], rng.integers(width, size=4)])
 
 
@@ -53,13 +55,15 @@ def test_forced_tokens_and_a_weight_of_zero_stay(model):
 def test_a_model_of_ids_takes_its_control_tokens_from_the_caller():
     model = lmkit.train([[1, 2, 4], [1, 2]], eos_id=0)
     fused = LogitsProcessor(model, 1, control_ids=[3])(np.array([[1, 3]]), np.zeros((1, 5)))
-    np.testing.assert_allclose(np.exp(fused[0, [0, 1, 2, 4]]), model.distribution([1])[[0, 1, 2, 4]], rtol=1e-5)
+    np.testing.assert_allclose(
+        np.exp(fused[0, [0, 1, 2, 4]]), model.distribution([1])[[0, 1, 2, 4]], rtol=1e-5
+    )
 
 
 def test_models_that_do_not_fit(model):
-    with pytest.raises(lmkit.UsageError, match="--tokenizer"):
+    with pytest.raises(lmkit.UsageError, match="no token ids"):
         LogitsProcessor(lmkit.train(sentences(10)))
-    with pytest.raises(lmkit.UsageError, match="--eos-id"):
+    with pytest.raises(lmkit.UsageError, match="id that ends a sentence"):
         LogitsProcessor(lmkit.train([[1, 2]]))
     with pytest.raises(lmkit.UsageError, match="generator's own tokenizer"):
         LogitsProcessor(model)(np.zeros((1, 1), int), np.zeros((1, 4)))

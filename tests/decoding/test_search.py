@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+import sentencepiece
 from reference.ctc import label_sequences, transcripts, word_errors
 from speech import LABELS, WORDS, log_softmax, noise, sentences, spoken
 
@@ -90,7 +91,9 @@ def test_a_model_of_characters(labels, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", [PIECES.__getitem__, lambda i: chr(100 + i)], ids=["pieces", "nemo"])
+@pytest.mark.parametrize(
+    "name", [PIECES.__getitem__, lambda i: chr(100 + i), int], ids=["pieces", "nemo", "ids"]
+)
 def test_a_model_of_the_labels_own_pieces(name, seed):
     rng, frames = np.random.default_rng(seed), noise(seed, 5, 5)
     model = lmkit.train([[name(i) for i in rng.integers(4, size=4)] for _ in range(30)], order=3)
@@ -100,6 +103,23 @@ def test_a_model_of_the_labels_own_pieces(name, seed):
         score = math.log(prob) + 0.6 * LN10 * model.score(list(map(name, sequence))) + 0.5 * len(words)
         expected[" ".join(words)] = max(score, expected.get(" ".join(words), -math.inf))
     assert_best(lmkit.CTCDecoder(model, PIECES[:4], beam=WIDE), frames, expected)
+
+
+def test_a_model_that_stores_the_acoustic_models_tokenizer():
+    sentencepiece.SentencePieceTrainer.train(
+        sentence_iterator=iter(TEXT), model_prefix="pieces", vocab_size=12, minloglevel=2, num_threads=1
+    )
+    model, pieces = (
+        lmkit.train(TEXT, tokenizer="pieces.model"),
+        sentencepiece.SentencePieceProcessor("pieces.model"),
+    )
+    frames = spoken(pieces.encode("ba cab b", out_type=str), [*model.vocabulary, ""])
+    (found,) = lmkit.CTCDecoder(model, model.vocabulary, 1, 0).nbest(frames, 1)
+    assert found.text == "ba cab b"
+    assert found.score - found.acoustic_score == pytest.approx(LN10 * model.score("ba cab b"), abs=1e-3)
+    for labels in (LABELS, ["", *"▁stuvwxyz"]):
+        with pytest.raises(lmkit.UsageError, match=r"own (pieces|tokenizer)"):
+            lmkit.CTCDecoder(model, labels)
 
 
 @pytest.mark.parametrize("chars", [True, False])

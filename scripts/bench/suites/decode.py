@@ -63,7 +63,9 @@ def next_scores(bench: Bench) -> None:
     words += [f"unseen-{i}" for i in range(_TOKENS - 3 - len(words))]
     _time_stepper(bench, "words", lmkit.train(train, order=_ORDER, vocab=words), test)
     ids = dict(zip(words, np.random.default_rng(0).permutation(len(words)).tolist(), strict=True))
-    model = lmkit.train([[ids.get(word, 0) for word in line] for line in train], order=_ORDER, eos_id=_TOKENS - 1)
+    model = lmkit.train(
+        [[ids.get(word, 0) for word in line] for line in train], order=_ORDER, eos_id=_TOKENS - 1
+    )
     _time_stepper(bench, "token ids", model, [[str(ids.get(word, 0)) for word in line] for line in test])
 
 
@@ -80,7 +82,9 @@ class _Race:
         text = bench.corpus.plain_train.read_text(encoding="utf-8")
         self.words = sorted(word for word in set(text.split()) if letters.issuperset(word))
 
-    def run(self, label: str, decode: Callable[[Floats], str], baseline: list[str] | None = None) -> list[str]:
+    def run(
+        self, label: str, decode: Callable[[Floats], str], baseline: list[str] | None = None
+    ) -> list[str]:
         click.echo(f"timing {label}", err=True)
         seconds, texts = _fastest(self.bench, lambda: list(map(decode, self.utterances)))
         result = f"{lmkit.word_error_rate(texts, self.references).rate:.2%} word errors in {seconds:.2f} s"
@@ -89,7 +93,9 @@ class _Race:
             words = np.array([len(reference.split()) for reference in self.references])
             drawn = np.random.default_rng(0).integers(len(words), size=(10_000, len(words)))
             low, high = np.percentile(100 * gains[drawn].sum(1) / words[drawn].sum(1), [2.5, 97.5])
-            result += f"; {100 * gains.sum() / words.sum():+.2f} points ({low:+.2f} to {high:+.2f}) from KenLM's"
+            result += (
+                f"; {100 * gains.sum() / words.sum():+.2f} points ({low:+.2f} to {high:+.2f}) from KenLM's"
+            )
         self.bench.figure(label, result)
         return texts
 
@@ -127,11 +133,15 @@ def speech(bench: Bench, path: Path) -> None:
         for threshold in _THRESHOLDS
     ]
     names = {False: "lmkit", True: "lmkit with a lexicon"}
-    ours = {closed: race.run(f"{name}, KenLM's model", race.lmkit(arpa, closed)) for closed, name in names.items()}
+    ours = {
+        closed: race.run(f"{name}, KenLM's model", race.lmkit(arpa, closed)) for closed, name in names.items()
+    }
 
     ensemble = bench.scratch / "speech-ensemble.lm"
     flags = ["--static", "--valid", str(bench.corpus.plain_valid), "-o", str(ensemble)]
-    bench.time("`train-ensemble`, speech", bench.lmkit("train-ensemble", bench.corpus.train, *flags), repeats=1)
+    bench.time(
+        "`train-ensemble`, speech", bench.lmkit("train-ensemble", bench.corpus.train, *flags), repeats=1
+    )
     for closed, name in names.items():
         race.run(f"{name}, the ensemble", race.lmkit(ensemble, closed), ours[closed])
 
