@@ -15,9 +15,12 @@ if TYPE_CHECKING:
     from lmkit.api.decoder import CTCDecoder
     from lmkit.api.derived import mix, prune, quantize
     from lmkit.api.files import info, load, verify
+    from lmkit.api.filtering import Selection
     from lmkit.api.model import Model
     from lmkit.api.rescoring import Rescored, rescore
+    from lmkit.api.selecting import select
     from lmkit.api.stepper import Stepper
+    from lmkit.api.tokenizing import tokenize
     from lmkit.api.training import train
     from lmkit.cluster.api import Cluster
     from lmkit.decoding.search import Transcript
@@ -41,6 +44,7 @@ __all__ = [
     "Model",
     "Paths",
     "Rescored",
+    "Selection",
     "Sentences",
     "Stepper",
     "Term",
@@ -56,6 +60,8 @@ __all__ = [
     "prune",
     "quantize",
     "rescore",
+    "select",
+    "tokenize",
     "train",
     "verify",
     "word_error_rate",
@@ -71,6 +77,7 @@ _HOMES = {
     "Model": "api.model",
     "Paths": "text.sources",
     "Rescored": "api.rescoring",
+    "Selection": "api.filtering",
     "Sentences": "text.sources",
     "Stepper": "api.stepper",
     "Term": "inference.explain",
@@ -85,6 +92,8 @@ _HOMES = {
     "prune": "api.derived",
     "quantize": "api.derived",
     "rescore": "api.rescoring",
+    "select": "api.selecting",
+    "tokenize": "api.tokenizing",
     "train": "api.training",
     "verify": "api.files",
     "word_error_rate": "decoding.word_errors",

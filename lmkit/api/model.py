@@ -5,7 +5,7 @@ import io
 import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,16 +36,20 @@ from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.budget import budget_of
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_RESAMPLES, DEFAULT_SEED
 from lmkit.runtime.messages import log
+from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.storage.origin import Origin, Ticket, redeem
 from lmkit.storage.output import Output, Target, is_arpa_name, open_output
-from lmkit.storage.streams import open_stream
+from lmkit.storage.streams import Path, open_stream
 from lmkit.text.reader import Reader, no_text
 from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, is_ids, is_list
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.vocabulary import Vocabulary
 from lmkit.transforms.distil import backoff_form
+
+if TYPE_CHECKING:
+    from lmkit.api.filtering import Selection
 
 _FEW_SENTENCES = 64  # Up to this many are scored on the calling thread.
 
@@ -505,6 +509,68 @@ class Model:
         for shard, target in shards_of(inputs, path):
             with open_output(target, [self._path, *inputs]) as output, self._workspace() as work:
                 write_scores(vocabulary, self._scorer(static, cache), shard, reader, form, output, work)
+
+    def perplexities(
+        self, documents: Any, *, static: bool = False, cache: bool | float = False, **raw: Any
+    ) -> NDArray[np.float64]:
+        """Return the perplexity of each document, as `lmkit score --field` does. A missing one gets NaN.
+
+        `documents` is a list or an Arrow column. A document's lines are sentences.
+
+        >>> model = lmkit.train(["a b", "a b", "a c"], order=2)
+        >>> model.perplexities(["a b\\na c", "c a"]).argmin().item()
+        0
+        """
+        from lmkit.api.filtering import perplexities
+
+        vocabulary, reader = self._reading(raw, None, True)
+        with self._workspace() as work:
+            return perplexities(vocabulary, self._scorer(static, cache), documents, reader, work)
+
+    def filter(
+        self,
+        source: Source,
+        path: Target | None = None,
+        *,
+        max_perplexity: float | None = None,
+        min_perplexity: float | None = None,
+        keep: float | str | None = None,
+        buckets: str | Iterable[str] | None = None,
+        plot: Path | None = None,
+        encoding: str | None = None,
+        static: bool = False,
+        cache: bool | float = False,
+        temp_dir: Path | None = None,
+        **raw: Any,
+    ) -> "Selection":
+        """Keep the lines or records whose perplexity passes, unchanged and in order.
+
+        >>> model = lmkit.train(["a b", "a b", "a c"], order=2)
+        >>> model.filter(["c a", "a b", "b b", "a c"], keep="50%").items
+        ['a b', 'a c']
+
+        Args:
+            source: Paths, a list of documents, or an Arrow column or table.
+            path: A path, "-" or a binary file object; a folder gets a file per input. By default nothing
+                is written, and the result has the scores and the records that passed.
+            max_perplexity: The highest that passes.
+            min_perplexity: The lowest that passes.
+            keep: Of those that pass, keep the best: a share such as "30%" or 0.3, or a number of records.
+            buckets: Or sort them, best first, into folders of these names below `path`. A name may have a
+                share, as in "head:10%". The default is equal shares, or for three 30%, 30% and 40%.
+            plot: Draw the perplexities and the cuts into this PNG, SVG or PDF file.
+            temp_dir: Where the scores and the copy of a pipe wait for the second pass.
+        """
+        from lmkit.api.filtering import Filtering, perplexity_pass
+        from lmkit.inference.filtering import Rule
+
+        rule = Rule.of(min_perplexity, max_perplexity, keep, buckets)
+        vocabulary, reader = self._reading(raw, encoding, eager=True)
+        reader, folder = reader.suited_to(vocabulary.tokenizer), TemporaryFolder(temp_dir)
+        with self._workspace() as work:
+            run = Filtering(self._inputs(source), reader, rule, path, [self._path], work, folder)
+            keyed = partial(perplexity_pass, vocabulary, self._scorer(static, cache), run.reader, work)
+            return run.run(keyed, "perplexity", plot)
 
     def save(self, path: Target) -> None:
         """Write the binary model, or ARPA if the name ends in .arpa, .arpa.gz or the like."""

@@ -172,6 +172,12 @@ raw_text = combine(
     tokenizing,
     encoding,
 )
+keep = click.option(
+    "--keep", metavar="SHARE", help="Keep the best: a share such as 30%, or a number of lines or records."
+)
+plot_cuts = click.option(
+    "--plot", type=FILE, metavar="FILE", help="Draw the scores and the cuts: PNG, SVG or PDF."
+)
 keep_empty = click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as KenLM does.")
 version = click.version_option(__version__, prog_name="lmkit", message="%(prog)s %(version)s")
 size = click.option(

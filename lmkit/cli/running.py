@@ -31,15 +31,24 @@ def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Ite
 
 
 @contextmanager
-def opened_shards(path: str, inputs: Iterable[str | None]) -> Iterator["Output | str"]:
+def opened_shards(
+    path: str, inputs: Iterable[str | None], is_folder: bool = False
+) -> Iterator["Output | str"]:
     """As `opened`, but a folder is left to the library, which writes a file for each input into it."""
-    from lmkit.api.raw import is_folder
+    from lmkit.api import raw
 
-    if is_folder(path):
+    if is_folder or raw.is_folder(path):
         yield path
     else:
         with opened(path, inputs) as output:
             yield output
+
+
+def report(lines: Iterable[str]) -> None:
+    from lmkit.runtime.messages import log
+
+    for line in lines:
+        log.info("%s", line)
 
 
 def load(

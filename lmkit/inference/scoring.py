@@ -70,8 +70,12 @@ def score_text(
     reader: Reader,
     task: Callable[[Scored], R],
     work: Workspace,
+    watch: bool = True,
 ) -> Iterator[R]:
-    """Yield task(scored batch) for the whole text. A scorer that follows it sees the batches in turn."""
+    """Yield task(scored batch) for the whole text. A scorer that follows it sees the batches in turn.
+
+    With `watch`, a text whose words are mostly unknown gets a warning.
+    """
     unknown = UnknownWords(vocabulary, reader)
     blocks = reader.suited_to(vocabulary.tokenizer).blocks(inputs, long_words=True)
     if not scorer.follows_document:
@@ -86,4 +90,5 @@ def score_text(
         for batch, *counts in reader.map(blocks, lambda: vocabulary.splitter, unknown.count, work):
             unknown.add(batch, *counts)
             yield task(score_batch(batch, vocabulary, scorer, reader))
-    unknown.warn(inputs)
+    if watch:
+        unknown.warn(inputs)

@@ -26,3 +26,4 @@ DECODER_BEAM = 100
 HOTWORD_WEIGHT = 10.0
 UNK_SCORE_OFFSET = -10.0
 ID_TYPES = ("npy", "uint16", "uint32")
+SELECT_ORDER = 2  # On held-out text, bigrams chose better than unigrams and trigrams.

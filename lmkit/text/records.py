@@ -8,7 +8,7 @@ import json
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -93,6 +93,14 @@ class Records(Block):
     def scored(self, scores: Scores) -> Piece:
         return Piece(self.name, "text", scores.lines(scores.json))
 
+    def laid_out(self, tokens: bytes, text: "Text") -> bytes:
+        """Return the lines of `text`'s tokens as plain text that keeps the documents."""
+        if text.stops is None or not text.documents or text.whole:
+            return tokens
+        lines = lines_of(tokens)
+        spans = pairwise([0, *text.stops.tolist()])
+        return b"".join(b"\n".join([*lines[start:stop], b"\n"]) for start, stop in spans if start < stop)
+
     def _piece(self, body: bytes) -> Piece:
         return Piece(self.name, self.form, body)
 
@@ -111,7 +119,7 @@ class Records(Block):
         absent = np.zeros(len(offsets) - 1, np.uint8)
         absent[[*faults, *blank]] = 1
         data, stops = sentences_of(texts, offsets, absent, whole)
-        return self._text(data, stops=stops, documents=True, faults=faults)
+        return self._text(data, stops=stops, documents=True, whole=whole, faults=faults)
 
 
 def end_to_end(texts: Sequence[bytes]) -> tuple[bytes, Nodes]:
@@ -127,6 +135,7 @@ class Text(Block):
     # a blank line of the input, or is bad.
     stops: Nodes | None = None
     documents: bool = False  # each record is one
+    whole: bool = False  # each record is one sentence
     faults: dict[int, str] = field(default_factory=dict)  # the cause and the remedy for each bad record
 
     def line_place(self, index: int) -> str:
@@ -168,6 +177,10 @@ class KeyedLines(Records):
 
     def unpack(self, whole: bool) -> Text:
         return self._text(b"\n".join([*self._part(1), b""]))
+
+    def laid_out(self, tokens: bytes, text: Text) -> bytes:
+        pairs = zip(self._part(0), lines_of(tokens), strict=True)
+        return b"".join(b" ".join(pair).rstrip(b" ") + b"\n" for pair in pairs)
 
     def scored(self, scores: Scores) -> Piece:
         pairs = zip(self._part(0), lines_of(scores.lines(scores.json)), strict=True)

@@ -8,7 +8,6 @@ from typing import Any
 from lmkit.errors import DataError, UsageError
 from lmkit.storage.output import Output, compression_suffix
 
-_NAMED_FORMS = {".parquet": "Parquet", ".npy": "a NumPy array"}
 _TEXT_SUFFIXES = (".jsonl", ".json", ".csv", ".tsv", ".txt")
 
 
@@ -62,8 +61,7 @@ class RecordWriter:
 
     def _check_name(self, piece: Piece) -> None:
         name = self.output.name.removesuffix(compression_suffix(self.output.name)).lower()
-        promised = next((form for suffix, form in _NAMED_FORMS.items() if name.endswith(suffix)), piece.form)
-        if promised != piece.form or (piece.form in _NAMED_FORMS.values() and name.endswith(_TEXT_SUFFIXES)):
+        if piece.sink is not Sink and name.endswith(_TEXT_SUFFIXES):
             raise UsageError(
                 f"{self.output.name}: the output for {piece.name} is {piece.form}; name it accordingly"
             )

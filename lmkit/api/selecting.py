@@ -1,0 +1,317 @@
+"""Select a domain's text from a pool (Moore and Lewis 2010, "Intelligent selection of language model
+training data").
+
+A record's score is its cross-entropy under a model of the domain, less that under a model of the pool, in
+bits per token. Both have the words that the domain has twice. The pool's model is of a sample as large as
+the domain, and must not have seen the record, since it would then know it by heart. So there are two
+samples. A hash of a record's tokens says which it may be in, which also keeps its copies out of the other.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes
+from lmkit._core.score_writer import line_totals
+from lmkit.api.filtering import Filtering, Keyed, Selection
+from lmkit.api.model import Model
+from lmkit.api.training import Training, read_valid, split_valid, train
+from lmkit.counting.collect import collect
+from lmkit.errors import UsageError
+from lmkit.inference.filtering import Rule, no_candidates
+from lmkit.inference.ranking import Cut, Ranking, Sieve, parse_amount
+from lmkit.inference.scoring import Scored, score_text
+from lmkit.models.base import Predictor
+from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED, SELECT_ORDER
+from lmkit.runtime.messages import log
+from lmkit.runtime.temporary import Spool, TemporaryFolder
+from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.storage.output import Target
+from lmkit.storage.streams import Path
+from lmkit.text.decoding import Block
+from lmkit.text.reader import Batch, Reader
+from lmkit.text.records import Records
+from lmkit.text.sources import IdSentences, Input, Source, inputs_of
+from lmkit.text.vocabulary import BOS, EOS, UNK, Vocabulary, growing_lexicon
+
+MEASURE = "cross-entropy difference"
+_SMALLEST_SHARE = 1 / 256  # that --valid tries
+_CHUNK = 1 << 20
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Hide warnings about models that the user never sees, and those that another pass repeats."""
+
+    def is_error(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.WARNING
+
+    log.addFilter(is_error)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_error)
+
+
+def _mixed(values: Array) -> Array:
+    """The finaliser of SplitMix64."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        values = (values ^ values >> np.uint64(shift)) * np.uint64(factor)
+    return values ^ values >> np.uint64(31)
+
+
+def _hashes(batch: Batch, seed: int) -> Array:
+    """Return a hash of each record's pairs of tokens. Its lowest bit is the record's half of the pool."""
+    pairs = batch.ids.astype(np.uint64) << np.uint64(32)
+    pairs[1:] |= batch.ids[:-1]
+    pairs[batch.ids == BOS] = 0
+    sums = np.append(np.uint64(0), np.cumsum(_mixed(pairs)))[batch.record_ends]
+    return _mixed(np.diff(sums, prepend=np.uint64(0)) + np.uint64(seed))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some records' ids, end to end, with their hashes."""
+
+    ids: Ids
+    lengths: Nodes
+    hashes: Array
+
+    @classmethod
+    def of(cls, batch: Batch, seed: int) -> "Sample":
+        wanted = np.ones(len(batch.record_ends), bool)
+        wanted[no_candidates(batch)] = False
+        return cls(batch.ids, np.diff(batch.record_ends, prepend=0), _hashes(batch, seed)).where(wanted)
+
+    def where(self, wanted: Mask) -> "Sample":
+        return Sample(self.ids[np.repeat(wanted, self.lengths)], self.lengths[wanted], self.hashes[wanted])
+
+
+def lowest_hashes(parts: Iterable[Sample], tokens: int) -> Sample:
+    """Return the records with the lowest hashes that reach so many tokens. Few more are ever held."""
+    held = [Sample(np.zeros(0, np.uint32), np.zeros(0, np.int64), np.zeros(0, np.uint64))]
+    size, highest = 0, np.uint64(2**64 - 1)
+
+    def trimmed() -> Sample:
+        whole = Sample(*(np.concatenate([getattr(part, name) for part in held]) for name in vars(held[0])))
+        order, wanted = np.argsort(whole.hashes, kind="stable"), np.zeros(len(whole.hashes), bool)
+        wanted[order[: np.cumsum(whole.lengths[order]).searchsorted(tokens) + 1]] = True
+        return whole.where(wanted)
+
+    for part in parts:
+        held.append(part.where(part.hashes <= highest))
+        size += len(held[-1].ids)
+        if size > 2 * tokens:
+            held = [trimmed()]
+            size, highest = len(held[0].ids), held[0].hashes.max()
+    return trimmed()
+
+
+class _IdModel:
+    """A model of text that is in the ids of a vocabulary, with all that vocabulary's words."""
+
+    def __init__(self, text: Iterable[Ids], n_words: int, order: int, threads: int) -> None:
+        words = [str(word) for word in range(n_words) if word not in (BOS, EOS)]
+        sentences = IdSentences(ids[ids != BOS] for ids in text)
+        with _quietly():
+            model = train(sentences, order=order, eos_id=EOS, vocab=words, threads=threads)
+        self.predictor = model._predictor
+        self._words = self.predictor.vocabulary.splitter.words_of(np.arange(n_words)).copy()
+        self._words[BOS] = BOS
+
+    def log_probs(self, ids: Ids, ends: Nodes) -> Doubles:
+        return line_totals(ids, ends, *self.predictor.score(self._words[ids]))[0]
+
+
+@dataclass(frozen=True)
+class MooreLewis:
+    """The three models, which any process can use."""
+
+    domain: Predictor
+    halves: list[_IdModel | None]  # the model of each half's sample
+    highest: int  # the highest hash in the samples
+    seed: int
+
+    @classmethod
+    def of(cls, domain: Predictor, sample: Sample, seed: int, threads: int) -> "MooreLewis":
+        halves = [sample.where(sample.hashes & np.uint64(1) == half).ids for half in (0, 1)]
+        models = [
+            _IdModel([ids], len(domain.vocabulary), domain.order, threads) if len(ids) else None
+            for ids in halves
+        ]
+        return cls(domain, models, int(sample.hashes.max(initial=0)), seed)
+
+    def _keys(self, scored: Scored) -> tuple[Records, Doubles]:
+        batch, totals = scored.batch, scored.record_totals()
+        uniform = -totals[2] * math.log10(len(self.domain.vocabulary) - 1)  # for a half without text
+        first, second = (
+            uniform if model is None else model.log_probs(batch.ids, batch.record_ends)
+            for model in self.halves
+        )
+        hashes = _hashes(batch, self.seed)
+        other = np.where(hashes & np.uint64(1), first, second)
+        general = np.where(hashes <= np.uint64(self.highest), other, (first + second) / 2)
+        keys = (general - totals[0]) / np.maximum(totals[2], 1) * math.log2(10)
+        keys[no_candidates(batch)] = np.nan
+        return batch.block.records, keys
+
+    def keyed(self, reader: Reader, work: Workspace, inputs: list[Input]) -> Keyed:
+        return score_text(
+            self.domain.vocabulary, self.domain.scorer, inputs, reader, self._keys, work, watch=False
+        )
+
+
+def batches(
+    vocabulary: Vocabulary, reader: Reader, task: Callable[[Batch], Any], work: Workspace, inputs: list[Input]
+) -> Iterator[Any]:
+    with _quietly():
+        yield from reader.map(reader.blocks(inputs, long_words=True), lambda: vocabulary.splitter, task, work)
+
+
+def sample_size(domain: Predictor) -> int:
+    """Return the number of ids in both samples together."""
+    return 2 * (domain.training["words"] + 2 * domain.training["sentences"])
+
+
+def train_domain(inputs: list[Input], order: int | None, options: dict[str, Any]) -> tuple[Model, Reader]:
+    """Return the domain's model, and the pool's reader. The domain may be plain text beside records."""
+    order = SELECT_ORDER if order is None else order
+    training = Training.of("mkn", order, DEFAULT_SEED, {"min_count": 2, **options})
+    how = training.shared.counting(order, inputs)
+    with training.shared.workspace() as work:
+        counts, _ = collect(inputs, replace(how, reader=replace(how.reader, plain_too=True)), work)
+        with _quietly():
+            return training.finish(counts, None, None, how.reader, work), how.reader
+
+
+class CutSearch:
+    """Find the share of the pool whose trigram model gives held-out text its lowest perplexity.
+
+    All the held-out words are in the vocabulary, or else a model would gain from having many unknown ones.
+    """
+
+    def __init__(
+        self, valid: list[Block], domain: Vocabulary, reader: Reader, work: Workspace, folder: TemporaryFolder
+    ) -> None:
+        lexicon = growing_lexicon()
+        lexicon.translate(domain.lexicon, UNK)
+        reader = replace(reader, keep_empty=False, writes=False)
+        self._valid = split_valid(valid, Vocabulary(lexicon, domain.tokenizer), reader, Workspace(1)).ids
+        self.vocabulary = Vocabulary(
+            lexicon.select(np.arange(len(lexicon), dtype=np.uint32)), domain.tokenizer
+        )
+        self._threads = work.threads
+        self._ids, self._lengths = Spool(folder), Spool(folder)
+
+    @staticmethod
+    def take(batch: Batch) -> tuple[Ids, Nodes]:
+        return batch.ids, np.diff(batch.record_ends, prepend=0)
+
+    def _text(self, ranking: Ranking, cut: Cut) -> Iterator[Ids]:
+        sieve, done = Sieve([Cut(-math.inf, 0), cut]), 0
+        for start, stop in ranges(ranking.size, 1 + _CHUNK * ranking.size // (1 + self._ids.size // 4)):
+            lengths = np.frombuffer(self._lengths.read(8 * start, 8 * stop), np.int64)
+            ids = np.frombuffer(self._ids.read(done, done + 4 * int(lengths.sum())), np.uint32)
+            done += ids.nbytes
+            if len(ids := ids[np.repeat(sieve(ranking.keys(start, stop)) == 0, lengths)]):
+                yield ids
+
+    def _perplexity(self, ranking: Ranking, count: int) -> float:
+        text = self._text(ranking, ranking.cut_after(count))
+        model = _IdModel(text, len(self.vocabulary), DEFAULT_ORDER, self._threads)
+        log_prob = model.log_probs(self._valid, np.array([len(self._valid)]))[0]
+        return 10 ** (-log_prob / np.count_nonzero(self._valid != BOS))
+
+    def cuts(self, pool: Iterable[tuple[Ids, Nodes]], ranking: Ranking) -> list[Cut]:
+        """Double the share until it has twice been worse than the best, and then look around that."""
+        total = ranking.rank_of(Cut(math.inf))
+        if not total:
+            return Rule().limits
+        for ids, lengths in pool:
+            self._ids.append(ids)
+            self._lengths.append(lengths)
+        found: dict[int, float] = {}
+
+        def best_after(counts: Iterable[float]) -> int:
+            for count in {min(total, max(1, round(count))) for count in counts} - found.keys():
+                found[count] = self._perplexity(ranking, count)
+            return min(sorted(found), key=found.__getitem__)
+
+        size = total * _SMALLEST_SHARE
+        while (best := best_after([size])) > size / 4 + 0.5 and size < total:
+            size *= 2
+        for factor in (2 ** (1 / 2), 2 ** (1 / 4)):
+            best = best_after([best / factor, best * factor])
+        for count, perplexity in sorted(found.items()):
+            log.info("%s", f"the best {count / total:6.1%} give a validation perplexity of {perplexity:.2f}")
+        return [Cut(-math.inf, 0), ranking.cut_after(best)]
+
+
+def rule_of(keep: float | str | None, valid: Any) -> Rule:
+    if keep is not None and valid is not None:
+        raise UsageError("give either --keep, or --valid to find the best cut")
+    return Rule(high=0.0) if keep is None else Rule(sizes=(parse_amount("keep", keep),))
+
+
+def select(
+    pool: Source,
+    domain: Source,
+    path: Target | None = None,
+    *,
+    keep: float | str | None = None,
+    valid: Source | None = None,
+    order: int | None = None,
+    plot: Path | None = None,
+    seed: int = DEFAULT_SEED,
+    **options: Any,
+) -> Selection:
+    """Keep the lines or records of a pool that suit a domain, by Moore and Lewis's method.
+
+    Without `keep` and `valid`, those are kept that are likelier in the domain than in the pool.
+
+    >>> domain = ["shares fell", "shares rose", "profits fell", "profits rose"]
+    >>> pool = ["the cat sat", "a dog sat", "shares fell", "the dog ran", "a cat ran"]
+    >>> lmkit.select(pool, domain, keep=1).items
+    ['shares fell']
+
+    Args:
+        pool: The candidates: paths, a list of documents, or an Arrow column or table.
+        domain: Text of the kind that is wanted.
+        path: Where to write them, as for `Model.filter`. By default they are returned.
+        keep: A share such as "10%" or 0.1, or a number of records.
+        valid: Held-out text of the domain. Keep the share whose model predicts it best.
+        order: That of the models which rank the records.
+        plot: Draw the scores and the cut into this PNG, SVG or PDF file.
+        seed: The seed of the pool's samples.
+        **options: Those of `lmkit.count`, such as `field` and `normalize`. They hold for all the texts, but
+            `domain` and `valid` may be plain text beside a pool of records.
+    """
+    rule = rule_of(keep, valid)
+    check_integer("seed", seed, 0, 2**64 - 1)
+    inputs, examples = inputs_of(pool), inputs_of(domain)
+    held_out = [] if valid is None else inputs_of(valid)
+    folder = TemporaryFolder(options.get("temp_dir"))
+    model, reader = train_domain(examples, order, options)
+    predictor, vocabulary = model._predictor, model._predictor.vocabulary
+    with Workspace(options.get("threads")) as work:
+        run = Filtering(inputs, reader, rule, path, [*examples, *held_out], work, folder)
+        search = (
+            None
+            if valid is None
+            else CutSearch(read_valid(held_out, reader), vocabulary, reader, work, folder)
+        )
+        parts = batches(vocabulary, run.reader, partial(Sample.of, seed=seed), work, run.inputs())
+        method = MooreLewis.of(predictor, lowest_hashes(parts, sample_size(predictor)), seed, work.threads)
+        choose = None
+        if search is not None:
+            choose = partial(
+                search.cuts, batches(search.vocabulary, run.reader, search.take, work, run.inputs())
+            )
+        return run.run(partial(method.keyed, run.reader, work), MEASURE, plot, choose)

@@ -1,0 +1,59 @@
+from typing import Any
+
+import click
+
+import lmkit
+from lmkit.cli import options, running
+from lmkit.runtime.defaults import SELECT_ORDER
+from lmkit.runtime.limits import MAX_ORDER
+
+
+@click.command(
+    "select",
+    cls=options.Command,
+    epilog=options.example(
+        "lmkit select --domain manuals.txt web.txt --keep 10% -o selected.txt",
+        "lmkit select --domain manuals.txt crawl/*.jsonl --field text --valid valid.txt -o selected/",
+    ),
+)
+@click.argument("pool", metavar="[POOL]...", nargs=-1, type=options.FILE)
+@options.output
+@click.option(
+    "--domain",
+    type=options.FILE,
+    metavar="TEXT",
+    required=True,
+    multiple=True,
+    help="Text of the wanted kind.",
+)
+@options.keep
+@click.option(
+    "--valid", type=options.FILE, metavar="FILE", help="Keep the share whose model predicts this text best."
+)
+@click.option(
+    "-n",
+    "--order",
+    type=click.IntRange(1, MAX_ORDER),
+    metavar="N",
+    default=SELECT_ORDER,
+    help="The order of the models that rank the pool.",
+)
+@options.plot_cuts
+@click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>.")
+@options.raw_text
+@click.option("--temp-dir", type=options.FILE, metavar="DIR", help="Where the scores and a pipe's text wait.")
+@options.common(seed=True)
+def command(pool: tuple[str, ...], output: str, domain: tuple[str, ...], **settings: Any) -> None:
+    """Keep the lines or records that suit a domain.
+
+    This is Moore and Lewis's method. Without --keep or --valid, it keeps those that are likelier in the
+    domain than in the pool. They come out unchanged and in order. With -o DIR/, each input gets an output
+    there. The default POOL is standard input.
+    """
+    from lmkit.api.selecting import MEASURE
+
+    source = options.paths_or_stdin(pool)
+    read = [*domain, settings["valid"], settings["tokenizer"], *map(str, source)]
+    with running.opened_shards(output, read) as target:
+        found = lmkit.select(source, lmkit.Paths(domain), target, **settings)
+    running.report(found._lines(MEASURE))
