@@ -61,7 +61,7 @@ class Stepper:
         self._model = _model
         self._scorer = _model.scorer
         self._order = order = _model.vocabulary.token_order
-        self._id_order = None if order is None else kernels.IdOrder(order, self._scorer.n_words)
+        self._id_order = None if order is None else kernels.IdOrder(order, self._scorer)
         self._tag = _tag(_model)
         self._remake = _remake
 

@@ -83,10 +83,14 @@ def test_mistakes(model):
             call()
 
 
-@pytest.mark.parametrize("kind", ["ids", "sentencepiece"])
+@pytest.mark.parametrize("kind", ["ids", "quantized", "plre", "sentencepiece"])
 def test_scores_come_in_the_order_of_the_tokenizers_ids(kind):
-    if kind == "ids":
-        model = lmkit.train([[7, 2, 5], [7, 5], [2, 2, 9]], eos_id=3)
+    if kind != "sentencepiece":
+        method = "plre" if kind == "plre" else "mkn"
+        model = lmkit.train(
+            [[7, 2, 5], [7, 5], [2, 2, 9], [5, 8]], method, eos_id=3, min_count=2 if kind == "ids" else 1
+        )
+        model = lmkit.quantize(model, 8) if kind == "quantized" else model
     else:  # The model learns a character that the tokenizer has no id for.
         text = zipf_sentences(100)
         sentencepiece.SentencePieceTrainer.train(
@@ -98,6 +102,6 @@ def test_scores_come_in_the_order_of_the_tokenizers_ids(kind):
     assert stepper.vocabulary == model.vocabulary and (stepper.ids(model.vocabulary) == ids).all()
     after, scores = stepper.advance(states, ids, base="e")
     np.testing.assert_allclose(np.exp(scores), model.distribution(), rtol=1e-5)
-    for i in (5, 7, 8):
+    for i in ids[4:].tolist():
         scores = stepper.next_scores(after[[i]], base="e")[0]
         np.testing.assert_allclose(np.exp(scores), model.distribution([i]), rtol=1e-5)
