@@ -84,12 +84,11 @@ def test_flashlight_decodes_as_with_its_own_kenlm(model):
 def test_the_weights_mean_what_they_do_in_pyctcdecode(model):
     theirs = build_ctcdecoder(LABELS, "model.arpa", WORDS, alpha=0.8, beta=1.5)
     ours = lmkit.CTCDecoder(model, LABELS, 0.8, 1.5)
-    same = 0
     for frames in UTTERANCES:
         text, _, _, acoustic, total = theirs.decode_beams(frames)[0]
         found = ours.nbest(frames, 20)
         (alike,) = (one for one in found if one.text == text)
         assert alike.score - alike.acoustic_score == pytest.approx(total - acoustic, abs=1e-3)
         assert found[0].score >= total - 1e-3  # pyctcdecode drops more alignments.
-        same += alike is found[0]
-    assert same >= 0.9 * len(UTTERANCES)
+    errors = [lmkit.word_error_rate(map(one.decode, UTTERANCES), SAID).errors for one in (ours, theirs)]
+    assert errors[0] <= errors[1]
