@@ -171,13 +171,13 @@ def shape_warning(block: Block, chars: bool) -> str | None:
 def repetition_warning(counts: Unsigned) -> str | None:
     """Return a warning if the counts of the longest n-grams are those of a text that repeats itself.
 
-    In natural text, n-grams seen once outnumber those of any other count about two to one or more. Copies
-    move them to the count 2, 3 and so on.
+    In natural text, only the count 1 is shared by as many as a third of the n-grams. Copies move those
+    n-grams to the count 2, 3 and so on.
     """
     sample = counts[:: len(counts) // _SAMPLE_NGRAMS + 1]
     n = np.bincount(sample[sample <= 100].astype(np.int64), minlength=3)
     repeated = int(n[2:].max())
-    if repeated < 200 or 3 * repeated < 2 * n[1]:
+    if repeated < 200 or 3 * repeated < len(sample):
         return None
     return (
         "much of the text seems to be repeated, which harms this method more than train-mkn; "
