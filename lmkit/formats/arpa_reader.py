@@ -16,6 +16,7 @@ from lmkit.errors import DataError
 from lmkit.formats.arpa_sections import Sections
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.zeros import GIVEN_AS_ABSENT, LOG_ABSENT
+from lmkit.ngrams.locator import locator
 from lmkit.ngrams.rows import rows_at
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.ngrams.union import LevelSorter, Scattered
@@ -168,14 +169,16 @@ class _Reader:
 
     def ngrams(self, order: int, size: int, top: bool) -> None:
         sorter = LevelSorter(self.trie.sizes[-1])
+        locate = locator(self.trie, size, self._work)
 
         def parse(block: Block) -> tuple[Scattered, Ids, int]:
             table = self._entries(block, order)
-            contexts = self.trie.locate(table[: order - 1])
+            contexts = locate(table[: order - 1])
             orphans = table[:, np.flatnonzero(contexts < 0)]
             return sorter.scatter(contexts, table[order - 1 :]), orphans, len(contexts)
 
         parts = list(self._work.stream(parse, self._blocks(order, size)))
+        locate = self.trie.locate  # The table makes room for the level.
         result = sorter.sort([part[0] for part in parts], 1 if top else 2, self._work)
         if result.repeat is not None:
             first, second = result.repeat
