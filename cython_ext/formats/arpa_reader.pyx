@@ -5,6 +5,7 @@ from libc.string cimport memchr, memcpy, memset
 
 from lmkit._core.bits cimport is_space, load64, lowest_bit, prefetch
 from lmkit._core.lexicon cimport Key, Lexicon, WordTable, find_word, first_bytes, make_key
+from lmkit._core.short_words cimport ShortWords
 from lmkit._core.types cimport MAX_ORDER, MAX_WORD_BYTES, NO_WORD, word_t
 
 import numpy as np
@@ -34,9 +35,8 @@ cdef extern from * nogil:
 
 cdef enum:
     PADDING = 128  # spaces after the text
-    WAITING = 256  # words whose lookups are in flight together
+    WAITING = 512  # words whose lookups are in flight together
 
-cdef word_t AS_ABOVE = NO_WORD - 1
 cdef float LOG_ZERO = -99  # stands for minus infinity
 cdef float ROUNDING = 1e-6  # a log probability up to this is a rounded 0, as IRSTLM writes them
 
@@ -160,20 +160,19 @@ cdef struct Lookups:
     int size
 
 
-cdef inline void note_word(Lookups* waiting, Key* above, const uint8_t* text, size_t length,
+cdef inline void note_word(Lookups* waiting, const uint8_t* text, size_t length,
                            word_t* place) noexcept nogil:
-    """Queue a word, unless it is the one above it, as about half are in a sorted file."""
-    cdef uint64_t low = first_bytes(text, length), high = first_bytes(text + 8, max(length, <size_t>8) - 8)
     waiting.keys[waiting.size].text, waiting.keys[waiting.size].length = text, length
     waiting.places[waiting.size] = place
-    waiting.size += ((low ^ above.low) | (high ^ above.high) | (length >> 4)) != 0
-    above.low, above.high = low, high
+    waiting.size += 1
 
 
-cdef int look_up(Lexicon lexicon, Lookups* waiting) except -1 nogil:
+cdef int look_up(Lexicon lexicon, ShortWords shortcut, Lookups* waiting) except -1 nogil:
     cdef const WordTable* table = &lexicon.table
     cdef word_t word
     cdef int i
+    if shortcut is not None:
+        waiting.size = shortcut.find(waiting.keys, waiting.places, waiting.size)
     for i in range(waiting.size):
         make_key(&waiting.keys[i], waiting.keys[i].text, waiting.keys[i].length)
         prefetch(table.slots + (waiting.keys[i].hash & table.mask))
@@ -192,11 +191,13 @@ cdef int look_up(Lexicon lexicon, Lookups* waiting) except -1 nogil:
     return 0
 
 
-def read_entries(Lexicon lexicon not None, const uint8_t[::1] data, int order, uint32_t first_line):
+def read_entries(Lexicon lexicon not None, ShortWords shortcut, const uint8_t[::1] data, int order,
+                 uint32_t first_line):
     """Parse whole lines. Return a table with a column for each n-gram, and the first bad line or -1.
 
     The rows are the words' ids, the bits of the log probability and of the back-off, and the line. A word
-    that is new to a lexicon that does not grow is NO_WORD. Lines count from `first_line`.
+    that is new to a lexicon that does not grow is NO_WORD. Lines count from `first_line`. `shortcut` has
+    words of the same lexicon, or is None.
     """
     cdef size_t size = data.shape[0]
     if not 1 <= order <= MAX_ORDER or not 0 < size < 1U << 31:
@@ -216,15 +217,12 @@ def read_entries(Lexicon lexicon not None, const uint8_t[::1] data, int order, u
     table = np.empty((order + 3, (end - field) // (2 * order + 2) + 1), np.uint32)
     cdef uint32_t[:, ::1] out = table
     cdef Lookups waiting
-    cdef Key above[MAX_ORDER]
-    cdef word_t word = 0
-    cdef size_t i, n = 0, breaks, line = first_line
+    cdef size_t n = 0, breaks, line = first_line
     cdef float* log_prob
     cdef float* backoff
     cdef bint bad = False
     cdef int j
     waiting.size = 0
-    memset(above, 0, sizeof(above))
     with nogil:
         if field[0]:
             line += line_feeds(text, 0, field[0])
@@ -239,8 +237,7 @@ def read_entries(Lexicon lexicon not None, const uint8_t[::1] data, int order, u
                 bad |= line_feeds(text, field[1], field[2]) != 0
                 field += 2
                 bad |= field[1] - field[0] > MAX_WORD_BYTES
-                out[j, n] = AS_ABOVE
-                note_word(&waiting, &above[j], text + field[0], field[1] - field[0], &out[j, n])
+                note_word(&waiting, text + field[0], field[1] - field[0], &out[j, n])
             breaks = line_feeds(text, field[1], field[2])
             field += 2
             if not breaks:
@@ -253,10 +250,6 @@ def read_entries(Lexicon lexicon not None, const uint8_t[::1] data, int order, u
             out[order + 2, n] = line
             n, line = n + 1, line + breaks
             if waiting.size >= WAITING:
-                look_up(lexicon, &waiting)
-        look_up(lexicon, &waiting)
-        for j in range(order):
-            for i in range(n):
-                word ^= (word ^ out[j, i]) & -<word_t>(out[j, i] != AS_ABOVE)
-                out[j, i] = word
+                look_up(lexicon, shortcut, &waiting)
+        look_up(lexicon, shortcut, &waiting)
     return table[:, :n], <Py_ssize_t>(line - first_line) if bad else -1

@@ -4,14 +4,17 @@ from libc.string cimport memchr, memcmp, memcpy
 
 from lmkit._core.bits cimport is_space, lowest_bit, prefetch, space_mask, utf8_length
 from lmkit._core.lexicon cimport Key, Lexicon, WordTable, find_word, make_key
+from lmkit._core.short_words cimport ShortWords
 from lmkit._core.types cimport BOS, EOS, MAX_WORD_BYTES, NO_WORD, UNK, word_t
 
 import numpy as np
 
 
 cdef enum:
-    PENDING = 128
+    PENDING = 256
     NO_MARK = -1
+    LONG_TEXT = 1 << 18  # bytes in one call, from which a shortcut for so many frequent words pays
+    SHORT_WORDS = (1 << 16) - 1
 
 cdef const uint8_t* SPACE_TOKEN = b"<space>                 "
 
@@ -21,6 +24,7 @@ cdef struct Sink:
     word_t* targets[PENDING]
     int pending
     word_t* out
+    void* shortcut  # ShortWords, or NULL
 
 cdef struct Line:
     bint has_words
@@ -34,6 +38,11 @@ cdef int flush(Lexicon lexicon, Sink* sink) except -1 nogil:
     cdef word_t found[PENDING]
     cdef word_t word
     cdef int i
+    if sink.shortcut:
+        sink.pending = (<ShortWords>sink.shortcut).find(sink.keys, sink.targets, sink.pending)
+        for i in range(sink.pending):
+            make_key(&sink.keys[i], sink.keys[i].text, sink.keys[i].length)
+            prefetch(table.slots + (sink.keys[i].hash & table.mask))
     if table.find_others:
         table.find_others(table.owner, sink.keys, found, sink.pending)
         for i in range(sink.pending):
@@ -53,8 +62,11 @@ cdef int flush(Lexicon lexicon, Sink* sink) except -1 nogil:
 
 cdef inline int push(Lexicon lexicon, Sink* sink, const uint8_t* text, size_t length) except -1 nogil:
     cdef Key* key = &sink.keys[sink.pending]
-    make_key(key, text, length)
-    prefetch(lexicon.table.slots + (key.hash & lexicon.table.mask))
+    if sink.shortcut:
+        key.text, key.length = text, length
+    else:
+        make_key(key, text, length)
+        prefetch(lexicon.table.slots + (key.hash & lexicon.table.mask))
     sink.targets[sink.pending] = sink.out
     sink.out += 1
     sink.pending += 1
@@ -164,7 +176,7 @@ cdef class Splitter:
     cdef Py_ssize_t split_line(self, const uint8_t* text, size_t length, Rules rules, word_t* out,
                                Faults* faults) except -1 nogil:
         cdef Sink sink
-        sink.pending, sink.out = 0, out
+        sink.pending, sink.out, sink.shortcut = 0, out, NULL
         split_into(self, &sink, text, length, rules, faults)
         flush(self.lexicon, &sink)
         return sink.out - out
@@ -195,7 +207,13 @@ cdef class Splitter:
         cdef int64_t[::1] ends_view = ends
         cdef Faults faults = Faults(0, False)
         cdef Sink sink
-        sink.pending, sink.out = 0, &ids_view[0]
+        sink.pending, sink.out, sink.shortcut = 0, &ids_view[0], NULL
+        if size >= LONG_TEXT and not self.lexicon.growing and not self.lexicon.table.find_others:
+            if self.shortcut is None:
+                shortcut = ShortWords(self.lexicon, SHORT_WORDS)
+                if self.shortcut is None:  # Another thread may have come first, and be using its own.
+                    self.shortcut = shortcut
+            sink.shortcut = <void*>self.shortcut
         with nogil:
             for i in range(lines):
                 stop = line_end(text, end)

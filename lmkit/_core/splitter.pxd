@@ -1,6 +1,7 @@
 from libc.stdint cimport uint8_t
 
 from lmkit._core.lexicon cimport Lexicon
+from lmkit._core.short_words cimport ShortWords
 from lmkit._core.types cimport word_t
 
 
@@ -20,6 +21,7 @@ cdef struct Faults:
 cdef class Splitter:
     cdef readonly Lexicon lexicon
     cdef readonly bint chars
+    cdef ShortWords shortcut  # None until a long text comes
     cdef bytes _unk
     cdef const uint8_t* unk
     cdef size_t unk_length

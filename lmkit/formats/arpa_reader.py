@@ -12,11 +12,12 @@ import numpy as np
 from lmkit._core.arpa_reader import read_entries, read_number
 from lmkit._core.arrays import Floats, Ids
 from lmkit._core.lexicon import Lexicon
+from lmkit._core.short_words import ShortWords
 from lmkit.errors import DataError
 from lmkit.formats.arpa_sections import Sections
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.zeros import GIVEN_AS_ABSENT, LOG_ABSENT
-from lmkit.ngrams.locator import locator
+from lmkit.ngrams.locator import hashed_locator
 from lmkit.ngrams.rows import rows_at
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.ngrams.union import LevelSorter, Scattered
@@ -40,6 +41,7 @@ from lmkit.text.vocabulary import (
 )
 from lmkit.transforms.complete import completed
 
+_SHORT_WORDS = (1 << 18) - 1
 _FIELD = re.compile(b"[^%s]+" % FIELD_SEPARATORS)
 _UNKNOWN = re.compile(rb"[^a-z]*(unk|unknown|oov)[^a-z]*", re.IGNORECASE)
 _LOG_PROB, _BACKOFF, _LINE = -3, -2, -1  # the rows of a table of entries that follow the words
@@ -89,6 +91,8 @@ class _Reader:
     def __init__(self, sections: Sections, work: Workspace) -> None:
         self._sections, self._work = sections, work
         self._lexicon = growing_lexicon()  # the words as the file spells them
+        self._shortcut: ShortWords | None = None
+        self.has_suffixes = True  # every n-gram so far is known to have its suffix
         self._origin = 0  # Tables count lines from the title of their section.
         self.trie = Trie([])
         self.log_probs: list[Floats] = []
@@ -104,7 +108,7 @@ class _Reader:
         if len(block.data) >= 2**31:
             raise DataError(f"{block.line_place(0)}: the line is over 2 GB long; give one n-gram a line")
         first = min(block.line - self._origin, NO_WORD)
-        table, bad = read_entries(self._lexicon, block.data, order, first)
+        table, bad = read_entries(self._lexicon, self._shortcut, block.data, order, first)
         if table[:order].max(initial=0) == NO_WORD:
             bad = int(table[_LINE, np.argmax((table[:order] == NO_WORD).any(axis=0))]) - first
         if bad >= 0:
@@ -158,6 +162,7 @@ class _Reader:
         vocabulary = Vocabulary(self._lexicon.select(kept), tokenizer_of(chars, unk))
         kept[list(aliases)] = list(aliases.values())
         self._lexicon = self._lexicon.select(kept) if aliases else vocabulary.lexicon
+        self._shortcut = ShortWords(self._lexicon, _SHORT_WORDS)
 
         log_probs, log_backoffs = np.full(len(kept), LOG_ABSENT, np.float32), np.zeros(len(kept), np.float32)
         log_probs[ids], log_backoffs[ids] = table[_LOG_PROB:_LINE].view(np.float32)
@@ -169,16 +174,18 @@ class _Reader:
 
     def ngrams(self, order: int, size: int, top: bool) -> None:
         sorter = LevelSorter(self.trie.sizes[-1])
-        locate = locator(self.trie, size, self._work)
+        hashed = hashed_locator(self.trie, size, self._work)
 
         def parse(block: Block) -> tuple[Scattered, Ids, int]:
             table = self._entries(block, order)
-            contexts = locate(table[: order - 1])
+            contexts = (hashed or self.trie.locate)(table[: order - 1])
+            if order > 2 and self.has_suffixes and (not hashed or (hashed(table[1:order]) < 0).any()):
+                self.has_suffixes = False
             orphans = table[:, np.flatnonzero(contexts < 0)]
             return sorter.scatter(contexts, table[order - 1 :]), orphans, len(contexts)
 
         parts = list(self._work.stream(parse, self._blocks(order, size)))
-        locate = self.trie.locate  # The table makes room for the level.
+        hashed = None  # The table makes room for the level.
         result = sorter.sort([part[0] for part in parts], 1 if top else 2, self._work)
         if result.repeat is not None:
             first, second = result.repeat
@@ -234,7 +241,8 @@ def read_arpa(
         vocabulary, reader.trie, reader.log_probs, reader.log_backoffs[: len(sizes) - 1], training
     )
     orphans = [(table[:_LOG_PROB], table[_LOG_PROB:_LINE].view(np.float32)) for table in reader.orphans]
-    model = completed(model, orphans, work, sections.needs_interpolation)
+    if sections.needs_interpolation or not reader.has_suffixes or any(rows.size for rows, _ in orphans):
+        model = completed(model, orphans, work, sections.needs_interpolation)
     if model.trie.sizes != sizes:
         model.training["ngrams_in_arpa"] = sizes
     _advise(stream.name, vocabulary, reader.missing_marks)

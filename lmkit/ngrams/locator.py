@@ -14,17 +14,18 @@ _SLOT_BYTES = 16
 _SLOTS_EACH = 1.4
 
 
-def locator(trie: Trie, lookups: int, work: Workspace) -> Callable[[Ids], Nodes]:
-    """Return Trie.locate for about so many n-grams of the top order, all of whose words are known.
+def hashed_locator(trie: Trie, lookups: int, work: Workspace) -> Callable[[Ids], Nodes] | None:
+    """Return a faster Trie.locate for about so many n-grams of the top order, all of whose words are known.
 
-    As many of their first words as fit a key are looked up in a table, if that pays and memory allows.
+    As many of their first words as fit a key are looked up in a table. Return None if that would not pay,
+    or if memory is short.
     """
     bits = max(trie.sizes[0] - 1, 1).bit_length()
     hashed = min(trie.order, KEY_BITS // bits)
     size = trie.sizes[hashed - 1]
     slots = int(size * _SLOTS_EACH) + 1
     if hashed < 2 or 2 * lookups < size or 4 * slots * _SLOT_BYTES > work.capacity or work.spilling:
-        return trie.locate
+        return None
     memory = work.scratch(2 * slots, np.uint64)
     work.each(lambda start, stop: memory[start:stop].fill(0), len(memory))
     table = HashedLevel(memory, bits, int.from_bytes(os.urandom(8), "little"))  # No file can aim at a slot.

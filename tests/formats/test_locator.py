@@ -5,7 +5,7 @@ import pytest
 from helpers import zipf_sentences
 
 import lmkit
-from lmkit.ngrams.locator import locator
+from lmkit.ngrams.locator import hashed_locator
 from lmkit.runtime.workspace import Workspace
 
 
@@ -19,7 +19,6 @@ def test_it_finds_what_the_trie_finds(monkeypatch, order):
     changed[rng.integers(order, size=trie.sizes[-1]), np.arange(trie.sizes[-1])] ^= 1
     rows = np.hstack([present, np.minimum(changed, trie.sizes[0] - 1)])
     with Workspace(3) as work:
-        locate = locator(trie, 10**6, work)
-    assert locate != trie.locate
+        locate = hashed_locator(trie, 10**6, work)
     expected = trie.locate(rows)
     assert (expected < 0).any() and np.array_equal(locate(rows), expected)

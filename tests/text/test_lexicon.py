@@ -1,11 +1,13 @@
 """The vocabulary's hash table, which is part of the file format."""
 
+import numpy as np
 import pytest
 from fuzz.damage import unpacked
 from helpers import saved
 
 import lmkit
-from lmkit.text.vocabulary import MARKS, NO_WORD, lexicon_of
+from lmkit._core.splitter import Splitter
+from lmkit.text.vocabulary import MARKS, NO_WORD, growing_lexicon, lexicon_of
 
 GOLDEN, MIXER = 0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93
 ORDINARY = [b"w%d" % i * (1 + i % 9) for i in range(500)]
@@ -51,3 +53,17 @@ def test_words_that_share_a_hash_are_scattered_and_found():
     assert len(model.vocabulary) == len(MARKS) + len(COLLIDING) - 1
     assert lmkit.load("model.lm").evaluate([b" ".join(COLLIDING)]).oovs == 1
     assert NO_WORD in unpacked(saved(model))[1]["vocabulary.slots"][1024:1100]  # The hash is 0.
+
+
+def test_a_long_text_gets_the_ids_that_its_lines_get():
+    """A long text takes a shortcut, whose keys are the first 12 bytes of a word."""
+    stems = [("é" * 9 + str(i))[-size:] for i in range(1500) for size in (4, 6, 7, 8, 9)]
+    words = [stem + "x" * extra for stem in stems for extra in (0, 1)]
+    lexicon = growing_lexicon()
+    Splitter(lexicon, False, b"<unk>").split(" ".join(words[::3] + words[1::3]).encode())
+    splitter = Splitter(lexicon.compact(), False, b"<unk>")
+    lines = [" ".join(words[i : i + 100]).encode() + b"\n" for i in range(0, len(words), 100)] * 2
+    assert len(b"".join(lines)) > 1 << 18
+    expected = np.concatenate([splitter.split(line)[0] for line in lines])
+    assert 0 < np.count_nonzero(expected == 0) < len(expected) / 2
+    assert np.array_equal(splitter.split(b"".join(lines))[0], expected)
