@@ -9,7 +9,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy
 
 from lmkit._core.bits cimport is_space, load64, lowest_bit, prefetch
-from lmkit._core.lexicon cimport OVERREAD, Key, Lexicon, find_word, make_key
+from lmkit._core.lexicon cimport OVERREAD, Key, Lexicon, find_word, make_key, spell
 from lmkit._core.types cimport NO_WORD, word_t
 from lmkit._core.unigram cimport Unigram
 
@@ -18,7 +18,10 @@ import numpy as np
 
 cdef enum:
     PENDING = 64
+    AHEAD = 16
     LONGEST_SUM = 90000  # SentencePiece starts its running sum afresh a little beyond this
+
+cdef uint32_t UNLEARNT = 0xFFFFFFFFU  # as an entry's start
 
 cdef struct Entry:
     uint32_t start, length  # of its tokens, which each end in a space
@@ -36,21 +39,52 @@ cdef inline const uint8_t* next_control(const uint8_t* p) noexcept nogil:
         p += 8
 
 
-cdef grown(array, size_t size):
-    if size <= <size_t>len(array):
+cdef uint8_t[::1] grown(uint8_t[::1] array, size_t size):
+    if size <= <size_t>array.shape[0]:
         return array
-    result = np.empty(2 * size, np.uint8)
-    result[:len(array)] = array
+    if size >= 1 << 31:
+        raise MemoryError
+    cdef uint8_t[::1] result = np.empty(2 * size, np.uint8)
+    result[:array.shape[0]] = array
     return result
 
 
+cdef inline bint is_ascii(const uint8_t* text, size_t length) noexcept nogil:
+    cdef uint8_t bits = 0
+    cdef size_t i
+    for i in range(length):
+        bits |= text[i]
+    return bits < 128
+
+
+cdef uint8_t* split_words(const uint8_t* text, size_t length, uint8_t* out) noexcept nogil:
+    """Write the words, each with a space. Return NULL if they may all be some kind of whitespace."""
+    cdef uint8_t* start = out
+    cdef bint is_visible = False
+    cdef size_t i
+    for i in range(length + 1):
+        if i < length and not is_space(text[i]):
+            is_visible |= 32 < text[i] < 128 or 0xC2 < text[i] < 0xE1 or text[i] > 0xE3
+            out[0] = text[i]
+            out += 1
+        elif out > start and out[-1] != 32:
+            out[0] = 32
+            out += 1
+    return out if is_visible else NULL
+
+
 cdef class WordCache:
-    """Call `cut`, `learn` and `join` in turn for each text, in one thread at a time."""
+    """For each text: `cut` it, learn the new words, and `join` their tokens. For one thread at a time.
+
+    The new words may first be shown to the normaliser in bulk, with `framed` and `learn_plain`. Those that
+    are left go through `unlearnt` and `learn`.
+    """
     cdef Lexicon words
     cdef Unigram unigram
     cdef bint breaks_ties
-    cdef object entries, tokens
-    cdef size_t known, used, longest  # entries, bytes of tokens, and the most of them in one entry
+    cdef uint8_t[::1] entry_memory, tokens
+    cdef Entry* entries
+    cdef size_t known, used  # the words before the present text, and the bytes of tokens
     cdef word_t[::1] text  # the words of the present text, with NO_WORD at the end of each line
     cdef Py_ssize_t length
     cdef Key keys[PENDING]
@@ -61,7 +95,7 @@ cdef class WordCache:
         """Without `breaks_ties`, a line in which rounding may decide is left to the caller."""
         self.words = Lexicon(np.zeros(OVERREAD, np.uint8), np.zeros(1, np.uint32), growing=True)
         self.unigram, self.breaks_ties = unigram, breaks_ties
-        self.entries, self.tokens = np.empty(64, np.uint8), np.empty(64, np.uint8)
+        self.entry_memory, self.tokens = np.empty(64, np.uint8), np.empty(64, np.uint8)
 
     @property
     def size(self):
@@ -71,6 +105,9 @@ cdef class WordCache:
     cdef int flush(self) except -1 nogil:
         cdef word_t word
         cdef int i
+        for i in range(self.pending):
+            word = self.words.table.slots[self.keys[i].hash & self.words.table.mask]
+            prefetch(self.words.table.offsets + (word if word != NO_WORD else 0))
         for i in range(self.pending):
             word = self.words.table.slots[self.keys[i].hash & self.words.table.mask]
             prefetch(self.words.table.text + self.words.table.offsets[word if word != NO_WORD else 0])
@@ -109,7 +146,7 @@ cdef class WordCache:
                 start = gap
 
     def cut(self, const uint8_t[::1] data):
-        """Take lines that each end in a line feed, and return the words that are new."""
+        """Take lines that each end in a line feed, and return the number of new words."""
         cdef size_t size = data.shape[0]
         if not size or data[size - 1] != 10:
             raise ValueError("the last line has no line feed")
@@ -129,59 +166,117 @@ cdef class WordCache:
                 self.length += 1
                 line = stop + 1
             self.flush()
-        return [self.words.word(word) for word in range(self.known, self.words.table.size)]
+        self.entry_memory = grown(self.entry_memory, self.words.table.size * sizeof(Entry))
+        self.entries = <Entry*>&self.entry_memory[0]
+        for size in range(self.known, self.words.table.size):
+            self.entries[size] = Entry(UNLEARNT, 0, 0, -1)
+        return self.words.table.size - self.known
 
-    def learn(self, list tokens):
-        """Take each new word's tokens, as bytes with spaces between; None if they depend on its line."""
-        cdef size_t first = self.known, count = len(tokens), i
-        cdef bytes own
-        if first + count != self.words.table.size:
-            raise ValueError("each new word needs its tokens")
-        size = self.used + count + OVERREAD + sum(map(len, filter(None, tokens)))
-        if size >= 2 ** 32:
-            raise MemoryError
-        self.tokens = grown(self.tokens, size)
-        self.entries = grown(self.entries, (first + count) * sizeof(Entry))
-        cdef uint8_t[::1] text = self.tokens, memory = self.entries
-        cdef Entry* entries = <Entry*>&memory[0] + first
-        for i in range(count):
-            own = tokens[i]
-            entries[i] = Entry(self.used, len(own) + 1 if own else 0, 0, -1 if own is None else INFINITY)
-            if own:
-                memcpy(&text[self.used], <const char*>own, len(own))
-                self.used += len(own) + 1
-                text[self.used - 1] = 32
-                self.longest = max(self.longest, entries[i].length)
-        self.known += count
-        if self.unigram is not None:
-            self.find_limits(entries, count, &text[0])
-
-    cdef int find_limits(self, Entry* entries, size_t count, const uint8_t* text) except -1:
-        """Each addition to a 32-bit sum errs by up to 2^-24 of it, and a piece has at least a byte."""
-        cdef uint8_t[::1] scratch = np.empty(2 * self.longest + 1, np.uint8)
-        cdef float score, margin
-        cdef size_t i
-        self.unigram.reserve(self.longest)
+    def framed(self, bint ascii):
+        """Return the new words that are ASCII, or the others, a line each, between dummy words."""
+        cdef const uint8_t* word
+        cdef size_t i, length, first = self.known, last = self.words.table.size
+        cdef const uint32_t* offsets = self.words.table.offsets
+        cdef size_t room = offsets[last] - offsets[first] + 4 * (last - first)
+        cdef uint8_t[::1] buffer = np.empty(room + 1, np.uint8)
+        cdef uint8_t* out = &buffer[0]
         with nogil:
-            for i in range(count):
-                if entries[i].length:
-                    score, margin = 0, INFINITY
-                    self.unigram.segment(text + entries[i].start, entries[i].length, &score, &margin,
-                                         &scratch[0])
-                    entries[i].cost = fabs(score)
-                    entries[i].limit = margin * (1 << 23) / entries[i].length
-        return 0
+            for i in range(first, last):
+                length = spell(&self.words.table, i, &word)
+                if is_ascii(word, length) != ascii:
+                    continue
+                if word[0] == 10:
+                    word, length = word + 1, length - 1
+                else:
+                    out[0] = c"a"
+                    out += 1
+                memcpy(out, word, length)
+                out += length
+                if out[-1] != 10:
+                    memcpy(out, b" a\n", 3)
+                    out += 3
+        return PyBytes_FromStringAndSize(<char*>&buffer[0], out - &buffer[0])
+
+    cdef inline void store(self, size_t word, const uint8_t* end, float score, float margin) noexcept nogil:
+        """Keep the tokens that were written after the last ones.
+
+        Each addition to a 32-bit sum errs by up to 2^-24 of it, and a piece has at least a byte.
+        """
+        cdef size_t length = end - &self.tokens[self.used]
+        self.entries[word] = Entry(self.used, length, fabs(score), margin * (1 << 23) / max(length, 1))
+        self.used += length
+
+    def learn_plain(self, bytes normalized not None, bint ascii):
+        """Take what the normaliser made of `framed`, and learn the words that need no library."""
+        cdef const uint8_t* line = normalized
+        cdef const uint8_t* end = line + len(normalized)
+        cdef const uint8_t* stop
+        cdef const uint8_t* word
+        cdef const uint8_t* text
+        cdef uint8_t* out
+        cdef Py_ssize_t length
+        cdef size_t i
+        cdef float score, margin
+        self.tokens = grown(self.tokens, self.used + 6 * len(normalized) + OVERREAD)
+        with nogil:
+            for i in range(self.known, self.words.table.size):
+                length = spell(&self.words.table, i, &word)
+                if is_ascii(word, length) != ascii:
+                    continue
+                stop = <const uint8_t*>memchr(line, 10, end - line)
+                if not stop:
+                    raise ValueError("a word's line is missing")
+                text = line + (word[0] != 10)
+                length = max(0, stop - text - 2 * (word[length - 1] != 10))
+                line, score, margin, out = stop + 1, 0, INFINITY, &self.tokens[self.used]
+                if self.unigram is None:
+                    out = split_words(text, length, out)
+                else:
+                    if 3 * length + 3 >= self.unigram.text.shape[0]:
+                        with gil:
+                            self.unigram.reserve(3 * length + 3)
+                    out = self.unigram.tokenize(text, length, &score, &margin, out)
+                if out:
+                    self.store(i, out, score, margin)
+
+    def unlearnt(self):
+        """Return the new words that have no tokens yet."""
+        cdef size_t i
+        return [self.words.word(i) for i in range(self.known, self.words.table.size)
+                if self.entries[i].start == UNLEARNT]
+
+    def learn(self, list tokens not None):
+        """Take those words' tokens, as bytes with spaces between; None if they depend on the line."""
+        cdef size_t word = self.known, length
+        cdef uint8_t* start
+        cdef float score, margin
+        cdef bytes own
+        for own in tokens:
+            while word < self.words.table.size and self.entries[word].start != UNLEARNT:
+                word += 1
+            if word == self.words.table.size:
+                raise ValueError("there are more tokens than words")
+            if own is not None:
+                length, score, margin = len(own) + 1 if own else 0, 0, INFINITY
+                self.tokens = grown(self.tokens, self.used + 3 * length + OVERREAD)
+                start = &self.tokens[self.used]
+                memcpy(start, <const char*>own, len(own))
+                start[len(own)] = 32
+                if self.unigram is not None:
+                    self.unigram.reserve(length)
+                    self.unigram.segment(start, length, &score, &margin, start + length)
+                self.store(word, start + length, score, margin)
+            word += 1
 
     def join(self):
         """Return the text's tokens, line for line, and the numbers of the lines that are left empty for the
         caller to tokenize whole."""
-        cdef uint8_t[::1] tokens = self.tokens, memory = self.entries
-        cdef const Entry* entries = <const Entry*>&memory[0]
+        cdef const uint8_t* tokens = &self.tokens[0]
+        cdef const Entry* entries = self.entries
         cdef const Entry* entry
         cdef size_t room = 16
         cdef Py_ssize_t i, number = 0
-        if self.known != self.words.table.size:
-            raise ValueError("each new word needs its tokens")
+        self.known = self.words.table.size
         with nogil:
             for i in range(self.length):
                 room += 1 if self.text[i] == NO_WORD else 2 * entries[self.text[i]].length
@@ -194,6 +289,8 @@ cdef class WordCache:
         failures = []
         with nogil:
             for i in range(self.length):
+                if i + AHEAD < self.length and self.text[i + AHEAD] != NO_WORD:
+                    prefetch(tokens + entries[self.text[i + AHEAD]].start)
                 if self.text[i] == NO_WORD:
                     if failed:
                         out = line

@@ -1,5 +1,4 @@
-from lmkit._core.arrays import Floats
-from lmkit._core.lexicon import Lexicon
+from lmkit._core.arrays import Array, Floats
 
 class Unigram:
-    def __init__(self, pieces: Lexicon, scores: Floats, unknown: float) -> None: ...
+    def __init__(self, pieces: list[bytes], scores: Floats, unknown: float, plain: Array) -> None: ...

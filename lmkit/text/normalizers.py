@@ -10,9 +10,11 @@ from functools import cache, partial
 
 from lmkit.errors import UsageError
 
-_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f][^\x00-\x7f]*")
 _DIGIT = re.compile(r"\d")
-_NUMBER = re.compile(r"\d+(?:[.,\u060c\u066b\u2396-\u2398]\d+)?")
+# A pattern that starts with one character, and not with a repeat, is searched for several times faster.
+_NUMBER = re.compile(r"\d\d*(?:[.,\u060c\u066b\u2396-\u2398]\d+)?")
+_ASCII_NUMBER = re.compile(_NUMBER.pattern.replace(r"\d", "[0-9]"))
 # An apostrophe inside a word, and a point or a comma inside a number, belong to it.
 _SIGN = re.compile(r"[^\w\s.,'\u2019]|_|(?<!\d)[.,]|[.,](?!\d)|(?<![^\W_])['\u2019]|['\u2019](?![^\W_])")
 _SPACES = re.compile(r"[^\S\n]+")
@@ -41,6 +43,7 @@ _CCNET_PUNCTUATION = {
     "": "".join(map(chr, [*range(10), *range(11, 32), *range(127, 160)])),
 }
 _CCNET_TABLE = {old: new for new, olds in _CCNET_PUNCTUATION.items() for old in olds}
+_ASCII_CONTROLS = _CCNET_PUNCTUATION[""].encode("ascii", "ignore")
 _CCNET_SIGN = re.compile(f"[{''.join(_CCNET_TABLE)}]")
 
 
@@ -78,6 +81,8 @@ def _stripped(text: str) -> str:
 
 
 def _plain_punctuation(text: str) -> str:
+    if text.isascii():
+        return text.encode().translate(None, _ASCII_CONTROLS).decode()
     return _CCNET_SIGN.sub(lambda match: _CCNET_TABLE[match[0]], text)
 
 
@@ -86,7 +91,8 @@ def _ccnet(text: str) -> str:
 
 
 def _datatrove(text: str) -> str:
-    return _plain_punctuation(_stripped(_without_accents(_NUMBER.sub("0", text.lower()))))
+    numbers = _ASCII_NUMBER if text.isascii() else _NUMBER
+    return _plain_punctuation(_stripped(_without_accents(numbers.sub("0", text.lower()))))
 
 
 STEPS: dict[str, Callable[[str], str]] = {

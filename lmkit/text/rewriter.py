@@ -10,7 +10,7 @@ from lmkit.text.decoding import SPACES
 from lmkit.text.normalizers import WHOLE_RECORD, normalized
 from lmkit.text.subwords import Library, Spaces
 
-_CACHE_BYTES = 24 << 20  # for each thread; a full cache starts afresh
+_CACHE_BYTES = 32 << 20  # for each thread; a full cache starts afresh
 
 
 class Rewriter:
@@ -22,11 +22,14 @@ class Rewriter:
         self._errors = "surrogateescape" if library is None else "replace"
         self._idle_caches: list[WordCache] = []
 
-    def _normalized(self, lines: list[bytes]) -> list[str]:
-        text = b"\n".join([*lines, b""]).replace(b"\r\n", b"\n").decode("utf-8", self._errors)
+    def _normalized_text(self, data: bytes) -> str:
+        text = data.replace(b"\r\n", b"\n").decode("utf-8", self._errors)
         if self._library is None:
             text = text.replace("\ufeff", "")
-        return normalized(text, self._steps, self._spared).split("\n")[:-1]
+        return normalized(text, self._steps, self._spared)
+
+    def _normalized(self, lines: list[bytes]) -> list[str]:
+        return self._normalized_text(b"\n".join([*lines, b""])).split("\n")[:-1]
 
     def _tokens(self, texts: list[str]) -> list[bytes]:
         if self._library is not None:
@@ -79,6 +82,14 @@ class Rewriter:
                 found[i] = None
         return found
 
+    def _learn(self, cache: WordCache) -> None:
+        if self._library is None or self._library.has_plain_words:
+            for is_ascii in (True, False):  # Python is much faster on text that is all ASCII.
+                if framed := cache.framed(is_ascii):
+                    cache.learn_plain(self._normalized_text(framed).encode("utf-8", self._errors), is_ascii)
+        if words := cache.unlearnt():
+            cache.learn(self._words(words))
+
     def __call__(self, text: bytes) -> bytes:
         if not text.endswith(b"\n"):
             return self(text + b"\n")[:-1]
@@ -88,8 +99,8 @@ class Rewriter:
             cache = self._idle_caches.pop()
         except IndexError:
             cache = WordCache() if self._library is None else self._library.word_cache()
-        if new := cache.cut(text):
-            cache.learn(self._words(new))
+        if cache.cut(text):
+            self._learn(cache)
         tokens, failures = cache.join()
         if cache.size < _CACHE_BYTES:
             self._idle_caches.append(cache)

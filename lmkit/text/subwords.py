@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from enum import Enum
@@ -10,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from lmkit._core.arrays import Array
 from lmkit._core.unigram import Unigram
 from lmkit._core.word_cache import WordCache
 from lmkit.runtime.extras import extra
-from lmkit.text.special import lexicon_of
 
 # A token cannot hold whitespace, so that is spelt with Unicode's pictures of control characters.
 _PICTURES = {code: 0x2400 + code for code in b" \t\n\v\f\r\0"}
 _CONTROL = re.compile(r"[\t\v\f\r\0]")
 _ENDS = ("</s>", "<|endoftext|>", "<|end_of_text|>", "<eos>", "[SEP]", "[EOS]")
+_LARGEST_TRIE = 1 << 22  # bytes of pieces
 _UNKNOWN_PENALTY = 10  # SentencePiece's, below its least likely piece
 
 
@@ -43,6 +45,7 @@ class Library(ABC):
     unk_id: int | None
     spaces: Spaces
     unsafe = "\n"  # A word with this character is not remembered.
+    has_plain_words = False  # whether the word cache can tokenize most words by itself
 
     @abstractmethod
     def encode(self, lines: list[str]) -> list[str]:
@@ -101,6 +104,7 @@ class SentencePiece(Library):
             self.spaces = self._read_settings()
         except (LookupError, TypeError):
             self.spaces = Spaces.UNKNOWN
+        self.has_plain_words = self._is_unigram and self._breaks_ties and self.spaces is Spaces.VANISH
 
     def _read_settings(self) -> Spaces:
         """The numbers are those of sentencepiece_model.proto."""
@@ -112,7 +116,9 @@ class SentencePiece(Library):
         own_rules = normalizer.get(1) not in (b"nmt_nfkc", b"nfkc", b"nmt_nfkc_cf", b"nfkc_cf", b"identity")
         if crosses or own_rules or trainer.get(24) or trainer.get(3, 1) > 2 or not escapes:
             return Spaces.UNKNOWN
-        if "\u2581" not in self.ids:  # Unknown characters on both sides of a space would be one piece.
+        if self._is_unigram and len("".join(self.pieces).encode()) >= _LARGEST_TRIE:
+            return Spaces.UNKNOWN
+        if "\u2581" not in self._pieces:  # Unknown characters on both sides of a space would be one piece.
             return Spaces.UNKNOWN
         if collapses:
             return Spaces.VANISH if adds_prefix else Spaces.UNKNOWN
@@ -138,7 +144,20 @@ class SentencePiece(Library):
         unknown = scores[types == 1].min(initial=0) - np.float32(_UNKNOWN_PENALTY)
         scores[types == 4] = np.nan
         used = np.flatnonzero((types == 1) | (types == 4))
-        return lexicon_of(self.pieces[index].encode() for index in used), scores[used], unknown
+        pieces = [self.pieces[index] for index in used.tolist()]
+        return list(map(str.encode, pieces)), scores[used], unknown, self._plain_characters(pieces)
+
+    def _plain_characters(self, pieces: list[str]) -> Array:
+        """Mark the characters that are pieces, and that the library's normaliser never changes.
+
+        Marks and Hangul's letters may join the character before them.
+        """
+        plain = np.zeros(1 << 16, np.uint8)
+        for piece in pieces if self.has_plain_words else ():
+            if len(piece) == 1 and piece < "\uffff" and unicodedata.category(piece)[0] in "LNPS":
+                is_stable = self._model.normalize(piece) == f"\u2581{piece}" and piece != "\u2581"
+                plain[ord(piece)] = is_stable and not "\u1100" <= piece <= "\u11ff"
+        return plain
 
     def word_cache(self) -> WordCache:
         return WordCache(Unigram(*self._unigram) if self._is_unigram else None, self._breaks_ties)
