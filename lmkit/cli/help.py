@@ -32,7 +32,7 @@ def _subject(option: click.Parameter) -> str:
 
 
 def option_groups(command: click.Command, context: click.Context) -> dict[str, list[tuple[str, str]]]:
-    """Return each subject's options as (flags, help). Errors state the ranges, so the help leaves them out."""
+    """Return each subject's options as (flags, help). The ranges are left to the error messages."""
     groups: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Options", *_SUBJECTS)}
     for option in command.get_params(context):
         if isinstance(option, click.Option) and (record := option.get_help_record(context)) is not None:
