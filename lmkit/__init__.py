@@ -11,6 +11,7 @@ from lmkit.errors import DataError, Error, FileError, UsageError
 from lmkit.runtime.version import VERSION as _VERSION
 
 if TYPE_CHECKING:
+    from lmkit.api.comparing import MethodResult, compare
     from lmkit.api.counts import Counts, count
     from lmkit.api.decoder import CTCDecoder
     from lmkit.api.derived import mix, prune, quantize
@@ -41,6 +42,7 @@ __all__ = [
     "Error",
     "Evaluation",
     "FileError",
+    "MethodResult",
     "Model",
     "Paths",
     "Rescored",
@@ -52,6 +54,7 @@ __all__ = [
     "UsageError",
     "WordErrors",
     "WordExplanation",
+    "compare",
     "count",
     "info",
     "load",
@@ -74,6 +77,7 @@ _HOMES = {
     "Comparison": "models.evaluate",
     "Counts": "api.counts",
     "Evaluation": "models.evaluate",
+    "MethodResult": "api.comparing",
     "Model": "api.model",
     "Paths": "text.sources",
     "Rescored": "api.rescoring",
@@ -84,6 +88,7 @@ _HOMES = {
     "Transcript": "decoding.search",
     "WordErrors": "decoding.word_errors",
     "WordExplanation": "inference.explain",
+    "compare": "api.comparing",
     "count": "api.counts",
     "info": "api.files",
     "load": "api.files",

@@ -31,7 +31,12 @@ def _table(rows: list[Row]) -> Iterator[str]:
 
 def _section(name: str, command: click.Command, shared: set[Row]) -> Iterator[str]:
     context = click.Context(command, click.Context(cli, info_name="lmkit", **cli.context_settings), name)
-    yield from (f"### `{name}`", "", f"    lmkit {name} {' '.join(command.collect_usage_pieces(context))}", "")
+    yield from (
+        f"### `{name}`",
+        "",
+        f"    lmkit {name} {' '.join(command.collect_usage_pieces(context))}",
+        "",
+    )
     yield from (_text(inspect.cleandoc(command.help or "").replace("\b\n", "")), "")
     rows = _rows(name)
     if own := [row for row in rows if row not in shared]:

@@ -484,6 +484,8 @@ class Model:
         words: bool = False,
         field: str | None = None,
         into: str | None = None,
+        table: bool = False,
+        bits: bool = False,
         bos: bool = True,
         eos: bool = True,
         encoding: str | None = None,
@@ -500,8 +502,11 @@ class Model:
             words: Add each word, its score and the order that matched.
             field: Score this key or column of the records, and add the scores to each.
             into: Put those scores in an object under this key.
+            table: Write TSV with a header and a row for each word: line, position, word, surprisal, order
+                and oov. A word's pieces are added up.
+            bits: The surprisal is in bits, and not in base 10.
         """
-        form = ScoreFormat(json, with_text, words, field, into)
+        form = ScoreFormat(json, with_text, words, field, into, table, bits)
         inputs = self._inputs(source)
         vocabulary, reader = self._reading(
             {**raw, "field": field}, encoding, True, bos=bos, eos=eos, eager=True

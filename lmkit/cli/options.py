@@ -160,7 +160,18 @@ tokenizing = combine(
     click.option("--eos-id", type=click.IntRange(0), metavar="N", help="The token id that ends a sentence."),
 )
 # The options of every command that reads text. Its Python call takes them under the same names.
-raw_text = combine(
+vocabulary = combine(
+    click.option("--vocab", type=FILE, metavar="FILE", help="Keep just these words; others become <unk>."),
+    click.option(
+        "--min-count", type=click.IntRange(1), metavar="N", default=1, help="Rarer words become <unk>."
+    ),
+    click.option(
+        "--max-vocab", type=click.IntRange(1), metavar="N", help="Keep just the N most frequent words."
+    ),
+    click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>."),
+    click.option("--unk", metavar="WORD", default="<unk>", help="The unknown word, in text and in ARPA."),
+)
+records = combine(
     click.option(
         "--field",
         metavar="KEY",
@@ -168,6 +179,9 @@ raw_text = combine(
     ),
     click.option("--skip-id", is_flag=True, help="The first word of a line is an utterance id, as in Kaldi."),
     click.option("--skip-bad", is_flag=True, help="Report the records that cannot be read, and go on."),
+)
+raw_text = combine(
+    records,
     click.option("--ids", type=click.Choice(ID_TYPES), help="The input is token ids: .npy, or a raw array."),
     tokenizing,
     encoding,
@@ -273,19 +287,7 @@ def counting(spills: bool = True, counts: bool = True, order: int = DEFAULT_ORDE
             show_default=f"{order}, or that of the counts files" if counts else str(order),
             help="The length of the longest n-grams.",
         ),
-        click.option(
-            "--vocab", type=FILE, metavar="FILE", help="Keep just these words; others become <unk>."
-        ),
-        click.option(
-            "--min-count", type=click.IntRange(1), metavar="N", default=1, help="Rarer words become <unk>."
-        ),
-        click.option(
-            "--max-vocab", type=click.IntRange(1), metavar="N", help="Keep just the N most frequent words."
-        ),
-        click.option(
-            "--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>."
-        ),
-        click.option("--unk", metavar="WORD", default="<unk>", help="The unknown word, in text and in ARPA."),
+        vocabulary,
         keep_empty,
         raw_text,
         click.option(

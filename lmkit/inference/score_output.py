@@ -9,6 +9,7 @@ from lmkit._core.score_writer import score_lines
 from lmkit._core.scorer import Scorer
 from lmkit.errors import UsageError
 from lmkit.inference.scoring import Scored, score_text
+from lmkit.inference.table import write_table
 from lmkit.models.evaluate import LARGEST_EXPONENT
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output
@@ -30,10 +31,18 @@ class ScoreFormat:
     words: bool = False
     field: str | None = None
     into: str | None = None
+    table: bool = False
+    bits: bool = False
 
     def __post_init__(self) -> None:
         if not all(name is None or isinstance(name, str) for name in (self.field, self.into)):
             raise UsageError("field and into are the names of keys, as strings")
+        if self.bits and not self.table:
+            raise UsageError("--bits is the unit of --table; add --table")
+        if self.table and (self.json or self.with_text or self.words or self.into is not None):
+            raise UsageError(
+                "--table is a format of its own; leave out --json, --with-text, --words and --into"
+            )
         if self.field is None and self.into is not None:
             raise UsageError("--into names a key of the records that --field reads; add --field")
         if self.field is not None and self.with_text:
@@ -91,6 +100,9 @@ def write_scores(
     output: Output,
     work: Workspace,
 ) -> None:
+    if form.table:
+        write_table(vocabulary, scorer, inputs, reader, form.bits, output, work)
+        return
     reader = replace(reader, writes=True, new_keys=form.new_keys)
 
     def piece_of(scored: Scored) -> Piece:

@@ -118,6 +118,10 @@ class Tokenizer:
         """Return the text that each token would add. `is_first`: it would start the sentence."""
         return tokens
 
+    def word_starts(self, tokens: list[str]) -> list[bool] | None:
+        """Return which tokens start a word wherever they stand, or None if every token is a word."""
+        return None if self.space is None else [token == self.space.decode() for token in tokens]
+
     @property
     def id_limit(self) -> int:
         return _ID_LIMIT
@@ -264,6 +268,12 @@ class Subwords(Tokenizer):
             text if text and "\ufffd" not in text else token
             for token, text in zip(tokens, texts, strict=True)
         ]
+
+    def word_starts(self, tokens: list[str]) -> list[bool]:
+        library = self.library
+        before = library.encode(["a"])[0].split()
+        start = len(library.decode(before))
+        return [library.decode([*before, token])[start : start + 1].isspace() for token in tokens]
 
     @property
     def id_limit(self) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import lmkit
+from lmkit.api.comparing import against_baseline
 from lmkit.cli import cli
 from lmkit.storage.output import open_output
 from scripts.experiments.catalogue import BASELINE, ROWS, Row
@@ -84,9 +85,9 @@ class Experiment:
     def score(self, row: Row) -> dict[str, Any]:
         """Return a row's figures on the test text. The cache's weight is fitted on the validation text."""
         model, baseline = lmkit.load(self.model(row.model)), lmkit.load(self.model(BASELINE))
-        cache = model.fit_cache(self.text("valid")) if row.scoring == "cache" else 0.0
-        comparison = model.compare(
-            baseline, self.text("test"), static=row.scoring == "static", cache=cache, other_cache=False
+        valid = self.text("valid") if row.scoring == "cache" else None
+        comparison, cache = against_baseline(
+            model, baseline, valid, self.text("test"), row.scoring == "static"
         )
         return {
             "name": row.name,

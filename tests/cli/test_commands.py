@@ -49,7 +49,7 @@ def files():
 
 
 def test_every_command_is_covered_here():
-    assert set(COMMANDS) == {*TRAINERS, *MODEL_USES, "completion"}
+    assert set(COMMANDS) == {*TRAINERS, *MODEL_USES, "compare", "completion"}
 
 
 @pytest.mark.parametrize("name", COMMANDS)

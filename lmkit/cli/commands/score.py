@@ -1,3 +1,4 @@
+from dataclasses import fields
 from typing import Any
 
 import click
@@ -19,6 +20,8 @@ from lmkit.cli import adapting, cluster, options, running
 @click.option("--with-text", is_flag=True, help="Append the line itself.")
 @click.option("--json", is_flag=True, help="Write JSON Lines.")
 @click.option("--words", is_flag=True, help="Add each word, its score and the order that matched.")
+@click.option("--table", is_flag=True, help="Write TSV with a row for each word, and its surprisal.")
+@click.option("--bits", is_flag=True, help="With --table: give surprisals in bits, not in base 10.")
 @click.option("--into", metavar="KEY", help="With --field: put the scores in an object under this key.")
 @click.option("--no-bos", is_flag=True, help="A line does not start a sentence.")
 @click.option("--no-eos", is_flag=True, help="Do not score the end of the sentence.")
@@ -47,7 +50,11 @@ def command(
     """
     from lmkit.inference.score_output import ScoreFormat
 
-    ScoreFormat(*(settings[name] for name in ("json", "with_text", "words", "field", "into")))  # checks them
+    ScoreFormat(**{field.name: settings[field.name] for field in fields(ScoreFormat)})  # checks them
+    if settings["table"] and settings["cluster"] is not None:
+        raise click.UsageError(
+            "--table numbers the lines, which a cluster's parts cannot; leave out --cluster"
+        )
     cache = adapting.CacheChoice.take(settings)
     source = options.paths_or_stdin(texts)
     settings.update(bos=not no_bos, eos=not no_eos)

@@ -1,0 +1,73 @@
+from typing import Any
+
+import click
+
+import lmkit
+from lmkit.cli import options, running, terminal
+from lmkit.runtime.defaults import COMPARED_METHODS, DEFAULT_ORDER
+from lmkit.runtime.limits import MAX_ORDER
+
+_HEADER = ["method", "uses", "perplexity", "against mkn", "95% interval", "training (CPU)", "file"]
+
+
+def _row(result: "lmkit.MethodResult") -> list[str]:
+    found = result.comparison
+    change = [
+        f"{found.relative_difference:+.1%}",
+        "{:+.1%} to {:+.1%}".format(*found.relative_difference_interval),
+    ]
+    return [
+        result.method,
+        "document" if result.follows_document else "sentence",
+        f"{found.evaluation.perplexity:.2f}",
+        *(["", ""] if result.method == "mkn" else change),
+        terminal.duration(result.cpu_seconds),
+        terminal.file_size(result.model_bytes),
+    ]
+
+
+@click.command(
+    "compare",
+    cls=options.Command,
+    epilog=options.example(
+        "lmkit compare corpus.txt --plot methods.png",
+        "lmkit compare corpus.txt -n 5 --methods plre,plre+cache",
+    ),
+)
+@options.texts
+@options.output
+@click.option(
+    "-n",
+    "--order",
+    type=click.IntRange(2, MAX_ORDER),
+    metavar="N",
+    default=DEFAULT_ORDER,
+    help="The length of the longest n-grams.",
+)
+@click.option(
+    "--methods",
+    metavar="NAMES",
+    default=COMPARED_METHODS,
+    show_default=COMPARED_METHODS.replace(",", ", "),
+    help="The train- commands to try, with commas between; +cache adds a cache.",
+)
+@click.option("--plot", type=options.FILE, metavar="FILE", help="Draw the table: PNG, SVG or PDF.")
+@click.option("--json", "as_json", is_flag=True, help="Write JSON Lines, with one line for each method.")
+@options.vocabulary
+@options.records
+@options.tokenizing
+@options.encoding
+@options.common(seed=True)
+def command(texts: tuple[str, ...], output: str, as_json: bool, **settings: Any) -> None:
+    """Train each method on one corpus, and compare them.
+
+    A tenth of the documents is the test text, and another tenth fits the cache. The default TEXT is standard
+    input.
+    """
+    source = options.paths_or_stdin(texts)
+    with running.opened(output, [*map(str, source), settings["vocab"], settings["tokenizer"]]) as target:
+        results = lmkit.compare(source, **settings)
+        if as_json:
+            running.write_lines(target, (running.json_line(result.to_dict()) for result in results))
+        else:
+            running.write_lines(target, terminal.aligned([_HEADER, *map(_row, results)], "<<>>>>>"))

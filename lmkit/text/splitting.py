@@ -1,0 +1,73 @@
+"""Split one corpus into training, validation and test text."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from random import Random
+
+from lmkit.errors import DataError
+from lmkit.runtime.workspace import Workspace
+from lmkit.text.reader import Batch, Reader, names_of
+from lmkit.text.records import lines_of
+from lmkit.text.sources import Input
+from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.vocabulary import growing_lexicon
+
+_HELD_OUT = 0.1  # of the sentences, for validation and again for the test
+_LEAST_DOCUMENTS = 10
+_PASSAGES = 50  # A text with fewer documents is cut into this many.
+
+Document = list[bytes]
+
+
+@dataclass(frozen=True)
+class SplitText:
+    """Each text has a sentence on each line, and a blank line after each document."""
+
+    train: bytes
+    valid: bytes
+    test: bytes
+    by_document: bool  # False if passages of equal length stand in for documents
+
+
+def _documents(inputs: list[Input], reader: Reader, work: Workspace) -> list[Document]:
+    documents: list[Document] = [[]]
+    batch: Batch
+    blocks = reader.blocks(inputs, long_words=True)
+    for batch in reader.map(blocks, lambda: Tokenizer().splitter(growing_lexicon()), lambda b: b, work):
+        if batch.block.starts_file:
+            documents.append([])
+        for line, is_blank, is_last in zip(
+            lines_of(batch.block.data), batch.blank, batch.ends_document, strict=False
+        ):
+            if not is_blank:
+                documents[-1].append(line)
+            if is_last:
+                documents.append([])
+    return [document for document in documents if document]
+
+
+def split_text(inputs: list[Input], reader: Reader, seed: int, work: Workspace) -> SplitText:
+    """Deal whole documents at random, so that the test text is as new to a model as real text will be."""
+    documents = _documents(inputs, reader, work)
+    total = sum(map(len, documents))
+    if total < _PASSAGES:
+        raise DataError(
+            f"{names_of(inputs)}: {total} sentences are too few to split; give at least {_PASSAGES}"
+        )
+    by_document = len(documents) >= _LEAST_DOCUMENTS and max(map(len, documents)) <= 2 * _HELD_OUT * total
+    if not by_document:
+        lines = [line for document in documents for line in document]
+        documents = [lines[a:b] for a, b in pairwise(total * i // _PASSAGES for i in range(_PASSAGES + 1))]
+    chance = Random(seed).random
+    waiting = sorted(range(len(documents)), key=lambda _: chance())
+    held_out = []
+    for _ in range(2):
+        chosen, size = [], 0
+        while size < _HELD_OUT * total:
+            chosen.append(waiting.pop())
+            size += len(documents[chosen[-1]])
+        held_out.append(chosen)
+    train, valid, test = (
+        b"".join(b"\n".join([*documents[i], b"\n"]) for i in sorted(part)) for part in (waiting, *held_out)
+    )
+    return SplitText(train, valid, test, by_document)
