@@ -26,6 +26,12 @@ def mkn(bench: Bench) -> tuple[Timing, Path]:
     return bench.time("`train-mkn`", command, makes=model), model
 
 
+def plre(bench: Bench) -> tuple[Timing, Path]:
+    model = bench.scratch / "plre.whole.lm"
+    command = bench.lmkit("train-plre", "-n", bench.order, bench.corpus.plain_train, "-o", model)
+    return bench.time(f"`train-plre -n {bench.order}`", command, makes=model, repeats=1), model
+
+
 def long_test(bench: Bench) -> Path:
     """The test text, four times over."""
     path = bench.scratch / "test4.txt"
