@@ -3,11 +3,12 @@
 A mapping holds no descriptor, since a merge may map thousands.
 """
 from cpython.buffer cimport PyBuffer_FillInfo
+from cpython.pythread cimport (PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
+                               PyThread_release_lock, PyThread_type_lock)
 from libc.errno cimport ENOMEM, errno
 from libc.stdint cimport int64_t, uintptr_t
 from libc.stdlib cimport free, malloc
 from posix.mman cimport MADV_DONTNEED, MAP_FAILED, MAP_SHARED, PROT_READ, PROT_WRITE, madvise, mmap, munmap
-from posix.unistd cimport usleep
 
 import os
 
@@ -61,11 +62,12 @@ cdef extern from * nogil:
     void unlock_regions()
     void guard_forks()
     int64_t read_resident()
+    int PyThread_acquire_lock_timed(PyThread_type_lock lock, long long microseconds, int interruptible)
 
 cdef enum:
     FASTEST_GROWTH = 100_000  # bytes a microsecond, from which follows how long the pager may sleep
     SHORTEST_SLEEP = 250  # microseconds
-    LONGEST_SLEEP = 2000
+    LONGEST_SLEEP = 100_000
 
 cdef struct Region:
     void* start
@@ -144,23 +146,35 @@ cdef class Pager:
 
     cdef public int64_t ceiling
     cdef public int64_t least
-    cdef public bint stopped
+    cdef PyThread_type_lock running  # held until `stop`
+
+    def __cinit__(self):
+        self.running = PyThread_allocate_lock()
+        if not self.running:
+            raise MemoryError()
+        PyThread_acquire_lock(self.running, 0)
+
+    def __dealloc__(self):
+        if self.running:
+            PyThread_free_lock(self.running)
+
+    def stop(self):
+        PyThread_release_lock(self.running)
 
     def run(self):
-        """Watch until `stopped` is set. This is for a thread of its own, and does not hold the GIL."""
-        cdef int64_t resident, room, floor = 0
+        """Watch until `stop` is called. This is for a thread of its own, and does not hold the GIL."""
+        cdef int64_t resident, room, floor = 0, sleep = 0
         with nogil:
-            while not self.stopped:
+            while not PyThread_acquire_lock_timed(self.running, sleep, 0):
                 resident = read_resident()
                 floor = min(floor, resident)
                 room = max(self.ceiling, floor + self.least) - resident
+                sleep = min(max(room // FASTEST_GROWTH, <int64_t>SHORTEST_SLEEP), <int64_t>LONGEST_SLEEP)
                 if room < 0:
                     release_regions()
-                    floor = read_resident()
+                    floor, sleep = read_resident(), 0
                     malloc_trim(0)
                     floor = min(floor, read_resident())
-                else:
-                    usleep(min(max(room // FASTEST_GROWTH, <int64_t>SHORTEST_SLEEP), <int64_t>LONGEST_SLEEP))
 
 
 def mapped_bytes():

@@ -1,9 +1,10 @@
 """What the commands that write models and reports do alike."""
 
 import json
+import os
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 import lmkit
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 @contextmanager
 def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Iterator["Output"]:
     """Open a command's output before its work starts. `inputs` are all the paths that it reads."""
+    from lmkit.runtime.messages import never_silent
     from lmkit.storage.output import open_output
     from lmkit.storage.streams import require_files
 
@@ -27,7 +29,11 @@ def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Ite
         if binary:
             output.require_binary()
         require_files(path for path in inputs if path is not None)
-        yield output
+        # A clock would garble what is typed, and text that goes to the terminal or into a filter.
+        is_file = path != "-" and (os.path.isfile(path) or not os.path.exists(path))
+        is_typed = "-" in inputs and os.isatty(0)
+        with never_silent("working") if (binary or is_file) and not is_typed else nullcontext():
+            yield output
 
 
 @contextmanager

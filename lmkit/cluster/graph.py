@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from lmkit.api.options import CountingOptions
+from lmkit.api.raw import RawOptions, in_folder, is_folder, names_in_folder
 from lmkit.api.training import Training
 from lmkit.cluster import estimation, files, parcels, parts, steps
 from lmkit.cluster.connection import connect
@@ -78,9 +79,7 @@ def _build(
     destination = steps.Destination(path, compression_suffix(output))
     with job(address, output, shared.temp_dir, shared.memory, shared.threads) as runner:
         # Only all files of text counts together are a set of counts.
-        tasks = (
-            [inputs] if shared.counts else parts.tasks_of(inputs, runner.n_workers, shared.encoding, False)
-        )
+        tasks = [inputs] if shared.counts else parts.tasks_of(inputs, runner.n_workers, how.reader, False)
         surveys = runner.map("reading", steps.survey, [(task, unlimited) for task in tasks])
         while len(surveys) > _SURVEYS_AT_ONCE:
             groups = [(surveys[i : i + _SURVEYS_AT_ONCE],) for i in range(0, len(surveys), _SURVEYS_AT_ONCE)]
@@ -130,7 +129,7 @@ def train(
             f"the method {method} does not run on a cluster; count there, and train from the counts"
         )
     shared = training.shared
-    training = replace(training, shared=replace(shared, vocab=None))  # It may be a stream.
+    training = replace(training, shared=replace(shared, vocab=None, tokenizer=None))  # `how` has them.
     write = steps.WriteModel(training, valid and parts.one_file(os.fspath(valid)), arpa, bits)
     return _build(address, inputs, output, shared, order, write)
 
@@ -149,21 +148,52 @@ def score(
 ) -> None:
     """As `Model.write_scores`; `valid` fits the weight of the cache."""
     model, valid, inputs = parts.one_file(model), valid and parts.one_file(valid), parts.list_inputs(names)
-    files.check_output(output, [model, valid, *(file.url for file in inputs)], binary=False)
-    with job(address, output, temp_dir, memory, threads) as runner:
+    each = (
+        [_in_folder(output, name) for name in names_in_folder([f.url for f in inputs])]
+        if _is_folder(output)
+        else []
+    )
+    for path in each if not files.is_url(output) else each[:1]:
+        files.check_output(path, [model, valid, *(file.url for file in inputs)], binary=False)
+    if not each:
+        files.check_output(output, [model, valid, *(file.url for file in inputs)], binary=False)
+    tokenizing = {name: options.pop(name, None) for name in ("normalize", "tokenizer", "eos_id")}
+    if isinstance(tokenizing["tokenizer"], (str, os.PathLike)):
+        tokenizing["tokenizer"] = files.absolute(os.fspath(tokenizing["tokenizer"]))
+    opening, reader = (
+        steps.ModelFile(model, tokenizing),
+        RawOptions.take(dict(options)).reader(options.get("encoding")),
+    )
+    with job(address, each[0] if each else output, temp_dir, memory, threads) as runner:
         if valid is not None:
-            reading = {name: options[name] for name in ("encoding", "static") if name in options}
-            options["cache"] = runner.run("fitting the cache", steps.fit_cache, model, valid, reading)
+            keys = ("encoding", "static", "field", "skip_id", "skip_bad", "ids")
+            reading = {name: options[name] for name in keys if name in options}
+            options["cache"] = runner.run("fitting the cache", steps.fit_cache, opening, valid, reading)
             log.info("fitted --cache-weight %g", options["cache"])
-        adapts = not options.get("static") and runner.run("opening the model", steps.adapts, model)
-        whole = adapts or bool(options.get("cache"))
-        tasks = parts.tasks_of(inputs, runner.n_workers, options.get("encoding"), whole)
-        calls = [(task, model, options, compression_suffix(output)) for task in tasks]
+        if each:
+            targets = dict(zip((file.url for file in inputs), map(files.absolute, each), strict=True))
+            tasks = parts.tasks_of(inputs, runner.n_workers, reader, whole=True)
+            pairs = [[(part, targets[part.url]) for part in task] for task in tasks]
+            runner.map("scoring", steps.score_each, [(own, opening, options) for own in pairs])
+            return
+        adapts = not options.get("static") and runner.run("opening the model", steps.adapts, opening)
+        tasks = parts.tasks_of(inputs, runner.n_workers, reader, whole=adapts or bool(options.get("cache")))
+        if reader.field is not None and not files.persistently(lambda: parts.is_json_lines(inputs[0])):
+            tasks = [inputs]  # A table has one header, so pieces of it cannot be put end to end.
+        calls = [(task, opening, options, compression_suffix(output)) for task in tasks]
         if files.is_url(output):  # Not every file system can take a partial output back.
             done = runner.map("scoring", steps.score, calls)
             files.persistently(lambda: _concatenate(iter(done), output))
         else:
             _concatenate(runner.stream("scoring", steps.score, calls), output)
+
+
+def _is_folder(output: str) -> bool:
+    return output.endswith("/") if files.is_url(output) else is_folder(output)
+
+
+def _in_folder(folder: str, name: str) -> str:
+    return folder + name if files.is_url(folder) else in_folder(folder, name)
 
 
 def _concatenate(urls: Iterator[str], output: str) -> None:

@@ -1,6 +1,7 @@
 """The inputs as work for tasks: large files are cut into parts, and small ones share a task."""
 
 import os
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +12,9 @@ from typing import Any
 from lmkit.cluster import files
 from lmkit.errors import FileError, UsageError
 from lmkit.storage.kinds import HEAD_BYTES
+from lmkit.storage.streams import open_stream
 from lmkit.text.decoding import is_plain_text
+from lmkit.text.reader import Reader
 
 _TASK_BYTES = (1 << 18, 1 << 28)  # the least and the most
 _TASKS_A_WORKER = 2
@@ -100,28 +103,36 @@ def _serves_ranges(url: str) -> bool:
         return len(file.read(2) + file.read(1)) == 1
 
 
-def _can_be_cut(url: str, size: int, encoding: str | None) -> bool:
-    if files.is_web(url) and not _serves_ranges(url):
+def is_json_lines(file: Part) -> bool:
+    """Whether a file of records has one on each line and no header, unlike a table."""
+    with open_stream(files.readable(file.url)) as stream:
+        return stream.head().removeprefix(BOM_UTF8).lstrip()[:1] in (b"{", b"")
+
+
+def _can_be_cut(url: str, size: int, reader: Reader) -> bool:
+    if reader.ids is not None or (files.is_web(url) and not _serves_ranges(url)):
         return False
-    return is_plain_text(b"".join(files.pieces(url, 0, min(size, HEAD_BYTES))), encoding)
+    head = b"".join(files.pieces(url, 0, min(size, HEAD_BYTES)))
+    has_lines = reader.field is None or head.removeprefix(BOM_UTF8).startswith(b"{")
+    return has_lines and is_plain_text(head, reader.encoding)
 
 
-def split(file: Part, part_bytes: int, encoding: str | None) -> list[Part]:
-    """Cut a large, uncompressed UTF-8 text into parts. Any other file is one part."""
+def split(file: Part, part_bytes: int, reader: Reader) -> list[Part]:
+    """Cut a large, uncompressed UTF-8 file of text or JSON Lines into parts. Any other file is one part."""
     size = file.size or 0
-    if size <= part_bytes or not files.persistently(partial(_can_be_cut, file.url, size, encoding)):
+    if size <= part_bytes or not files.persistently(partial(_can_be_cut, file.url, size, reader)):
         return [file]
     starts = range(0, size, part_bytes)
     return [Part(file.url, size, (start, min(start + part_bytes, size))) for start in starts]
 
 
-def tasks_of(inputs: list[Part], n_workers: int, encoding: str | None, whole: bool) -> list[list[Part]]:
+def tasks_of(inputs: list[Part], n_workers: int, reader: Reader, whole: bool) -> list[list[Part]]:
     """Return the parts of each task, in order. With `whole`, no file is cut."""
     share = -(-sum(file.size or 0 for file in inputs) // (_TASKS_A_WORKER * n_workers))
     most = min(max(share, _TASK_BYTES[0]), _TASK_BYTES[1])
     tasks: list[list[Part]] = []
     filled = most
-    for part in chain(*([file] if whole else split(file, most, encoding) for file in inputs)):
+    for part in chain(*([file] if whole else split(file, most, reader) for file in inputs)):
         size = part.span[1] - part.span[0] if part.span else most if part.size is None else part.size
         if filled + size > most or not tasks:
             tasks.append([])

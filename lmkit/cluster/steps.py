@@ -210,26 +210,50 @@ def publish(source: str, target: str, folder: Folder, _: Workspace) -> None:
         folder.require()
 
 
-def model_at(url: str, folder: Folder, work: Workspace) -> "lmkit.Model":
-    """Return a model, which a worker opens once for each job."""
-    return tasks.remembered(
-        "model", (url, folder), lambda: lmkit.load(files.readable(url), threads=work.threads)
-    )
+@dataclass(frozen=True)
+class ModelFile:
+    url: str
+    options: dict[str, Any]  # of `lmkit.load`
+
+    def open(self, folder: Folder, work: Workspace) -> "lmkit.Model":
+        """Return the model, which a worker opens once for each job."""
+
+        def load() -> "lmkit.Model":
+            return lmkit.load(files.readable(self.url), threads=work.threads, **self.options)
+
+        return tasks.remembered("model", (self.url, folder), load)
 
 
-def adapts(model: str, folder: Folder, work: Workspace) -> bool:
-    return model_at(model, folder, work)._predictor.session().follows_document
+def adapts(model: ModelFile, folder: Folder, work: Workspace) -> bool:
+    return model.open(folder, work)._predictor.session().follows_document
 
 
-def fit_cache(model: str, valid: str, options: dict[str, Any], folder: Folder, work: Workspace) -> float:
-    return model_at(model, folder, work).fit_cache(files.readable(valid), **options)
+def fit_cache(
+    model: ModelFile, valid: str, options: dict[str, Any], folder: Folder, work: Workspace
+) -> float:
+    return model.open(folder, work).fit_cache(files.readable(valid), **options)
+
+
+def _sources(parts: list[Part]) -> Any:
+    """The library takes a list of paths or a list of streams."""
+    sources = [part.source() for part in parts]
+    if all(isinstance(source, str) for source in sources):
+        return lmkit.Paths(sources)
+    return [files.stream_of(s, files.pieces(s)) if isinstance(s, str) else s for s in sources]
 
 
 def score(
-    parts: list[Part], model: str, options: dict[str, Any], suffix: str, folder: Folder, work: Workspace
+    parts: list[Part], model: ModelFile, options: dict[str, Any], suffix: str, folder: Folder, work: Workspace
 ) -> str:
-    url, loaded = folder.new(suffix), model_at(model, folder, work)
+    url = folder.new(suffix)
     with files.writing(url) as output:
-        for part in parts:
-            loaded.write_scores(part.source(), output, **options)
+        model.open(folder, work).write_scores(_sources(parts), output, **options)
     return url
+
+
+def score_each(
+    pairs: list[tuple[Part, str]], model: ModelFile, options: dict[str, Any], folder: Folder, work: Workspace
+) -> None:
+    for part, url in pairs:
+        with files.writing(url) as output:
+            model.open(folder, work).write_scores(_sources([part]), output, **options)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lmkit._core.arrays import Doubles
+from lmkit.runtime.messages import progress
 
 Objective = Callable[[Doubles], tuple[float, Doubles]]  # a point's value and gradient
 
@@ -33,7 +34,18 @@ def minimize(
 
     It stops when three steps in a row each gain less than `tolerance`.
     """
-    x = np.clip(start, low, high)
+    with progress("tuning", None, "trial") as bar:
+
+        def counted(x: Doubles) -> tuple[float, Doubles]:
+            bar.advance()
+            return objective(x)
+
+        return _descend(counted, np.clip(start, low, high), low, high, steps, tolerance)
+
+
+def _descend(
+    objective: Objective, x: Doubles, low: Doubles, high: Doubles, steps: int, tolerance: float
+) -> Doubles:
     value, gradient = objective(x)
     inverse = np.eye(len(x))  # of the Hessian
     was_free, stalls = np.ones(len(x), bool), 0

@@ -12,6 +12,7 @@ from lmkit._core.backoff import PlainScorer
 from lmkit.models.base import Stored, TrieModel
 from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie, level_of
+from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.vocabulary import BOS, EOS, Vocabulary
@@ -99,27 +100,42 @@ class BackoffModel(TrieModel):
         super().check(container, work)
         check_logs([*self.log_probs, *self.log_backoffs], work)
 
-    def _predicted(self, k: int) -> Doubles:
-        probs = from_log10(self.log_probs[k])
-        probs[self.trie.levels[k].word == BOS] = 0
-        return probs
+    def _sums(self, k: int, shorter_sums: Doubles, work: Workspace) -> tuple[Doubles, int]:
+        """Return sum(h) for the contexts of levels[k], and the context that is farthest from one."""
+        level, contexts = self.trie.levels[k], self.trie.levels[k - 1]
+        lower = work.gather(self.log_probs[k - 1], self.trie.suffix(k, work))
+        sums = work.gather(shorter_sums, self.trie.suffix(k - 1, work))
+
+        def task(span: tuple[int, int]) -> tuple[float, int]:
+            own, ngrams = slice(*span), slice(*level.first_child[list(span)].tolist())
+            owner, is_start = level.contexts(ngrams.start, ngrams.stop) - span[0], level.word[ngrams] == BOS
+            with np.errstate(over="ignore", invalid="ignore"):
+                seen, seen_lower = (
+                    np.bincount(owner, np.where(is_start, 0, from_log10(logs[ngrams])), span[1] - span[0])
+                    for logs in (self.log_probs[k], lower)
+                )
+                sums[own] = seen + from_log10(self.log_backoffs[k - 1][own]) * (sums[own] - seen_lower)
+            errors = np.where(contexts.word[own] == EOS, 0, np.abs(sums[own] - 1))
+            node = int(np.argmax(errors))
+            return float(errors[node]), span[0] + node
+
+        found = work.map(task, level.spans(work.grain, work))
+        return sums, found[int(np.argmax([error for error, _ in found]))][1]
 
     def worst_sum(self, work: Workspace) -> tuple[float, Ids]:
         """Try every context h: sum(h) = sum_seen p(w|h) + backoff(h) (sum(h') - sum_seen p(w|h'))."""
-        lower = self._predicted(0)
-        sums = np.array([lower.sum()])
+        unigrams = from_log10(self.log_probs[0])
+        unigrams[BOS] = 0
+        sums = np.array([unigrams.sum()])
         worst, context = float(sums[0]), np.zeros(0, np.uint32)
-        for k, level in enumerate(self.trie.levels[1:], 1):
-            if not len(self.trie.levels[k - 1]):
-                break
-            probs = self._predicted(k)
-            with np.errstate(over="ignore", invalid="ignore"):
-                seen_lower = level.sum_by_context(lower[self.trie.suffix(k, work)])
-                unseen = sums[self.trie.suffix(k - 1, work)] - seen_lower
-                sums = level.sum_by_context(probs) + from_log10(self.log_backoffs[k - 1]) * unseen
-            errors = np.where(self.trie.levels[k - 1].word == EOS, 0, np.abs(sums - 1))
-            node = int(np.argmax(errors))
-            if not errors[node] <= abs(worst - 1) and not np.isnan(worst):
-                worst, context = float(sums[node]), self.trie.rows(k - 1, node, node + 1)[:, 0].copy()
-            lower = probs
+        with progress("adding up the distributions", sum(self.sizes[1:]), "n-gram") as bar:
+            for k in range(1, self.order):
+                contexts = self.trie.levels[k - 1]
+                if not len(contexts):
+                    break
+                sums, node = self._sums(k, sums, work)
+                error = 0 if contexts.word[node] == EOS else abs(sums[node] - 1)
+                if not error <= abs(worst - 1) and not np.isnan(worst):
+                    worst, context = float(sums[node]), self.trie.rows(k - 1, node, node + 1)[:, 0].copy()
+                bar.advance(self.sizes[k])
         return worst, context

@@ -78,7 +78,7 @@ class MemoryLimit:
         try:
             yield
         finally:
-            pager.stopped = True
+            pager.stop()
             if thread is not None:
                 thread.join()
         if peak_memory() > max(peak, _TOLERANCE * self.size):

@@ -3,12 +3,19 @@
 import logging
 import sys
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from lmkit.runtime.threads import start_thread
+
 log = logging.getLogger("lmkit")
+_DELAY = 0.5  # seconds before a bar appears
+_TICK = 1.0
 _bars_wanted = False
+_open_bars: list[tuple[Any, float]] = []  # each with the time when it opened
+_drawing, _ticking = threading.Lock(), threading.Lock()
 
 
 def want_progress(wanted: bool) -> None:
@@ -38,10 +45,50 @@ def progress(description: str, total: float | None, unit: str, done: float = 0) 
     from tqdm import tqdm
 
     scaled = total is None or total > 10_000
-    with tqdm(
-        desc=description, total=total, initial=done, unit=unit, unit_scale=scaled, leave=False, delay=0.5
-    ) as bar:
-        yield Progress(bar)
+    settings: dict[str, Any] = {"unit": unit, "unit_scale": scaled, "miniters": 0, "delay": _DELAY}
+    with tqdm(desc=description, total=total, initial=done, leave=False, **settings) as bar:
+        with _drawing:
+            _open_bars.append((bar, time.monotonic()))
+        try:
+            yield Progress(bar)
+        finally:
+            with _drawing:
+                _open_bars[:] = [entry for entry in _open_bars if entry[0] is not bar]
+
+
+@contextmanager
+def never_silent(description: str) -> Iterator[None]:
+    """Keep the bars' clocks going while the block runs, and show a clock alone where there is no bar."""
+    if not _bars_wanted or not _ticking.acquire(blocking=False):
+        yield
+        return
+    start, ended = time.monotonic(), threading.Event()
+
+    def draw(text: str) -> None:
+        with suppress(OSError):
+            print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
+
+    def tick() -> None:
+        is_drawn = False
+        while not ended.wait(_TICK):
+            with _drawing:
+                now = time.monotonic()
+                if due := [bar for bar, opened in _open_bars if now - opened > _DELAY]:
+                    due[-1].update(0)
+                else:
+                    draw("{} [{:02}:{:02}]".format(description, *divmod(int(now - start), 60)))
+                    is_drawn = True
+        if is_drawn:
+            draw("")
+
+    thread = start_thread(tick)
+    try:
+        yield
+    finally:
+        ended.set()
+        if thread is not None:
+            thread.join()
+        _ticking.release()
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from lmkit._core.mapped_names import name_mapping
 from lmkit._core.mapping import Mapping
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import current_limit
+from lmkit.runtime.messages import progress
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.kinds import MAGIC
@@ -54,8 +55,10 @@ def _checksums(arrays: list[Array], work: Workspace) -> list[int]:
         i, start = item
         crcs[i] = zlib.crc32(data[i][start : start + step].data, crcs[i])
 
-    for start in range(0, max(map(len, data), default=0), step):
-        work.map(advance, [(i, start) for i in range(len(data)) if start < len(data[i])])
+    with progress("checksums", sum(map(len, data)), "B") as bar:
+        for start in range(0, max(map(len, data), default=0), step):
+            work.map(advance, [(i, start) for i in range(len(data)) if start < len(data[i])])
+            bar.advance(sum(len(own[start : start + step]) for own in data))
     return crcs
 
 
@@ -91,8 +94,13 @@ def write_container(
             yield from (data[a:b].data for a, b in ranges(len(data), _PIECE_BYTES))
             yield bytes(_padding(len(data)))
 
-    for piece in work.stream(output.encode, pieces()):
-        output.write_encoded(piece)
+    def encoded(piece: Buffer) -> tuple[int, Buffer]:
+        return len(piece), output.encode(piece)
+
+    with progress("writing", len(start) + 4 + len(text) + offset, "B") as bar:
+        for size, piece in work.stream(encoded, pieces()):
+            output.write_encoded(piece)
+            bar.advance(size)
 
 
 def contents_of(stream: Stream, work: Workspace | None) -> Array:

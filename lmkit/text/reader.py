@@ -43,6 +43,7 @@ from lmkit.text.tokenizer import TextSplitter, Tokenizer
 
 R = TypeVar("R")
 
+_MANY_FILES = 20
 _NOT_TEXT = {
     Kind.ARPA: "a model goes before the text, as in `lmkit eval MODEL TEXT`",
     Kind.LMKIT: "check the order of the arguments; `lmkit info` says what the file holds",
@@ -123,6 +124,17 @@ def text_blocks(
         for block in blocks:
             yield block
             bar.advance(len(block.data))
+
+
+def _counted(inputs: list[Input]) -> Iterator[Input]:
+    """Yield the inputs, with a bar if there are many, since each may be too short for its own."""
+    if len(inputs) < _MANY_FILES:
+        yield from inputs
+        return
+    with progress("reading", len(inputs), "file") as bar:
+        for item in inputs:
+            yield item
+            bar.advance()
 
 
 def without_marks(block: Block) -> Block:
@@ -235,7 +247,7 @@ class Reader:
         divert: Callable[[Stream], bool] = lambda _: False,
     ) -> Iterator[Records]:
         """Yield the inputs' blocks, but for the streams that `divert` takes."""
-        for item in inputs:
+        for item in _counted(list(inputs)):
             if isinstance(item, Sentences):
                 yield from self._list_blocks(item, cut_lines)
                 continue

@@ -1,5 +1,6 @@
 """A real scheduler and two workers on loopback must give the bytes that one process gives."""
 
+import csv
 import glob
 import gzip
 import json
@@ -20,6 +21,7 @@ import lmkit
 from lmkit.cluster import parcels, parts
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import open_stream
+from lmkit.text.reader import Reader
 
 pytestmark = pytest.mark.xdist_group("cluster")
 TRAIN, VALID, TEST = (SAMPLES / f"{split}.txt" for split in ("train", "valid", "test"))
@@ -138,12 +140,26 @@ def test_every_worker_counts_and_estimates(address, home):
     assert Path("plre.lm").read_bytes() == saved(lmkit.train(TRAIN, "plre", **options))
 
 
+def test_records_are_cut_only_where_they_can_be(address, sample_model):
+    lines, cluster, model = sample_lines("train", 5000), lmkit.Cluster(address), lmkit.load(sample_model)
+    Path("a.jsonl").write_text("".join(json.dumps({"text": line}) + "\n" for line in lines))
+    with open("b.csv", "w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([("id", "text"), *enumerate(lines)])
+    inputs = parts.list_inputs(["a.jsonl", "b.csv"])
+    assert [len(parts.split(file, 1 << 18, Reader(field="text"))) > 1 for file in inputs] == [True, False]
+    cluster.score(sample_model, ["b.csv", "b.csv"], "one.csv", field="text")
+    cluster.score(sample_model, ["a.jsonl", "b.csv"], "each/", field="text")
+    for source, name in (["b.csv"] * 2, "one.csv"), ("a.jsonl", "each/a.jsonl"), ("b.csv", "each/b.csv"):
+        model.write_scores(source, "expected", field="text")
+        assert Path(name).read_bytes() == Path("expected").read_bytes()
+
+
 def test_small_files_share_a_task():
     os.makedirs("texts/more")
     names = [f"texts/{'more/' * (i > 40)}{i:03}.txt" for i in range(50)]
     for name in [*names, "texts/.hidden"]:
         Path(name).write_text("a b c\n" * 2000)
-    tasks = parts.tasks_of(parts.list_inputs(["texts"]), 4, None, whole=False)
+    tasks = parts.tasks_of(parts.list_inputs(["texts"]), 4, Reader(), whole=False)
     assert [part.url for task in tasks for part in task] == list(map(os.path.abspath, names))
     assert len(tasks) == 3
     assert len(parts.list_inputs(["texts/00*.txt"])) == 10
@@ -207,7 +223,7 @@ def test_parts_hold_every_line_once(part_bytes):
     text = "\n".join([*sample_lines("test", 8), "", "%PDF- is no PDF here", "a\rb"]).encode()
     Path("text.txt").write_bytes(text)
     pieces = []
-    for part in parts.split(parts.Part("text.txt", len(text)), part_bytes, None):
+    for part in parts.split(parts.Part("text.txt", len(text)), part_bytes, Reader()):
         with open_stream(part.source()) as stream:
             pieces.append(stream.read(1 << 20))
     assert len(pieces) > 5 and b"".join(pieces) == text + b"\n"

@@ -14,6 +14,9 @@ def command(model: str, output: str, threads: int | None) -> None:
 
     Exits with 1 if the model or counts file is damaged, or if a distribution does not sum to one.
     """
+    from lmkit.runtime.messages import never_silent
+
     with running.opened(output, [model]) as target:
-        lmkit.verify(model, threads=threads)
+        with never_silent("verifying"):
+            lmkit.verify(model, threads=threads)
         running.write_lines(target, [f"{model}: OK"])

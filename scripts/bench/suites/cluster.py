@@ -41,7 +41,9 @@ def _cluster(folder: Path) -> Iterator[tuple[Any, dict[str, "subprocess.Popen[by
 
         def start(*args: str) -> "subprocess.Popen[bytes]":
             command = [sys.executable, "-m", "dask", *args, *shared, "--scheduler-file", str(path)]
-            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, env=environment))
+            process = stack.enter_context(
+                subprocess.Popen(command, stderr=subprocess.DEVNULL, env=environment)
+            )
             stack.callback(process.kill)
             return process
 
@@ -91,7 +93,9 @@ def shares(bench: Bench, client: Any, method: str, expected: Path) -> None:
     bench.figure("its steps (CPU s)", ", ".join(f"{name} {seconds:.1f}" for name, seconds in steps.items()))
 
 
-def kill_during(bench: Bench, client: Any, workers: dict[str, Any], method: str, step: str, expected: Path) -> None:
+def kill_during(
+    bench: Bench, client: Any, workers: dict[str, Any], method: str, step: str, expected: Path
+) -> None:
     model = bench.scratch / "cluster.lm"
     with subprocess.Popen([*map(str, _command(bench, client, method, model)), "-q"]) as training:
         busy: list[str] = []

@@ -24,7 +24,8 @@ def compare(bench: Bench, label: str, *args: Argument, free: tuple[Timing, Path]
         raise click.ClickException(f"{label} writes other bytes with --memory")
     bench.figure(
         f"`{label}` with `--memory {CAP}`",
-        f"{capped.peak / 2**20:.0f}M, {capped.peak / parse_size(CAP):.0%} of the cap, in {capped.cpu:.1f} CPU s; "
+        f"{capped.peak / 2**20:.0f}M, {capped.peak / parse_size(CAP):.0%} of the cap, "
+        f"in {capped.cpu:.1f} CPU s; "
         f"without it {free[0].peak / 2**20:.0f}M in {free[0].cpu:.1f} CPU s; the same bytes",
     )
     made.unlink(missing_ok=True)
