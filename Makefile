@@ -91,7 +91,11 @@ $(VENV)/.peers: $(VENV)/.installed
 peers: $(VENV)/.peers ## Check against KenLM and decoders: CORPORA="dir dir" KENLM=dir [ARPA=dir]
 	$(BIN)/python -m pytest -q tests/peers $(addprefix --corpus=,$(or $(CORPORA),$(CORPUS))) $(KENLM_FLAG) $(addprefix --arpa=,$(ARPA))
 
-faults: $(VENV)/.installed ## Kill saves, run out of memory and fill a disk: SMALL_DISK=dir, on a file system of about 8 MB
+$(VENV)/.faults: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check "moto[s3]" flask flask-cors s3fs
+	touch $@
+
+faults: $(VENV)/.faults ## Kill saves, run out of memory, fill a disk and break URLs: SMALL_DISK=dir, on a file system of about 8 MB
 	SMALL_DISK="$(SMALL_DISK)" $(BIN)/pytest -q tests/faults
 
 bench: $(VENV)/.peers ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [ONLY="suite suite"]
