@@ -8,7 +8,7 @@ from libc.math cimport M_LN10, exp
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memmove
 
-from lmkit._core.kenlm_tables cimport LANES, Lanes, Search, as_bits, as_float, is_prefix
+from lmkit._core.kenlm_tables cimport LANES, Lanes, Search, as_bits, as_float, choose, is_prefix
 from lmkit._core.kenlm_words cimport HashedLexicon, Numbering, file_id
 from lmkit._core.scorer cimport Scorer, Step, refuse_state, state_t
 from lmkit._core.types cimport BOS, MAX_ORDER, word_t
@@ -54,11 +54,12 @@ cdef inline void move_lane(Lanes* lanes, int source, int target, word_t word) no
 cdef void score_window(KenlmScorer self, const word_t* ids, int n, Window* window, float* scores,
                        uint8_t* lengths) noexcept nogil:
     cdef word_t* words = window.words + MAX_ORDER
+    cdef Numbering numbering = self.numbering
     cdef Lanes lanes
     cdef int i, j, k, kept = 0
-    cdef float backoff
+    cdef uint32_t mask
     for i in range(n):
-        words[i] = file_id(&self.numbering, ids[i])
+        words[i] = file_id(&numbering, ids[i])
         scores[i], lengths[i], window.context[i + 1] = 0, 0, 0
         lanes.owner[kept], lanes.word[kept] = i, words[i]
         kept += ids[i] < self.n_words
@@ -68,7 +69,7 @@ cdef void score_window(KenlmScorer self, const word_t* ids, int n, Window* windo
         for j in range(lanes.n):
             i = lanes.owner[j]
             scores[i], lengths[i], window.backoffs[k - 1][i + 1] = lanes.log_prob[j], k, lanes.backoff[j]
-            window.context[i + 1] = k if is_prefix(lanes.backoff[j]) else window.context[i + 1]
+            window.context[i + 1] = choose(is_prefix(lanes.backoff[j]), k, window.context[i + 1])
         if k == self.order or not lanes.n:
             break
         kept = 0
@@ -80,12 +81,12 @@ cdef void score_window(KenlmScorer self, const word_t* ids, int n, Window* windo
         self.search.extend(k, &lanes)
     for k in range(self.state_size):
         for i in range(n):
-            backoff = window.backoffs[k][i]
-            scores[i] += backoff if (k + 1 >= lengths[i]) & (k < window.context[i]) else <float>0
+            mask = 0 - <uint32_t>((k + 1 >= lengths[i]) & (k < window.context[i]))
+            scores[i] += as_float(as_bits(window.backoffs[k][i]) & mask)
         window.backoffs[k][0] = window.backoffs[k][n]
     for i in range(n):
-        if ids[i] == BOS or ids[i] >= self.n_words:
-            scores[i], lengths[i] = 0, 0
+        mask = 0 - <uint32_t>((ids[i] != BOS) & (lengths[i] != 0))
+        scores[i], lengths[i] = as_float(as_bits(scores[i]) & mask), lengths[i] & mask
     window.context[0] = window.context[n]
     memmove(words - self.state_size, words + n - self.state_size, self.state_size * sizeof(word_t))
 

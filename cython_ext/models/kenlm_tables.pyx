@@ -10,6 +10,7 @@ import numpy as np
 
 cdef enum:
     GUESSES = 12  # After so many interpolations, a search in a trie halves its range instead.
+    LEAD = 24     # how many lanes early a slot is fetched
 
 
 cdef const uint8_t* address(const uint8_t[::1] data, span) except? NULL:
@@ -34,6 +35,12 @@ cdef class Search:
 
     cdef void extend(self, int k, Lanes* lanes) noexcept nogil:
         pass
+
+
+cdef inline void fetch_slots(const Table* table, uint64_t home) noexcept nogil:
+    """A search that finds nothing goes over five slots on average."""
+    prefetch(table.data + home * table.width)
+    prefetch(<const void*>(<size_t>table.data + home * table.width + 64))
 
 
 @cython.final
@@ -61,9 +68,11 @@ cdef class ProbingSearch(Search):
         for j in range(lanes.n):
             lanes.node[j] = suffix_term(lanes.node[j]) ^ word_term(lanes.word[j])
             lanes.stop[j] = home_of(&table, lanes.node[j])
-            prefetch(table.data + lanes.stop[j] * table.width)
-            prefetch(<const void*>(<size_t>table.data + lanes.stop[j] * table.width + 64))
+        for j in range(min(lanes.n, <int>LEAD)):
+            fetch_slots(&table, lanes.stop[j])
         for j in range(lanes.n):
+            if j + LEAD < lanes.n:
+                fetch_slots(&table, lanes.stop[j + LEAD])
             slot = find_key(&table, lanes.node[j], lanes.stop[j])
             if slot:
                 lanes.owner[found], lanes.node[found] = lanes.owner[j], lanes.node[j]
@@ -91,12 +100,14 @@ cdef inline float backoff_of(const Records* level, uint64_t record) noexcept nog
 
 cdef inline uint64_t high_from(const Records* level, uint64_t record, uint64_t high) noexcept nogil:
     """The high bits of a record's pointer, which are known to be at least `high`."""
-    cdef uint64_t half, size = level.n_highs - high
-    if size < 2 or load64(level.highs + 8 * (high + 1)) > record:
-        return high
+    cdef uint64_t half, size = 1
+    while high + size < level.n_highs and load64(level.highs + 8 * (high + size)) <= record:
+        high += size
+        size *= 2
+    size = min(size, level.n_highs - high)
     while size > 1:
         half = size // 2
-        high += half if load64(level.highs + 8 * (high + half)) <= record else 0
+        high += choose(load64(level.highs + 8 * (high + half)) <= record, half, 0)
         size -= half
     return high
 
@@ -117,6 +128,7 @@ cdef void find_records(const Records* level, word_t n_ids, Lanes* lanes) noexcep
     cdef uint64_t size
     cdef word_t word
     cdef double share
+    cdef bint is_before, is_after
     cdef int i, j, left, n = lanes.n, rounds = 0
     for j in range(n):
         waiting[j], least[j], bound[j] = j, 0, n_ids
@@ -131,10 +143,10 @@ cdef void find_records(const Records* level, word_t n_ids, Lanes* lanes) noexcep
         for i in range(n):
             j = waiting[i]
             word = field(level, guess[j], 0, level.word_bits)
-            lanes.node[j] = guess[j] + (word < lanes.word[j]) if word <= lanes.word[j] else lanes.node[j]
-            lanes.stop[j] = guess[j] + (word == lanes.word[j]) if word >= lanes.word[j] else lanes.stop[j]
-            least[j] = word + 1 if word < lanes.word[j] else least[j]
-            bound[j] = word if word > lanes.word[j] else bound[j]
+            is_before, is_after = word < lanes.word[j], word > lanes.word[j]
+            lanes.node[j] = choose(is_after, lanes.node[j], guess[j] + is_before)
+            lanes.stop[j] = choose(is_before, lanes.stop[j], guess[j] + 1 - is_after)
+            least[j], bound[j] = choose(is_before, word + 1, least[j]), choose(is_after, word, bound[j])
             waiting[left] = j
             left += (word != lanes.word[j]) & (lanes.node[j] < lanes.stop[j])
         n = left
@@ -151,7 +163,7 @@ cdef void follow_pointers(const Records* level, uint64_t limit, Lanes* lanes) no
     while size > 1:  # one step of every lane's binary search
         half = size // 2
         for j in range(lanes.n):
-            highs[j] += half * (load64(level.highs + 8 * (highs[j] + half)) <= lanes.node[j])
+            highs[j] += choose(load64(level.highs + 8 * (highs[j] + half)) <= lanes.node[j], half, 0)
         size -= half
     for j in range(lanes.n):
         record = lanes.node[j]

@@ -2,7 +2,9 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from lmkit._core.bits cimport load64, prefetch
-from lmkit._core.kenlm_tables cimport Table, find_key, high_product, home_of, load32, table_of, word_hash
+from lmkit._core.kenlm_tables cimport (
+    Table, choose, find_key, high_product, home_of, load32, table_of, word_hash,
+)
 from lmkit._core.lexicon cimport Key, Lexicon, spell
 from lmkit._core.types cimport BOS, EOS, NO_WORD, word_t
 
@@ -46,7 +48,7 @@ cdef void find_in_sorted(const Table* table, const uint64_t* hashes, word_t* ids
         last += 1 - first  # now the length of the range
         while last > 1:
             half = last // 2
-            first += half * (load64(table.data + 8 * (first + half)) <= hashes[i])
+            first += choose(load64(table.data + 8 * (first + half)) <= hashes[i], half, 0)
             last -= half
         ids[i] = first + 1 if load64(table.data + 8 * first) == hashes[i] else 0
 

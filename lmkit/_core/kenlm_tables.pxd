@@ -9,8 +9,10 @@ from lmkit._core.types cimport MAX_ORDER, word_t
 cdef extern from * nogil:
     """
     #define high_product(a, b) ((uint64_t)((__uint128_t)(a) * (b) >> 64))
+    #define conceal(x) __asm__("" : "+r"(x))
     """
     uint64_t high_product(uint64_t a, uint64_t b)
+    void conceal(uint64_t x)  # keeps the compiler from reasoning about a value
 
 cdef enum:
     LANES = 256
@@ -64,6 +66,13 @@ cdef class ProbingSearch(Search):
 
 cdef class TrieSearch(Search):
     cdef Records levels[MAX_ORDER]
+
+
+cdef inline uint64_t choose(bint condition, uint64_t yes, uint64_t no) noexcept nogil:
+    """As a conditional expression, but never with a branch, which would be mispredicted half the time."""
+    cdef uint64_t mask = 0 - <uint64_t>condition
+    conceal(mask)
+    return no ^ (yes ^ no) & mask
 
 
 cdef inline uint32_t load32(const uint8_t* p) noexcept nogil:

@@ -1,4 +1,4 @@
-from lmkit._core.kenlm_tables cimport Table
+from lmkit._core.kenlm_tables cimport Table, choose
 from lmkit._core.lexicon cimport Lexicon
 from lmkit._core.types cimport EOS, word_t
 
@@ -24,4 +24,4 @@ cdef inline word_t file_id(const Numbering* numbering, word_t word) noexcept nog
     cdef word_t found = word - EOS
     found += found >= numbering.lower
     found += found >= numbering.higher
-    return numbering.marks[word] if word <= EOS else found
+    return choose(word <= EOS, numbering.marks[min(word, <word_t>EOS)], found)
