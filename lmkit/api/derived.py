@@ -17,14 +17,16 @@ from lmkit.models.mixture.merge import mixed, united_vocabulary
 from lmkit.models.mixture.model import MixtureModel
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.budget import budget_of
-from lmkit.runtime.limits import MAX_BITS, MIN_BITS
+from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MIN_BITS
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path, name_of
 from lmkit.text.sources import Source, inputs_of, is_list
+from lmkit.text.wordlist import read_word_list
 from lmkit.transforms.distil import backoff_form, backoff_part, pruned
 from lmkit.transforms.mix import fit_weights
 from lmkit.transforms.quantize import quantized
+from lmkit.transforms.restrict import with_order, with_words
 
 ModelSource = Model | Path | IO[bytes]
 
@@ -48,29 +50,60 @@ def prune(
     *,
     threshold: float | None = None,
     size: int | str | None = None,
+    vocab: WordList | None = None,
+    order: int | None = None,
     refit: bool = True,
     threads: int | None = None,
 ) -> Model:
-    """Return a back-off model with the same words and fewer n-grams. Give `threshold` or `size`.
+    """Return a back-off model with fewer n-grams. Give `threshold` or `size`, `vocab`, `order`, or several.
 
     Args:
         model: A model of any kind, or a file that `lmkit.load` takes.
         threshold: Drop each n-gram whose loss raises perplexity by less than this share, such as 1e-7.
         size: Keep this many n-grams in all, the unigrams included; or a share of the model's own, such
             as "25%". A model with no exact back-off form may keep n-grams that it has not seen.
+        vocab: Keep only the n-grams of these words, given as a file or a list. The other words' probability
+            is shared out in proportion. It also spells the words of a KenLM file that lacks them.
+        order: Keep no longer n-grams than this.
         refit: Adjust the probabilities that stay, to make up for those that go. Otherwise only the
             back-off weights change, as in SRILM.
         threads: How many threads to use. The default is that of the model.
     """
-    if (threshold is None) == (size is None):
+    is_restricted = vocab is not None or order is not None
+    if threshold is not None and size is not None:
         raise UsageError("give either a threshold or a size to prune to")
+    if threshold is None and size is None and not is_restricted:
+        raise UsageError("give either a threshold or a size to prune to, or the words or the order to keep")
     if threshold is not None:
         check_number("threshold", threshold, 0)
+    if order is not None:
+        check_integer("order", order, 1, MAX_ORDER)
     budget = budget_of(size)
     source = _opened(model, threads)
     with _workspace(source, threads) as work:
-        limit = budget or float(threshold or 0)
-        return Model(pruned(source._checked(work), limit, bool(refit), work), work)
+        result = source._checked(work)
+        if is_restricted:
+            result, before = _restricted(result, vocab, order, bool(refit), work)
+            budget = budget and budget_of(max(budget.of(sum(before)), 1))
+        if threshold is not None or budget is not None:
+            result = pruned(result, budget or float(threshold or 0), bool(refit), work)
+        if is_restricted:
+            result.training["ngrams_before_pruning"] = before
+        return Model(result, work)
+
+
+def _restricted(
+    model: Predictor, vocab: WordList | None, order: int | None, refit: bool, work: Workspace
+) -> tuple[Predictor, list[int]]:
+    """Return the model with these words and this order at most, and its numbers of n-grams before."""
+    listed = None if vocab is None else read_word_list(vocab, model.vocabulary.tokenizer, None)
+    result = backoff_form(model if listed is None else model.with_spellings(listed, whole=False), work)
+    before = result.sizes
+    if listed is not None:
+        result = with_words(result, listed, work)
+    if order is not None:
+        result = with_order(result, min(int(order), result.order), refit, work)
+    return result, before
 
 
 def _checked_weights(weights: Iterable[float], n_models: int) -> list[float]:

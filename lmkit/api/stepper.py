@@ -29,7 +29,9 @@ def _tag(model: Predictor) -> int:
         16
     )
     probe = (spread % np.uint64(min(scorer.n_words, 64))).astype(np.uint32)  # The frequent words.
-    text, offsets, _ = model.vocabulary.lexicon.arrays()
+    text, offsets, _ = (
+        model.vocabulary.finder if model.lacks_spellings else model.vocabulary.lexicon
+    ).arrays()
     digest = hashlib.blake2b(repr((model.kind, *map(int, model.sizes))).encode(), digest_size=8)
     for array in (text[: offsets[-1]], *scorer.score(probe)):
         digest.update(array.tobytes())

@@ -82,6 +82,7 @@ def _line(number: int, found: "lmkit.Transcript", as_json: bool, as_list: bool) 
     help="Write up to N lines for each utterance: its number, a score and a text.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Write JSON Lines, with the frames of each word.")
+@options.spellings
 @options.common()
 def command(
     model: str,
@@ -91,6 +92,7 @@ def command(
     valid: str | None,
     closed: bool,
     lexicon: str | None,
+    vocab: str | None,
     nbest: int | None,
     as_json: bool,
     threads: int | None,
@@ -109,11 +111,11 @@ def command(
     if closed and lexicon:
         raise lmkit.UsageError("--closed and --lexicon both say which words are allowed; give one")
     weights = {name: value for name in ("alpha", "beta") if (value := settings.pop(name)) is not None}
-    with running.opened(output, [model, *files, labels, valid, lexicon]) as target:
+    with running.opened(output, [model, *files, labels, valid, lexicon, vocab]) as target:
         first = _read(files[0], None, bool(labels))
         with _blaming(labels or first.name):
             names = read_alphabet(read_labels(labels) if labels else first.labels or []).names
-        loaded = lmkit.load(model, threads=threads)
+        loaded = lmkit.load(model, vocab=vocab, threads=threads)
         decoder = lmkit.CTCDecoder(loaded, names, **weights, lexicon=lexicon or closed, **settings)
         if valid:
             speech = _read(valid, first.labels, bool(labels))

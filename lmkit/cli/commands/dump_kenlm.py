@@ -8,6 +8,7 @@ from lmkit.cli import options, running
 
 @click.command(
     "dump-kenlm",
+    cls=options.Command,
     epilog=options.example(
         "lmkit dump-kenlm model.lm -o model.kenlm",
         "lmkit dump-kenlm model.arpa.gz --type trie --quantize 8 --compress-pointers -o small.kenlm",

@@ -4,6 +4,7 @@ import click
 
 import lmkit
 from lmkit.cli import options, running
+from lmkit.runtime.limits import MAX_ORDER
 
 
 @click.command(
@@ -12,6 +13,7 @@ from lmkit.cli import options, running
     epilog=options.example(
         "lmkit prune model.lm --size 25% -o small.lm",
         "lmkit prune model.arpa.gz --threshold 1e-7 -o small.arpa.gz",
+        "lmkit prune model.kenlm --vocab words.txt --order 3 -o small.arpa",
     ),
 )
 @options.model
@@ -23,6 +25,10 @@ from lmkit.cli import options, running
     help="Drop n-grams whose loss raises perplexity by a share below T.",
 )
 @options.size
+@click.option("--vocab", type=options.FILE, metavar="FILE", help="Drop the n-grams that have other words.")
+@click.option(
+    "-n", "--order", type=click.IntRange(1, MAX_ORDER), metavar="N", help="Drop the n-grams longer than N."
+)
 @click.option(
     "--refit/--no-refit", default=True, help="Adjust the probabilities that stay, to make up for the others."
 )
@@ -32,7 +38,8 @@ from lmkit.cli import options, running
 def command(model: str, output: str, arpa: bool, quantize: int | None, **settings: Any) -> None:
     """Drop the n-grams that matter least.
 
-    Give --size or --threshold. MODEL may be of any kind; the result is a back-off model.
+    Give --size or --threshold, --vocab, --order, or several. MODEL may be of any kind; the result is a
+    back-off model.
     """
-    with running.model_output(output, [model], arpa, quantize) as made:
+    with running.model_output(output, [model, settings["vocab"]], arpa, quantize) as made:
         made.append(lmkit.prune(model, **settings))

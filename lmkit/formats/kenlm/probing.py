@@ -50,12 +50,16 @@ class _Filler:
             window = buffer[: (margin + stop - start) * table.width]
             window[:] = 0
             for a, b in ranges(len(keys), work.grain):
-                insert(window, (start - margin) % table.size, table.size, keys[a:b], *(v[a:b] for v in values))
+                insert(
+                    window, (start - margin) % table.size, table.size, keys[a:b], *(v[a:b] for v in values)
+                )
                 work.release_if_full()
             return window[margin * table.width :]
 
         spans = ranges(table.size, size)
-        self._buffers += [work.scratch(self._largest, np.uint8) for _ in spans[len(self._buffers) : work.threads]]
+        self._buffers += [
+            work.scratch(self._largest, np.uint8) for _ in spans[len(self._buffers) : work.threads]
+        ]
         for first in range(0, len(spans), len(self._buffers)):
             yield from work.map(fill, zip(spans[first:], self._buffers, strict=False))
 

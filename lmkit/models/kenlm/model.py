@@ -89,11 +89,9 @@ class KenlmModel(Predictor):
 
     def pickled(self, origin: Origin | None) -> tuple[Ticket | bytes, Vocabulary | Tokenizer]:
         """Return what opens the model again: a ticket for its file or else the bytes, and its words."""
-        words = self.vocabulary
-        source = origin and origin.ticket()
-        return source or self.data.tobytes(), words.tokenizer if isinstance(
-            words, HashedVocabulary
-        ) else words
+        ticket = None if origin is None else origin.ticket()
+        is_hashed = isinstance(self.vocabulary, HashedVocabulary)
+        return ticket or self.data.tobytes(), self.vocabulary.tokenizer if is_hashed else self.vocabulary
 
     @classmethod
     def read(cls, source: Stored) -> "KenlmModel":

@@ -10,7 +10,8 @@ from lmkit._core.kenlm_words import HashedLexicon, hashes_of
 from lmkit._core.lexicon import Lexicon, overread
 from lmkit.errors import DataError
 from lmkit.models.kenlm.layout import Layout, damaged
-from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.token_order import TokenOrder
+from lmkit.text.tokenizer import TokenIds, Tokenizer
 from lmkit.text.vocabulary import MARKS, NO_WORD, Vocabulary, growing_lexicon, lexicon_of
 
 _PIECE_BYTES = 1 << 22
@@ -32,6 +33,12 @@ class HashedVocabulary(Vocabulary):
     @property
     def finder(self) -> Lexicon:
         return self._hashed
+
+    @cached_property
+    def token_order(self) -> TokenOrder | None:
+        """Only a model of token ids needs its spellings for this: other tokenizers list their own tokens."""
+        needs_spellings = isinstance(self.tokenizer, TokenIds)
+        return TokenOrder.of(self.tokenizer, self.lexicon if needs_spellings else self.finder)
 
     def count_shared(self, other: Vocabulary) -> int:
         if not isinstance(other, HashedVocabulary):
