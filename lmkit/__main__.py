@@ -35,7 +35,8 @@ def _die_of(signals: list[int]) -> None:
         signal.raise_signal(number)
 
 
-def main() -> NoReturn:
+def main(kenlm_program: str | None = None) -> NoReturn:
+    """Run `lmkit`, or one of the programs that compat/ installs."""
     _hold_closed_streams()
     try:
         from lmkit._core import stopping
@@ -57,7 +58,12 @@ def main() -> NoReturn:
 
     if "_LMKIT_COMPLETE" in os.environ:
         cli.main(prog_name="lmkit")
-    code, message = run(sys.argv[1:])
+    if kenlm_program is None:
+        code, message = run(sys.argv[1:])
+    else:
+        from lmkit.cli import compat
+
+        code, message = compat.run(kenlm_program, sys.argv[1:])
     stopping.exit_on_signals()  # Work on a cluster has had handlers of its own.
     with suppress(OSError):
         if message:

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 from importlib import import_module
 
 import click
@@ -87,11 +88,15 @@ def cli() -> None:
     """Train count-based language models, score and filter text with them, and use them in decoders."""
 
 
-def run(args: list[str]) -> tuple[int, str | None]:
+def _lmkit(args: list[str]) -> None:
+    with cli.make_context("lmkit", list(args) or ["--help"]) as context:
+        cli.invoke(context)
+
+
+def run(args: list[str], program: Callable[[list[str]], None] = _lmkit) -> tuple[int, str | None]:
     """Return the exit code and the message."""
     try:
-        with cli.make_context("lmkit", list(args) or ["--help"]) as context:
-            cli.invoke(context)
+        program(args)
         sys.stdout.flush()
     except click.exceptions.Exit as stop:
         return stop.exit_code if args else 2, None

@@ -44,8 +44,11 @@ def paths_or_stdin(paths: tuple[str, ...]) -> "Paths":
 
 
 def _set_up_messages(context: click.Context, _: click.Parameter, quiet: bool) -> None:
-    if context.resilient_parsing:
-        return
+    if not context.resilient_parsing:
+        set_up_messages(quiet)
+
+
+def set_up_messages(quiet: bool) -> None:
     import logging
 
     from lmkit.runtime.messages import log, want_progress

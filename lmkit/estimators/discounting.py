@@ -147,6 +147,10 @@ class Discounting(Estimator):
         """Return the counts c of levels[k]. They are the raw counts unless a method says otherwise."""
         return job.counts.predicted(k)
 
+    def kept(self, job: Job) -> Kept:
+        """Return which n-grams the model keeps."""
+        return kept_ngrams(job.counts, self.prune, job.work)
+
     def rules(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[list[Rule], dict[str, Any]]:
         """Return the rule of each order, and what `lmkit info` should show of them."""
         raise NotImplementedError
@@ -164,7 +168,7 @@ class Discounting(Estimator):
         trie = job.counts.trie
         work = job.work
         counts = [self.counts(job, k) for k in range(trie.order)]
-        keep = kept_ngrams(job.counts, self.prune, work)
+        keep = self.kept(job)
         rules, training = self.described_rules(job, counts, keep)
         n_words = kept_words(trie, keep)
         exact = np.array([uniform_probability(n_words)])  # the order below, if in double precision
@@ -181,4 +185,4 @@ class Discounting(Estimator):
 
         model = interpolated_model(job.counts, n_words, smooth, training, work)
         exact = exact[:0].copy()  # Free the top order's copy before pruning.
-        return pruned_model(model, keep, work) if any(self.prune) else model
+        return pruned_model(model, keep, work) if any(mask is not None for mask in keep) else model

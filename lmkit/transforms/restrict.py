@@ -36,7 +36,7 @@ def _record(model: BackoffModel) -> dict[str, Any]:
     return {key: value for key, value in model.training.items() if key not in stale}
 
 
-def _made_of(trie: Trie, words: Mask, work: Workspace) -> list[Mask]:
+def made_of(trie: Trie, words: Mask, work: Workspace) -> list[Mask]:
     """Return, for each order, which n-grams have only these words."""
 
     def longer(level: Level, contexts: Mask) -> Mask:
@@ -72,7 +72,7 @@ def _shares(model: BackoffModel, k: int, probs: list[Floats], shorter: Doubles, 
     return computed(share, size, work, np.float64)
 
 
-def _conditioned(model: BackoffModel, training: dict[str, Any], work: Workspace) -> BackoffModel:
+def _conditioned(model: BackoffModel, work: Workspace) -> BackoffModel:
     """Divide each context's probabilities by their sum. The back-off weights follow from those."""
     probs = [probabilities(model, k, work) for k in range(model.order)]
     shares = np.array([probs[0].sum(dtype=np.float64)])
@@ -84,25 +84,35 @@ def _conditioned(model: BackoffModel, training: dict[str, Any], work: Workspace)
             return probs[k][s] / shares[level.contexts(s.start, s.stop)]
 
         scaled.append(computed(divided, len(level), work))
-    return normalised_model(model.vocabulary, model.trie, scaled, training, work)
+    return normalised_model(model.vocabulary, model.trie, scaled, model.training, work)
 
 
-def with_words(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffModel:
-    """Drop the n-grams that have a word outside the list. <unk>, <s> and </s> always stay."""
-    words = np.zeros(len(model.vocabulary), bool)
-    words[model.vocabulary.lexicon.translate(listed, UNK)] = True
+def listed_words(vocabulary: Vocabulary, listed: Lexicon) -> Mask:
+    """Return which words are in a list. <unk>, <s> and </s> always are."""
+    words = np.zeros(len(vocabulary), bool)
+    words[vocabulary.lexicon.translate(listed, UNK)] = True
     words[: len(MARKS)] = True
+    return words
+
+
+def filtered(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffModel:
+    """Drop the n-grams that have a word outside the list. The others keep their values."""
+    words = listed_words(model.vocabulary, listed)
     if words.sum() == len(MARKS):
-        raise DataError("--vocab has none of the model's words; check its case, tokenisation and encoding")
-    keep = _made_of(model.trie, words, work)
+        raise DataError("the list has none of the model's words; check its case, tokenisation and encoding")
+    keep = made_of(model.trie, words, work)
     log_probs, log_backoffs = (
         [compress(column, mask, work) for column, mask in zip(columns, keep, strict=False)]
         for columns in (model.log_probs, model.log_backoffs)
     )
     lexicon = model.vocabulary.lexicon.select(np.flatnonzero(words).astype(np.uint32))
     vocabulary = Vocabulary(lexicon, model.vocabulary.tokenizer)
-    filtered = BackoffModel(vocabulary, _subtrie(model.trie, keep, work), log_probs, log_backoffs, {})
-    return _conditioned(filtered, _record(model), work)
+    return BackoffModel(vocabulary, _subtrie(model.trie, keep, work), log_probs, log_backoffs, _record(model))
+
+
+def with_words(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffModel:
+    """As `filtered`, but the result sums to one."""
+    return _conditioned(filtered(model, listed, work), work)
 
 
 def with_order(model: BackoffModel, order: int, refitting: bool, work: Workspace) -> BackoffModel:

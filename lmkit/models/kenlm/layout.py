@@ -15,7 +15,7 @@ _VERSION = b"format version 5\n"
 _START = (_TITLE + _VERSION).ljust(56, b"\0") + struct.pack("<3f3IQ", 0, 1, -0.5, 1, 2**32 - 1, 0, 1)
 _SETTINGS = struct.Struct("<B3xfIB3xI")  # order, multiplier, type, has a word list, version of the layout
 _QUANTIZER_VERSION = 2
-_MAX_CODE_BITS = 25
+MAX_CODE_BITS = 25
 _MAX_WORDS = 2**31 - 4
 
 PROBING, REST_PROBING, TRIE, QUANTIZED_TRIE, ARRAY_TRIE, QUANTIZED_ARRAY_TRIE = range(6)
@@ -226,7 +226,7 @@ def read_layout(name: str, data: Array) -> Layout:
     layout = Layout(Settings(kind, multiplier, has_words=bool(has_words)), counts)
     if layout.settings.is_quantized:
         version, *bits = _bytes_at(name, data, layout.quantizer.start, 3)
-        if version != _QUANTIZER_VERSION or not 1 <= min(bits) <= max(bits) <= _MAX_CODE_BITS:
+        if version != _QUANTIZER_VERSION or not 1 <= min(bits) <= max(bits) <= MAX_CODE_BITS:
             raise damaged(name, "its quantiser's settings are out of range")
         layout = Layout(replace(layout.settings, prob_bits=bits[0], backoff_bits=bits[1]), counts)
     if layout.is_trie and (block := layout.records[0].block):

@@ -1,0 +1,146 @@
+"""KenLM's programs on lmkit, against the files that KenLM made in tests/formats/kenlm."""
+
+import io
+import os
+import subprocess
+import sys
+from unittest import mock
+
+import numpy as np
+import pytest
+from helpers import ROOT
+from reference.arpa import read_strict
+
+import lmkit
+from lmkit.cli import compat
+from lmkit.runtime.messages import log
+
+KENLM = ROOT / "tests/formats/kenlm"
+ARPA, TEXT = KENLM / "model.arpa", KENLM / "text.txt"
+
+
+@pytest.fixture
+def call(capfd, tmp_path, monkeypatch):
+    """Run a program in this process. Return its exit code, its output and its messages."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *paths, stdin=b""):
+        program, *args = line.split()
+        (tmp_path / "stdin").write_bytes(stdin)
+        before = os.dup(0)
+        with (
+            open(tmp_path / "stdin", "rb") as file,
+            mock.patch.multiple(log, handlers=[], propagate=True, level=log.level),
+        ):
+            os.dup2(file.fileno(), 0)
+            try:
+                code, message = compat.run(program, [*args, *map(str, paths)])
+            finally:
+                os.dup2(before, 0)
+                os.close(before)
+        out, err = capfd.readouterr()
+        return code, out, err + (message or "")
+
+    return run
+
+
+def test_lmplz_writes_kenlms_model(call):
+    code, out, err = call("lmplz -o 4 -S 10% -T . --vocab_estimate 65536", stdin=TEXT.read_bytes())
+    ours, theirs = read_strict(out.encode()), read_strict(ARPA.read_bytes())
+    assert code == 0 and ours.keys() == theirs.keys()
+    assert "Unigram tokens 244 types 27\nStatistics:\n1 27 D1=" in err
+    np.testing.assert_allclose([ours[key] for key in theirs], list(theirs.values()), atol=1e-5)
+
+
+def test_lmplz_fails_where_kenlm_does(call):
+    for text, remedy in {b"a b\n": "--discount_fallback", b"a <unk> b\n": "--skip_symbols"}.items():
+        code, out, err = call("lmplz -o 2", stdin=text)
+        assert (code, out) == (134, "") and remedy in err
+    plain = call("lmplz -o 2 --discount_fallback 0.25", stdin=b"a b x<s>\n\n")
+    assert (
+        call("lmplz -o 2 --discount_fallback 0.25 --skip_symbols", stdin=b"<s> a <unk> b x<s>\n</s>\n")
+        == plain
+    )
+    assert plain[0] == 0 and "D1=0.25 D2=0.25 D3+=0.25" in plain[2] and "\t<s> </s>" in plain[1]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "lmplz -o 2 --renumber",
+        "lmplz -o 2 --collapse_values",
+        "lmplz -o 2 --intermediate x",
+        "lmplz -o 2 --interpolate_unigrams 0",
+        "lmplz -o 2 --vocab_pad 9",
+        "lmplz -o 2 --other",
+        "build_binary a b -r x",
+        "query a -s",
+    ],
+)
+def test_a_flag_that_is_not_honoured_is_refused_by_name(call, line):
+    code, out, err = call(line)
+    assert (code, out) == (1, "") and [word for word in line.split() if word[0] == "-"][-1] in err
+
+
+def test_build_binary(call, tmp_path):
+    assert call("build_binary -v -p 2", ARPA, "a")[::2] == (0, f"Reading {ARPA}\nSUCCESS\n")
+    assert (lmkit.info("a")["type"], lmkit.info("a")["word_list"]) == ("probing", False)
+    assert call("build_binary -q 5 -b 3 trie", ARPA, "b")[0] == 0
+    assert (tmp_path / "b").stat().st_size == (KENLM / "quantised.kenlm").stat().st_size
+    code, _, err = call("build_binary -q 8", ARPA, "c")
+    assert code == 1 and err.endswith("\nERROR\n") and not (tmp_path / "c").exists()
+    assert "probing 12164 assuming -p 1.5\n" in call("build_binary", ARPA)[2]
+
+
+def test_build_binary_mends_what_it_is_asked_to(call, tmp_path):
+    (tmp_path / "odd").write_text("\\data\\\nngram 1=2\nngram 2=1\n\n\\1-grams:\n-1\ta\n-2\tb\n\n"
+                                  "\\2-grams:\n0.25\ta b\n\n\\end\\\n")  # fmt: skip
+    assert "positive" in call("build_binary -s odd out")[2]
+    assert "add -s" in call("build_binary -i odd out")[2]
+    assert call("build_binary -s -i -u -7 odd out")[0] == 0
+    assert [score for score, _, _ in lmkit.load("out").full_scores("a b c")] == [-1, 0, -7, -7]
+
+
+@pytest.mark.parametrize("name", ["probing", "quantised-array-no-words"])
+def test_query_prints_kenlms_bytes(call, name):
+    printed = call("query -v word", KENLM / f"{name}.kenlm", stdin=(KENLM / "test.txt").read_bytes())
+    assert printed == (0, (KENLM / f"{name}.query").read_text(encoding="utf-8"), "")
+
+
+def test_query_reads_marks_as_words(call):
+    """The expected lines are KenLM's."""
+    path, text = KENLM / "probing.kenlm", b"\n<s> w0 </s>\n"
+    assert call("query -n -v sentence", path, stdin=text)[1] == "Total: 0 OOV: 0\nTotal: -1.488797 OOV: 0\n"
+    lines = call("query", path, stdin=text)[1].splitlines()
+    assert lines[0] == "</s>=2 1 -1.3663405\tTotal: -1.3663405 OOV: 0"
+    assert float(lines[1].split()[-3]) == pytest.approx(-2.8551373) and lines[4:] == [
+        "OOVs:\t0",
+        "Tokens:\t5",
+    ]
+    assert float(lines[2].removeprefix("Perplexity including OOVs:\t")) == pytest.approx(6.98708)
+
+
+def test_filter_keeps_the_values(call, tmp_path):
+    assert call("filter single", f"model:{ARPA}", "out", stdin=b"w0 w1\nw2")[0] == 0
+    allowed, whole = {"w0", "w1", "w2", "<s>", "</s>", "<unk>"}, io.BytesIO()
+    lmkit.load(ARPA).save_arpa(whole)
+    expected = {
+        gram: values for gram, values in read_strict(whole.getvalue()).items() if allowed >= set(gram)
+    }
+    assert read_strict((tmp_path / "out").read_bytes()) == expected
+    assert "union" in call("filter union model:a b")[2]
+
+
+def test_the_distribution_answers_each_line_at_once():
+    script = (
+        "import kenlm, lmkit.kenlm, _kenlm_programs as p; assert kenlm.Model is lmkit.kenlm.Model; p.query()"
+    )
+    command = [sys.executable, "-c", script, "-b", "-v", "sentence", str(ARPA)]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=ROOT / "compat"
+    ) as query:
+        for _ in range(2):
+            query.stdin.write(b"\n")
+            query.stdin.flush()
+            assert query.stdout.readline() == b"Total: -1.3663405 OOV: 0\n"
+    assert query.returncode == 0
