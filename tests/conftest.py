@@ -1,4 +1,5 @@
 import compileall
+import logging
 import signal
 
 import pytest
@@ -42,3 +43,10 @@ def sample_model(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _with_a_fresh_logger(monkeypatch):
+    """A command that runs in this process takes the logger over, which would hide warnings from caplog."""
+    monkeypatch.setattr(logging.getLogger("lmkit"), "handlers", [])
+    monkeypatch.setattr(logging.getLogger("lmkit"), "propagate", True)
