@@ -4,6 +4,7 @@ import pkgutil
 import tempfile
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -26,11 +27,20 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
     type=click.Path(exists=True, path_type=Path),
     help="A .npz of CTC output, for the decode suite.",
 )
-def main(
-    corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int, speech: Path | None
-) -> None:
+@click.option(
+    "--kenlm-files",
+    type=FOLDER,
+    help="A folder with this corpus's kenlm.arpa from lmplz, and kenlm.trie from `build_binary -a 255 -q 8 -b 8 "
+    "trie`. The speed suite then need not make them.",
+)
+@click.option(
+    "--release",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="The lmkit program of an earlier release, to compare Teh's run with.",
+)
+def main(corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int, **paths: Any) -> None:
     with tempfile.TemporaryDirectory(prefix="lmkit-bench-") as scratch:
-        bench = Bench(unpack(corpus, Path(scratch)), Path(scratch), order, repeats, kenlm, speech)
+        bench = Bench(unpack(corpus, Path(scratch)), Path(scratch), order, repeats, kenlm, **paths)
         try:
             for name in only or SUITES:
                 import_module(f"{suites.__name__}.{name}").run(bench)

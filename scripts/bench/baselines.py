@@ -13,10 +13,34 @@ def lmplz(bench: Bench) -> tuple[Timing, Path]:
     return bench.time("`lmplz`", command, makes=arpa), arpa
 
 
+def _made_before(bench: Bench, name: str) -> Path | None:
+    if bench.kenlm_files is None or not (path := bench.kenlm_files / name).exists():
+        return None
+    with path.open("rb") as file:  # It must be in the page cache, as a file just made would be.
+        while file.read(1 << 24):
+            pass
+    return path
+
+
+def arpa(bench: Bench) -> Path:
+    return _made_before(bench, "kenlm.arpa") or lmplz(bench)[1]
+
+
+def build_trie(bench: Bench) -> tuple[Timing, Path]:
+    """KenLM's smallest binary at eight bits."""
+    binary, flags = bench.scratch / "kenlm.trie", ["-a", "255", "-q", "8", "-b", "8", "trie"]
+    command = bench.kenlm("build_binary", "-T", bench.scratch / "sort", *flags, arpa(bench), binary)
+    return bench.time(f"`build_binary {' '.join(flags)}`", command, makes=binary, repeats=1), binary
+
+
+def trie(bench: Bench) -> Path:
+    return _made_before(bench, "kenlm.trie") or build_trie(bench)[1]
+
+
 def probing(bench: Bench) -> tuple[Timing, Path]:
     """KenLM's fastest binary."""
     binary = bench.scratch / "kenlm.probing"
-    command = bench.kenlm("build_binary", lmplz(bench)[1], binary)
+    command = bench.kenlm("build_binary", arpa(bench), binary)
     return bench.time("`build_binary`", command, makes=binary), binary
 
 

@@ -8,25 +8,29 @@ from scripts.bench import baselines
 from scripts.bench.harness import Bench
 
 
-def _loading(bench: Bench, arpa: Path) -> Path:
-    model = bench.scratch / "loaded.lm"
+def loading(bench: Bench) -> Path:
+    arpa, model = baselines.arpa(bench), bench.scratch / "loaded.lm"
     ours = bench.time("`load-arpa`", bench.lmkit("load-arpa", arpa, "-o", model), makes=model)
     bench.ratio("`load-arpa`, against `build_binary`", baselines.probing(bench)[0], ours)
     return model
 
 
-def _quantising(bench: Bench, arpa: Path, whole: Path) -> None:
-    small, trie = bench.scratch / "quantized.lm", bench.scratch / "kenlm.trie"
-    command = bench.kenlm("build_binary", "-T", bench.scratch / "sort", "-q", 8, "-b", 8, "trie", arpa, trie)
-    theirs = bench.time("`build_binary -q 8 -b 8 trie`", command, makes=trie, repeats=1)
-    command = bench.lmkit("load-arpa", arpa, "--quantize", 8, "-o", small)
+def _loading_quantised(bench: Bench) -> None:
+    small = bench.scratch / "loaded.q8.lm"
+    command = bench.lmkit("load-arpa", baselines.arpa(bench), "--quantize", 8, "-o", small)
     ours = bench.time("`load-arpa --quantize 8`", command, makes=small)
-    bench.ratio("`load-arpa --quantize 8`, against `build_binary -q 8 -b 8 trie`", theirs, ours)
+    label = "`load-arpa --quantize 8`, against `build_binary -a 255 -q 8 -b 8 trie`"
+    bench.ratio(label, baselines.build_trie(bench)[0], ours)
+
+
+def quantised(bench: Bench, whole: Path) -> None:
+    small, trie = bench.scratch / "quantized.lm", baselines.trie(bench)
+    bench.time("`quantize`", bench.lmkit("quantize", whole, "-o", small), makes=small, repeats=1)
     sizes = small.stat().st_size / 1e6, trie.stat().st_size / 1e6
-    bench.figure("quantised file", f"{sizes[0]:,.1f} MB; KenLM's quantised trie has {sizes[1]:,.1f} MB")
+    bench.figure("quantised file", f"{sizes[0]:,.1f} MB; KenLM's smallest trie has {sizes[1]:,.1f} MB")
 
     text = baselines.long_test(bench)
-    query = bench.time("`query`, quantised trie", bench.kenlm("query", "-v", "summary", trie), stdin=text)
+    query = bench.time("`query`, smallest trie", bench.kenlm("query", "-v", "summary", trie), stdin=text)
     ours = bench.time(
         "`eval`, quantised, one thread", bench.lmkit("eval", small, text, "--json", "--threads", 1)
     )
@@ -47,7 +51,7 @@ def _deriving(bench: Bench, whole: Path) -> None:
 
 
 def run(bench: Bench) -> None:
-    arpa = baselines.lmplz(bench)[1]
-    whole = _loading(bench, arpa)
-    _quantising(bench, arpa, whole)
+    whole = loading(bench)
+    _loading_quantised(bench)
+    quantised(bench, whole)
     _deriving(bench, whole)

@@ -33,7 +33,7 @@ def _training(bench: Bench) -> None:
     bench.figure("ten times the text", f"{ours.wall / on_tenth.wall:.1f} times the time")
 
 
-def _scoring(bench: Bench) -> None:
+def evaluating(bench: Bench) -> None:
     text, model, repeats = baselines.long_test(bench), baselines.mkn(bench)[1], 2 * bench.repeats + 1
     command = bench.kenlm("query", "-v", "summary", baselines.probing(bench)[1])
     query = bench.time("`query`", command, stdin=text, repeats=repeats)
@@ -45,6 +45,9 @@ def _scoring(bench: Bench) -> None:
             raise click.ClickException(f"KenLM's perplexity is {expected}, and ours is in {ours.stdout!r}")
         bench.ratio(f"`eval` with {name}, against `query`", query, ours)
 
+
+def _starting(bench: Bench) -> None:
+    text, model, repeats = baselines.long_test(bench), baselines.mkn(bench)[1], 2 * bench.repeats + 1
     line = bench.scratch / "line.txt"
     first_words(text, 1, line)
     bench.time("`score`, one line", bench.lmkit("score", model), stdin=line, repeats=repeats)
@@ -53,4 +56,5 @@ def _scoring(bench: Bench) -> None:
 
 def run(bench: Bench) -> None:
     _training(bench)
-    _scoring(bench)
+    evaluating(bench)
+    _starting(bench)

@@ -32,16 +32,44 @@ def _sweep(bench: Bench, text: Path, label: str, sweeps: int) -> None:
     bench.figure(f"an HPY sweep over {label}, one core", f"{cost * 1e9:.0f} ns a token")
 
 
-def _teh(bench: Bench) -> None:
+def _teh_run(bench: Bench) -> tuple[Timing, Path]:
+    """One chain on two threads."""
+    text, model = _part(bench, TEH_WORDS)[0], bench.scratch / "teh.lm"
+    flags = "--burn-in", TEH_BURN_IN, "--samples", TEH_SAMPLES, "--threads", 2
+    command = bench.lmkit("train-hpy", "-n", 3, text, *flags, "-o", model)
+    return bench.time("`train-hpy`, Teh's run", command, makes=model, repeats=1), model
+
+
+def teh_against_release(bench: Bench) -> None:
+    """To save time, the earlier release runs 2 and 62 sweeps, and the line through those is extended."""
+    ours, sweeps = _teh_run(bench)[0], TEH_BURN_IN + TEH_SAMPLES
     text, label = _part(bench, TEH_WORDS)
-    label, arpa = f"{label}, {TEH_BURN_IN + TEH_SAMPLES} sweeps", bench.scratch / "teh.arpa"
-    ours, model = _train(bench, text, label, "--burn-in", TEH_BURN_IN, "--samples", TEH_SAMPLES)
+    bench.figure(f"Teh's run: {label}, {sweeps} sweeps, one chain on two threads", f"{ours.wall:.0f} s")
+    if bench.release is None:
+        return
+    model, walls = bench.scratch / "release.lm", []
+    for burn_in, samples in ((1, 1), (1 + TEH_BURN_IN // 5, 1 + TEH_SAMPLES // 5)):
+        flags = "--burn-in", burn_in, "--samples", samples, "--threads", 2
+        command: list[Argument] = [bench.release, "train-hpy", "-n", 3, text, *flags, "-o", model]
+        name = f"the earlier release's `train-hpy`, {burn_in + samples} sweeps"
+        walls.append(bench.time(name, command, makes=model, repeats=1).wall)
+    theirs = walls[0] + (walls[1] - walls[0]) * (sweeps - 2) / (sweeps // 5)
+    bench.figure(
+        "Teh's run, against the earlier release",
+        f"{theirs / ours.wall:.1f} times as fast as its projected {theirs:.0f} s",
+    )
+
+
+def _teh(bench: Bench) -> None:
+    teh_against_release(bench)
+    text, arpa = _part(bench, TEH_WORDS)[0], bench.scratch / "teh.arpa"
+    ours, model = _teh_run(bench)
     flags: list[Argument] = ["-o", 3, "-S", "35%", "-T", bench.scratch, "--discount_fallback"]
     command = bench.kenlm("lmplz", *flags, "--text", text, "--arpa", arpa)
     lmplz = bench.time("`lmplz -o 3` on the text of Teh's run", command, makes=arpa)
     arpa.unlink()
     ngrams = sum(lmkit.info(model)["ngrams"])
-    bench.figure(f"Teh's run: {label}", f"{ours.wall:.0f} s, or {ours.wall / lmplz.wall:.0f} runs of `lmplz`")
+    bench.figure("Teh's run, against `lmplz -o 3`", f"{ours.wall / lmplz.wall:.0f} times as long")
     bench.figure("its peak memory", f"{ours.peak / ngrams:.1f} bytes for each of {ngrams:,} n-grams")
 
 
