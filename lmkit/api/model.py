@@ -46,7 +46,6 @@ from lmkit.text.reader import Reader, no_text
 from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, is_ids, is_list
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.vocabulary import Vocabulary
-from lmkit.transforms.distil import backoff_form
 
 if TYPE_CHECKING:
     from lmkit.api.filtering import Selection
@@ -656,6 +655,8 @@ class Model:
                 model = model.adapted(session, work)
             if model.vocabulary.tokenizer.rewrites:
                 log.warning("this format cannot store --normalize or --tokenizer; give them when you use it")
+            from lmkit.transforms.distil import backoff_form  # Scoring starts sooner without it.
+
             write(backoff_form(model, work, budget), output, work)
 
     def classes(self) -> dict[str, str]:

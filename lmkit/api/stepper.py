@@ -1,6 +1,5 @@
 """A model one token at a time, over batches of plain states."""
 
-import hashlib
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -32,6 +31,8 @@ def _tag(model: Predictor) -> int:
     text, offsets, _ = (
         model.vocabulary.finder if model.lacks_spellings else model.vocabulary.lexicon
     ).arrays()
+    import hashlib  # Loading OpenSSL would slow the start of every command.
+
     digest = hashlib.blake2b(repr((model.kind, *map(int, model.sizes))).encode(), digest_size=8)
     for array in (text[: offsets[-1]], *scorer.score(probe)):
         digest.update(array.tobytes())

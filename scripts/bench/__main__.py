@@ -1,5 +1,6 @@
 """Time lmkit beside KenLM on CORPUS, a folder with train.txt, valid.txt and test.txt."""
 
+import compileall
 import pkgutil
 import tempfile
 from importlib import import_module
@@ -8,6 +9,7 @@ from typing import Any
 
 import click
 
+import lmkit
 from scripts.bench import suites
 from scripts.bench.corpus import unpack
 from scripts.bench.harness import Bench
@@ -30,15 +32,18 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option(
     "--kenlm-files",
     type=FOLDER,
-    help="A folder with this corpus's kenlm.arpa from lmplz, and kenlm.trie from `build_binary -a 255 -q 8 -b 8 "
-    "trie`. The speed suite then need not make them.",
+    help="A folder with this corpus's kenlm.arpa from lmplz, and kenlm.trie from "
+    "`build_binary -a 255 -q 8 -b 8 trie`. The speed suite then need not make them.",
 )
 @click.option(
     "--release",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="The lmkit program of an earlier release, to compare Teh's run with.",
 )
-def main(corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int, **paths: Any) -> None:
+def main(
+    corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int, **paths: Any
+) -> None:
+    compileall.compile_dir(Path(lmkit.__file__).parent, quiet=1)  # as pip does; an editable install may not
     with tempfile.TemporaryDirectory(prefix="lmkit-bench-") as scratch:
         bench = Bench(unpack(corpus, Path(scratch)), Path(scratch), order, repeats, kenlm, **paths)
         try:

@@ -87,11 +87,16 @@ class Chain(ABC):
         for tier, own in zip(self.tiers, parts, strict=True):
             size = max(len(tier.restaurants), len(tier.dishes) - tier.first_movable, 1)
             own += [Census() for _ in ranges(size, _GRAIN)]
-        yield [
+        tasks = [
             partial(count, census, tier, number)
             for tier, own in zip(self.tiers, parts, strict=True)
             for number, census in enumerate(own)
         ]
+        if sum(len(tier.dishes) for tier in self.tiers) > _GRAIN:
+            yield tasks
+        else:  # Handing them to threads would take longer.
+            for task in tasks:
+                task()
         for tier, (census, *others) in zip(self.tiers, parts, strict=True):
             for other in others:
                 census.add(other)

@@ -17,7 +17,6 @@ from lmkit.estimators.pitman_yor.grid import Grid, count_groups
 from lmkit.ngrams import stored
 from lmkit.ngrams.columns import sum_at
 from lmkit.runtime.memory import require_memory
-from lmkit.runtime.workspace import ranges
 from lmkit.storage.container import Container
 
 CROWD = 6  # From this many customers on, resampling an n-gram's tables in one step is the faster way.
@@ -97,13 +96,13 @@ class PlainSampler(Sampler):
         ]
 
     def take_sample(self) -> None:
-        def add(item: tuple[int, tuple[int, int]]) -> None:
-            k, span = item[0], slice(*item[1])
-            for tier in (chain.tiers[k] for chain in self.chains):
-                add_tables(tier.dishes[tier.first_movable :][span], self._sums[k][span])
+        for k, sums in enumerate(self._sums):
 
-        spans = (ranges(len(sums), self._work.grain) for sums in self._sums)
-        self._work.map(add, [(k, span) for k, own in enumerate(spans) for span in own])
+            def add(start: int, stop: int, k: int = k, sums: Array = sums) -> None:
+                for tier in (chain.tiers[k] for chain in self.chains):
+                    add_tables(tier.dishes[tier.first_movable :][start:stop], sums[start:stop])
+
+            self._work.each(add, len(sums))
 
     def mean_tables(self, k: int) -> Floats:
         """Return the mean number of tables of each n-gram of the trie's levels[k], over all samples."""
