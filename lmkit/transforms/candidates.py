@@ -29,7 +29,7 @@ _LEAST_GAIN = 0.01
 _LEAST_JOINT = 0.5  # P(h) p
 _TASKS = 256  # for each order
 _LEAST_CONTEXTS = 64  # in a task
-_BYTES = 80  # for each candidate, at the peak of the pruning that follows
+_BYTES = 60  # for each candidate, at the peak of the pruning that follows
 _TINY = 1e-30
 
 

@@ -32,7 +32,8 @@ from lmkit.transforms.marginals import count_arcs, settle
 from lmkit.transforms.refit import refit
 from lmkit.transforms.shrink import shrink
 
-_WIDER_SEARCHES = (1, 16, 256)  # for candidates, until there are enough
+_WIDER_SEARCHES = (1, 4, 16, 64, 256)  # for candidates, until there are enough
+_LEAST_SCALE = 1 << 21  # A model of more n-grams is searched less widely for a smaller size.
 _LOSS_TOKENS = (100, 2000)  # The loss is estimated on a token for every hundred n-grams, within these limits.
 
 
@@ -69,8 +70,9 @@ class _Teacher:
         return size
 
     def _candidates(self, size: int) -> tuple[Trie, list[Floats]]:
-        """All sizes up to the model's own start from the same n-grams, as do those of each doubling."""
-        scale = self.own_size << max(math.ceil(math.log2(size / self.own_size)), 0)
+        """Sizes are rounded up to a doubling of the model's own, so that near ones choose among the same."""
+        size = max(size, min(self.own_size, _LEAST_SCALE))
+        scale = self.own_size * 2.0 ** math.ceil(math.log2(size / self.own_size))
         for wider in _WIDER_SEARCHES:
             trie, probs = candidates(self.model.scorer, self.seen, self.model.order, scale * wider, self.work)
             if sum(trie.sizes) >= scale:
@@ -86,7 +88,7 @@ class _Teacher:
         trie, probs = self._candidates(size) if exact is None else (exact.trie, _probabilities(exact, work))
         if size < sum(trie.sizes):
             arcs, backoffs = _settled(trie, probs, work)
-            _count(arcs, backoffs, _is_estimated(exact), work)
+            _count(arcs, backoffs, exact is not None, work)
             del trie, probs, backoffs
             shrink(arcs, size, work)
             trie, probs = trie_of(arcs, work), [order.prob for order in arcs]
@@ -111,11 +113,6 @@ class _Teacher:
 
 def _probabilities(model: BackoffModel, work: Workspace) -> list[Floats]:
     return [probabilities(model, k, work) for k in range(model.order)]
-
-
-def _is_estimated(model: BackoffModel | None) -> bool:
-    """Whether the model's n-grams come from counts. Evidence means nothing for those that were never seen."""
-    return model is not None and "distillation_loss" not in model.training
 
 
 def _settled(trie: Trie, probs: list[Floats], work: Workspace) -> tuple[list[Arcs], list[Floats]]:
@@ -157,7 +154,7 @@ def _by_entropy(
         return trie, probs
     arcs, backoffs = _settled(trie, probs, work)
     keep = by_entropy(arcs, threshold, size, work)
-    _count(arcs, backoffs, refitting and _is_estimated(model), work)
+    _count(arcs, backoffs, refitting, work)
     drop(arcs, keep, work)
     if refitting:
         refit(arcs, work)

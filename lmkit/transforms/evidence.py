@@ -7,13 +7,14 @@ it. With N(h) the number of words after h, let
 
 Under Kneser-Ney that is (c - D(c)) / mean D: a fraction for a count of one, and over a half for the rest.
 An n-gram with little evidence ranks lower, and when it is dropped its own part goes to all the words of the
-lower order, not to w.
+lower order, not to w. All this holds for interpolated estimates, whose own(hw) is never negative. Other
+models, such as distilled ones, are trusted as they are.
 """
 
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Floats
-from lmkit.ngrams.walks import computed, raise_at
+from lmkit.ngrams.walks import computed, raise_at, total
 from lmkit.runtime.workspace import Workspace
 from lmkit.transforms.arcs import Arcs
 
@@ -24,6 +25,7 @@ _STEEPNESS = 6
 _LEAST_TRUST = 1e-5
 # A context that leaves less of the lower order unseen has a back-off weight that is mostly rounding.
 _LEAST_UNSEEN = 1e-4
+_MOST_NEGATIVE = 0.02  # the share of an order whose own(hw) may be below zero, as after refitting or mixing
 _TINY = 1e-37
 
 
@@ -49,7 +51,14 @@ def _weigh(model: list[Arcs], k: int, backoffs: Floats, work: Workspace) -> None
     )
 
 
+def _is_interpolated(model: list[Arcs], k: int, backoffs: Floats, work: Workspace) -> bool:
+    arcs, lower = model[k], work.gather(model[k - 1].prob, model[k].suffix)
+    negative = total(lambda s: arcs.prob[s] < 0.99 * arcs.of_context(backoffs, s) * lower[s], len(arcs), work)
+    return negative <= _MOST_NEGATIVE * len(arcs)
+
+
 def weigh_evidence(model: list[Arcs], backoffs: list[Floats], work: Workspace) -> None:
-    """Set `trust` and `doubt` from order 2 up, in a model that has its counts."""
-    for k in range(len(model) - 1, 0, -1):
-        _weigh(model, k, backoffs[k - 1], work)
+    """Set `trust` and `doubt` from order 2 up, in an interpolated model that has its counts."""
+    if all(_is_interpolated(model, k, backoffs[k - 1], work) for k in range(1, min(len(model), 3))):
+        for k in range(len(model) - 1, 0, -1):
+            _weigh(model, k, backoffs[k - 1], work)

@@ -16,7 +16,7 @@ from lmkit.ngrams.walks import assign
 from lmkit.runtime.workspace import Workspace
 from lmkit.transforms.arcs import Arcs, chances
 
-_STEPS = 8
+_STEPS = 6
 _TINY = 1e-37
 
 

@@ -5,6 +5,8 @@ other words than before. The steps do not depend on the size that is wanted, so 
 are among a larger one's.
 """
 
+import math
+
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Floats
@@ -14,10 +16,11 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.transforms.arcs import Arcs, drop
 from lmkit.transforms.refit import refit
 
-_KEPT = 0.7  # in a step
-_FITS = 2  # after each step
+# The share that a step keeps, up to so many n-grams. Finer steps take longer, and gain about 0.1%.
+_KEPT = ((1 << 19, 0.85), (1 << 22, 0.7), (math.inf, 0.5))
 _LEAST_UNSEEN = 0.2  # A context that lacks less of the lower order is padded up to this.
 _CROWD = 10.0  # followers, at which a context gets half of that padding
+_OTHERS = 0.3  # the share of the other n-grams that pads a suffix's count
 _TINY = 1e-37
 
 
@@ -42,7 +45,7 @@ def _padded(arcs: Arcs, lower_prob: Floats, work: Workspace) -> tuple[Floats, Fl
     return assign(unseen, lambda s: unseen[s] + padding(s), work), padded_left
 
 
-def _losses(model: list[Arcs], k: int, joint: Floats, work: Workspace) -> Floats:
+def _losses(model: list[Arcs], k: int, joints: list[Floats], work: Workspace) -> Floats:
     """Return what dropping each n-gram hw would add to the divergence, in nats.
 
     Afterwards w has the same odds after h as after the other contexts that back off to h', and both
@@ -54,13 +57,17 @@ def _losses(model: list[Arcs], k: int, joint: Floats, work: Workspace) -> Floats
 
     Here unseen(h) is those words' probability after h'. joint(hw) includes the counts of the longer n-grams
     that end in hw, since they would go first. With count(h'w) infinite, this is Stolcke's relative entropy.
+    count(h'w) is padded with a share of the other n-grams xh'w, since some of them go in the same step.
     """
     arcs, lower = model[k], model[k - 1]
-    lower_prob, lower_count = work.gather(lower.prob, arcs.suffix), work.gather(lower.count, arcs.suffix)
+    joint, lower_prob = joints[k], work.gather(lower.prob, arcs.suffix)
+    padded = computed(lambda s: (1 - _OTHERS) * lower.count[s] + _OTHERS * joints[k - 1][s], len(lower), work)
+    lower_count = work.gather(padded, arcs.suffix)
     unseen, left = _padded(arcs, lower_prob, work)
 
     def loss(s: slice) -> Doubles:
-        a, c = joint[s].astype(np.float64) + _TINY, lower_count[s].astype(np.float64) + _TINY
+        a = joint[s].astype(np.float64) + _TINY
+        c = np.maximum(lower_count[s] - _OTHERS * a, 1e-6 * a)
         b = arcs.of_context(left, s).astype(np.float64) + _TINY
         d = c * arcs.of_context(unseen, s) / (lower_prob[s].astype(np.float64) + _TINY)
         own_odds, other_odds, odds = b / a, d / c, (b + d) / (a + c)
@@ -71,10 +78,17 @@ def _losses(model: list[Arcs], k: int, joint: Floats, work: Workspace) -> Floats
     return computed(loss, len(arcs), work)
 
 
-def _joint(model: list[Arcs], k: int, longer_joint: Floats, work: Workspace) -> Floats:
-    """Return the counts that model[k] would have without the longer n-grams."""
-    sums = sums_at(model[k + 1].suffix, longer_joint, len(model[k]), work)
-    return computed(lambda s: sums[s] + model[k].count[s], len(sums), work)
+def _joints(model: list[Arcs], work: Workspace) -> list[Floats]:
+    """Return the counts that each order would have without the longer ones."""
+
+    def with_longer(k: int, longer: Floats) -> Floats:
+        sums = sums_at(model[k + 1].suffix, longer, len(model[k]), work)
+        return computed(lambda s: sums[s] + model[k].count[s], len(sums), work)
+
+    joints = [model[-1].count]
+    for k in range(len(model) - 2, -1, -1):
+        joints.insert(0, with_longer(k, joints[0]))
+    return joints
 
 
 def _credit(model: list[Arcs], worth: list[Floats], k: int, price: float, work: Workspace) -> None:
@@ -97,12 +111,9 @@ def _ranking(model: list[Arcs], count: int, work: Workspace) -> list[Floats]:
 
     An n-gram needs its prefix and its suffix. Those stay for its sake only if it pays for their places too.
     """
-    worth: list[Floats] = []
-    joint = model[-1].count
-    for k in range(len(model) - 1, 0, -1):
-        if k + 1 < len(model):
-            joint = _joint(model, k, joint, work)
-        worth.insert(0, _losses(model, k, joint, work))
+    joints = _joints(model, work)
+    worth = [_losses(model, k, joints, work) for k in range(1, len(model))]
+    del joints
     price = value_after(worth, count, work)
     for k in range(len(model) - 1, 1, -1):
         _credit(model, worth, k, price, work)
@@ -116,11 +127,11 @@ def shrink(model: list[Arcs], size: int, work: Workspace) -> None:
     wanted, count = size - len(model[0]), sum(map(len, model[1:]))
     with progress("pruning", max(count - wanted, 0), "n-gram") as bar:
         while count > wanted:
-            step = int(_KEPT * count)
+            step = int(count * next(share for most, share in _KEPT if count <= most))
             keep = greatest(_ranking(model, step, work), max(step, wanted), work)
             drop(model, keep, work)
             bar.advance(count - max(step, wanted))
             count = max(step, wanted)
             if count > wanted:
-                refit(model, work, _FITS)
+                refit(model, work, steps=1)
         refit(model, work)

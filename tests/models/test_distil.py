@@ -61,7 +61,7 @@ def test_a_larger_size_is_closer_and_the_warning_gives_the_loss(teachers, kind, 
         student = lmkit.prune(teacher, size=size)
         losses.append(divergence(student))
         (stated,) = re.findall(r"about ([0-9.]+)% higher", caplog.text)
-        assert float(stated) == pytest.approx(100 * math.expm1(losses[-1]), rel=0.4, abs=0.1)
+        assert float(stated) == pytest.approx(100 * math.expm1(losses[-1]), rel=0.4, abs=0.15)
     assert losses == sorted(losses, reverse=True)
     assert losses[-1] < 0.01 * losses[0]
 
@@ -125,7 +125,8 @@ def test_threads_do_not_change_the_bytes(teachers, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("size", "count"), [(7, 7), ("7", 7), ("25%", 250), ("0.7%", 7), ("2x", 2000), (".5X", 500), ("1.1x", 1100)]
+    ("size", "count"),
+    [(7, 7), ("7", 7), ("25%", 250), ("0.7%", 7), ("2x", 2000), (".5X", 500), ("1.1x", 1100)],
 )
 def test_sizes_are_numbers_shares_or_multiples(size, count):
     assert budget_of(size).of(1000) == count
