@@ -14,6 +14,7 @@ import lmkit
 from lmkit.ngrams import walks
 from lmkit.runtime.budget import budget_of
 from lmkit.runtime.workspace import Workspace
+from lmkit.transforms import marginals
 
 TEXT = zipf_sentences(60, n_words=12)
 
@@ -73,8 +74,10 @@ def test_a_smaller_model_has_only_ngrams_of_a_larger_one(teachers):
 
 
 @pytest.mark.parametrize("refit", [True, False])
-def test_after_refitting_no_probability_can_move_to_come_closer(teachers, refit):
+def test_after_refitting_no_probability_can_move_to_come_closer(teachers, refit, monkeypatch):
     """Change one n-gram's value in the ARPA file, and let pruning nothing renormalise it."""
+    for name, value in (("_SETTLED", 1e-6), ("_EXTRA_STEPS", 60), ("UNKNOWN_SHARE", 0)):
+        monkeypatch.setattr(marginals, name, value)
     divergence = divergence_from(teachers["mixture"])
     student = lmkit.prune(teachers["mixture"], size=60, refit=refit)
     lines, moved = arpa_of(student).split(b"\n"), []

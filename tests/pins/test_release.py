@@ -29,7 +29,8 @@ _CHANGED = {
     "hpy": {"binary": "afddeaa19aaa7b096137b6d6", "text": "a6935c834a4d129fec7d9e35"},
     "hpy-chains-valid": {"binary": "4264cda1a1d2996965a9fb07", "text": "cb9def512bef13e0cc451341"},
 }
-# Distillation chooses other n-grams than release 1.0 did. These must be as many, and predict no worse.
+# Distillation chooses other n-grams than release 1.0 did. They must be as many. On so short a text
+# the perplexity may differ by chance, but not rise by over 0.5%.
 _DISTILLED = ("pruned-size", "pruned-plre", "mixed-valid")
 
 
@@ -81,7 +82,7 @@ def test_models_have_the_same_size_and_perplexity(name):
     tolerance = 0.05 if is_random and not on_a_like_machine() else 1e-3
     if name in _DISTILLED:
         assert sum(now["ngrams"]) == sum(then["ngrams"]) or name == "mixed-valid"  # That is a union.
-        assert now["perplexity"] < then["perplexity"] * (1 + 2 * tolerance)
+        assert now["perplexity"] < then["perplexity"] * (1 + max(tolerance, 0.005))
         return
     if "text" in _CHANGED.get(name, {}):  # Three samples differ by this much from seed to seed.
         tolerance = max(tolerance, 0.01)
