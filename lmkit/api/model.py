@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -281,12 +282,18 @@ class Model:
         )
         if not isinstance(starts_with, (str, bytes)):
             raise UsageError(f"starts_with is a string, not {starts_with!r:.60}")
+        is_first = bos and vocabulary.tokenizer.rewrites and len(vocabulary.context_ids(context, False)) == 0
+        if starts_with and vocabulary.tokenizer.library is not None:
+            words, probs = scorer.top(state, 0)
+            start, texts = encode_sentence(starts_with), vocabulary.text_of(words.tolist(), is_first)
+            pairs = zip(texts, probs.tolist(), strict=True)
+            found = (pair for pair in pairs if encode_sentence(pair[0]).lstrip().startswith(start.lstrip()))
+            return list(islice(found, count or None))
         if starts_with:
             span = vocabulary.starting_with(encode_sentence(starts_with))
             words, probs = scorer.top_among(state, count, *vocabulary.alphabetical, *span)
         else:
             words, probs = scorer.top(state, count)
-        is_first = bos and vocabulary.tokenizer.rewrites and len(vocabulary.context_ids(context, False)) == 0
         return list(zip(vocabulary.text_of(words.tolist(), is_first), probs.tolist(), strict=True))
 
     def explain(

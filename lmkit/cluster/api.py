@@ -3,11 +3,14 @@
 import os
 from collections.abc import Iterable
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_BITS, MAX_THREADS, MIN_BITS
+
+if TYPE_CHECKING:
+    from lmkit.api.filtering import Selection
 
 Path = str | os.PathLike[str]
 
@@ -124,4 +127,24 @@ class Cluster:
         """Write what `Model.write_scores` would with these options."""
         graph().score(
             self._address, _name(model), _names(inputs), _name(output), options, valid=None, **self._settings
+        )
+
+    def filter(self, model: Path, inputs: Path | Iterable[Path], output: Path, **options: Any) -> "Selection":
+        """Write what `Model.filter` would with these options."""
+        graph()
+        from lmkit.cluster.filtering import filter_files
+
+        return filter_files(
+            self._address, _name(model), _names(inputs), _name(output), self._settings | options
+        )
+
+    def select(
+        self, pool: Path | Iterable[Path], domain: Path | Iterable[Path], output: Path, **options: Any
+    ) -> "Selection":
+        """Write what `lmkit.select` would with these options."""
+        graph()
+        from lmkit.cluster.filtering import select_files
+
+        return select_files(
+            self._address, _names(pool), _names(domain), _name(output), self._settings | options
         )

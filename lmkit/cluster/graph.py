@@ -149,8 +149,8 @@ def score(
     """As `Model.write_scores`; `valid` fits the weight of the cache."""
     model, valid, inputs = parts.one_file(model), valid and parts.one_file(valid), parts.list_inputs(names)
     each = (
-        [_in_folder(output, name) for name in names_in_folder([f.url for f in inputs])]
-        if _is_folder(output)
+        [in_output_folder(output, name) for name in names_in_folder([f.url for f in inputs])]
+        if is_output_folder(output)
         else []
     )
     for path in each if not files.is_url(output) else each[:1]:
@@ -183,20 +183,20 @@ def score(
         calls = [(task, opening, options, compression_suffix(output)) for task in tasks]
         if files.is_url(output):  # Not every file system can take a partial output back.
             done = runner.map("scoring", steps.score, calls)
-            files.persistently(lambda: _concatenate(iter(done), output))
+            files.persistently(lambda: concatenate(iter(done), output))
         else:
-            _concatenate(runner.stream("scoring", steps.score, calls), output)
+            concatenate(runner.stream("scoring", steps.score, calls), output)
 
 
-def _is_folder(output: str) -> bool:
+def is_output_folder(output: str) -> bool:
     return output.endswith("/") if files.is_url(output) else is_folder(output)
 
 
-def _in_folder(folder: str, name: str) -> str:
+def in_output_folder(folder: str, name: str) -> str:
     return folder + name if files.is_url(folder) else in_folder(folder, name)
 
 
-def _concatenate(urls: Iterator[str], output: str) -> None:
+def concatenate(urls: Iterator[str], output: str) -> None:
     with files.writing(output) as target:
         for url in urls:
             files.copy(url, target)

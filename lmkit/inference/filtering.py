@@ -93,7 +93,8 @@ class Rule:
             return self.limits
         first, last = map(ranking.rank_of, self.limits)
         counts = [count_of(size, last - first) for size in accumulate(self.sizes)]
-        return [self.limits[0], *(ranking.cut_after(first + n) if n else self.limits[0] for n in counts)]
+        ends = {0: self.limits[0], last - first: self.limits[1]}
+        return [self.limits[0], *(ends.get(n) or ranking.cut_after(first + n) for n in counts)]
 
 
 def no_candidates(batch: Batch) -> Nodes:

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -32,6 +33,8 @@ class JsonLines(Records):
 
     def _field_of(self, line: bytes) -> bytes:
         """Read a line that the compiled parser left. Raise ValueError with the cause and the remedy."""
+        if re.match(rb"\[\s*(\{|$)", line):
+            raise ValueError("this is a JSON array, not JSON Lines; convert it with `jq -c '.[]'`")
         try:
             record = _decode(line.decode("utf-8", "surrogateescape"))
         except (ValueError, RecursionError) as error:

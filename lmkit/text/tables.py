@@ -12,6 +12,7 @@ from itertools import chain, compress
 
 from lmkit._core.arrays import Mask
 from lmkit.errors import DataError, UsageError
+from lmkit.runtime.messages import plural
 from lmkit.text.decoding import BLOCK_BYTES, Block
 from lmkit.text.json_lines import listed
 from lmkit.text.records import SCORE_KEYS, Records, Scores, Text, end_to_end, lines_of
@@ -218,7 +219,7 @@ def table_blocks(first: Block, rest: Iterator[Block], header: Header) -> Iterato
             )
         elif len(cells) != width:
             table.faults[table.count] = (
-                f"the row has {len(cells)} columns, not {width}; "
+                f"the row has {plural(len(cells), 'column')}, not {width}; "
                 "quote the cells that hold a separator or a line break"
             )
         else:

@@ -34,7 +34,7 @@ class TokenOrder:
         if (tokens := tokenizer.tokens_by_id(lexicon)) is None:
             return None
         words = lexicon.translate(lexicon_of(map(encode_sentence, tokens)), UNK)
-        if tokenizer.end_id is not None:
+        if tokenizer.end_id is not None and tokenizer.end_id < len(words):
             words[tokenizer.end_id] = EOS
         for mark in (EOS, UNK):
             if mark not in words:

@@ -26,7 +26,8 @@ def documents(text: Path) -> Iterator[str]:
     rng = random.Random(1)
     lines = cycle(filter(None, text.read_text("utf-8", "replace").split("\n")))
     while True:
-        parts, size, wanted = [], 0, rng.randint(*_DOCUMENT_BYTES)
+        parts: list[str] = []
+        size, wanted = 0, rng.randint(*_DOCUMENT_BYTES)
         while size < wanted:
             line = next(lines)
             if rng.random() < 0.2:

@@ -99,6 +99,7 @@ def test_predict_and_sample_give_text(source):
     for context, rest in (("", "we must act"), ("we", " must act"), ("we must act", "</s>")):
         word = model.predict(context, 1)[0][0]
         assert word and rest.startswith(word)
+    assert {word.strip()[0] for word, _ in model.predict("we", 0, starts_with="a")} == {"a"}
 
 
 def test_a_record_is_one_sentence_under_a_preset():

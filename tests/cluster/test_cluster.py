@@ -185,6 +185,33 @@ def test_count_and_score(address, sample_model):
     assert os.listdir() == []
 
 
+def test_filter_and_select(address, sample_model):
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    cluster, model = lmkit.Cluster(address), lmkit.load(sample_model)
+    Path("twice.txt").write_bytes(TEST.read_bytes() * 2)  # It is cut into parts, with ties between them.
+    for name in ("a.parquet", "b.parquet"):
+        pq.write_table(pa.table({"text": sample_lines("test", 50)}), name)
+    shards = ["a.parquet", "b.parquet"]
+    for inputs, name, options in (
+        (["twice.txt", VALID], "kept.txt", {"keep": 1001}),
+        (["twice.txt", VALID], "sorted", {"buckets": "good,bad", "min_perplexity": 30}),
+        (shards, "kept.parquet", {"keep": "25%", "field": "text"}),
+    ):
+        for folder in ("there", "here"):
+            Path(folder).mkdir(exist_ok=True)
+        found = cluster.filter(sample_model, inputs, f"there/{name}", **options)
+        assert found == model.filter(inputs, f"here/{name}", **options) and found.kept
+    Path("held-out.txt").write_text("\n".join(sample_lines("train", 50)))
+    found = cluster.select("twice.txt", VALID, "there/selected.txt", valid="held-out.txt")
+    assert found == lmkit.select("twice.txt", VALID, "here/selected.txt", valid="held-out.txt")
+    there, here = (
+        {p.relative_to(f): p.read_bytes() for p in Path(f).rglob("*.*")} for f in ("there", "here")
+    )
+    assert there == here and len(here) == 7
+
+
 def test_a_workers_error_is_one_line(address, sample_model):
     assert "where text or counts are expected" in refused(
         "count", sample_model, "--cluster", address, "-o", "x"

@@ -60,10 +60,16 @@ def test_perplexities_equal_datatroves(corpus, kenlm_bin):
     lmplz = [kenlm_bin / "lmplz", "-o", "5", "-S", "200M", "--text", "ready.txt", "--arpa", "kenlm.arpa"]
     for command in ([*lmplz, "--discount_fallback"], [kenlm_bin / "build_binary", "kenlm.arpa", "kenlm.bin"]):
         subprocess.run(command, check=True, capture_output=True)
-    done = subprocess.run(raw_text.datatrove("kenlm.bin", "sp.model", "test.jsonl"), check=True, stdout=subprocess.PIPE)
+    done = subprocess.run(
+        raw_text.datatrove("kenlm.bin", "sp.model", "test.jsonl"), check=True, stdout=subprocess.PIPE
+    )
     theirs = np.array(json.loads(done.stdout)["perplexities"])
-    for model in (lmkit.train("train.jsonl", order=5, field="text", **flags), lmkit.load("kenlm.bin", **flags)):
+    for model in (
+        lmkit.train("train.jsonl", order=5, field="text", **flags),
+        lmkit.load("kenlm.bin", **flags),
+    ):
         ours = model.perplexities(documents)
         beyond = (abs(ours - theirs) - 0.05) / theirs
-        print(f"{model}: {np.count_nonzero(ours.round(1) != theirs)} round otherwise; at most {beyond.max():.1e} beyond")
+        differing = np.count_nonzero(ours.round(1) != theirs)
+        print(f"{model}: {differing} round otherwise; at most {beyond.max():.1e} beyond")
         assert beyond.max() < 2e-5  # KenLM's module adds up in 32 bits, and lmkit in 64.

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from lmkit.cli import adapting, options, running
+from lmkit.cli import adapting, cluster, options, running
 
 
 @click.command(
@@ -29,6 +29,7 @@ from lmkit.cli import adapting, options, running
 @options.plot_cuts
 @adapting.flags
 @options.raw_text
+@cluster.option
 @click.option("--temp-dir", type=options.FILE, metavar="DIR", help="Where the scores and a pipe's text wait.")
 @options.common()
 def command(model: str, texts: tuple[str, ...], output: str, threads: int | None, **settings: Any) -> None:
@@ -43,6 +44,14 @@ def command(model: str, texts: tuple[str, ...], output: str, threads: int | None
         *(settings[name] for name in ("min_perplexity", "max_perplexity", "keep", "buckets"))
     )  # checks them
     cache, source = adapting.CacheChoice.take(settings), options.paths_or_stdin(texts)
+    if (address := settings.pop("cluster")) is not None:
+        cluster.graph()
+        from lmkit.cluster.filtering import filter_files
+
+        settings.update(cache=cache.weight, threads=threads)
+        found = filter_files(address, model, list(map(str, source)), output, settings, cache.valid)
+        running.report(found._lines("perplexity"))
+        return
     read = [model, cache.valid, settings["tokenizer"], *map(str, source)]
     with running.opened_shards(output, read, is_folder=settings["buckets"] is not None) as target:
         loaded = running.load(model, threads, settings)

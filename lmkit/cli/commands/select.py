@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import cluster, options, running
 from lmkit.runtime.defaults import SELECT_ORDER
 from lmkit.runtime.limits import MAX_ORDER
 
@@ -41,6 +41,7 @@ from lmkit.runtime.limits import MAX_ORDER
 @options.plot_cuts
 @click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>.")
 @options.raw_text
+@cluster.option
 @click.option("--temp-dir", type=options.FILE, metavar="DIR", help="Where the scores and a pipe's text wait.")
 @options.common(seed=True)
 def command(pool: tuple[str, ...], output: str, domain: tuple[str, ...], **settings: Any) -> None:
@@ -53,6 +54,14 @@ def command(pool: tuple[str, ...], output: str, domain: tuple[str, ...], **setti
     from lmkit.api.selecting import MEASURE
 
     source = options.paths_or_stdin(pool)
+    if (address := settings.pop("cluster")) is not None:
+        cluster.graph()
+        from lmkit.cluster.filtering import select_files
+
+        running.report(
+            select_files(address, list(map(str, source)), list(domain), output, settings)._lines(MEASURE)
+        )
+        return
     read = [*domain, settings["valid"], settings["tokenizer"], *map(str, source)]
     with running.opened_shards(output, read) as target:
         found = lmkit.select(source, lmkit.Paths(domain), target, **settings)

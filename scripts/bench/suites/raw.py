@@ -29,9 +29,10 @@ def run(bench: Bench) -> None:
     raw_text.train_pieces(bench.corpus.plain_train.read_text("utf-8", "replace").split("\n"), pieces, _PIECES)
     flags = ("--normalize", "datatrove", "--tokenizer", pieces)
     train = bench.lmkit("train-mkn", "-n", bench.order, "--threads", 1)
-    bench.time(
-        "`train-mkn` on a quarter", [*train, quarter, "--field", "text", *flags, "-o", model], repeats=1
-    )
+    # As in a real filter, the model has not seen the text that it scores.
+    raw_text.write_json_lines(bench.corpus.plain_test, {ready: bench.corpus.plain_test.stat().st_size})
+    command = [*train, ready, "--field", "text", *flags, "-o", model]
+    bench.time("`train-mkn` on the test text", command, repeats=1)
     bench.time("`dump-kenlm` of that", bench.lmkit("dump-kenlm", model, "-o", binary), repeats=1)
 
     peer = bench.time("datatrove, on a tenth", raw_text.datatrove(binary, pieces, tenth), repeats=1)
