@@ -125,15 +125,11 @@ cdef inline void halve(const Ranked* level, Search* search) noexcept nogil:
     search.count -= half
 
 
-cdef inline int64_t find_in(Block block, int64_t number, Range siblings, uint32_t key) noexcept nogil:
-    """The sibling with a key, or -1, given the block where it would be. This takes no branch."""
-    cdef uint32_t i = max(siblings.first - number * BLOCK, 0), trial, step = BLOCK
-    cdef uint32_t last = min(siblings.stop - 1 - number * BLOCK, <int64_t>BLOCK - 1)
-    for _ in range(5):
-        step >>= 1
-        trial = min(i + step, last)
-        i += (trial - i) & -<uint32_t>(key_in(block, trial) <= key)
-    return (number * BLOCK + i) | -<int64_t>(key_in(block, i) != key)
+cdef inline uint32_t step_ahead(Block block, uint32_t i, uint32_t step, uint32_t last,
+                                uint32_t key) noexcept nogil:
+    """One step of a binary search within a block, which takes no branch."""
+    cdef uint32_t trial = min(i + step, last)
+    return i + ((trial - i) & -<uint32_t>(key_in(block, trial) <= key))
 
 
 cdef inline Search search_of(Range siblings, uint32_t key, uint32_t item) noexcept nogil:
@@ -148,7 +144,13 @@ cdef inline int64_t find(const Ranked* level, Range siblings, uint32_t key) noex
     cdef Search search = search_of(siblings, key, 0)
     while search.count > 1:
         halve(level, &search)
-    return find_in(block_at(level, search.block), search.block, siblings, key)
+    cdef Block block = block_at(level, search.block)
+    cdef int64_t start = <int64_t>search.block * BLOCK
+    cdef uint32_t i = max(siblings.first - start, 0), step = BLOCK // 2
+    while step:
+        i = step_ahead(block, i, step, min(siblings.stop - start, <int64_t>BLOCK) - 1, key)
+        step >>= 1
+    return start + i if key_in(block, i) == key else -1
 
 
 cdef void find_all(const Ranked* source, const Range* siblings, const uint32_t* keys, int64_t* out,
@@ -159,6 +161,9 @@ cdef void find_all(const Ranked* source, const Range* siblings, const uint32_t* 
     cdef uint32_t numbers[BATCH]
     cdef Block blocks[BATCH]
     cdef Search search
+    cdef uint32_t places[BATCH]
+    cdef uint32_t first, count, step
+    cdef uint32_t lasts[BATCH]
     cdef int64_t start
     cdef int i, waiting, active = 0
     for i in range(n):
@@ -178,10 +183,19 @@ cdef void find_all(const Ranked* source, const Range* siblings, const uint32_t* 
         prefetch(level.heads + numbers[i])
     for i in range(n):
         blocks[i], start = block_at(&level, numbers[i]), <int64_t>numbers[i] * BLOCK
-        prefetch(blocks[i].records + (max(siblings[i].first - start, 0) * blocks[i].width >> 3))
-        prefetch(blocks[i].records + (min(siblings[i].stop - start, <int64_t>BLOCK) * blocks[i].width >> 3))
+        first = max(siblings[i].first - start, 0)
+        count = min(siblings[i].stop - start, <int64_t>BLOCK) - first
+        prefetch(blocks[i].records + (first * blocks[i].width >> 3))
+        prefetch(blocks[i].records + ((first + count) * blocks[i].width >> 3))
+        places[i], lasts[i] = first, first + count - 1
+    step = BLOCK // 2
+    while step:
+        for i in range(n):
+            places[i] = step_ahead(blocks[i], places[i], step, lasts[i], keys[i])
+        step >>= 1
     for i in range(n):
-        out[i] = find_in(blocks[i], numbers[i], siblings[i], keys[i])
+        out[i] = <int64_t>numbers[i] * BLOCK + places[i]
+        out[i] |= -<int64_t>(key_in(blocks[i], places[i]) != keys[i])
 
 
 cdef Table table_of(const float[::1] values) except *:
