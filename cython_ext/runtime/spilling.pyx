@@ -1,8 +1,8 @@
 """An allocator for NumPy (NEP 49) that puts arrays into mapped files once the heap holds its share.
 
 A header before each array says where it lies. A large array has a file to itself. Small ones are cut from
-slabs and used again, since tasks allocate them all the time and a process may have only so many mappings.
-The GIL guards the allocator's fields.
+slabs. All but the largest are used again, since tasks allocate them all the time and a process
+may have only so many mappings. The GIL guards the allocator's fields.
 """
 from cpython.exc cimport PyErr_Fetch, PyErr_Restore
 from cpython.object cimport PyObject
@@ -19,6 +19,8 @@ cdef enum:
     HEADER = 64  # bytes, which keeps an array in a file on a cache line
     SMALL = 1 << 22  # the largest array that is cut from a slab
     SLAB = 1 << 24
+    REUSED = 1 << 25  # the largest array whose file is used again
+    SPARE_FILES = 4  # of each size
     SET_HANDLER = 304  # places in NumPy's table of C functions, which are part of its binary interface
     DEFAULT_HANDLER = 306
 
@@ -81,22 +83,21 @@ cdef class Allocator:
         return capsule
 
     def drop_spare_blocks(self):
-        """Let slabs go with their last array. Blocks that are in use now will not be used again."""
+        """Let slabs go with their last array."""
         self.spare, self.slab = {}, None
 
     cdef _Block block(self, size_t size):
         cdef _Block block = _Block()
         cdef size_t step = HEADER
-        if size > SMALL:
-            block.mapping, block.size = self.new_mapping(size), size
-            block.start = <char*><uintptr_t>block.mapping.address
-            return block
         while 8 * step < size:
             step *= 2
-        block.size = (size + step - 1) // step * step
-        spare = self.spare.setdefault(block.size, [])
-        if spare:
-            return spare.pop()
+        block.size = (size + step - 1) // step * step if size <= REUSED else size
+        if size <= REUSED and self.spare.setdefault(block.size, []):
+            return self.spare[block.size].pop()
+        if size > SMALL:
+            block.mapping = self.new_mapping(block.size)
+            block.start = <char*><uintptr_t>block.mapping.address
+            return block
         if self.slab is None or self.slab_used + block.size > SLAB:
             slab = self.new_mapping(<size_t>SLAB)
             self.slab, self.slab_used = slab, 0
@@ -140,8 +141,9 @@ cdef class Allocator:
         return block.start + HEADER
 
     cdef void recycle(self, _Block block) noexcept:
-        if self.slab is not None and block.size in self.spare:
-            self.spare[block.size].append(block)
+        spare = self.spare.get(block.size)
+        if spare is not None and (block.size <= SMALL or len(spare) < SPARE_FILES):
+            spare.append(block)
 
 
 cdef void forget(object capsule) noexcept:

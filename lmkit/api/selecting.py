@@ -31,6 +31,7 @@ from lmkit.models.base import Predictor
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED, SELECT_ORDER
 from lmkit.runtime.messages import log
+from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.temporary import Spool, TemporaryFolder
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.output import Target
@@ -297,7 +298,7 @@ def select(
     check_integer("seed", seed, 0, 2**64 - 1)
     inputs, examples = inputs_of(pool), inputs_of(domain)
     held_out = [] if valid is None else inputs_of(valid)
-    folder = TemporaryFolder(options.get("temp_dir"))
+    folder = limit_for(None, options.get("temp_dir")).folder
     model, reader = train_domain(examples, order, options)
     predictor, vocabulary = model._predictor, model._predictor.vocabulary
     with Workspace(options.get("threads")) as work:

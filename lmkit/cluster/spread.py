@@ -29,6 +29,14 @@ class ClusterWorkspace(Workspace):
     def __init__(self, work: Workspace, memory: int | str | None, folder: Folder, n_workers: int) -> None:
         super().__init__(work.threads)
         self._memory, self._shared_folder, self._n_workers = memory, folder, n_workers
+        self._last: tuple[Any, Any, Parcel] | None = None
+
+    def _share(self, task: Any, shared: Any) -> Parcel:
+        """Write what the tasks share, unless the call before did."""
+        if self._last is None or self._last[0] is not task or self._last[1] is not shared:
+            parcels.discard([self._last[2]] if self._last else [])
+            self._last = task, shared, self._shared_folder.packed((task, shared), self)
+        return self._last[2]
 
     def distribute(
         self, task: Callable[[S, T, Workspace], R], shared: S, items: Iterable[T], wide: bool = False
@@ -41,8 +49,8 @@ class ClusterWorkspace(Workspace):
             with Workspace(self.threads) as alone:
                 yield from alone.distribute(task, shared, items, wide)
             return
+        common = self._share(task, shared)
         with self._shared_folder.packing(self) as pack:
-            common = pack((task, shared))
             calls = [(common, pack(items[first::n_steps]), wide) for first in range(n_steps)]
         with tasks.giving_way() as warnings, worker_client() as client:
             runner = Runner(client, self._memory, self._shared_folder, self._n_workers, warnings, _ignore)
@@ -52,7 +60,7 @@ class ClusterWorkspace(Workspace):
                 yield done[i % n_steps][i // n_steps].open(self)
                 self.release_if_full()
         finally:
-            parcels.discard([common, *(step[0] for step in done)])
+            parcels.discard([calls[0][1], *(step[0] for step in done)])
 
 
 def _ignore(*_: Any) -> None:

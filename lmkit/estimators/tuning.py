@@ -18,7 +18,6 @@ from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.likelihood import Backward, held_out_nodes, log_likelihood
 from lmkit.estimators.optimize import minimize, with_numeric_gradient
 from lmkit.ngrams.trie import Level, Trie
-from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace
 
 _MARGIN = 0.01  # A discount D_c stays this far inside (0, c), so that no word gets probability 0.
@@ -85,11 +84,6 @@ class HeldOut:
     ) -> None:
         self._cuts = cuts or [None] * trie.order
         self._trie, self._counts, self._keep, self._n, self._work = trie, counts, keep, n, work
-        work.release()
-        needed = 8 * len(ids) * (trie.order * (n + 7) + 2 * n + 8)
-        require_memory(needed, "tuning", "give a shorter validation text, or more memory")
-        # Charge the statistics to the memory limit, so that the windows shrink. This array is never touched.
-        self._reserved = work.scratch(needed, np.uint8)
         n_words = kept_words(trie, keep)
         self._uniform = uniform_probability(n_words)
         self._contexts, nodes = held_out_nodes(trie, np.where(ids < n_words, ids, 0).astype(np.uint32), work)

@@ -11,7 +11,7 @@ from lmkit._core.arrays import Array, Doubles, Floats, Ids
 from lmkit._core.backoff import PlainScorer
 from lmkit.models.base import Stored, TrieModel
 from lmkit.ngrams import stored
-from lmkit.ngrams.trie import Trie, level_of
+from lmkit.ngrams.trie import Trie
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
@@ -67,19 +67,12 @@ class BackoffModel(TrieModel):
 
     def excerpt(self, ids: Ids, work: Workspace) -> "BackoffModel":
         """Return a model in memory. Only a window of this one is read at a time."""
-        nodes = self.trie.match(ids, work)
-        levels, kept = self.trie.levels[:1], [np.arange(self.trie.sizes[0])]
-        for k in range(1, self.trie.order):
-            found = np.flatnonzero(nodes[k] >= 0)
-            distinct, first = np.unique(nodes[k, found], return_index=True)
-            contexts = kept[-1].searchsorted(nodes[k - 1, found[first] - 1])
-            levels.append(level_of(contexts, ids[found[first]], len(kept[-1])))
-            kept.append(distinct)
+        trie, kept = self.trie.excerpt(ids, work)
         log_probs, log_backoffs = (
             [work.take(column, indices) for column, indices in zip(columns, kept, strict=False)]
             for columns in (self.log_probs, self.log_backoffs)
         )
-        return BackoffModel(self.vocabulary, Trie(levels), log_probs, log_backoffs, self.training)
+        return BackoffModel(self.vocabulary, trie, log_probs, log_backoffs, self.training)
 
     @classmethod
     def read(cls, source: Stored) -> "BackoffModel":

@@ -176,6 +176,18 @@ class Trie:
                 _find_within(view, k, window, nodes[k - 1, :-1], ids[1:], nodes[k, 1:])
         return nodes
 
+    def excerpt(self, ids: Ids, work: Workspace) -> tuple["Trie", list[Nodes]]:
+        """Return the trie of all words and of the n-grams that `ids` has, and their indices here."""
+        nodes = self.match(ids, work)
+        levels, kept = self.levels[:1], [np.arange(self.sizes[0])]
+        for k in range(1, self.order):
+            found = np.flatnonzero(nodes[k] >= 0)
+            distinct, first = np.unique(nodes[k, found], return_index=True)
+            contexts = kept[-1].searchsorted(nodes[k - 1, found[first] - 1])
+            levels.append(level_of(contexts, ids[found[first]], len(kept[-1])))
+            kept.append(distinct)
+        return Trie(levels), kept
+
     def rows(self, k: int, start: int = 0, stop: int | None = None) -> Ids:
         """Return rows[j, i]: word j of n-gram start + i of levels[k]."""
         level = self.levels[k]

@@ -165,7 +165,7 @@ class Workspace:
     ) -> Iterator[R]:
         """Yield task(shared, item, workspace) in order. A cluster's workspace runs these on all its workers.
 
-        So the arguments and results must pickle, and a task must leave `shared` as it is. A `wide` task
+        So the arguments and results must pickle, and nobody may change `shared` between calls. A `wide` task
         gets all threads, and others get one each.
         """
         if wide:

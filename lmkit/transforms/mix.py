@@ -23,10 +23,14 @@ def fit_weights(models: Sequence[Predictor], text: Corpus, work: Workspace) -> D
 
     def probs_of(model: Predictor) -> Doubles:
         ids, predicted = part_ids(model, text.vocabulary)
-        log_probs = np.fmin(np.fmax(model.session().score(ids[text.ids], text.documents)[0], _LOG_TINY), 0)
+        own = ids[text.ids]
+        if spilling:
+            model = model.excerpt(own, work)
+        log_probs = np.fmin(np.fmax(model.session().score(own, text.documents)[0], _LOG_TINY), 0)
         return (from_log10(log_probs) * predicted[text.ids])[text.ids != BOS]
 
-    probs = np.array(work.map(probs_of, models))
+    spilling = work.spilling
+    probs = np.array(list(map(probs_of, models)) if spilling else work.map(probs_of, models))
     weights = np.full(len(models), 1 / len(models))
 
     def shares(start: int, stop: int) -> Doubles:

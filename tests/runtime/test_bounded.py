@@ -47,7 +47,6 @@ def test_the_bytes_are_those_from_memory(monkeypatch, options):
     lines = LINES[:300] if "chars" in options else LINES
     expected = lmkit.train(lines, **options)
     files = cramp(monkeypatch)
-    monkeypatch.setattr("lmkit.estimators.tuning.require_memory", lambda *_: None)
     model = lmkit.train(lines, memory="1M", temp_dir=".", threads=2, **options)
     assert saved(model) == saved(expected) and arpa_of(model) == arpa_of(expected)
     assert len(files) > 20 or options.get("order") == 1

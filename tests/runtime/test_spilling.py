@@ -81,7 +81,7 @@ with lmkit.memory_limit("150M"):
         "prune a.lm --size 50%",
         "mix a.lm b.arpa --valid valid.txt",
         "verify a.lm",
-        "train-plre a.txt --ensemble 2 --iterations 3",
+        "train-plre a.txt --ensemble 2 --iterations 3 --rank 3 --valid valid.txt",
     ],
     ids=lambda command: command.split()[0],
 )

@@ -57,6 +57,7 @@ def _row(result: "lmkit.MethodResult") -> list[str]:
 @options.records
 @options.tokenizing
 @options.encoding
+@options.memory
 @options.common(seed=True)
 def command(texts: tuple[str, ...], output: str, as_json: bool, **settings: Any) -> None:
     """Train each method on one corpus, and compare them.

@@ -185,9 +185,18 @@ def _rank_one(slices: Slices, steps: Steps, work: Workspace) -> Ensemble:
     """Z(x, w) is the row's sum times the column's share of the slice."""
     nodes = len(slices.lower)
     sums = np.zeros(nodes)
-    for start, stop in ranges(len(slices.counts), 16 * work.grain):
+    size = 16 * work.grain
+    partial_sums = np.zeros(nodes) if nodes > 8 * size else None
+    for start, stop in ranges(len(slices.counts), size):
         values = np.sum(steps(slices.counts[start:stop]), axis=0)
-        sums += np.bincount(slices.column_of[start:stop].astype(np.int64), values, nodes)
+        columns = slices.column_of[start:stop].astype(np.int64)
+        if partial_sums is None:
+            sums += np.bincount(columns, values, nodes)
+        else:  # The same sums, without a pass over all nodes for each range.
+            np.add.at(partial_sums, columns, values)
+            sums[columns] += partial_sums[columns]
+            partial_sums[columns] = 0
+    del partial_sums
     sums, factors = slices.with_unseen(slice(None), sums, steps), Factors.zeros(nodes)
     totals = slices.lower.sum_by_context(sums)
     weights_of(factors.columns)[:] = sums / np.maximum(totals, 1e-30)[slices.lower.contexts()]

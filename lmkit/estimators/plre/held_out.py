@@ -12,6 +12,7 @@ from lmkit.estimators.optimize import minimize
 from lmkit.estimators.plre.discounts import PARTS, Contexts, Discounting, FittedDiscounts, Order, rates
 from lmkit.estimators.plre.ensemble import Ensemble
 from lmkit.ngrams.trie import Trie
+from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS, NO_WORD
 
 _MOST_TOKENS = 100_000  # More would hardly move so few parameters.
@@ -57,7 +58,12 @@ class HeldOutOrder:
 
     def low_rank(self, ensemble: Ensemble) -> Doubles:
         q, known = np.zeros(len(self.tokens)), self._columns >= 0
-        q[known] = ensemble.factors.products(self._rows[known], self._columns[known])
+        factors, rows, columns = ensemble.factors, self._rows[known], self._columns[known]
+        if (work := Workspace(1)).spilling:
+            nodes = np.union1d(rows, columns)
+            rows, columns = nodes.searchsorted(rows), nodes.searchsorted(columns)
+            factors = factors.excerpt(nodes, rows, columns, work)
+        q[known] = factors.products(rows, columns)
         return q
 
 

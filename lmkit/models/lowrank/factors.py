@@ -12,6 +12,7 @@ import numpy as np
 
 from lmkit._core import lowrank
 from lmkit._core.arrays import Array, Floats, Ids, Nodes
+from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 
 UNIT = lowrank.unit  # bytes; vectors start and end at multiples of this
@@ -38,6 +39,29 @@ class Factors:
 
     def products(self, rows: Nodes, columns: Array) -> Floats:
         return self.view.products(rows, columns.astype(np.int64, copy=False))
+
+    def excerpt(self, nodes: Nodes, rows: Nodes, columns: Nodes, work: Workspace) -> "Factors":
+        """Return the factors of some nodes, with only the vectors of the products of `rows` and `columns`.
+
+        Those two are places in `nodes`. Only a window of these factors is read at a time.
+        """
+
+        def take(table: Array, size: int, indices: Nodes) -> Array:
+            return work.take(table.reshape(-1).view(f"V{size}"), indices).view(table.dtype)
+
+        own_rows, own_columns = (
+            take(self.rows, 12, nodes).reshape(-1, 3),
+            take(self.columns, 8, nodes).reshape(-1, 2),
+        )
+        has_vectors = own_rows[rows, 2] > 0
+        rows, columns = rows[has_vectors], columns[has_vectors]
+        starts, first = np.unique(np.append(own_rows[rows, 1], own_columns[columns, 1]), return_index=True)
+        lengths = np.tile(own_rows[rows, 2], 2)[first].astype(np.int64)
+        new_starts = np.append(0, lengths.cumsum())
+        units = np.repeat(starts - new_starts[:-1], lengths) + np.arange(new_starts[-1])
+        for table in (own_rows, own_columns):
+            table[:, 1] = new_starts[starts.searchsorted(table[:, 1])]
+        return Factors(own_rows, own_columns, take(self.vectors, UNIT, units))
 
     @classmethod
     def zeros(cls, nodes: int) -> "Factors":

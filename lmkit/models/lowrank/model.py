@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Floats
+from lmkit._core.arrays import Array, Floats, Ids
 from lmkit._core.lowrank import LowRankScorer
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Stored, TrieModel
@@ -47,6 +47,18 @@ class LowRankModel(TrieModel):
             return None
         probs = [column.copy() for column in self.probs]
         return normalised_model(self.vocabulary, self.trie, probs, dict(self.training), work)
+
+    def excerpt(self, ids: Ids, work: Workspace) -> "LowRankModel":
+        trie, kept = self.trie.excerpt(ids, work)
+        probs, log_backoffs = (
+            [work.take(column, indices) for column, indices in zip(columns, kept, strict=False)]
+            for columns in (self.probs, self.log_backoffs)
+        )
+        factors = []
+        for whole, indices, nodes in zip(self.factors, kept, trie.view.match(ids), strict=False):
+            pairs = np.flatnonzero((nodes[:-1] >= 0) & (nodes[1:] >= 0))
+            factors.append(whole.excerpt(indices, nodes[pairs], nodes[pairs + 1], work))
+        return LowRankModel(self.vocabulary, trie, probs, log_backoffs, factors, self.training)
 
     @classmethod
     def read(cls, source: Stored) -> "LowRankModel":
