@@ -29,9 +29,9 @@ from lmkit.inference.ranking import Cut, Ranking, Sieve, parse_amount
 from lmkit.inference.scoring import Scored, score_text
 from lmkit.models.base import Predictor
 from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED, SELECT_ORDER
 from lmkit.runtime.messages import log
-from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.temporary import Spool, TemporaryFolder
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.output import Target
