@@ -249,7 +249,8 @@ def common(seed: bool = False) -> Callable[[F], F]:
     )
 
 
-def _memory_options(beyond: str) -> Callable[[F], F]:
+def memory_flags(beyond: str = "What does not fit goes to disk.") -> Callable[[F], F]:
+    """The options alone, for a command that passes them on."""
     return combine(
         click.option(
             "--memory",
@@ -273,7 +274,7 @@ def memory(command: Callable[..., None]) -> Callable[..., None]:
         with memory_limit(memory, temp_dir):
             command(**settings)
 
-    return _memory_options("What does not fit goes to disk.")(limited)
+    return memory_flags()(limited)
 
 
 def counting(spills: bool = True, counts: bool = True, order: int = DEFAULT_ORDER) -> Callable[[F], F]:
@@ -299,7 +300,7 @@ def counting(spills: bool = True, counts: bool = True, order: int = DEFAULT_ORDE
             hidden=not counts,
             help="The inputs are text counts: words, a tab and a count.",
         ),
-        _memory_options(beyond),
+        memory_flags(beyond),
     )
 
 

@@ -42,7 +42,7 @@ from lmkit.runtime.limits import MAX_ORDER
 @click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>.")
 @options.raw_text
 @cluster.option
-@click.option("--temp-dir", type=options.FILE, metavar="DIR", help="Where the scores and a pipe's text wait.")
+@options.memory_flags()
 @options.common(seed=True)
 def command(pool: tuple[str, ...], output: str, domain: tuple[str, ...], **settings: Any) -> None:
     """Keep the lines or records that suit a domain.
@@ -63,6 +63,7 @@ def command(pool: tuple[str, ...], output: str, domain: tuple[str, ...], **setti
         )
         return
     read = [*domain, settings["valid"], settings["tokenizer"], *map(str, source)]
-    with running.opened_shards(output, read) as target:
+    limit = lmkit.memory_limit(settings.pop("memory"), settings["temp_dir"])
+    with limit, running.opened_shards(output, read) as target:
         found = lmkit.select(source, lmkit.Paths(domain), target, **settings)
     running.report(found._lines(MEASURE))
