@@ -150,7 +150,7 @@ def speech(bench: Bench, path: Path) -> None:
     small_ours = race.run("lmkit, KenLM's pruned model", race.lmkit(small_arpa, False))
     for rival, baseline, own in ((arpa, theirs[0], ours[False]), (small_arpa, small, small_ours)):
         size, distilled = sum(lmkit.info(rival)["ngrams"]), bench.scratch / "speech-distilled.arpa"
-        command = bench.lmkit("prune", ensemble, "--size", size, "--order", _ORDER, "-o", distilled)
+        command = bench.lmkit("prune", ensemble, "--size", size, "-o", distilled)
         bench.time(f"`prune`, the ensemble to {size:,} n-grams", command, repeats=1)
         race.run(f"flashlight, the ensemble's ARPA of {size:,} n-grams", race.flashlight(distilled), baseline)
         race.run(f"lmkit, the ensemble's ARPA of {size:,} n-grams", race.lmkit(distilled, False), own)
