@@ -54,7 +54,7 @@ class Stepper:
     States are the rows of an int64 array, which may be indexed, copied, joined and stored. After equal rows,
     any tokens score alike. Each sentence is scored by itself, even if the model can follow a document.
 
-    >>> stepper = lmkit.train(["a b", "a b", "a c"], order=2).stepper()
+    >>> stepper = lmkit.train(["a b", "a b", "a c"], "wb").stepper()
     >>> states, scores = stepper.advance(stepper.start(2), stepper.ids(["a", "b"]))
     >>> stepper.vocabulary[stepper.next_scores(states)[0].argmax()]
     'b'

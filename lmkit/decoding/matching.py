@@ -16,7 +16,8 @@ from lmkit.decoding.labels import Alphabet
 from lmkit.errors import UsageError
 from lmkit.models.base import Predictor
 from lmkit.runtime.messages import log, plural, shown
-from lmkit.text.vocabulary import MARKS, NO_WORD, UNK, Vocabulary
+from lmkit.text.tokenizer import is_character
+from lmkit.text.vocabulary import MARKS, NO_WORD, SPACE_TOKEN, UNK, Vocabulary
 
 # The share of the model's unigram probability that the labels must spell, and should spell. A model of pieces
 # that falls short of the latter has other pieces than the labels.
@@ -44,6 +45,16 @@ def _spellable(words: Iterable[bytes], letters: bytes) -> Mask:
     return np.array([not word.translate(None, letters) for word in words], bool)
 
 
+def _space_token(vocabulary: Vocabulary, words: list[bytes]) -> int | None:
+    """Return the token for a space, if the model is one of characters. An ARPA file does not say so."""
+    if vocabulary.tokenizer.chars:
+        return vocabulary.index(" ")
+    spaces = [token for name in (SPACE_TOKEN, b"|") if (token := vocabulary.index(name)) != UNK]
+    if spaces and all(word == SPACE_TOKEN or is_character(word) for word in words[len(MARKS) :]):
+        return spaces[0]
+    return None
+
+
 def _piece_tokens(alphabet: Alphabet, vocabulary: Vocabulary, words: list[bytes]) -> list[int] | None:
     """Return each label's token, if the model's tokens are the labels themselves."""
     named = [vocabulary.index(name) for name in alphabet.names]
@@ -57,7 +68,7 @@ def _piece_tokens(alphabet: Alphabet, vocabulary: Vocabulary, words: list[bytes]
         return named
     if (order := vocabulary.token_order) is not None:  # A model of ids takes each column's number for one.
         return [int(order.words[i]) if i < len(order.words) else UNK for i in range(len(named))]
-    if not alphabet.are_pieces:
+    if vocabulary.tokenizer.chars or not alphabet.are_pieces:
         return None
     # A model of words knows many pieces too, but not those that carry a mark of a word's start or middle.
     pairs = zip(alphabet.names, alphabet.spellings, named, strict=True)
@@ -113,14 +124,16 @@ def match(model: Predictor, alphabet: Alphabet, lexicon: list[bytes] | bool, hot
 
     tokens: list[list[int]] | None = None
     space, joiner = NO_WORD, " "
-    if vocabulary.tokenizer.chars:
+    pieces = _piece_tokens(alphabet, vocabulary, words)
+    gap = _space_token(vocabulary, words) if pieces is None else None
+    if gap is not None:
         texts = [spelling.decode("utf-8", "surrogateescape").replace(" ", "") for spelling in spellings]
         tokens = [list(map(vocabulary.index, text)) for text in texts]
         if alphabet.has_spaces:
-            space = vocabulary.index(" ")
+            space = gap
         else:
             joiner = ""
-    elif (pieces := _piece_tokens(alphabet, vocabulary, words)) is not None:
+    elif pieces is not None:
         tokens = [[token] if spelling else [] for token, spelling in zip(pieces, spellings, strict=True)]
     elif not alphabet.has_spaces:
         whole = [vocabulary.index(spelling) for spelling in spellings]
@@ -134,7 +147,7 @@ def match(model: Predictor, alphabet: Alphabet, lexicon: list[bytes] | bool, hot
         reached[: len(MARKS)] = False
     else:
         reached = np.isin(np.arange(len(words)), [space, *(token for own in tokens for token in own)])
-    units = "words" if tokens is None else "characters" if vocabulary.tokenizer.chars else "pieces"
+    units = "words" if tokens is None else "characters" if gap is not None else "pieces"
     _require_reach(reached, unigrams, words, letters, units)
     if tokens is not None and lexicon is True:
         raise UsageError(

@@ -105,6 +105,15 @@ def test_a_model_of_the_labels_own_pieces(name, seed):
     assert_best(lmkit.CTCDecoder(model, PIECES[:4], beam=WIDE), frames, expected)
 
 
+def test_a_model_of_characters_is_recognised_without_its_flag():
+    model, frames = lmkit.train(TEXT, chars=True), noise(0, 12, 5)
+    model.save("chars.arpa")
+    expected = lmkit.CTCDecoder(model, LABELS).nbest(frames, 1)[0]
+    for other in ("chars.arpa", lmkit.train([list(line.replace(" ", "|")) for line in TEXT])):
+        (found,) = lmkit.CTCDecoder(other, LABELS).nbest(frames, 1)
+        assert found.words == expected.words and found.score == pytest.approx(expected.score, abs=1e-3)
+
+
 def test_a_model_that_stores_the_acoustic_models_tokenizer():
     sentencepiece.SentencePieceTrainer.train(
         sentence_iterator=iter(TEXT), model_prefix="pieces", vocab_size=12, minloglevel=2, num_threads=1
