@@ -25,6 +25,7 @@ from lmkit.cli import decoding, options, running
     help="An id and what was said on each line. Fit the weights, and report the word error rate.",
 )
 @options.tokenizing
+@options.tokenizing
 @options.encoding
 @options.common()
 def command(model: str, nbest: str, output: str, threads: int | None, **settings: Any) -> None:
