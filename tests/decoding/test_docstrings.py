@@ -5,7 +5,13 @@ import pytest
 
 import lmkit
 
-CALLS = [lmkit.CTCDecoder, lmkit.Stepper, lmkit.rescore, lmkit.word_error_rate, lmkit.integrations.LogitsProcessor]
+CALLS = [
+    lmkit.CTCDecoder,
+    lmkit.Stepper,
+    lmkit.rescore,
+    lmkit.word_error_rate,
+    lmkit.integrations.LogitsProcessor,
+]
 
 
 @pytest.mark.parametrize("call", CALLS, ids=lambda call: call.__name__)

@@ -75,6 +75,13 @@ def test_only_a_csv_writers_quotes_are_removed(path):
     assert lmkit.rescore(path, "list").best == {"u1": 'a "b"', "u2": "a b", "u3": '"a b"', "u4": '"a" b'}
 
 
+def test_a_normaliser_changes_the_scores_and_not_the_text(path):
+    write("list", ["u1\t-1\tA, CC!", "u1\t-1.1\tA, AB!"])
+    assert printed("rescore", path, "list") == "u1\tA, CC!\n"
+    lmkit.load(path).save("model.arpa")
+    assert printed("rescore", "model.arpa", "list", "--normalize", "speech") == "u1\tA, AB!\n"
+
+
 def test_the_command_reports(path):
     write("references", ["u1 a ab", "u2 b"])
     done = run("rescore", path, "--references", "references", stdin=b"u1\t-1\ta cc\nu1\t-2\ta ab\nu2\t0\ta\n")
