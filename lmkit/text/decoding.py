@@ -150,7 +150,8 @@ def _with_line_feeds(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 def without_boms(text: bytes) -> bytes:
     """Remove byte-order marks, which `cat` leaves wherever it joins files."""
-    return text if text.isascii() else text.replace(codecs.BOM_UTF8, b"")
+    # Looking for one byte is many times faster than looking for all three.
+    return text.replace(codecs.BOM_UTF8, b"") if codecs.BOM_UTF8[0] in text else text
 
 
 def overlong_word(place: str) -> DataError:
