@@ -34,6 +34,7 @@ from lmkit.transforms.shrink import shrink
 
 _WIDER_SEARCHES = (1, 4, 16, 64, 256)  # for candidates, until there are enough
 _LEAST_SCALE = 1 << 21  # A model of more n-grams is searched less widely for a smaller size.
+_SLACK = 1.3  # One search serves sizes up to this multiple of its scale.
 _LOSS_TOKENS = (100, 2000)  # The loss is estimated on a token for every hundred n-grams, within these limits.
 
 
@@ -70,12 +71,12 @@ class _Teacher:
         return size
 
     def _candidates(self, size: int) -> tuple[Trie, list[Floats]]:
-        """Sizes are rounded up to a doubling of the model's own, so that near ones choose among the same."""
+        """The scale is the model's own size times a power of two, so near sizes choose among the same."""
         size = max(size, min(self.own_size, _LEAST_SCALE))
-        scale = self.own_size * 2.0 ** math.ceil(math.log2(size / self.own_size))
+        scale = self.own_size * 2.0 ** math.ceil(math.log2(size / (_SLACK * self.own_size)))
         for wider in _WIDER_SEARCHES:
             trie, probs = candidates(self.model.scorer, self.seen, self.model.order, scale * wider, self.work)
-            if sum(trie.sizes) >= scale:
+            if sum(trie.sizes) >= _SLACK * scale:
                 break
         return trie, probs
 
