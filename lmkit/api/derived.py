@@ -135,8 +135,8 @@ def mix(
 ) -> Model:
     """Return a linear mixture, with all the words of the models.
 
-    By default it is one back-off model with all their n-grams, which is exact for those n-grams. A PLRE
-    model then brings as many unseen n-grams again, since back-off form would lose most of its gain.
+    By default it is one back-off model with all their n-grams, which is exact for those n-grams. A model
+    with no exact back-off form, such as PLRE, is first distilled to twice as many n-grams as it has seen.
 
     Args:
         models: Two or more models of any kind and order, or files that `lmkit.load` takes.
