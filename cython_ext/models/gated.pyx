@@ -10,11 +10,12 @@ The terms are, in this order:
   A class model's terms are multiplied by p(w|c) = f(w) / f(c), where f is the relative frequency;
 - for each class model, its p(c|h) times (n(w) + a f(w)) / (n(c) + a f(c)), where n counts the history. So the
   history scales a word's probability within its class;
+- for the first few class models, p(c|h) times the word's share of its class under the recent topics;
 - the caches of history.pyx.
 
-The gate's features are each order's log back-off weight, each order's log number of followers, and the
-caches' features. A state is the last two words and then the sentence's latest tokens, all with their bits
-inverted, then the n-gram models' states, and then the main model's.
+The gate's features are each order's log back-off weight, each order's log number of followers, the caches'
+features, and the topics' total weight. A state is the last two words and the sentence's latest tokens, all
+with their bits inverted; then the recent topics, the n-gram models' states, and the main model's.
 """
 cimport cython
 from cpython.ref cimport PyObject
@@ -30,22 +31,24 @@ from lmkit._core.gate cimport SEEN_WORDS, Gate
 from lmkit._core.history cimport (
     CACHE_FEATURES, CACHE_TERMS, DOCUMENT, FADINGS, MAX_CLUSTERINGS, SENTENCE, History, Places,
 )
+from lmkit._core.lifts cimport TOPICS, Topics, dot, row_of, take_word, weigh_topics
 from lmkit._core.numbers cimport quick_log10
 from lmkit._core.scorer cimport Scorer, Step, allocate, read_nodes, refuse_state, state_t, write_nodes
-from lmkit._core.trie cimport Level, Range, Window, child_address, child_start
+from lmkit._core.trie cimport BATCH, Level, Range, Window, child_address, child_start, descend, search_depth
 from lmkit._core.types cimport BOS, EOS, MAX_ORDER, NO_WORD, UNK, word_t
 
 import numpy as np
 
 
 cdef enum:
-    CHUNK = 128  # tokens that are scored together
+    CHUNK = BATCH  # tokens that are scored together
+    MAX_SEARCHES = 64
     WORD_ITEMS = (SEEN_WORDS + SENTENCE) // 2  # of a state
 
 cdef float ABSENT = -20  # the log probability of an n-gram that a model lacks
 
 cache_terms = CACHE_TERMS
-max_clusterings = MAX_CLUSTERINGS
+n_topics = TOPICS
 
 # An interpolated n-gram model. The first is of words, and the others are of classes.
 cdef struct Source:
@@ -56,6 +59,15 @@ cdef struct Source:
     const float* frequencies  # f(c)
     int fading      # of n
     float strength  # a
+    const float* class_lifts  # NULL unless the topics scale its words
+
+# A lookup that is under way; see find_child in trie.pxd.
+cdef struct Search:
+    const Level* level
+    const float* log_probs
+    word_t word
+    int64_t first, last, block
+    int depth
 
 # What is known of up to CHUNK tokens, a row for each.
 cdef struct Rows:
@@ -73,6 +85,8 @@ cdef struct Reading:
     Places* own   # of the word that is being scored
     Places places[2]
     word_t seen[SEEN_WORDS]
+    float recent[TOPICS]         # the faded lifts of the latest topical words
+    float topic_weights[TOPICS]  # as `fill_row` left them
 
 
 @cython.final
@@ -84,12 +98,14 @@ cdef class GatedScorer(Scorer):
     cdef Source sources[1 + MAX_CLUSTERINGS]
     cdef int n_clusterings, n_slots
     cdef readonly int n_features, n_terms
-    cdef int first_scaled, first_cache  # among the terms
-    cdef int main_offset                # in a state
+    cdef int first_scaled, first_topical, first_cache  # among the terms
+    cdef int main_offset  # in a state
+    cdef Topics topics    # Its lifts are NULL if the model has none.
     cdef const uint16_t[:, ::1] classes
     cdef const float[::1] frequencies
     cdef bint remembers_unk
     cdef History* document  # NULL unless it follows the document
+    cdef float document_topics[TOPICS]  # `recent`, at the end of the last whole sentence
     cdef object tables
 
     def __init__(self, tables, Gate gate, bint follows_document):
@@ -107,20 +123,22 @@ cdef class GatedScorer(Scorer):
         self.n_words = self.main.n_words
         if self.main.follows_document or not 0 <= self.n_clusterings <= MAX_CLUSTERINGS:
             raise ValueError("the parts do not make a gated mixture")
-        self.main_offset = WORD_ITEMS
+        self.main_offset = WORD_ITEMS + (0 if tables.topics is None else TOPICS // 2)
         for j, scorer in enumerate(tables.sources):
             frequencies = tables.frequencies[j]
             fading, strength = tables.scalings[j - 1] if j else (0, 1)
             if frequencies.shape[0] != (scorer.n_words if j else self.n_words) or not 0 <= fading < FADINGS:
                 raise ValueError("a part does not fit the others")
             self.sources[j] = Source(<PyObject*>scorer, scorer.order, self.n_slots, self.main_offset,
-                                     &frequencies[0], fading, strength)
+                                     &frequencies[0], fading, strength, NULL)
             self.n_slots += scorer.order
             self.main_offset += scorer.order - 1
         self.first_scaled = 1 + self.n_slots
-        self.first_cache = self.first_scaled + self.n_clusterings
+        self.first_cache = self.first_topical = self.first_scaled + self.n_clusterings
+        if tables.topics is not None:
+            self.bind_topics(tables.topics)
         self.n_terms = self.first_cache + CACHE_TERMS
-        self.n_features = 2 * self.n_slots + CACHE_FEATURES + 1
+        self.n_features = 2 * self.n_slots + CACHE_FEATURES + 1 + (tables.topics is not None)
         if gate is not None and (gate.widths[0] != self.n_features
                                  or gate.widths[gate.n_layers] < self.n_terms):
             raise ValueError("the gate does not fit the parts")
@@ -132,6 +150,15 @@ cdef class GatedScorer(Scorer):
             memset(self.document, 0, sizeof(History))
             self.new_document()
 
+    cdef int bind_topics(self, topics) except -1:
+        cdef const float[:, ::1] lifts = topics.lifts
+        cdef const float[::1] priors = topics.priors
+        self.topics = Topics(&lifts[0, 0], &priors[0], topics.first_word)
+        for j, lifts in enumerate(topics.class_lifts[:self.n_clusterings]):
+            self.sources[j + 1].class_lifts = &lifts[0, 0]
+            self.first_cache += 1
+        return 0
+
     def __dealloc__(self):
         free(self.document)
 
@@ -140,11 +167,13 @@ cdef class GatedScorer(Scorer):
             return self
         cdef GatedScorer twin = GatedScorer(self.tables, self.gate, True)
         memcpy(twin.document, self.document, sizeof(History))
+        twin.document_topics = self.document_topics
         return twin
 
     cdef void new_document(self) noexcept nogil:
         if self.document:
             caches.clear(self.document, DOCUMENT, self.n_clusterings)
+            memset(self.document_topics, 0, sizeof(self.document_topics))
 
     cdef int new_rows(self, Rows* rows, int n) except -1 nogil:
         """Allocate rows at the empty context. The caller frees rows.state."""
@@ -238,7 +267,7 @@ cdef class GatedScorer(Scorer):
         cdef float* terms = rows.terms + i * self.n_terms
         cdef float* cache_features = features + 2 * self.n_slots
         cdef float counts[FADINGS]
-        cdef float prob, total, frequency = self.frequencies[word]
+        cdef float prob, share, total, topical = 0, frequency = self.frequencies[word]
         cdef const Source* source
         cdef word_t likeliest
         cdef uint16_t c
@@ -251,9 +280,12 @@ cdef class GatedScorer(Scorer):
         likeliest = caches.describe(text.history, text.last, masses + self.first_cache, cache_features)
         cache_features[CACHE_FEATURES] = self.frequencies[likeliest] if likeliest != NO_WORD else 1
         caches.find(text.history, word, text.own)
-        caches.word_terms(text.history, text.last, text.own, word, cache_features, terms + self.first_cache)
-        for j in range(FADINGS):
-            counts[j] = caches.word_count(text.own, j)
+        caches.word_terms(text.history, text.last, text.own, word, terms + self.first_cache)
+        memcpy(counts, terms + self.first_cache + 1, sizeof(counts))
+        caches.scale_terms(cache_features, terms + self.first_cache)
+        if self.topics.lifts:
+            cache_features[CACHE_FEATURES + 1] = weigh_topics(&self.topics, text.recent, text.topic_weights)
+            topical = frequency * dot(text.topic_weights, row_of(self.topics.lifts, word), TOPICS)
         self.split_orders(&self.sources[0], 1, masses + 1, terms + 1)
         for j in range(self.n_clusterings):
             source = &self.sources[j + 1]
@@ -263,8 +295,12 @@ cdef class GatedScorer(Scorer):
             masses[self.first_scaled + j] = 1
             total = caches.class_count(text.history, j, c, source.fading)
             total += source.strength * source.frequencies[c]
-            prob *= (counts[source.fading] + source.strength * frequency) / total
-            terms[self.first_scaled + j] = prob
+            share = (counts[source.fading] + source.strength * frequency) / total
+            terms[self.first_scaled + j] = prob * share
+            if source.class_lifts:
+                masses[self.first_topical + j] = 1
+                share = topical / dot(text.topic_weights, row_of(source.class_lifts, c), TOPICS)
+                terms[self.first_topical + j] = prob * share
         log10_of(features + self.n_slots, self.n_features - self.n_slots)
 
     cdef void start(self, Reading* text, History* history) noexcept nogil:
@@ -272,6 +308,7 @@ cdef class GatedScorer(Scorer):
         text.last = &text.places[0]
         text.own = &text.places[1]
         memset(text.seen, 0xFF, sizeof(text.seen))
+        text.recent = self.document_topics
         caches.find_last(history, text.last)
 
     cdef void take(self, Reading* text, word_t word) noexcept nogil:
@@ -282,10 +319,60 @@ cdef class GatedScorer(Scorer):
         if not starts_line and (word != UNK or self.remembers_unk):
             caches.append(text.history, word, &self.classes[word, 0])
             text.last, text.own = text.own, text.last
+            if self.topics.lifts:
+                take_word(&self.topics, word, text.recent)
         if starts_line or word == EOS:
             text.history.in_sentence = 0
+            if word == EOS and text.history == self.document:
+                self.document_topics = text.recent
+            text.recent = self.document_topics
             if not self.document:
                 text.history.size = text.last.size = 0
+
+    cdef inline void expect_topics(self, word_t word) noexcept nogil:
+        cdef int t
+        for t in range(0, TOPICS, 16):
+            prefetch(row_of(self.topics.lifts, word) + t)
+
+    cdef void expect(self, const state_t* state, word_t word) noexcept nogil:
+        """Fetch what one word's lookups will read. All go down together, so their cache misses overlap."""
+        cdef Search searches[MAX_SEARCHES]
+        cdef Search* one
+        cdef const Source* source
+        cdef int j, k, depth, deepest = 0, n = 0
+        for j in range(1 + self.n_clusterings):
+            source = &self.sources[j]
+            for k in range(1, source.order):
+                one = &searches[n]
+                one.level = &(<PlainScorer>source.scorer).trie.levels[k]
+                one.block = state[source.offset + k - 1] - 1
+                if not 0 <= one.block < one.level.contexts or n + 1 == MAX_SEARCHES:
+                    break
+                one.word = self.classes[word, j - 1] if j else word
+                one.log_probs = (<PlainScorer>source.scorer).log_probs[k]
+                prefetch(child_address(one.level, one.block))
+                prefetch((<PlainScorer>source.scorer).log_backoffs[k - 1] + one.block)
+                n += 1
+        for j in range(n):
+            one = &searches[j]
+            one.first = child_start(one.level, one.block)
+            one.last = child_start(one.level, one.block + 1) - 1
+            one.depth = search_depth(one.first, one.last) if one.first <= one.last else -1
+            if one.depth >= 0:
+                one.block = one.first >> 4 * one.depth & ~15
+                prefetch(one.level.skip[one.depth] + one.block)
+                deepest = max(deepest, one.depth)
+        for _ in range(max(deepest, 1)):
+            for j in range(n):
+                one = &searches[j]
+                depth = one.depth
+                if depth > 0:
+                    one.block = descend(one.level.skip[depth], one.block, one.word, one.first >> 4 * depth,
+                                        one.last >> 4 * depth)
+                    prefetch(one.level.skip[depth - 1] + one.block)
+                if 0 <= depth <= 1:
+                    prefetch(one.log_probs + one.block)
+                one.depth -= 1 + (depth == 1)
 
     cdef int fill_rows(self, Reading* text, const word_t* ids, const float* main_scores, int n,
                        Rows* rows) except -1 nogil:
@@ -293,6 +380,8 @@ cdef class GatedScorer(Scorer):
         for j in range(1 + self.n_clusterings):
             self.look_up(j, ids, n, rows)
         for i in range(n):
+            if self.topics.lifts and i + 2 < n and ids[i + 2] < self.n_words:
+                self.expect_topics(ids[i + 2])
             self.fill_row(text, ids[i] if ids[i] < self.n_words else <word_t>UNK, main_scores[i], rows, i)
             self.take(text, ids[i])
         return 0
@@ -373,6 +462,8 @@ cdef class GatedScorer(Scorer):
         self.start(text, history)
         for i in range(SEEN_WORDS):
             text.seen[i] = ~words[i]
+        if self.topics.lifts and history.in_sentence:
+            memcpy(text.recent, state + WORD_ITEMS, sizeof(text.recent))
         return 0
 
     cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil:
@@ -381,6 +472,9 @@ cdef class GatedScorer(Scorer):
         cdef Reading text
         cdef Rows rows
         cdef int i
+        if self.topics.lifts:
+            self.expect_topics(word)
+        self.expect(before, word)
         self.resume(before, &text, &history)
         self.main.advance(before + self.main_offset, word, after + self.main_offset, step)
         self.new_rows(&rows, 1)
@@ -398,6 +492,8 @@ cdef class GatedScorer(Scorer):
         for i in range(history.in_sentence):
             words[SEEN_WORDS + i] = ~history.words[history.size - history.in_sentence + i]
         memcpy(after, words, sizeof(words))
+        if self.topics.lifts:
+            memcpy(after + WORD_ITEMS, text.recent, sizeof(text.recent))
         return 0
 
     cdef int add_orders(self, const Source* source, const state_t* state, const float* weights, float* lower,
@@ -431,9 +527,12 @@ cdef class GatedScorer(Scorer):
                     lower[symbols[i]] = prob
         return 0
 
-    cdef int add_classes(self, int j, const state_t* state, const History* history, const float* weights,
+    cdef int add_classes(self, int j, const state_t* state, const Reading* text, const float* weights,
                          float* room, float* factors, double* probs) except -1 nogil:
-        """Add one class model's terms: to `factors` the multiples of f(w), and the rest to `probs`."""
+        """Add one class model's terms: to `factors` the multiples of f(w), and the rest to `probs`.
+
+        A second row of `factors` takes the multiples of the topics' u(w).
+        """
         cdef const Source* source = &self.sources[j + 1]
         cdef Py_ssize_t i, size = (<Scorer>source.scorer).n_words
         cdef float* plain = room
@@ -441,13 +540,19 @@ cdef class GatedScorer(Scorer):
         cdef float* counts = room + 2 * size
         self.add_orders(source, state, weights + 1 + source.slot, counts, plain)
         self.add_orders(source, state, NULL, counts, scaled)
+        if source.class_lifts:
+            for i in range(size):
+                counts[i] = (weights[self.first_topical + j] * scaled[i]
+                             / dot(text.topic_weights, row_of(source.class_lifts, i), TOPICS))
+            for i in range(self.n_words):
+                factors[self.n_words + i] += counts[self.classes[i, j]]
         memset(counts, 0, size * sizeof(float))
-        caches.add_counts(history, source.fading, j, counts)
+        caches.add_counts(text.history, source.fading, j, counts)
         for i in range(size):
             counts[i] += source.strength * source.frequencies[i]
             scaled[i] *= weights[self.first_scaled + j] / counts[i]
             plain[i] = plain[i] / source.frequencies[i] + source.strength * scaled[i]
-        caches.add_scaled(history, source.fading, j, scaled, probs)
+        caches.add_scaled(text.history, source.fading, j, scaled, probs)
         for i in range(self.n_words):
             factors[i] += plain[self.classes[i, j]]
         return 0
@@ -468,7 +573,7 @@ cdef class GatedScorer(Scorer):
         self.main.next_probs(state + self.main_offset, probs)
         self.new_rows(&rows, 1)
         try:
-            room = <float*>allocate(4 * n_words * sizeof(float))
+            room = <float*>allocate(5 * n_words * sizeof(float))
             memcpy(rows.state, state, self.main_offset * sizeof(state_t))
             for j in range(1 + self.n_clusterings):
                 self.look_up(j, &any_word, 1, &rows)
@@ -480,9 +585,11 @@ cdef class GatedScorer(Scorer):
             self.add_orders(&self.sources[0], state, weights + 1, room + n_words, room)
             for i in range(n_words):
                 probs[i] = weights[0] * probs[i] + room[i]
-            memset(room, 0, n_words * sizeof(float))
+            memset(room, 0, 2 * n_words * sizeof(float))
             for j in range(self.n_clusterings):
-                self.add_classes(j, state, &history, weights, room + n_words, room, probs)
+                self.add_classes(j, state, &text, weights, room + 2 * n_words, room, probs)
+            for i in range(n_words if self.topics.lifts else 0):
+                room[i] += room[n_words + i] * dot(text.topic_weights, row_of(self.topics.lifts, i), TOPICS)
             for i in range(n_words):
                 probs[i] += room[i] * self.frequencies[i]
             caches.describe(&history, text.last, masses, features)
@@ -492,14 +599,3 @@ cdef class GatedScorer(Scorer):
             free(room)
             free(rows.state)
         return 0
-
-
-cdef inline float dot(const float* a, const float* b, int n) noexcept nogil:
-    cdef float[4] sums = [0, 0, 0, 0]
-    cdef int i, j
-    for i in range(n // 4):
-        for j in range(4):
-            sums[j] += a[4 * i + j] * b[4 * i + j]
-    for i in range(n - n % 4, n):
-        sums[0] += a[i] * b[i]
-    return (sums[0] + sums[1]) + (sums[2] + sums[3])

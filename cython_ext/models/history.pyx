@@ -7,7 +7,7 @@ others hold the tokens that followed the last word, by the length of the context
 fading. Stored models rely on the constants here, so they are part of the file format.
 """
 from libc.stdint cimport int16_t, int32_t, uint16_t, uint64_t
-from libc.string cimport memmove
+from libc.string cimport memmove, memset
 
 from lmkit._core.bits cimport equal_mask, lowest_bit
 from lmkit._core.dense cimport weigh_shorts
@@ -20,6 +20,7 @@ cdef enum:
     FIRST_FOLLOWERS = 1 + FADINGS  # the first cache of followers
 
 cdef int[FADINGS] HALF_WAY = [20, 300]
+cdef int[FADINGS] REACH = [256, DOCUMENT]  # Tokens that are further back do not count.
 cdef float SPARE = 0.5
 cdef float LEAST = 0.003  # is added to the totals among the features, since their logarithms are taken
 cdef int16_t[FADINGS][DOCUMENT] COUNTS  # item DOCUMENT - d is for the distance d
@@ -32,7 +33,8 @@ cdef void fill_tables() noexcept:
     for fading in range(FADINGS):
         total = 0
         for d in range(1, DOCUMENT + 1):
-            COUNTS[fading][DOCUMENT - d] = ONE * HALF_WAY[fading] // (HALF_WAY[fading] + d)
+            if d <= REACH[fading]:
+                COUNTS[fading][DOCUMENT - d] = ONE * HALF_WAY[fading] // (HALF_WAY[fading] + d)
             total += COUNTS[fading][DOCUMENT - d]
             COUNT_AT[fading][d] = <double>COUNTS[fading][DOCUMENT - d] / <double>ONE
             COUNT_UP_TO[fading][d] = <double>total / <double>ONE
@@ -105,15 +107,8 @@ cdef void find_last(const History* history, Places* places) noexcept nogil:
         search(&history.words[last], length_of(history) - 1, history.words[last], places)
 
 
-cdef float word_count(const Places* places, int fading) noexcept nogil:
-    cdef int i, total = 0
-    for i in range(places.size):
-        total += COUNTS[fading][DOCUMENT - places.distances[i]]
-    return <float>total / <float>ONE
-
-
 cdef float class_count(const History* history, int clustering, uint16_t key, int fading) noexcept nogil:
-    cdef int n = length_of(history)
+    cdef int n = min(length_of(history), REACH[fading])
     cdef int32_t total
     weigh_shorts(&history.classes[clustering][history.size - n], key, &COUNTS[fading][DOCUMENT - n], n,
                  &total)
@@ -165,21 +160,29 @@ cdef word_t describe(const History* history, Places* last, float* masses, float*
 
 
 cdef void word_terms(const History* history, const Places* last, const Places* own, word_t word,
-                     const float* features, float* terms) noexcept nogil:
+                     float* terms) noexcept nogil:
     cdef const word_t* end = &history.words[history.size]
-    cdef int i, fading
-    for i in range(CACHE_TERMS):
-        terms[i] = 0
+    cdef int totals[FADINGS]
+    cdef int i, fading, in_sentence = 0
+    memset(terms, 0, CACHE_TERMS * sizeof(float))
     if not own.size:
         return
+    memset(totals, 0, sizeof(totals))
     for i in range(own.size):
-        terms[0] += own.distances[i] <= history.in_sentence
+        in_sentence += own.distances[i] <= history.in_sentence
+        for fading in range(FADINGS):
+            totals[fading] += COUNTS[fading][DOCUMENT - own.distances[i]]
+    terms[0] = in_sentence
     for fading in range(FADINGS):
-        terms[1 + fading] = word_count(own, fading)
+        terms[1 + fading] = <float>totals[fading] / <float>ONE
     for i in range(last.size):
         if end[-last.distances[i]] == word:
             for fading in range(FADINGS):
                 terms[cache_of(last, i) + fading] += COUNT_AT[fading][last.distances[i]]
+
+
+cdef void scale_terms(const float* features, float* terms) noexcept nogil:
+    cdef int i
     for i in range(CACHE_TERMS):
         terms[i] /= features[i] + SPARE
 

@@ -5,7 +5,7 @@ from lmkit._core.gate import Gate
 from lmkit._core.scorer import Scorer
 
 cache_terms: int
-max_clusterings: int
+n_topics: int
 
 class GatedScorer(Scorer):
     def __init__(self, tables: Any, gate: Gate | None, follows_document: bool) -> None: ...

@@ -36,16 +36,17 @@ cdef void append(History* history, word_t word, const uint16_t* classes) noexcep
 cdef void find(const History* history, word_t word, Places* places) noexcept nogil
 # The same for the last token, as `find` gave it before that token was appended.
 cdef void find_last(const History* history, Places* places) noexcept nogil
-# The faded counts of a word, given its places, and of a class.
-cdef float word_count(const Places* places, int fading) noexcept nogil
+# The faded count of a class.
 cdef float class_count(const History* history, int clustering, uint16_t key, int fading) noexcept nogil
 
 # Write the caches' masses, and their features, which are all above 0. `last` is as `find_last` gives it.
 # Return the word that followed the longest match, or NO_WORD.
 cdef word_t describe(const History* history, Places* last, float* masses, float* features) noexcept nogil
-# After `describe`, write the caches' terms for a word.
+# After `describe`, write a word's count in each cache. Items 1 to FADINGS are those of the whole past.
 cdef void word_terms(const History* history, const Places* last, const Places* own, word_t word,
-                     const float* features, float* terms) noexcept nogil
+                     float* terms) noexcept nogil
+# Turn those counts into terms.
+cdef void scale_terms(const float* features, float* terms) noexcept nogil
 # After `describe`, add the sum of each word's terms, under the given weights, to its probability.
 cdef void add_terms(const History* history, const Places* last, const float* features, const float* weights,
                     double* probs) noexcept nogil

@@ -132,7 +132,9 @@ class Model:
     ) -> int:
         """Let a scorer see a text, and return the number of its tokens."""
         vocabulary, reader = self._reading(raw, encoding)
-        return sum(score_text(vocabulary, scorer, inputs, reader, lambda s: len(s.log_probs), work))
+        return sum(
+            score_text(vocabulary, scorer, inputs, reader, lambda s: len(s.log_probs), work, keep_state=True)
+        )
 
     @cached_property
     def _sentences(self) -> SentenceScorer:

@@ -10,6 +10,7 @@ import numpy as np
 from lmkit._core.arrays import Doubles, Floats, Lengths, Nodes
 from lmkit._core.score_writer import line_totals
 from lmkit._core.scorer import Scorer
+from lmkit.inference.relay import Leg, legs
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Batch, Reader
 from lmkit.text.sources import Input, Sentences, Source, inputs_of
@@ -40,9 +41,12 @@ class Scored:
         return line_totals(self.batch.ids, self.batch.record_ends, self.log_probs, self.lengths)
 
 
-def score_batch(batch: Batch, vocabulary: Vocabulary, scorer: Scorer, reader: Reader) -> Scored:
+def score_batch(batch: Batch, vocabulary: Vocabulary, scorer: Scorer | Leg, reader: Reader) -> Scored:
     """Score one batch. In an open vocabulary, an unknown word also pays for its spelling."""
-    log_probs, lengths = scorer.score(batch.ids, document_breaks(batch) if scorer.follows_document else None)
+    if isinstance(scorer, Leg) or scorer.follows_document:
+        log_probs, lengths = scorer.score(batch.ids, document_breaks(batch))
+    else:
+        log_probs, lengths = scorer.score(batch.ids)
     if vocabulary.speller is not None and len(unknown := np.flatnonzero(batch.ids == UNK)):
         typed, ids = typed_words(batch, vocabulary, reader)
         log_probs[unknown] += vocabulary.speller(typed.lexicon, ids[unknown])
@@ -71,10 +75,12 @@ def score_text(
     task: Callable[[Scored], R],
     work: Workspace,
     watch: bool = True,
+    keep_state: bool = False,
 ) -> Iterator[R]:
-    """Yield task(scored batch) for the whole text. A scorer that follows it sees the batches in turn.
+    """Yield task(scored batch) for the whole text. Different documents go to different threads.
 
-    With `watch`, a text whose words are mostly unknown gets a warning.
+    That uses up a scorer that follows the document. With `keep_state` it sees all batches in turn instead,
+    and is left at the end of the text. With `watch`, a text whose words are mostly unknown gets a warning.
     """
     unknown = UnknownWords(vocabulary, reader)
     blocks = reader.suited_to(vocabulary.tokenizer).blocks(inputs, long_words=True)
@@ -87,8 +93,19 @@ def score_text(
             unknown.add(*counted)
             yield result
     else:
-        for batch, *counts in reader.map(blocks, lambda: vocabulary.splitter, unknown.count, work):
-            unknown.add(batch, *counts)
-            yield task(score_batch(batch, vocabulary, scorer, reader))
+
+        def batches() -> Iterator[Batch]:
+            for batch, *counts in reader.map(blocks, lambda: vocabulary.splitter, unknown.count, work):
+                unknown.add(batch, *counts)
+                yield batch
+
+        def score_with(pair: tuple[Batch, Scorer | Leg]) -> R:
+            return task(score_batch(pair[0], vocabulary, pair[1], reader))
+
+        if keep_state or work.threads == 1:
+            yield from (score_with((batch, scorer)) for batch in batches())
+        else:
+            pairs = zip(batches(), legs(scorer), strict=False)
+            yield from work.stream(score_with, pairs, pause=lambda pair: pair[0].block.idle)
     if watch:
         unknown.warn(inputs)

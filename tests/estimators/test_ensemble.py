@@ -1,5 +1,8 @@
 """train-ensemble, and the gated mixture that it makes."""
 
+import random
+from unittest import mock
+
 import numpy as np
 import pytest
 from helpers import assert_normalised, printed, sample_lines, saved, zipf_sentences
@@ -9,16 +12,27 @@ from lmkit.text.vocabulary import BOS, EOS
 
 
 def documents(first, count):
-    """Each document has a word of its own, which a cache can learn."""
+    """Each document draws some of its words from one of seven topics."""
     lines = []
     for seed in range(first, first + count):
-        lines += [line.replace("w3", f"t{seed % 7}") for line in zipf_sentences(25, 60, seed)] + [""]
+        rng = random.Random(seed)
+        for line in zipf_sentences(25, 60, seed):
+            words = [f"t{seed % 7}.{rng.randrange(60)}" if w in ("w0", "w1") else w for w in line.split()]
+            lines.append(" ".join(words))
+        lines.append("")
     return lines
+
+
+def trained(**options):
+    with mock.patch("lmkit.estimators.ensemble.topics._FEWEST_PASSAGES", 1):
+        return lmkit.train(documents(0, 30), "ensemble", order=4, valid=documents(30, 20), **options)
 
 
 @pytest.fixture(scope="module")
 def model():
-    return lmkit.train(documents(0, 30), "ensemble", order=4, valid=documents(30, 20))
+    model = trained()
+    assert "topics" in model._predictor.part_names
+    return model
 
 
 def ids_of(model, lines):
@@ -85,7 +99,7 @@ def test_it_learns_from_the_document(model):
 
 
 def test_a_static_model_is_the_other_one_without_the_document(model):
-    static = lmkit.train(documents(0, 30), "ensemble", order=4, valid=documents(30, 20), static=True)
+    static = trained(static=True)
     assert static.evaluate(TEXT) == model.evaluate(TEXT, static=True)
 
 

@@ -26,12 +26,16 @@ class Neighbours:
     sides: tuple[Side, Side]
 
     @classmethod
-    def of(cls, counts: NgramCounts, power: float = 1) -> "Neighbours":
-        """A power below 1 damps the counts, so that a word's different neighbours matter more."""
-        level, n_words = counts.trie.levels[1], len(counts.vocabulary)
-        kept = np.flatnonzero(counts.columns[1])
-        left, right = level.contexts()[kept].astype(np.uint32), level.word[kept]
-        weights = (counts.columns[1][kept] ** float(power)).astype(np.float32)
+    def of(cls, counts: NgramCounts, skips: bool = False) -> "Neighbours":
+        """With `skips`, the first and the last word of a trigram are neighbours too."""
+        levels, n_words = counts.trie.levels, len(counts.vocabulary)
+        pairs, weights = levels[1].contexts() << 32 | levels[1].word, counts.columns[1].astype(np.float32)
+        if skips and len(levels) > 2:
+            skipping = (pairs >> 32 << 32)[levels[2].contexts()] | levels[2].word
+            pairs, places = np.unique(np.concatenate([pairs, skipping]), return_inverse=True)
+            weights = np.bincount(places, np.concatenate([weights, counts.columns[2]])).astype(np.float32)
+        pairs, weights = pairs[weights > 0], weights[weights > 0]
+        left, right = (pairs >> 32).astype(np.uint32), pairs.astype(np.uint32)
 
         def starts(words: Ids) -> Nodes:
             return np.append(0, np.bincount(words, minlength=n_words).cumsum())

@@ -1,9 +1,10 @@
-"""The ensemble: PLRE, Kneser-Ney, class models and caches, under a gate that is fitted on held-out text.
+"""The ensemble: PLRE, Kneser-Ney, class models, topics and caches, under a gate fitted on held-out text.
 
 Without validation text, the parts are first trained without some stretches of the training text, on which the
 gate is then fitted. The parts are trained again on all of it, and keep that gate.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +16,8 @@ from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.ensemble.fitting import Schedule, fit_gate
 from lmkit.estimators.ensemble.held_out import documents_of, stretches
-from lmkit.estimators.ensemble.parts import Parts, counts_of, find_classes, stored_bytes
-from lmkit.estimators.ensemble.plan import clusterings_for
+from lmkit.estimators.ensemble.parts import Parts, counts_of, find_classes, stored_bytes, topic_bytes
+from lmkit.estimators.ensemble.plan import Clustering, clusterings_for
 from lmkit.models.gated.gate import Evidence, Gate
 from lmkit.models.gated.model import DOCUMENT, SENTENCE, GatedModel
 from lmkit.runtime.defaults import ENSEMBLE_ORDER
@@ -25,6 +26,7 @@ from lmkit.text.vocabulary import UNK
 
 _HELD_OUT_SHARE = 1 / 8
 _MOST_HELD_OUT = 400_000  # tokens
+_ENOUGH = 30_000  # tokens of validation text; less is topped up from the training text
 _OWN_VECTORS = 300  # The gate has a vector for each of the most frequent words; others share their class's.
 
 
@@ -53,7 +55,8 @@ def _fit_gates(
 
 
 def _describe_parts(model: GatedModel, weights: Doubles, work: Workspace) -> list[dict[str, Any]]:
-    sizes = [*(stored_bytes(part, work) for part in model.parts), 0]
+    sizes = [stored_bytes(part, work) for part in model.parts]
+    sizes += [topic_bytes(model.topics), 0] if model.topics else [0]
     return [
         {"name": name, "weight": round(weight, 4), "bytes": size}
         for name, weight, size in zip(model.part_names, weights.tolist(), sizes, strict=True)
@@ -78,29 +81,32 @@ class GatedEnsemble(Estimator):
     def estimate(self, job: Job) -> GatedModel:
         corpus, order = job.corpus, job.counts.trie.order
         assert corpus is not None
-        plan = clusterings_for(len(corpus.vocabulary), order)
+        plan: Sequence[Clustering] = clusterings_for(job.counts.trie.sizes, len(corpus.ids))
         names = [SENTENCE] if self.static else [SENTENCE, DOCUMENT]
-        if job.valid is not None:
-            parts = Parts.train(job, corpus.ids, plan, find_classes(job, plan))
-            whole = len(job.valid.ids) <= _MOST_HELD_OUT
-            held_out = np.ones(len(job.valid.ids), bool) if whole else stretches(job.valid, _MOST_HELD_OUT)
-            gates, weights = _fit_gates(parts, documents_of(job.valid, held_out), names, job)
-        else:
-            held_out = stretches(corpus, min(int(_HELD_OUT_SHARE * len(corpus.ids)), _MOST_HELD_OUT))
-            if held_out.all() or not held_out.any():  # The text is a sentence or two.
-                rest, documents = corpus.ids, [corpus.ids[:2]]
-            else:
-                rest, documents = corpus.ids[~held_out], documents_of(corpus, held_out)
+        documents = [] if job.valid is None else documents_of(job.valid, stretches(job.valid, _MOST_HELD_OUT))
+        wanted = min(int(_HELD_OUT_SHARE * len(corpus.ids)), _MOST_HELD_OUT)
+        held_out = stretches(corpus, wanted if sum(map(len, documents)) < min(wanted, _ENOUGH) else 0)
+        if held_out.any() and not held_out.all():
+            documents += documents_of(corpus, held_out)
+            rest = corpus.ids[~held_out]
             first = replace(job, counts=counts_of(rest, corpus.vocabulary, order, job.work))
-            classes = find_classes(first, plan)
-            gates, weights = _fit_gates(Parts.train(first, rest, plan, classes), documents, names, job)
-            del first, rest
-            parts = Parts.train(job, corpus.ids, plan, find_classes(job, plan, classes))
+            parts = Parts.train(first, rest, plan, find_classes(first, plan))
+            gates, weights = _fit_gates(parts, documents, names, job)
+            plan, classes = parts.plan, [model.classes for model in parts.clusterings]
+            has_topics = parts.topics is not None
+            del first, rest, parts
+            parts = Parts.train(
+                job, corpus.ids, plan, find_classes(job, plan, classes), fixed=True, has_topics=has_topics
+            )
+        else:
+            parts = Parts.train(job, corpus.ids, plan, find_classes(job, plan))
+            # A text of a sentence or two has nothing to spare, and gets a gate that has hardly moved.
+            gates, weights = _fit_gates(parts, documents or [corpus.ids[:2]], names, job)
         model = parts.model(gates)
         model.training.update(
             parts=_describe_parts(model, weights, job.work),
             static=bool(self.static),
-            gate_tokens=int(held_out.sum()),
+            gate_tokens=sum(map(len, documents)),
             seed=job.seed,
         )
         return model

@@ -17,10 +17,10 @@ from lmkit.models.gated.gate import Evidence, Gate
 
 @dataclass(frozen=True)
 class Schedule:
-    hidden: tuple[int, ...] = (64,)
-    epochs: int = 6
+    hidden: tuple[int, ...] = (32,)
+    epochs: int = 5
     batch: int = 256
-    rate: float = 4e-3  # at the start; it falls to 0 in a straight line
+    rate: float = 3e-3  # at the start; it falls to 0 in a straight line
     decay: float = 0.1  # of the layers' weights at each step, times the rate
     vector_decay: float = 0.1
 

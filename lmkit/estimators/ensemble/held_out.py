@@ -21,6 +21,8 @@ def stretches(corpus: Corpus, tokens: int) -> Mask:
 
     A stretch starts and ends with a document if it can, since new text is not from the training documents.
     """
+    if tokens >= len(corpus.ids):
+        return np.ones(len(corpus.ids), bool)
     size, count = len(corpus.ids), max(1, round(tokens / _STRETCH))
     starts = ((np.arange(count) + 0.5) * size / count - tokens / count / 2).astype(np.int64)
     wanted = np.column_stack([starts, starts + tokens // count]).ravel()

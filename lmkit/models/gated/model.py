@@ -18,6 +18,7 @@ from lmkit.models.base import Predictor, Stored
 from lmkit.models.classes import ClassModel
 from lmkit.models.gated.gate import Evidence, Gate
 from lmkit.models.gated.tables import MAX_CLASSES, Scaling, Tables
+from lmkit.models.gated.topics import Topics
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.workspace import Workspace
@@ -44,6 +45,7 @@ class GatedModel(Predictor):
         words: BackoffModel,
         clusterings: Sequence[ClassModel],
         scalings: Sequence[Scaling],
+        topics: Topics | None,
         remembers_unk: bool,
         gates: dict[str, Gate],
         training: dict[str, Any],
@@ -53,6 +55,7 @@ class GatedModel(Predictor):
         self.words = words
         self.clusterings = clusterings
         self.scalings = scalings  # one for each clustering
+        self.topics = topics
         self.remembers_unk = (
             remembers_unk  # The caches keep <unk> only if it was a word of the training text.
         )
@@ -60,7 +63,9 @@ class GatedModel(Predictor):
 
     @cached_property
     def tables(self) -> Tables:
-        return Tables.of(self.main, self.words, self.clusterings, self.scalings, self.remembers_unk)
+        return Tables.of(
+            self.main, self.words, self.clusterings, self.scalings, self.topics, self.remembers_unk
+        )
 
     def _new_scorer(self) -> Scorer:
         return GatedScorer(self.tables, self.gates[SENTENCE].compiled, False)
@@ -72,16 +77,18 @@ class GatedModel(Predictor):
 
     @property
     def part_names(self) -> list[str]:
-        """The names of the parts, and then that of the caches."""
+        """The names of the parts, and then those of the topics and the caches."""
         sizes = [len(model.sequence.vocabulary) - len(MARKS) for model in self.clusterings]
-        return ["PLRE", "Kneser-Ney", *(f"classes {n} ({size})" for n, size in enumerate(sizes, 1)), "caches"]
+        classes = [f"classes {n} ({size})" for n, size in enumerate(sizes, 1)]
+        return ["PLRE", "Kneser-Ney", *classes, *(["topics"] if self.topics else []), "caches"]
 
     def by_part(self, terms: Array) -> Doubles:
         """Add up the columns of the terms that belong to each part."""
         orders = [self.words.order, *(model.order for model in self.clusterings)]
         owners = [0, *np.repeat(np.arange(1, len(self.parts)), orders), *range(2, len(self.parts))]
-        owners += [len(self.parts)] * cache_terms
-        sums = np.zeros((len(terms), len(self.parts) + 1))
+        owners += [len(self.parts)] * (len(self.topics.class_lifts) if self.topics else 0)
+        owners += [len(self.part_names) - 1] * cache_terms
+        sums = np.zeros((len(terms), len(self.part_names)))
         for column, owner in enumerate(owners):
             sums[:, owner] += terms[:, column]
         return sums
@@ -129,7 +136,10 @@ class GatedModel(Predictor):
         container.require_known(header["gates"], [SENTENCE, DOCUMENT])
         gates = {name: Gate.read(container, name, len(source.vocabulary)) for name in header["gates"]}
         scalings = [(fading, strength) for fading, strength in header["scalings"]]
-        model = cls(main, words, clusterings, scalings, header["remembers_unk"], gates, source.training)
+        topics = Topics.read(container, clusterings) if "topics" in header else None
+        model = cls(
+            main, words, clusterings, scalings, topics, header["remembers_unk"], gates, source.training
+        )
         _ = model.scorer, model.session()  # They refuse a gate that does not fit the parts.
         return model
 
@@ -137,17 +147,18 @@ class GatedModel(Predictor):
         return {
             **super().header(),
             "scalings": [list(scaling) for scaling in self.scalings],
+            **({"topics": self.topics.shape} if self.topics else {}),
             "remembers_unk": self.remembers_unk,
             "gates": {name: gate.shape for name, gate in self.gates.items()},
         }
 
     def arrays(self, work: Workspace) -> dict[str, Array]:
-        arrays = super().arrays(work)
+        arrays = super().arrays(work) | (self.topics.arrays() if self.topics else {})
         for name, gate in self.gates.items():
             arrays |= gate.arrays(name)
         return arrays
 
     def check(self, container: Container, work: Workspace) -> None:
         super().check(container, work)
-        if not all(gate.is_sound() for gate in self.gates.values()):
-            raise container.damaged("its gate's weights are out of range")
+        if not all(piece.is_sound() for piece in (*self.gates.values(), self.topics) if piece):
+            raise container.damaged("its gate's weights or its topics are out of range")

@@ -10,6 +10,7 @@ from lmkit._core.scorer import Scorer
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.classes import ClassModel
+from lmkit.models.gated.topics import Topics
 
 MAX_CLASSES = 2**16  # The scorer keeps a class in 16 bits.
 
@@ -23,6 +24,7 @@ class Tables:
     frequencies: list[Floats]  # of each source's words or classes
     classes: Array  # a row for each word, with its class in each clustering
     scalings: Sequence[Scaling]
+    topics: Topics | None
     remembers_unk: bool
 
     @classmethod
@@ -32,6 +34,7 @@ class Tables:
         words: BackoffModel,
         clusterings: Sequence[ClassModel],
         scalings: Sequence[Scaling],
+        topics: Topics | None,
         remembers_unk: bool,
     ) -> "Tables":
         """All clusterings have the same frequencies of words."""
@@ -43,4 +46,4 @@ class Tables:
             with np.errstate(all="ignore"):
                 frequencies.append(np.bincount(classes[:, j], frequencies[0], size).astype(np.float32))
         sources = [words.scorer, *(model.sequence.scorer for model in clusterings)]
-        return cls(main.scorer, sources, frequencies, classes, scalings, remembers_unk)
+        return cls(main.scorer, sources, frequencies, classes, scalings, topics, remembers_unk)
