@@ -23,7 +23,7 @@ from lmkit.runtime.messages import progress, silenced
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import UNK, Vocabulary
 
-_PASSES = 6
+_PASSES = 5
 _FILE_SIZE = 7.5  # the most that the parts take, in units of the Kneser-Ney model
 _TOPIC_CLUSTERINGS = 2  # whose words the topics scale
 _SMALL_FILE = 1 << 20  # bytes, which are always allowed

@@ -19,12 +19,11 @@ class Clustering:
 _NEAR, _FAR = (0, 100.0), (1, 300.0)
 # The most useful come first, since the last are left out if the file or the memory has no room.
 _CLUSTERINGS = [
-    Clustering(150, 4, False, _FAR),
+    Clustering(120, 4, False, _FAR),
     Clustering(500, 4, True, _NEAR),
     Clustering(1000, 4, False, _FAR),
     Clustering(50, 5, False, _NEAR),
-    Clustering(300, 4, False, _NEAR),
-    Clustering(100, 4, True, _FAR),
+    Clustering(250, 4, True, _FAR),
 ]
 _WORDS_A_CLASS = 4  # in the largest clustering, at least
 

@@ -11,16 +11,18 @@ LABELS = {
     "mkn": "KenLM's model: train-mkn",
     "hpy": "Pitman-Yor: train-hpy",
     "plre": "Low-rank: train-plre",
+    "ensemble.static": "train-ensemble --static",
     "hpyd": "Topics: train-hpyd",
     "mkn.cache": "train-mkn, with the cache",
     "plre.cache": "train-plre, with the cache",
     "hpyd.cache": "train-hpyd, with the cache",
+    "ensemble": "train-ensemble",
 }
 
 
 def _adapts(name: str) -> bool:
     row = ROWS[name]
-    return row.scoring == "cache" or row.command.startswith("train-hpyd")
+    return row.scoring == "cache" or row.command.startswith(("train-hpyd", "train-ensemble"))
 
 
 def draw(figure: Figure, experiment: Experiment, *scores: Numbers) -> None:
