@@ -17,13 +17,14 @@ from pathlib import Path
 
 import atheris
 
-PARSERS = ["text", "arpa", "counts", "binary", "records"]
+PARSERS = ["text", "arpa", "counts", "kenlm", "binary", "records"]
 _HANG_SECONDS = 60
 # Python that reads input steers the fuzzer too, beside all the kernels.
 _STEERING = {
     "storage": ["streams", "kinds", "compression", "container"],
     "text": ["decoding", "reader", "records"],
     "ngrams": ["stored"],
+    "models": ["kenlm.layout", "kenlm.words"],
     "counting": ["files"],
     "transforms": ["complete"],
     "formats": ["text_counts", "arpa_sections", "arpa_reader"],
@@ -62,7 +63,7 @@ def _fuzz(name, seconds, folder, replay):
     flags = {
         "max_total_time": seconds,
         "timeout": _HANG_SECONDS,
-        "max_len": 8192,
+        "max_len": 20_000 if name == "kenlm" else 8192,
         "rss_limit_mb": 4096,
         "dict": words,
         "artifact_prefix": f"{folder}/{name}-",
