@@ -66,8 +66,9 @@ def pruned_model(model: BackoffModel, keep: Kept, work: Workspace) -> BackoffMod
     """Return the model without the n-grams that are not kept."""
     trie = model.trie.select(keep, work)
     vocabulary = model.vocabulary
-    if trie.sizes[0] < len(vocabulary):
-        vocabulary = Vocabulary(vocabulary.lexicon.select(trie.levels[0].word), vocabulary.tokenizer)
+    if keep[0] is not None and trie.sizes[0] < len(vocabulary):
+        words = np.flatnonzero(keep[0]).astype(np.uint32)
+        vocabulary = Vocabulary(vocabulary.lexicon.select(words), vocabulary.tokenizer)
     log_probs, log_backoffs = (
         [compress(column, mask, work) for column, mask in zip(values, keep, strict=False)]
         for values in (model.log_probs, model.log_backoffs)

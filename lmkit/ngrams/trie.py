@@ -225,12 +225,15 @@ class Trie:
     def select(self, keep: Sequence[Mask | None], work: Workspace) -> "Trie":
         """Return the trie of the n-grams in `keep`, where None keeps a whole order.
 
-        The prefixes and suffixes of kept n-grams must be kept. Words may go only from the end.
+        The prefixes and suffixes of kept n-grams must be kept. The words that stay are numbered anew.
         """
         levels = [unigram_level(len(self.levels[0]) if keep[0] is None else int(keep[0].sum()))]
+        has_gaps = keep[0] is not None and not keep[0][: len(levels[0])].all()
         for level, contexts, own in zip(self.levels[1:], keep, keep[1:], strict=False):
             first_child = level.first_child if own is None else ranks(own, level.first_child, work)
             word = compress(level.word, own, work)
+            if has_gaps and keep[0] is not None:
+                word = work.gather(keep[0].cumsum(dtype=np.uint32) - np.uint32(1), word)
             first_child = compress(first_child, contexts, work, dtype=unsigned_for(len(word)))
             levels.append(Level(first_child, word))
         return Trie(levels)

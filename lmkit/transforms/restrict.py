@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Floats, Ids, Mask
+from lmkit._core.arrays import Doubles, Floats, Mask
 from lmkit._core.lexicon import Lexicon
 from lmkit.errors import DataError
 from lmkit.models.backoff import BackoffModel, from_log10
@@ -49,12 +49,6 @@ def made_of(trie: Trie, words: Mask, work: Workspace) -> list[Mask]:
     for level in trie.levels[1:]:
         keep.append(longer(level, keep[-1]))
     return keep
-
-
-def _subtrie(trie: Trie, keep: list[Mask], work: Workspace) -> Trie:
-    new_ids: Ids = keep[0].cumsum(dtype=np.uint32) - np.uint32(1)
-    first, *longer = trie.select(keep, work).levels
-    return Trie([first, *(Level(level.first_child, work.gather(new_ids, level.word)) for level in longer)])
 
 
 def _shares(model: BackoffModel, k: int, probs: list[Floats], shorter: Doubles, work: Workspace) -> Doubles:
@@ -107,7 +101,7 @@ def filtered(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffMo
     )
     lexicon = model.vocabulary.lexicon.select(np.flatnonzero(words).astype(np.uint32))
     vocabulary = Vocabulary(lexicon, model.vocabulary.tokenizer)
-    return BackoffModel(vocabulary, _subtrie(model.trie, keep, work), log_probs, log_backoffs, _record(model))
+    return BackoffModel(vocabulary, model.trie.select(keep, work), log_probs, log_backoffs, _record(model))
 
 
 def with_words(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffModel:

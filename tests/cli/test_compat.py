@@ -52,6 +52,15 @@ def test_lmplz_writes_kenlms_model(call):
     np.testing.assert_allclose([ours[key] for key in theirs], list(theirs.values()), atol=1e-5)
 
 
+def test_lmplz_drops_the_ngrams_of_unlisted_words(call, tmp_path):
+    (tmp_path / "words").write_text("w0 w2\nw7 w13")
+    (tmp_path / "model").write_text(call("lmplz -o 4 --limit_vocab_file words --text", TEXT)[1])
+    allowed = {"w0", "w2", "w7", "w13", "<s>", "</s>", "<unk>"}
+    expected = {gram for gram in read_strict(ARPA.read_bytes()) if allowed >= set(gram)}
+    assert read_strict((tmp_path / "model").read_bytes()).keys() == expected
+    lmkit.verify("model")
+
+
 def test_lmplz_fails_where_kenlm_does(call):
     for text, remedy in {b"a b\n": "--discount_fallback", b"a <unk> b\n": "--skip_symbols"}.items():
         code, out, err = call("lmplz -o 2", stdin=text)

@@ -58,13 +58,17 @@ def installed(tmp_path_factory):
     """The environment of a process that finds compat/ first."""
     folder = tmp_path_factory.mktemp("compat")
     source = shutil.copytree(ROOT / "compat", folder / "source")
-    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--target", folder / "lib", source], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", "-q", "--target", folder / "lib", source], check=True
+    )
     paths = os.pathsep.join(filter(None, [str(folder / "lib"), os.environ.get("PYTHONPATH")]))
     return {**os.environ, "PATH": f"{folder / 'lib/bin'}:/usr/bin:/bin", "PYTHONPATH": paths}
 
 
 def shell(script, folder, env, stdin=""):
-    done = subprocess.run(["sh", "-ec", script], cwd=folder, env=env, input=stdin.encode(), capture_output=True)
+    done = subprocess.run(
+        ["sh", "-ec", script], cwd=folder, env=env, input=stdin.encode(), capture_output=True
+    )
     assert done.returncode == 0, done.stderr.decode()[-2000:]
     return done.stdout.decode()
 
@@ -74,7 +78,10 @@ def test_recipes(installed, kenlm_bin, tmp_path, name):
     ids = {word: chr(100 + n) for n, word in enumerate(dict.fromkeys(" ".join(TRAIN).split()))}
     text = "".join(f"{line}\n" for line in TRAIN)
     characters = "".join(" ".join(map(ids.get, line.split())) + "\n" for line in TRAIN)
-    kenlm = {"PATH": f"{kenlm_bin}:/usr/bin:/bin", "MEMORY": "-S 100M"}  # It would take 80% for this text too.
+    kenlm = {
+        "PATH": f"{kenlm_bin}:/usr/bin:/bin",
+        "MEMORY": "-S 100M",
+    }  # It would take 80% for this text too.
     tables = []
     for side, env in (("ours", installed), ("theirs", kenlm)):
         (folder := tmp_path / side).mkdir()
@@ -91,7 +98,9 @@ def test_recipes(installed, kenlm_bin, tmp_path, name):
     assert lmkit.info(tmp_path / "ours/lm.binary") == lmkit.info(tmp_path / "theirs/lm.binary")
     test = characters[:9000].rpartition("\n")[0] + "\n" if name == "nemo" else TEST
     for flags in ("-v word -v sentence", "-n -v sentence"):
-        printed = [shell(f"query {flags} lm.binary", tmp_path / "ours", env, test) for env in (installed, kenlm)]
+        printed = [
+            shell(f"query {flags} lm.binary", tmp_path / "ours", env, test) for env in (installed, kenlm)
+        ]
         assert printed[0].splitlines() == printed[1].splitlines()
 
 
@@ -104,7 +113,9 @@ def test_datatrove_with_two_workers(installed, tmp_path):
     )
     pieces = sentencepiece.SentencePieceProcessor(model_file=str(files / "en.sp.model"))
     text = "".join(" ".join(line) + "\n" for line in pieces.encode(TRAIN, out_type=str))
-    shell("lmplz -o 5 --discount_fallback > lm.arpa; build_binary lm.arpa en.arpa.bin", files, installed, text)
+    shell(
+        "lmplz -o 5 --discount_fallback > lm.arpa; build_binary lm.arpa en.arpa.bin", files, installed, text
+    )
     documents = [line for line in TEST.splitlines() if line][:40]
     (tmp_path / "in").mkdir()
     for part in range(2):
@@ -113,7 +124,9 @@ def test_datatrove_with_two_workers(installed, tmp_path):
     (tmp_path / "run.py").write_text(DATATROVE)
     offline = {"HF_ENDPOINT": "file:///hub", "HF_ASSETS_CACHE": str(tmp_path / "assets")}
     shell(f"{sys.executable} run.py", tmp_path, installed | offline)
-    records = [json.loads(line) for path in (tmp_path / "out").iterdir() for line in path.read_text().splitlines()]
+    records = [
+        json.loads(line) for path in (tmp_path / "out").iterdir() for line in path.read_text().splitlines()
+    ]
     model = lmkit.load(files / "en.arpa.bin", normalize="datatrove", tokenizer=files / "en.sp.model")
     found = {int(record["id"]): record["metadata"]["ccnet_perplexity_wikipedia_en"] for record in records}
     assert [found[n] for n in range(40)] == pytest.approx(model.perplexities(documents), rel=1e-4, abs=0.06)

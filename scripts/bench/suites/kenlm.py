@@ -15,13 +15,17 @@ _OPENINGS = 50
 
 
 def _compare(bench: Bench, label: str, theirs: Timing, ours: Timing) -> None:
-    bench.figure(label, f"{theirs.wall / ours.wall:.1f} times as fast; {theirs.cpu / ours.cpu:.1f} by CPU time")
+    bench.figure(
+        label, f"{theirs.wall / ours.wall:.1f} times as fast; {theirs.cpu / ours.cpu:.1f} by CPU time"
+    )
 
 
 def _scoring(bench: Bench, name: str, path: Path) -> None:
     text = baselines.long_test(bench)
     query = bench.time(f"`query`, {name}", bench.kenlm("query", "-v", "summary", path), stdin=text)
-    ours = bench.time(f"`eval`, {name}, one thread", bench.lmkit("eval", path, text, "--json", "--threads", 1))
+    ours = bench.time(
+        f"`eval`, {name}, one thread", bench.lmkit("eval", path, text, "--json", "--threads", 1)
+    )
     expected = float(re.findall(rb"including OOVs:\s+(\S+)", query.stdout)[0])
     if abs(json.loads(ours.stdout)["perplexity"] / expected - 1) > 1e-5:
         raise click.ClickException(f"KenLM's perplexity is {expected}, and ours is in {ours.stdout!r}")
@@ -44,7 +48,12 @@ def run(bench: Bench) -> None:
 
     (train, model), written = baselines.mkn(bench), bench.scratch / "written.kenlm"
     dump = bench.time("`dump-kenlm`", bench.lmkit("dump-kenlm", model, "-o", written), makes=written)
-    _compare(bench, "text to a probing file, against `lmplz` and `build_binary`", lmplz.then(build), train.then(dump))
+    _compare(
+        bench,
+        "text to a probing file, against `lmplz` and `build_binary`",
+        lmplz.then(build),
+        train.then(dump),
+    )
 
     command = bench.lmkit("dump-kenlm", model, "--quantize", 8, "--compress-pointers", "-o", written)
     bench.time("`dump-kenlm --quantize 8 --compress-pointers`", command, makes=written, repeats=1)
