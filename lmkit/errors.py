@@ -33,7 +33,14 @@ def _as_argument(found: re.Match[str]) -> str:
 
 
 class Error(Exception):
-    """The base of every error that lmkit raises. Its text names Python's arguments, not the flags."""
+    """The base of every error that lmkit raises. Its text names Python's arguments, not the flags.
+
+    >>> try:
+    ...     lmkit.load("missing.lm")
+    ... except lmkit.Error as error:
+    ...     print(type(error).__name__)
+    FileError
+    """
 
     def __str__(self) -> str:
         return re.sub(f"{_QUOTED}|{_FLAG}{_VALUE}", _as_argument, self._for_command())
@@ -43,12 +50,27 @@ class Error(Exception):
 
 
 class UsageError(Error, ValueError):
-    """An argument is out of range, or arguments contradict each other."""
+    """An argument is out of range, or arguments contradict each other.
+
+    >>> lmkit.train("train.txt", order=0)
+    Traceback (most recent call last):
+    lmkit.errors.UsageError: order ...
+    """
 
 
 class DataError(Error):
-    """Text, counts or a model cannot be used as they are."""
+    """Text, counts or a model cannot be used as they are.
+
+    >>> lmkit.load("train.txt")
+    Traceback (most recent call last):
+    lmkit.errors.DataError: train.txt...
+    """
 
 
 class FileError(Error, OSError):
-    """The system could not read or write a file."""
+    """The system could not read or write a file.
+
+    >>> lmkit.load("missing.lm")
+    Traceback (most recent call last):
+    lmkit.errors.FileError: ...missing.lm...
+    """

@@ -29,7 +29,10 @@ __all__ = [
 
 
 class LoadMethod(IntEnum):
-    """KenLM's ways to load a file. lmkit maps a binary file whichever is chosen."""
+    """KenLM's ways to load a file. lmkit maps a binary file whichever is chosen.
+
+    >>> config = lmkit.kenlm.Config(load_method=lmkit.kenlm.LoadMethod.LAZY)
+    """
 
     LAZY = 0
     POPULATE_OR_LAZY = 1
@@ -39,7 +42,10 @@ class LoadMethod(IntEnum):
 
 
 class ARPALoadComplain(IntEnum):
-    """When KenLM would advise a binary file. lmkit never does."""
+    """When KenLM would advise a binary file. lmkit never does.
+
+    >>> config = lmkit.kenlm.Config(arpa_complain=lmkit.kenlm.ARPALoadComplain.NONE)
+    """
 
     ALL = 0
     EXPENSIVE = 1
@@ -48,7 +54,10 @@ class ARPALoadComplain(IntEnum):
 
 @dataclass
 class Config:
-    """KenLM's settings for loading. They are accepted, and change nothing."""
+    """KenLM's settings for loading. They are accepted, and change nothing.
+
+    >>> model = lmkit.kenlm.Model("model.lm", lmkit.kenlm.Config(show_progress=False))
+    """
 
     load_method: int = LoadMethod.POPULATE_OR_READ
     show_progress: bool = True
@@ -78,9 +87,13 @@ def _loaded_path(path: bytes, model: LoadedModel | Ticket) -> _LoadedPath:
 class Model(Stepper):
     """A language model. It can be shared by threads, and is pickled as its path while that file lasts.
 
+    >>> model = lmkit.kenlm.Model("model.lm")
+    >>> model.order, "we" in model
+    (3, True)
+
     Args:
         path: A KenLM, ARPA or lmkit file. One that cannot be used raises `lmkit.FileError`, an OSError.
-        config: Accepted for KenLM's sake.
+        config: Accepted for compatibility with KenLM. It has no effect.
 
     Attributes:
         order: The length of the longest n-grams.
@@ -108,7 +121,13 @@ LanguageModel = Model
 
 
 def install() -> None:
-    """Make `import kenlm` give this module. Call it before importing the library that does so."""
+    """Make `import kenlm` give this module. Call it before importing the library that does so.
+
+    >>> lmkit.kenlm.install()
+    >>> import kenlm
+    >>> kenlm.Model is lmkit.kenlm.Model
+    True
+    """
     this = sys.modules[__name__]
     if sys.modules.get("kenlm") not in (None, this):
         raise UsageError("KenLM's own module is already imported; call lmkit.kenlm.install() before that")

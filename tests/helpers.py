@@ -36,6 +36,14 @@ def sample_lines(split, count=None):
     return (SAMPLES / f"{split}.txt").read_text(encoding="utf-8").splitlines()[:count]
 
 
+def write_short_samples(folder):
+    """Write the start of each sample text, as documents of 25 sentences."""
+    for split, count in (("train", 400), ("valid", 50), ("test", 100)):
+        lines = [line for line in sample_lines(split) if line][:count]
+        documents = ("\n".join(lines[i : i + 25]) + "\n" for i in range(0, count, 25))
+        Path(folder, f"{split}.txt").write_text("\n".join(documents), encoding="utf-8")
+
+
 def saved(thing, **options):
     """The bytes of a model or of counts."""
     file = io.BytesIO()

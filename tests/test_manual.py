@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, sample_lines
+from helpers import ROOT, write_short_samples
 
 from lmkit.cli import cli
 
@@ -26,17 +26,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-def short_text(split, lines):
-    text = [line for line in sample_lines(split) if line][:lines]
-    return "\n".join("\n".join(text[i : i + 25]) + "\n" for i in range(0, lines, 25))
-
-
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "sh") or blocks(p, "python")], ids=lambda p: p.name
 )
 def test_commands_run(page):
-    for split, lines in (("train", 400), ("valid", 50), ("test", 100)):
-        Path(f"{split}.txt").write_text(short_text(split, lines), encoding="utf-8")
+    write_short_samples(".")
     Path("bin").mkdir()
     environment = {**os.environ, "PATH": f"{Path('bin').absolute()}:{os.environ['PATH']}"}
     # Only Python gets the runtime of `make sanitize`, which stops GNU split for its own use of aligned_alloc.

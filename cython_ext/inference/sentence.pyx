@@ -113,16 +113,31 @@ cdef class SentenceScorer:
         return np.array(scores, np.float64) if 2 * unknown <= words else None
 
     def score(self, sentence, bint bos=True, bint eos=True):
-        """Return a sentence's log10 probability, by default from <s> and with its </s>."""
+        """Return a sentence's log10 probability, by default from <s> and with its </s>.
+
+        >>> model = lmkit.kenlm.Model("model.lm")
+        >>> model.score("we must act") > model.score("act must we")
+        True
+        """
         return total(self.run(sentence, bos, eos, True))
 
     def perplexity(self, sentence):
-        """Return a sentence's perplexity, with its </s> counted as a token."""
+        """Return a sentence's perplexity, with its </s> counted as a token.
+
+        >>> model = lmkit.kenlm.Model("model.lm")
+        >>> model.perplexity("we must act") < model.perplexity("act must we")
+        True
+        """
         cdef Scratch scratch = self.run(sentence, True, True, True)
         return pow(10, min(-total(scratch) / (scratch.n - 1), 308))
 
     def full_scores(self, sentence, bint bos=True, bint eos=True):
-        """Yield (log10 probability, length of the n-gram that matched, unknown) for each token."""
+        """Yield (log10 probability, length of the n-gram that matched, unknown) for each token.
+
+        >>> model = lmkit.kenlm.Model("model.lm")
+        >>> [unknown for _, _, unknown in model.full_scores("we xyzzy")]
+        [False, True, False]
+        """
         cdef Scratch scratch = self.run(sentence, bos, eos, False)
         cdef Py_ssize_t i
         return iter([(scratch.scores[i], scratch.lengths[i], scratch.ids[i] == UNK)

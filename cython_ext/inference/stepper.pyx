@@ -20,7 +20,14 @@ cdef enum:
 @cython.final
 @cython.freelist(64)
 cdef class State:
-    """What a model must know of the words so far. After equal states, any words score alike."""
+    """What a model must know of the words so far. After equal states, any words score alike.
+
+    >>> model = lmkit.kenlm.Model("model.lm")
+    >>> state, after = lmkit.kenlm.State(), lmkit.kenlm.State()
+    >>> model.BeginSentenceWrite(state)
+    >>> state == after
+    False
+    """
     cdef state_t* items  # a scorer's state, with zeros from `length` to `capacity`
     cdef int length
     cdef int capacity
@@ -98,7 +105,13 @@ cdef class State:
 @cython.final
 @cython.freelist(8)
 cdef class FullScoreReturn:
-    """A word's `log_prob` (log10), the `ngram_length` that matched, and whether it is unknown (`oov`)."""
+    """A word's `log_prob` (log10), the `ngram_length` that matched, and whether it is unknown (`oov`).
+
+    >>> model = lmkit.kenlm.Model("model.lm")
+    >>> state, after = lmkit.kenlm.State(), lmkit.kenlm.State()
+    >>> model.BaseFullScore(state, "xyzzy", after).oov
+    True
+    """
     cdef readonly float log_prob
     cdef readonly int ngram_length
     cdef readonly bint oov
@@ -158,23 +171,50 @@ cdef class Stepper(SentenceScorer):
         return found
 
     def BeginSentenceWrite(self, State state not None):
-        """Make `state` the start of a sentence."""
+        """Make `state` the start of a sentence.
+
+        >>> model = lmkit.kenlm.Model("model.lm")
+        >>> state, after = lmkit.kenlm.State(), lmkit.kenlm.State()
+        >>> model.BeginSentenceWrite(state)
+        >>> model.BaseFullScore(state, "we", after).ngram_length
+        2
+        """
         cdef Step step
         state.settle(0)
         self.advance(state, BOS, state, &step)
 
     def NullContextWrite(self, State state not None):
-        """Make `state` the empty context."""
+        """Make `state` the empty context.
+
+        >>> model = lmkit.kenlm.Model("model.lm")
+        >>> state, after = lmkit.kenlm.State(), lmkit.kenlm.State()
+        >>> model.NullContextWrite(state)
+        >>> model.BaseFullScore(state, "we", after).ngram_length
+        1
+        """
         state.settle(0)
 
     def BaseScore(self, State in_state not None, word, State out_state not None):
-        """Return a word's log10 probability after `in_state`, and write the state after it."""
+        """Return a word's log10 probability after `in_state`, and write the state after it.
+
+        >>> model = lmkit.kenlm.Model("model.lm")
+        >>> state, after = lmkit.kenlm.State(), lmkit.kenlm.State()
+        >>> model.BeginSentenceWrite(state)
+        >>> model.BaseScore(state, "we", after) == model.score("we", eos=False)
+        True
+        """
         cdef Step step
         self.take(in_state, word, out_state, &step)
         return step.log_prob
 
     def BaseFullScore(self, State in_state not None, word, State out_state not None):
-        """As BaseScore, but return a FullScoreReturn."""
+        """As BaseScore, but return a FullScoreReturn.
+
+        >>> model = lmkit.kenlm.Model("model.lm")
+        >>> state, after = lmkit.kenlm.State(), lmkit.kenlm.State()
+        >>> model.BaseFullScore(state, "we", after).oov
+        False
+        """
         cdef Step step
         cdef word_t found = self.take(in_state, word, out_state, &step)
         cdef FullScoreReturn result = FullScoreReturn.__new__(FullScoreReturn)

@@ -34,6 +34,10 @@ _RECORD_OPTIONS = ("field", "skip_id", "skip_bad")  # Splitting uses these up.
 class MethodResult:
     """How one method does on the test text.
 
+    >>> [result] = lmkit.compare("train.txt", methods=["mkn"])
+    >>> result.method, result.follows_document
+    ('mkn', False)
+
     Attributes:
         method: Its name, such as "plre" or "plre+cache".
         comparison: Its evaluation, against that of modified Kneser-Ney.
@@ -51,7 +55,11 @@ class MethodResult:
     model_bytes: int
 
     def to_dict(self) -> dict[str, Any]:
-        """Return a line of `lmkit compare --json`."""
+        """Return a line of `lmkit compare --json`.
+
+        >>> lmkit.compare("train.txt", methods=["mkn"])[0].to_dict()["method"]
+        'mkn'
+        """
         names = ("cache_weight", "follows_document", "cpu_seconds", "model_bytes")
         figures = self.comparison.to_dict()
         return {"method": self.method, **figures, **{name: getattr(self, name) for name in names}}

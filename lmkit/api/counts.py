@@ -24,7 +24,12 @@ from lmkit.text.vocabulary import UNK
 
 
 class Counts:
-    """The n-gram counts of a corpus, as `lmkit.count` returns them, to save or to train from."""
+    """The n-gram counts of a corpus, as `lmkit.count` returns them, to save or to train from.
+
+    >>> counts = lmkit.count(["to be or not to be"], order=2)
+    >>> lmkit.train(counts, "wb").order
+    2
+    """
 
     def __init__(self, _counts: NgramCounts, _work: Workspace | None = None) -> None:
         if not isinstance(_counts, NgramCounts) or _work is None:
@@ -37,7 +42,12 @@ class Counts:
         return self._counts.trie.order
 
     def info(self) -> dict[str, Any]:
-        """Return what `lmkit info --json` prints."""
+        """Return what `lmkit info --json` prints.
+
+        >>> counts = lmkit.count(["to be or not to be"], order=2)
+        >>> counts.info()["sentences"]
+        1
+        """
         return describe_header(counts_header(self._counts))
 
     def top(self, count: int = 10, order: int | None = None) -> list[tuple[str, int]]:
@@ -84,7 +94,13 @@ class Counts:
         return int(self._counts.columns[len(ids) - 1][node]) if node >= 0 else 0
 
     def save(self, path: Target, *, text: bool = False) -> None:
-        """Write a binary counts file, or with `text` SRILM's `words<TAB>count` lines."""
+        """Write a binary counts file, or with `text` SRILM's `words<TAB>count` lines.
+
+        >>> counts = lmkit.count(["to be or not to be"], order=2)
+        >>> counts.save("hamlet.counts")
+        >>> lmkit.train("hamlet.counts", "wb").order
+        2
+        """
         with open_output(path) as output, self._work as work:
             (write_text_counts if text else write_counts)(self._counts, output, work)
 
@@ -118,6 +134,9 @@ def counting_inputs(source: CountsSource) -> list[Input]:
 
 def count(source: CountsSource, order: int | None = None, **options: Any) -> Counts:
     """Count the n-grams of texts, and add those of counts files.
+
+    >>> lmkit.count(["to be or not to be"], order=2).frequency("to be")
+    2
 
     Args:
         source: A path, paths, a file object, an iterable of sentences, or one or more `Counts`.

@@ -57,7 +57,7 @@ class CTCDecoder:
         alpha: The weight of the language model.
         beta: The bonus for each word.
         beam: How many hypotheses are kept. A wider beam also lets them fall farther behind the best.
-        lexicon: Allow only these words: a list, or a file with a word a line. True allows the model's words.
+        lexicon: Allow only these words: a list, or a file with one per line. True allows the model's words.
         hotwords: Words to favour. The model and the lexicon need not know them.
         hotword_weight: The bonus for each hot word.
         unk_score_offset: Added to the log10 probability of each unknown word.
@@ -112,20 +112,44 @@ class CTCDecoder:
         self._search = replace(self._search, beta=value)
 
     def decode(self, log_probs: ArrayLike) -> str:
-        """Return the best transcript of natural-log probabilities, or logits, of shape [frames, labels]."""
+        """Return the best transcript of natural-log probabilities, or logits, of shape [frames, labels].
+
+        >>> decoder = lmkit.CTCDecoder(lmkit.train(["a b", "a b"], "wb"), ["", " ", "a", "b"])
+        >>> frames = numpy.log(0.01 + 0.96 * numpy.eye(4)[[2, 1, 3]])
+        >>> decoder.decode(frames)
+        'a b'
+        """
         return self.nbest(log_probs, 1)[0].text
 
     def nbest(self, log_probs: ArrayLike, n: int = 10) -> list[Transcript]:
-        """Return up to `n` transcripts, best first, with their scores and the frames of their words."""
+        """Return up to `n` transcripts, best first, with their scores and the frames of their words.
+
+        >>> decoder = lmkit.CTCDecoder(lmkit.train(["a b", "a b"], "wb"), ["", " ", "a", "b"])
+        >>> frames = numpy.log(0.01 + 0.96 * numpy.eye(4)[[2, 1, 3]])
+        >>> decoder.nbest(frames, 3)[0].words[1]
+        TimedWord(word='b', start=2, end=3)
+        """
         check_integer("n", n, 1, 1_000_000)
         return self._search.run(checked_frames(log_probs, self._alphabet), int(n))
 
     def decode_batch(self, utterances: Iterable[ArrayLike]) -> list[str]:
-        """Return the best transcript of each utterance, working on all the model's threads."""
+        """Return the best transcript of each utterance, working on all the model's threads.
+
+        >>> decoder = lmkit.CTCDecoder(lmkit.train(["a b", "a b"], "wb"), ["", " ", "a", "b"])
+        >>> frames = numpy.log(0.01 + 0.96 * numpy.eye(4)[[2, 1, 3]])
+        >>> decoder.decode_batch([frames, frames[:1]])
+        ['a b', 'a']
+        """
         return [found[0].text for found in self._each(utterances, 1)]
 
     def nbest_batch(self, utterances: Iterable[ArrayLike], n: int = 10) -> list[list[Transcript]]:
-        """As `nbest`, for each utterance and on all the model's threads."""
+        """As `nbest`, for each utterance and on all the model's threads.
+
+        >>> decoder = lmkit.CTCDecoder(lmkit.train(["a b", "a b"], "wb"), ["", " ", "a", "b"])
+        >>> frames = numpy.log(0.01 + 0.96 * numpy.eye(4)[[2, 1, 3]])
+        >>> [found[0].text for found in decoder.nbest_batch([frames, frames[:1]], 3)]
+        ['a b', 'a']
+        """
         return list(self._each(utterances, n))
 
     def _each(
@@ -154,6 +178,11 @@ class CTCDecoder:
         """Set the weights that make the fewest word errors on held-out speech, and return those errors.
 
         It decodes the speech some 25 to 50 times. A weight that is given here is kept, and the other fitted.
+
+        >>> decoder = lmkit.CTCDecoder(lmkit.train(["a b", "a b"], "wb"), ["", " ", "a", "b"])
+        >>> frames = numpy.log(0.01 + 0.96 * numpy.eye(4)[[2, 1, 3]])
+        >>> decoder.fit([frames], ["a b"]).rate
+        0.0
         """
         utterances, references = list(_batch(utterances)), strings("references", references)
         check_references(references, len(utterances))

@@ -57,6 +57,10 @@ def prune(
 ) -> Model:
     """Return a back-off model with fewer n-grams. Give `threshold` or `size`, `vocab`, `order`, or several.
 
+    >>> small = lmkit.prune(lmkit.train("train.txt"), size=5000)
+    >>> sum(small.info()["ngrams"])
+    5000
+
     Args:
         model: A model of any kind, or a file that `lmkit.load` takes.
         threshold: Drop each n-gram whose loss raises perplexity by less than this share, such as 1e-7.
@@ -67,7 +71,7 @@ def prune(
         order: Keep no longer n-grams than this.
         refit: Adjust the probabilities that stay, to make up for those that go. Otherwise only the
             back-off weights change, as in SRILM.
-        threads: How many threads to use. The default is that of the model.
+        threads: How many threads to use. The default is the model's own setting.
     """
     is_restricted = vocab is not None or order is not None
     if threshold is not None and size is not None:
@@ -136,7 +140,12 @@ def mix(
     """Return a linear mixture, with all the words of the models.
 
     By default it is one back-off model with all their n-grams, which is exact for those n-grams. A model
-    with no exact back-off form, such as PLRE, is first distilled to twice as many n-grams as it has seen.
+    without an exact back-off form, such as PLRE, contributes twice as many n-grams as it has seen.
+
+    >>> cats, dogs = lmkit.train(["a cat sat"], "wb"), lmkit.train(["a dog ran"], "wb")
+    >>> both = lmkit.mix([cats, dogs], weights=[0.7, 0.3])
+    >>> "cat" in both and "dog" in both
+    True
 
     Args:
         models: Two or more models of any kind and order, or files that `lmkit.load` takes.
@@ -216,12 +225,15 @@ def mix(
 
 
 def quantize(model: ModelSource, bits: int = 8, *, threads: int | None = None) -> Model:
-    """Return the model in back-off form with rounded values, which takes less than half the space.
+    """Return the model in back-off form with rounded values, in a much smaller file.
+
+    >>> lmkit.quantize(lmkit.train("train.txt"), bits=8).info()["kind"]
+    'quantized'
 
     Args:
         model: A model of any kind, or a file that `lmkit.load` takes.
         bits: The bits for each probability and each back-off weight, from 2 to 16.
-        threads: How many threads to use. The default is that of the model.
+        threads: How many threads to use. The default is the model's own setting.
     """
     check_integer("bits", bits, MIN_BITS, MAX_BITS)
     source = _opened(model, threads)

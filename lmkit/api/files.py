@@ -70,6 +70,10 @@ def load(
 ) -> Model:
     """Open an lmkit, KenLM or ARPA model. A binary file is mapped: it opens at once, and processes share it.
 
+    >>> lmkit.train("train.txt", order=2).save("bigrams.arpa.gz")
+    >>> lmkit.load("bigrams.arpa.gz").order
+    2
+
     Args:
         path: A path, "-" for standard input, or a binary file object.
         threads: How many threads the model's methods use. The default is the cores of the process.
@@ -79,8 +83,8 @@ def load(
         vocab: The words of a KenLM file that was built without them, as a file or a list. Scoring does
             not need them.
         normalize: As in `lmkit.count`, for a model that does not store it, such as ARPA or a KenLM binary.
-        tokenizer: Likewise.
-        eos_id: Likewise. Without a tokenizer, it says that the model's words are token ids.
+        tokenizer: As in `lmkit.count`, for a model that does not store it.
+        eos_id: As in `lmkit.count`. Without a tokenizer, it says that the model's words are token ids.
     """
     check_encoding(encoding)
     if unk is not None:
@@ -100,7 +104,11 @@ def load(
 
 
 def info(path: Path | IO[bytes], *, threads: int | None = None) -> dict[str, Any]:
-    """Return what `lmkit info --json` prints of a model or a counts file."""
+    """Return what `lmkit info --json` prints of a model or a counts file.
+
+    >>> lmkit.info("model.lm")["kind"]
+    'backoff'
+    """
     with Workspace(threads) as work, open_stream(path) as stream:
         found = _open(stream, work)
     if not isinstance(found, Container):
@@ -114,7 +122,10 @@ def info(path: Path | IO[bytes], *, threads: int | None = None) -> dict[str, Any
 
 
 def verify(path: Path | IO[bytes], *, threads: int | None = None) -> None:
-    """Check a model as `Model.verify` does, or a counts file's checksums. Raise DataError if it fails."""
+    """Check a model as `Model.verify` does, or a counts file's checksums. Raise DataError if it fails.
+
+    >>> lmkit.verify("model.lm")
+    """
     with Workspace(threads) as work, open_stream(path) as stream:
         found = _open(stream, work)
         if not isinstance(found, Container):

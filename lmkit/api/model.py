@@ -66,10 +66,14 @@ class Model:
     - `static`: score each sentence by itself, though the model could follow the document.
     - `cache`: mix in a cache of the document so far. True gives the default weight; a number from 0 to 1,
       such as `fit_cache` returns, is the weight. The int 1 could mean either, and is refused.
-    - `encoding`: that of the files, if it is not UTF-8 and they have no byte-order mark.
+    - `encoding`: the encoding of the files, if it is not UTF-8 and they have no byte-order mark.
     - `keep_empty`: count blank lines as sentences, as KenLM does.
     - `**raw`: the options of `lmkit.count` for raw text: `field`, `skip_id`, `skip_bad`, `ids`, `eos_id`, and
       `normalize` and `tokenizer` where the model does not store them.
+
+    >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+    >>> model.order, "cat" in model, "cow" in model
+    (3, True, False)
     """
 
     def __init__(
@@ -173,7 +177,7 @@ class Model:
 
     @cached_property
     def vocabulary(self) -> tuple[str, ...]:
-        """The unknown word, <s>, </s> and then the words. Bytes that are not UTF-8 are surrogate escapes.
+        """The model's words, starting with <unk>, <s> and </s>. Invalid UTF-8 becomes surrogate escapes.
 
         With a tokenizer or token ids, these are the tokenizer's tokens, in the order of their ids.
         """
@@ -186,21 +190,41 @@ class Model:
         return self._predictor.vocabulary.index(word) != 0
 
     def info(self) -> dict[str, Any]:
-        """Return the kind, order, sizes and parameters, as `lmkit info --json` prints them."""
+        """Return the kind, order, sizes and parameters, as `lmkit info --json` prints them.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> model.info()["kind"]
+        'backoff'
+        """
         return copy.deepcopy(describe_header(self._predictor.header()))
 
     def score(self, sentence: Sentence, bos: bool = True, eos: bool = True) -> float:
-        """Return a sentence's log10 probability. A topic model takes it as the start of a document."""
+        """Return a sentence's log10 probability. It is scored as the start of a new document.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> model.score("the cat sat") > model.score("sat the cat")
+        True
+        """
         return self._sentences.score(sentence, bos, eos)
 
     def full_scores(
         self, sentence: Sentence, bos: bool = True, eos: bool = True
     ) -> list[tuple[float, int, bool]]:
-        """Return (log10 probability, length of the n-gram that matched, unknown) for each token."""
+        """Return (log10 probability, length of the n-gram that matched, unknown) for each token.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> [(length, unknown) for _, length, unknown in model.full_scores("the cat flew")]
+        [(2, False), (3, False), (1, True), (1, False)]
+        """
         return list(self._sentences.full_scores(sentence, bos, eos))
 
     def perplexity(self, sentence: Sentence) -> float:
-        """Return one sentence's perplexity, with its </s> counted as a token. A newline in it is a space."""
+        """Return one sentence's perplexity, with its </s> counted as a token. A newline in it is a space.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> model.perplexity("the cat sat") < model.perplexity("sat the cat")
+        True
+        """
         return self._sentences.perplexity(sentence)
 
     def score_batch(
@@ -214,7 +238,12 @@ class Model:
     ) -> NDArray[np.float64]:
         """Return each sentence's log10 probability, working on all threads and without the GIL.
 
-        A topic model and the cache take the sentences as running text, in which an empty one is a break.
+        A topic model and the cache take the sentences as running text, in which an empty sentence starts
+        a new document.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> int(model.score_batch(["sat the cat", "the cat sat"]).argmax())
+        1
         """
         if isinstance(sentences, (list, tuple)) and len(sentences) <= _FEW_SENTENCES:
             if cache is False and not any(map(is_ids, sentences[:1])) and not self._follows_document:
@@ -249,6 +278,10 @@ class Model:
     ) -> NDArray[np.float64]:
         """Return the next word's probabilities, in the order of `vocabulary`.
 
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> model.vocabulary[model.distribution("the").argmax()]
+        'cat'
+
         Args:
             context: The sentence so far: a list, or a string to split.
             history: The text before that sentence, for a topic model or the cache.
@@ -275,6 +308,10 @@ class Model:
         </s> and the unknown word are among them. `starts_with` keeps only the words that begin so, and leaves
         their probabilities as they are. The other arguments are those of `distribution`. With a tokenizer, a
         word is the text that a token adds, with the space before it.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> [word for word, probability in model.predict("the cat", top=2)]
+        ['sat', 'ran']
         """
         check_integer("top", top, 0)
         scorer, state = self._after(context, bos, history, encoding, static, cache, **raw)
@@ -309,10 +346,9 @@ class Model:
     ) -> list[WordExplanation]:
         """Return, for each word of a sentence, the terms that add up to its log10 probability.
 
-        >>> words = model.explain("the state of the union")
-        >>> round(sum(term.log10_prob for word in words for term in word.terms), 3) == round(
-        ...     model.score("the state of the union"), 3)
-        True
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> [term.kind for term in model.explain("the dog")[1].terms]
+        ['n-gram', 'back-off', 'back-off']
         """
         predictor, weight = self._predictor, cache_weight(cache)
         if weight:
@@ -320,7 +356,13 @@ class Model:
         return explained(predictor, self._scorer(static, cache), sentence, bool(bos), bool(eos))
 
     def stepper(self) -> Stepper:
-        """Return the model as a decoder needs it: batches of states, moved on one token at a time."""
+        """Return a `Stepper`, which scores a decoder's hypotheses one token at a time.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> stepper = model.stepper()
+        >>> stepper.vocabulary[stepper.next_scores(stepper.start(1)).argmax()]
+        'the'
+        """
         return Stepper(self._predictor, self.stepper)
 
     def sample(
@@ -332,10 +374,14 @@ class Model:
         max_words: int = DEFAULT_MAX_WORDS,
         seed: int = DEFAULT_SEED,
     ) -> list[str]:
-        """Return random sentences. A topic model draws them with its static probabilities.
+        """Return random sentences. Each is drawn by itself, even if the model can follow a document.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> model.sample(1, prefix="a", temperature=0)
+        ['a dog sat']
 
         Args:
-            count: How many.
+            count: How many sentences to draw.
             prefix: The words with which each starts.
             temperature: Below 1 favours likely words, above 1 unlikely ones; 0 always takes the likeliest.
             max_words: Where a sentence is cut off. The prefix counts, but is never cut.
@@ -379,10 +425,14 @@ class Model:
     ) -> Evaluation:
         """Measure the perplexity of a text.
 
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> round(model.evaluate(["the cat sat", "a dog ran"]).perplexity, 1)
+        2.6
+
         Args:
             interval: Also find the perplexity's 95% bootstrap interval.
-            resamples: How often the bootstrap draws a text.
-            by_document: It draws whole documents, not sentences.
+            resamples: How many times the bootstrap resamples the text.
+            by_document: Resample whole documents instead of sentences.
             seed: The seed of those draws.
         """
         inputs, (vocabulary, reader) = self._inputs(source), self._reading(raw, encoding, keep_empty)
@@ -437,6 +487,11 @@ class Model:
         """Measure this model's perplexity against another's, with a paired bootstrap.
 
         The arguments are those of `evaluate`, and hold for both models unless `other_cache` is given.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> unigrams = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb", order=1)
+        >>> model.compare(unigrams, ["the cat sat", "a dog sat"]).difference < 0
+        True
         """
         if not isinstance(other, Model):
             raise UsageError(f"compare takes a Model from lmkit.load and then a text, not {other!r:.60}")
@@ -472,7 +527,13 @@ class Model:
         static: bool = False,
         **raw: Any,
     ) -> float:
-        """Return the cache weight that gives held-out text its lowest perplexity, to pass as `cache`."""
+        """Return the cache weight that gives held-out text its lowest perplexity, to pass as `cache`.
+
+        >>> model = lmkit.train("train.txt")
+        >>> weight = model.fit_cache("valid.txt")
+        >>> model.evaluate("test.txt", cache=weight).perplexity < model.evaluate("test.txt").perplexity
+        True
+        """
         inputs = self._inputs(valid)
         vocabulary, reader = self._reading(raw, encoding, keep_empty, plain_too=True)
         with self._workspace() as work:
@@ -502,6 +563,8 @@ class Model:
         **raw: Any,
     ) -> None:
         """Write a line for each line of text, as `lmkit score` does.
+
+        >>> lmkit.train("train.txt").write_scores("test.txt", "scores.tsv", with_text=True)
 
         Args:
             path: A path, "-" for standard output, or a binary file object. A folder gets a file per input.
@@ -566,13 +629,13 @@ class Model:
             source: Paths, a list of documents, or an Arrow column or table.
             path: A path, "-" or a binary file object; a folder gets a file per input. By default nothing
                 is written, and the result has the scores and the records that passed.
-            max_perplexity: The highest that passes.
-            min_perplexity: The lowest that passes.
+            max_perplexity: The highest perplexity that passes.
+            min_perplexity: The lowest perplexity that passes.
             keep: Of those that pass, keep the best: a share such as "30%" or 0.3, or a number of records.
             buckets: Or sort them, best first, into folders of these names below `path`. A name may have a
                 share, as in "head:10%". The default is equal shares, or for three 30%, 30% and 40%.
             plot: Draw the perplexities and the cuts into this PNG, SVG or PDF file.
-            temp_dir: Where the scores and the copy of a pipe wait for the second pass.
+            temp_dir: The folder for temporary files, which hold the scores and a copy of piped input.
         """
         from lmkit.api.filtering import Filtering, perplexity_pass
         from lmkit.inference.filtering import Rule
@@ -586,7 +649,13 @@ class Model:
             return run.run(keyed, "perplexity", plot)
 
     def save(self, path: Target) -> None:
-        """Write the binary model, or ARPA if the name ends in .arpa, .arpa.gz or the like."""
+        """Write the binary model, or ARPA if the name ends in .arpa, .arpa.gz or the like.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> model.save("cats.lm")
+        >>> lmkit.load("cats.lm").score("the cat sat") == model.score("the cat sat")
+        True
+        """
         if isinstance(path, (str, os.PathLike)) and is_arpa_name(path):
             self.save_arpa(path)
             return
@@ -603,6 +672,8 @@ class Model:
         **raw: Any,
     ) -> None:
         """Write ARPA, compressed if the name ends in .gz, .bz2, .xz or .zst.
+
+        >>> lmkit.train("train.txt").save_arpa("small.arpa.gz", size="50%")
 
         Args:
             path: A path, "-" for standard output, or a binary file object.
@@ -681,7 +752,10 @@ class Model:
         return found
 
     def verify(self) -> None:
-        """Check the file's checksums, and that distributions sum to one. Raise DataError if not."""
+        """Check the file's checksums, and that distributions sum to one. Raise DataError if not.
+
+        >>> lmkit.train("train.txt").verify()
+        """
         with self._workspace() as work:
             verify_model(self._checked(work), self._container, work)
 

@@ -25,13 +25,18 @@ _SCALES = [2.0**power for power in sorted(range(-12, 13), key=abs)]
 class Rescored:
     """The result of `rescore`. The error rates are None without references, and else cover the ids in them.
 
+    >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+    >>> result = lmkit.rescore(model, [("one", -1.0, "the sat"), ("one", -1.2, "the cat sat")])
+    >>> result.best, result.alpha
+    ({'one': 'the cat sat'}, 0.6)
+
     Attributes:
         best: The best text of each id, in the order of the list.
         alpha: The model's weight, as given or fitted.
         beta: The bonus for each word.
         errors: The word errors of `best`.
-        errors_before: Those of the hypotheses with the best scores in the list.
-        errors_at_best: Those of the hypotheses that are nearest to the references.
+        errors_before: The word errors of the hypotheses with the best scores in the input.
+        errors_at_best: The word errors of the hypotheses closest to the references (the oracle).
     """
 
     best: dict[Any, str]
@@ -61,8 +66,8 @@ def rescore(
         nbest: (id, score, text) for each hypothesis, or a file of those with tabs or in Moses's format.
         alpha: The model's weight: by default 0.6, or fitted to the references.
         beta: The bonus for each word: by default 0.5, or fitted to the references.
-        references: What was said, for all ids or some: a dict, or a file with an id and a text a line.
-        encoding: That of the files.
+        references: What was said, for all ids or some: a dict, or a file with an id and a text per line.
+        encoding: The encoding of the files.
     """
     if alpha is not None:
         check_number("alpha", alpha, 0, MAX_WEIGHT)

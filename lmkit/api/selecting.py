@@ -275,7 +275,7 @@ def select(
 ) -> Selection:
     """Keep the lines or records of a pool that suit a domain, by Moore and Lewis's method.
 
-    Without `keep` and `valid`, those are kept that are likelier in the domain than in the pool.
+    Without `keep` and `valid`, it keeps what is more probable in the domain than in the pool.
 
     >>> domain = ["shares fell", "shares rose", "profits fell", "profits rose"]
     >>> pool = ["the cat sat", "a dog sat", "shares fell", "the dog ran", "a cat ran"]
@@ -288,7 +288,7 @@ def select(
         path: Where to write them, as for `Model.filter`. By default they are returned.
         keep: A share such as "10%" or 0.1, or a number of records.
         valid: Held-out text of the domain. Keep the share whose model predicts it best.
-        order: That of the models which rank the records.
+        order: The order of the models that rank the records.
         plot: Draw the scores and the cut into this PNG, SVG or PDF file.
         seed: The seed of the pool's samples.
         **options: Those of `lmkit.count`, such as `field` and `normalize`. They hold for all the texts, but

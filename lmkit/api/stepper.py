@@ -79,7 +79,12 @@ class Stepper:
         return tuple(map(self._model.vocabulary.word, range(self._scorer.n_words)))
 
     def ids(self, tokens: Iterable[str]) -> NDArray[np.int64]:
-        """Return the id of each token. Unknown ones get that of <unk>."""
+        """Return the id of each token. Unknown ones get that of <unk>.
+
+        >>> stepper = lmkit.train(["a b", "a b", "a c"], "wb").stepper()
+        >>> [stepper.vocabulary[i] for i in stepper.ids(["b", "z"])]
+        ['b', '<unk>']
+        """
         if not is_list(tokens):
             raise UsageError(f"ids takes a list of tokens, not {tokens!r:.60}")
         if (order := self._order) is not None:
@@ -87,7 +92,12 @@ class Stepper:
         return np.array(list(map(self._model.vocabulary.index, tokens)), np.int64)
 
     def start(self, count: int = 1, bos: bool = True) -> NDArray[np.int64]:
-        """Return `count` states at the start of a sentence, or without `bos` in the empty context."""
+        """Return `count` states at the start of a sentence, or without `bos` in the empty context.
+
+        >>> stepper = lmkit.train(["a b", "a b", "a c"], "wb").stepper()
+        >>> len(stepper.start(8))
+        8
+        """
         check_integer("count", count, 0)
         state = self._scorer.state_after(np.array([BOS] if bos else [], np.uint32))
         return np.tile(np.array([self._tag, *state], np.int64), (int(count), 1))
@@ -112,9 +122,14 @@ class Stepper:
     ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
         """Return the states after one more token each, and those tokens' log probabilities.
 
+        >>> stepper = lmkit.train(["a b", "a b", "a c"], "wb").stepper()
+        >>> states, scores = stepper.advance(stepper.start(2), stepper.ids(["a", "b"]))
+        >>> bool(scores[0] > scores[1])
+        True
+
         Args:
-            ids: One for each state.
-            base: That of the logarithms: a number, or "e".
+            ids: One token id for each state.
+            base: The base of the logarithms: a number, or "e".
         """
         rows, tokens = self._checked(states), np.asarray(ids)
         if tokens.shape != (len(rows),) or (tokens.size and tokens.dtype.kind not in "iu"):
@@ -137,10 +152,21 @@ class Stepper:
         return rows, scores
 
     def next_scores(self, states: ArrayLike, base: float | str = 10) -> NDArray[np.float32]:
-        """Return the log probability of every id after each state, in the shape [states, ids]."""
+        """Return the log probability of every id after each state, in the shape [states, ids].
+
+        >>> stepper = lmkit.train(["a b", "a b", "a c"], "wb").stepper()
+        >>> stepper.next_scores(stepper.start(8)).shape == (8, len(stepper.vocabulary))
+        True
+        """
         return kernels.next_scores(self._scorer, self._checked(states), _scale(base), self._id_order)
 
     def end_scores(self, states: ArrayLike, base: float | str = 10) -> NDArray[np.float32]:
-        """Return the log probability that the sentence ends after each state."""
+        """Return the log probability that the sentence ends after each state.
+
+        >>> stepper = lmkit.train(["a b", "a b", "a c"], "wb").stepper()
+        >>> states, _ = stepper.advance(stepper.start(2), stepper.ids(["a", "b"]))
+        >>> int(stepper.end_scores(states).argmax())  # Sentences end after "b", and not after "a".
+        1
+        """
         rows = self._checked(states)
         return kernels.advance(self._scorer, rows, np.full(len(rows), EOS, np.uint32), _scale(base))

@@ -52,7 +52,7 @@ def tokenize(
     threads: int | None = None,
     **raw: Any,
 ) -> list[list[str]] | None:
-    """Return each sentence's tokens, or write them a sentence a line.
+    """Return each sentence's tokens, or write them with one sentence per line.
 
     >>> lmkit.tokenize(["Well, we MUST."], normalize="lower,split-punctuation")
     [['well', ',', 'we', 'must', '.']]

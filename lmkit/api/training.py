@@ -160,6 +160,10 @@ def train(
 ) -> Model:
     """Train a model.
 
+    >>> model = lmkit.train("train.txt", "mkn", order=4, prune=[0, 0, 1])
+    >>> model.score("we must act") > model.score("act must we")
+    True
+
     Args:
         source: Texts or counts: a path, paths, a file object, an iterable of sentences, or `Counts`.
         method: The name of a `train-` command without that prefix, such as "kn" or "mkn".

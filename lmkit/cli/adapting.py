@@ -11,7 +11,11 @@ from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 
 flags = options.combine(
-    click.option("--static", is_flag=True, help="Keep a topic model from following the document."),
+    click.option(
+        "--static",
+        is_flag=True,
+        help="Score each sentence by itself, even with an ensemble or a topic model.",
+    ),
     click.option(
         "--cache", is_flag=True, help="Mix in a cache of the document so far; a blank line empties it."
     ),

@@ -10,8 +10,8 @@ from lmkit._core.stopping import SIGNALS
 option = click.option(
     "--cluster",
     metavar="ADDRESS",
-    help="Work on this Dask cluster, or on one started here if it is `local`. Files may then be URLs, and "
-    "--temp-dir is a folder that all workers reach (default: that of the output).",
+    help="Run on the Dask cluster at this address; `local` starts one on this machine. Files may then be "
+    "URLs. All workers must reach --temp-dir, which defaults to the output's folder.",
 )
 
 

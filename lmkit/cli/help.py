@@ -17,7 +17,7 @@ JOBS = {
 # The options that many commands share. All others are a command's own, and come first.
 _SUBJECTS = {
     "Vocabulary": "--vocab --min-count --max-vocab --unk --spell",
-    "Following the document": "--static --cache --cache-weight --history",
+    "Following the document": "--static --cache --cache-weight --against-cache-weight --history",
     "Reading text": "--field --skip-id --skip-bad --normalize --tokenizer --chars --ids --eos-id --counts "
     "--keep-empty --encoding",
     "Resources": "--threads --memory --temp-dir --cluster",
@@ -26,7 +26,9 @@ _SUBJECTS = {
 _RANGE = re.compile(r"(; )?(-?[0-9.]+<=?)?x[<>]=?-?[0-9.]+")
 
 
-def _subject(option: click.Parameter) -> str:
+def _subject(option: click.Option) -> str:
+    if option.name == "valid" and "--cache" in (option.help or ""):  # Elsewhere --valid tunes the model.
+        return "Following the document"
     found = (title for title, flags in _SUBJECTS.items() if set(option.opts) & set(flags.split()))
     return next(found, "Options")
 

@@ -151,25 +151,32 @@ tokenizing = combine(
     click.option(
         "--normalize",
         metavar="STEPS",
-        help="Rewrite the text first, with commas between the steps: lower, upper, nfc, nfkc, strip-accents, "
-        "zero-digits, split-punctuation, drop-punctuation; or speech, ccnet or datatrove.",
+        help="Normalise the text with these comma-separated steps: lower, upper, nfc, nfkc, strip-accents, "
+        "zero-digits, split-punctuation, drop-punctuation; or with a preset: speech, ccnet or datatrove.",
     ),
     click.option(
         "--tokenizer",
         type=FILE,
         metavar="FILE",
-        help="A SentencePiece model or a tokenizer.json. An lmkit model stores it, and --normalize too.",
+        help="Split the text with this SentencePiece model or tokenizer.json. A model in lmkit's format "
+        "stores its tokenizer and normaliser, so scoring needs neither option.",
     ),
     click.option("--eos-id", type=click.IntRange(0), metavar="N", help="The token id that ends a sentence."),
 )
 # The options of every command that reads text. Its Python call takes them under the same names.
 vocabulary = combine(
-    click.option("--vocab", type=FILE, metavar="FILE", help="Keep just these words; others become <unk>."),
     click.option(
-        "--min-count", type=click.IntRange(1), metavar="N", default=1, help="Rarer words become <unk>."
+        "--vocab", type=FILE, metavar="FILE", help="Keep only the words in this file; others become <unk>."
     ),
     click.option(
-        "--max-vocab", type=click.IntRange(1), metavar="N", help="Keep just the N most frequent words."
+        "--min-count",
+        type=click.IntRange(1),
+        metavar="N",
+        default=1,
+        help="Words seen fewer than N times become <unk>.",
+    ),
+    click.option(
+        "--max-vocab", type=click.IntRange(1), metavar="N", help="Keep only the N most frequent words."
     ),
     click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>."),
     click.option("--unk", metavar="WORD", default="<unk>", help="The unknown word, in text and in ARPA."),
@@ -181,7 +188,9 @@ records = combine(
         help="The text is this key of JSON Lines, or this column of Parquet, CSV or TSV.",
     ),
     click.option("--skip-id", is_flag=True, help="The first word of a line is an utterance id, as in Kaldi."),
-    click.option("--skip-bad", is_flag=True, help="Report the records that cannot be read, and go on."),
+    click.option(
+        "--skip-bad", is_flag=True, help="Skip and report records that cannot be read, instead of stopping."
+    ),
 )
 raw_text = combine(
     records,
@@ -193,26 +202,32 @@ keep = click.option(
     "--keep", metavar="SHARE", help="Keep the best: a share such as 30%, or a number of lines or records."
 )
 plot_cuts = click.option(
-    "--plot", type=FILE, metavar="FILE", help="Draw the scores and the cuts: PNG, SVG or PDF."
+    "--plot", type=FILE, metavar="FILE", help="Plot the scores and the thresholds as PNG, SVG or PDF."
 )
 keep_empty = click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as KenLM does.")
 version = click.version_option(__version__, prog_name="lmkit", message="%(prog)s %(version)s")
 size = click.option(
     "--size",
     metavar="N",
-    help="Keep the best N n-grams, the unigrams included; or a share of the model's own, such as 25% or 2x.",
+    help="Keep the best N n-grams, unigrams included. N may be relative to the model, as in 25% or 2x.",
 )
 model = click.argument("model", type=FILE)
 texts = click.argument("texts", metavar="[TEXT]...", nargs=-1, type=FILE)
 spellings = click.option(
-    "--vocab", type=FILE, metavar="FILE", help="The words of a KenLM file that was built without them."
+    "--vocab",
+    type=FILE,
+    metavar="FILE",
+    help="The word list for a KenLM binary that was built without its vocabulary.",
 )
 quantize = click.option(
-    "--quantize", type=BITS, metavar="BITS", help="Write a smaller back-off model with rounded values; try 8."
+    "--quantize",
+    type=BITS,
+    metavar="BITS",
+    help="Write a smaller back-off model, with values rounded to this many bits; try 8.",
 )
 model_form = combine(
     click.option(
-        "--arpa", is_flag=True, help="Write ARPA, as an output named *.arpa or *.arpa.gz also does."
+        "--arpa", is_flag=True, help="Write ARPA. An output named *.arpa or *.arpa.gz implies this."
     ),
     quantize,
 )
@@ -256,10 +271,14 @@ def memory_flags(beyond: str = "What does not fit goes to disk.") -> Callable[[F
             "--memory",
             metavar="SIZE",
             show_default="80% of what is free",
-            help=f"A cap on the process, such as 2G or 50%. {beyond}",
+            help=f"The most memory to use, such as 2G or 50%. {beyond}",
         ),
         click.option(
-            "--temp-dir", type=FILE, metavar="DIR", show_default="$TMPDIR or /var/tmp", help="Where to spill."
+            "--temp-dir",
+            type=FILE,
+            metavar="DIR",
+            show_default="$TMPDIR or /var/tmp",
+            help="The folder for temporary files.",
         ),
     )
 
@@ -298,7 +317,7 @@ def counting(spills: bool = True, counts: bool = True, order: int = DEFAULT_ORDE
             "--counts",
             is_flag=True,
             hidden=not counts,
-            help="The inputs are text counts: words, a tab and a count.",
+            help="The inputs are counts as text: an n-gram, a tab and its count on each line.",
         ),
         memory_flags(beyond),
     )
@@ -308,16 +327,22 @@ def training(
     spills: bool = True, counts: bool = True, tunes: bool = True, order: int = DEFAULT_ORDER
 ) -> Callable[[F], F]:
     """The options of every trainer. `tunes` says that the method has parameters to fit to held-out text."""
-    valid = "Tune on this held-out text; report its" if tunes else "Report this held-out text's"
+    valid = "Tune on this held-out text, and report its" if tunes else "Report this held-out text's"
     return combine(
         counting(spills, counts, order),
         click.option("--valid", type=FILE, metavar="FILE", help=f"{valid} perplexity."),
-        click.option("--spell", is_flag=True, help="An unknown word costs <unk> and then its spelling."),
+        click.option(
+            "--spell",
+            is_flag=True,
+            help="Also model how unknown words are spelt, so that different vocabularies compare fairly.",
+        ),
         model_form,
     )
 
 
-backoff = click.option("--backoff", is_flag=True, help="Use the lower order for unseen words only.")
+backoff = click.option(
+    "--backoff", is_flag=True, help="Use the lower order only for unseen words, instead of interpolating."
+)
 prune = click.option(
     "--prune",
     cls=Thresholds,
@@ -326,6 +351,8 @@ prune = click.option(
 )
 discounting = combine(
     backoff,
-    click.option("--absolute", is_flag=True, help="Plain absolute discounting: raw counts at every order."),
+    click.option(
+        "--absolute", is_flag=True, help="Train absolute discounting, which uses raw counts at every order."
+    ),
     prune,
 )

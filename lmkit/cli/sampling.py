@@ -13,12 +13,26 @@ from lmkit.runtime.defaults import SAMPLER_CHAINS
 
 def sampling(burn_in: int, samples: int) -> Callable[[F], F]:
     return combine(
-        click.option("--burn-in", type=int, metavar="N", default=burn_in, help="Sweeps before the samples."),
         click.option(
-            "--samples", type=int, metavar="N", default=samples, help="Sweeps to average per chain."
+            "--burn-in",
+            type=int,
+            metavar="N",
+            default=burn_in,
+            help="How many sweeps of the sampler to discard at the start.",
         ),
         click.option(
-            "--chains", type=int, metavar="N", default=SAMPLER_CHAINS, help="Chains to run in parallel."
+            "--samples",
+            type=int,
+            metavar="N",
+            default=samples,
+            help="How many sweeps to average in each chain.",
+        ),
+        click.option(
+            "--chains",
+            type=int,
+            metavar="N",
+            default=SAMPLER_CHAINS,
+            help="How many independent chains to run.",
         ),
         click.option(
             "--discount",
@@ -33,14 +47,16 @@ def sampling(burn_in: int, samples: int) -> Callable[[F], F]:
             cls=Numbers,
             metavar="X...",
             show_default="sampled",
-            help="Fix the strength likewise.",
+            help="Fix the strength. Give one per order, as for --discount.",
         ),
-        click.option("--dirichlet", is_flag=True, help="No discount: the hierarchical Dirichlet model."),
+        click.option(
+            "--dirichlet", is_flag=True, help="Use no discount, which gives the hierarchical Dirichlet model."
+        ),
         click.option(
             "--checkpoint",
             type=FILE,
             metavar="FILE",
-            help="Save the state here as it goes; resume if it exists.",
+            help="Save the sampler's state to this file regularly, and resume from it if it exists.",
         ),
         click.option(
             "--trace", type=FILE, metavar="FILE", help="Write a row of TSV for each sweep and chain."

@@ -44,9 +44,12 @@ def _names(inputs: Any) -> list[str]:
 
 
 class Cluster:
-    """Counts, trains and scores on a Dask cluster, from files to a file, with the bytes of one machine.
+    """Counts, trains, scores and filters on a Dask cluster. The output is the same as on one machine.
 
-    Inputs are paths, URLs, folders or patterns that every worker can reach. So are the outputs.
+    Inputs are paths, URLs, folders or patterns that every worker can reach. So are the outputs. The
+    examples of the methods assume a cluster such as this one:
+
+    >>> cluster = lmkit.Cluster("local", threads=2)  # or lmkit.Cluster("tcp://head:8786")
 
     Args:
         address: A scheduler's address or a `distributed.Client`. With "local", each call starts workers on
@@ -54,13 +57,6 @@ class Cluster:
         memory: The cap on each worker. The default is 60% of its limit in Dask.
         temp_dir: A folder or URL for the shards, which all workers reach. The default is that of the output.
         threads: How many workers "local" starts. The default is the cores of the process.
-
-    Example:
-        ```
-        cluster = lmkit.Cluster("tcp://head:8786")
-        cluster.train("s3://bucket/text/*.zst", "/shared/model.lm", "mkn", order=5)
-        cluster.score("/shared/model.lm", "s3://bucket/crawl/", "s3://bucket/scores.tsv")
-        ```
     """
 
     def __init__(
@@ -89,7 +85,11 @@ class Cluster:
         text: bool = False,
         **options: Any,
     ) -> dict[str, Any]:
-        """Write what `lmkit.count` and `Counts.save` would, and return its `info`."""
+        """Count n-grams into a file, with the options of `lmkit.count`. Return the file's `info`.
+
+        >>> cluster.count("train.txt", "train.counts", order=2)["order"]
+        2
+        """
         options = {**self._settings, **options, "order": order}
         return graph().count(self._address, _names(inputs), _name(output), text, options).info
 
@@ -103,10 +103,13 @@ class Cluster:
         quantize: int | None = None,
         **options: Any,
     ) -> dict[str, Any]:
-        """Write what `lmkit.train` and `Model.save` would, and return its `info`.
+        """Train a model into a file, with the options of `lmkit.train`. Return the file's `info`.
 
         The methods are "kn", "mkn", "wb", "katz" and "plre". `valid` is a path or a URL, and `quantize` the
         bits of a quantised model.
+
+        >>> cluster.train("train.txt", "large.lm", "mkn", order=3)["kind"]
+        'backoff'
         """
         from lmkit.storage.output import is_arpa_name
 
@@ -124,13 +127,20 @@ class Cluster:
         )
 
     def score(self, model: Path, inputs: Path | Iterable[Path], output: Path, **options: Any) -> None:
-        """Write what `Model.write_scores` would with these options."""
+        """Score the inputs, with the options and the output of `Model.write_scores`.
+
+        >>> cluster.score("model.lm", "test.txt", "scores.tsv")
+        """
         graph().score(
             self._address, _name(model), _names(inputs), _name(output), options, valid=None, **self._settings
         )
 
     def filter(self, model: Path, inputs: Path | Iterable[Path], output: Path, **options: Any) -> "Selection":
-        """Write what `Model.filter` would with these options."""
+        """Filter the inputs, with the options and the output of `Model.filter`.
+
+        >>> cluster.filter("model.lm", "test.txt", "kept.txt", keep=10).kept
+        10
+        """
         graph()
         from lmkit.cluster.filtering import filter_files
 
@@ -141,7 +151,11 @@ class Cluster:
     def select(
         self, pool: Path | Iterable[Path], domain: Path | Iterable[Path], output: Path, **options: Any
     ) -> "Selection":
-        """Write what `lmkit.select` would with these options."""
+        """Select from the pool, with the options and the output of `lmkit.select`.
+
+        >>> cluster.select("train.txt", "valid.txt", "selected.txt", keep=10).kept
+        10
+        """
         graph()
         from lmkit.cluster.filtering import select_files
 

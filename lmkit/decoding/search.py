@@ -38,6 +38,12 @@ class TimedWord(NamedTuple):
 class Transcript:
     """A decoder's result.
 
+    >>> decoder = lmkit.CTCDecoder(lmkit.train(["a b", "a b"], "wb"), ["", " ", "a", "b"])
+    >>> frames = numpy.log(0.01 + 0.96 * numpy.eye(4)[[2, 1, 3]])
+    >>> best = decoder.nbest(frames)[0]
+    >>> best.text, best.words[0]
+    ('a b', TimedWord(word='a', start=0, end=1))
+
     Attributes:
         text: The words.
         score: What the decoder ranks by, in natural logarithms.

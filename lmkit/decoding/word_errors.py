@@ -16,6 +16,10 @@ from lmkit.text.sources import is_list
 class WordErrors:
     """Substitutions, deletions and insertions, as a share of the references' words.
 
+    >>> result = lmkit.word_error_rate(["the cat sad"], ["the cat sat down"])
+    >>> result.errors, result.words, result.rate
+    (2, 4, 0.5)
+
     Attributes:
         rate: errors / words.
         interval: Its 95% bootstrap interval, over utterances.

@@ -27,6 +27,10 @@ _NOISE = 2e-6  # Scores are 32-bit floats, so a smaller difference means nothing
 class Term:
     """One part of a word's log10 probability.
 
+    >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+    >>> [(term.kind, term.words) for term in model.explain("the cat")[1].terms]
+    [('n-gram', ('<s>', 'the', 'cat'))]
+
     Attributes:
         kind: "n-gram" for the one that matched, "back-off" for a longer context that the word was not seen
             after, "history" for what earlier text adds, or "spelling".
@@ -42,6 +46,10 @@ class Term:
 @dataclass(frozen=True)
 class WordExplanation:
     """Why a word has its score.
+
+    >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+    >>> [(word.word, word.order) for word in model.explain("the dog sat")]
+    [('the', 2), ('dog', 1), ('sat', 2), ('</s>', 3)]
 
     Attributes:
         word: The token as it was typed.
@@ -60,7 +68,12 @@ class WordExplanation:
     shares: tuple[tuple[str, float], ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return a line of `lmkit explain --json`."""
+        """Return a line of `lmkit explain --json`.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> model.explain("cow")[0].to_dict()["oov"]
+        True
+        """
         return {**asdict(self), "shares": [{"part": name, "share": share} for name, share in self.shares]}
 
 

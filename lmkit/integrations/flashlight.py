@@ -18,7 +18,7 @@ _END = -1  # flashlight's index for the end of the sentence
 
 
 class FlashlightLM(LM):  # type: ignore[misc]
-    """Stands where flashlight's `KenLM(path, words)` does, for any model. Scores are log10, as there.
+    """Replaces flashlight's `KenLM(path, words)`, for any lmkit model. Scores are log10, as in KenLM.
 
     Give each decoder one of its own, and keep a reference to it for as long as the decoder is used.
 
@@ -47,7 +47,11 @@ class FlashlightLM(LM):  # type: ignore[misc]
         self._steps: dict[tuple[Any, int], tuple[Any, float]] = {}
 
     def start(self, start_with_nothing: bool) -> Any:
-        """Begin an utterance, and forget the states of the last one."""
+        """Begin an utterance, and forget the states of the last one.
+
+        >>> lm = FlashlightLM(lmkit.train(["a cab", "a bad cab"]), ["a", "bad", "cab"])
+        >>> state = lm.start(False)  # False starts from <s>, and True from the empty context.
+        """
         node, state = LMState(), State()
         if not start_with_nothing:
             self._model.BeginSentenceWrite(state)
@@ -55,7 +59,13 @@ class FlashlightLM(LM):  # type: ignore[misc]
         return node
 
     def score(self, state: Any, usr_token_idx: int) -> tuple[Any, float]:
-        """Return the state after a word, and the word's score."""
+        """Return the state after a word, and the word's score.
+
+        >>> lm = FlashlightLM(lmkit.train(["a cab", "a bad cab"]), ["a", "bad", "cab"])
+        >>> state, score = lm.score(lm.start(False), 0)  # The word 0 is "a".
+        >>> score < 0
+        True
+        """
         step = self._steps.get((state, usr_token_idx))
         if step is None:
             if state not in self._states:
@@ -67,5 +77,11 @@ class FlashlightLM(LM):  # type: ignore[misc]
         return step
 
     def finish(self, state: Any) -> tuple[Any, float]:
-        """Return the state at the end of the sentence, and the score of ending there."""
+        """Return the state at the end of the sentence, and the score of ending there.
+
+        >>> lm = FlashlightLM(lmkit.train(["a cab", "a bad cab"]), ["a", "bad", "cab"])
+        >>> state, score = lm.finish(lm.start(False))
+        >>> score < 0
+        True
+        """
         return self.score(state, _END)

@@ -34,7 +34,7 @@ class LogitsProcessor:
 
     Args:
         model: A model that was trained with the generator's tokenizer or on its ids; or its path.
-        weight: That of the model. At 0 the scores stay as they are.
+        weight: The weight of the model. At 0 the scores stay as they are.
         control_ids: The control tokens. By default they are the tokens like <|en|>, <pad> and [CLS] that the
             model has not seen. Ids beyond the model's are always among them.
     """

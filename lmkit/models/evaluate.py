@@ -15,6 +15,11 @@ def perplexity_of(log10_prob: float, tokens: float) -> float:
 class Evaluation:
     """How well a model predicts a text.
 
+    >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+    >>> result = model.evaluate(["the cow sat"])
+    >>> result.words, result.oovs, result.tokens
+    (3, 1, 4)
+
     Attributes:
         sentences: The number of sentences.
         words: The number of words, unknown ones included.
@@ -52,7 +57,7 @@ class Evaluation:
 
     @property
     def bits_per_token(self) -> float:
-        """The cross-entropy."""
+        """The cross-entropy, in bits per token."""
         return -self.log10_prob * math.log2(10) / self.tokens
 
     @property
@@ -63,7 +68,12 @@ class Evaluation:
         return -self.log10_prob * math.log2(10) / self.bytes
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the figures of `lmkit eval --json`."""
+        """Return the figures of `lmkit eval --json`.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> model.evaluate(["the cow sat"]).to_dict()["oovs"]
+        1
+        """
         names = "sentences words oovs tokens log10_prob perplexity perplexity_without_oovs bits_per_token"
         figures = {name: getattr(self, name) for name in (*names.split(), "bytes", "bits_per_byte")}
         if self.perplexity_interval is not None:
@@ -75,9 +85,14 @@ class Evaluation:
 class Comparison:
     """Two models on one text. The intervals are 95% ones, from a paired bootstrap.
 
+    >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+    >>> unigrams = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb", order=1)
+    >>> model.compare(unigrams, ["the cat sat", "a dog sat"]).difference < 0
+    True
+
     Attributes:
-        evaluation: That of the first model.
-        against: That of the second.
+        evaluation: The first model's `Evaluation`.
+        against: The second model's `Evaluation`.
         difference_interval: The interval of `difference`.
         relative_difference_interval: The interval of `relative_difference`.
         p_value: Twice the share of the resamples in which the other model wins.
@@ -93,7 +108,7 @@ class Comparison:
 
     @property
     def difference(self) -> float:
-        """The first perplexity less the second: below zero if the first model is better."""
+        """The first perplexity minus the second. It is negative if the first model is better."""
         return self.evaluation.perplexity - self.against.perplexity
 
     @property
@@ -102,7 +117,12 @@ class Comparison:
         return self.difference / max(self.against.perplexity, 1)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the figures of `lmkit eval --against MODEL2 --json`."""
+        """Return the figures of `lmkit eval --against MODEL2 --json`.
+
+        >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
+        >>> model.compare(model, ["the cat sat", "a dog sat"]).to_dict()["difference"]
+        0.0
+        """
         return {
             **self.evaluation.to_dict(),
             "against": self.against.to_dict(),

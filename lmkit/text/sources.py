@@ -183,7 +183,11 @@ def _are_paths(items: Iterable[Any]) -> bool:
 
 
 class Paths(tuple[Path, ...]):
-    """Paths that are never taken for sentences."""
+    """Marks a list as paths, so that none of its strings is taken for a sentence.
+
+    >>> lmkit.train(lmkit.Paths(["train.txt", "valid.txt"])).order
+    3
+    """
 
 
 def inputs_of(source: Source) -> list[Input]:

@@ -49,9 +49,9 @@ def _row(result: "lmkit.MethodResult") -> list[str]:
     metavar="NAMES",
     default=COMPARED_METHODS,
     show_default=COMPARED_METHODS.replace(",", ", "),
-    help="The train- commands to try, with commas between; +cache adds a cache.",
+    help="The methods to try, named as the train- commands and separated by commas; +cache adds a cache.",
 )
-@click.option("--plot", type=options.FILE, metavar="FILE", help="Draw the table: PNG, SVG or PDF.")
+@click.option("--plot", type=options.FILE, metavar="FILE", help="Plot the results as PNG, SVG or PDF.")
 @click.option("--json", "as_json", is_flag=True, help="Write JSON Lines, with one line for each method.")
 @options.vocabulary
 @options.records

@@ -15,7 +15,9 @@ from lmkit.cli import cluster, options, running
     ),
 )
 @options.counting()
-@click.option("--text", is_flag=True, help="Write SRILM's lines of words, a tab and a count.")
+@click.option(
+    "--text", is_flag=True, help="Write text in SRILM's format: an n-gram, a tab and its count on each line."
+)
 @cluster.option
 @options.common()
 def command(inputs: tuple[str, ...], output: str, text: bool, **settings: Any) -> None:

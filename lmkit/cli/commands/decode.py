@@ -61,19 +61,38 @@ def _line(number: int, found: "lmkit.Transcript", as_json: bool, as_list: bool) 
     type=options.FILE,
     metavar="FILE",
     show_default="those in the .npz",
-    help="The columns' labels: JSON, or a label a line.",
+    help="The CTC model's labels, as JSON or with one label per line.",
 )
 @decoding.weights("--valid")
-@click.option("--valid", type=options.FILE, metavar="FILE", help="Fit the weights on this .npz's references.")
-@click.option("--beam", type=click.IntRange(1), metavar="N", default=DECODER_BEAM, help="Hypotheses to keep.")
+@click.option(
+    "--valid",
+    type=options.FILE,
+    metavar="FILE",
+    help="Fit --alpha and --beta on this .npz file, which must have references.",
+)
+@click.option(
+    "--beam",
+    type=click.IntRange(1),
+    metavar="N",
+    default=DECODER_BEAM,
+    help="How many hypotheses the search keeps.",
+)
 @click.option("--closed", is_flag=True, help="Allow only the model's words.")
-@click.option("--lexicon", type=options.FILE, metavar="FILE", help="Allow only these words, one a line.")
+@click.option(
+    "--lexicon",
+    type=options.FILE,
+    metavar="FILE",
+    help="Allow only the words in this file, which has one per line.",
+)
 @click.option(
     "--hotword", "hotwords", metavar="WORD", multiple=True, help="Favour this word; can be repeated."
 )
 @click.option("--hotword-weight", metavar="W", default=HOTWORD_WEIGHT, help="The bonus for each hot word.")
 @click.option(
-    "--unk-score-offset", metavar="X", default=UNK_SCORE_OFFSET, help="Added to unknown words' log10 scores."
+    "--unk-score-offset",
+    metavar="X",
+    default=UNK_SCORE_OFFSET,
+    help="Add this to the log10 probability of each unknown word.",
 )
 @click.option(
     "--nbest",

@@ -23,7 +23,7 @@ from lmkit.cli import options, running
     help="Probing is faster, and a trie is smaller.",
 )
 @click.option(
-    "--quantize", type=options.BITS, metavar="BITS", help="Round a trie's values to so many bits; try 8."
+    "--quantize", type=options.BITS, metavar="BITS", help="Round a trie's values to this many bits; try 8."
 )
 @click.option("--compress-pointers", is_flag=True, help="Make a trie smaller still, and a little slower.")
 @options.size

@@ -78,9 +78,11 @@ def _comparison_report(result: "lmkit.Comparison", unit: str) -> list[str]:
     type=click.IntRange(MIN_RESAMPLES, MAX_RESAMPLES),
     metavar="N",
     default=DEFAULT_RESAMPLES,
-    help="How often the bootstrap draws a text.",
+    help="How many times the bootstrap resamples the text.",
 )
-@click.option("--by-document", is_flag=True, help="The bootstrap draws whole documents, not sentences.")
+@click.option(
+    "--by-document", is_flag=True, help="Make the bootstrap resample whole documents instead of sentences."
+)
 @adapting.flags
 @options.keep_empty
 @options.raw_text

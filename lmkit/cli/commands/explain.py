@@ -26,8 +26,8 @@ def _rows(words: list["lmkit.WordExplanation"]) -> Iterator[list[str]]:
 @click.argument("words", metavar="WORDS...", nargs=-1, required=True)
 @options.output
 @click.option("--json", "as_json", is_flag=True, help="Write JSON Lines, with one line for each word.")
-@click.option("--no-bos", is_flag=True, help="The words do not start a sentence.")
-@click.option("--no-eos", is_flag=True, help="Do not score the end of the sentence.")
+@click.option("--no-bos", is_flag=True, help="Do not put <s> before the words.")
+@click.option("--no-eos", is_flag=True, help="Do not score </s> after the words.")
 @adapting.flags
 @options.tokenizing
 @options.common()

@@ -17,26 +17,33 @@ from lmkit.cli import adapting, cluster, options, running
 @options.model
 @options.texts
 @options.output
-@click.option("--max-perplexity", type=float, metavar="X", help="The highest perplexity that passes.")
-@click.option("--min-perplexity", type=float, metavar="X", help="The lowest; boilerplate is often below it.")
+@click.option(
+    "--max-perplexity", type=float, metavar="X", help="Drop what has a higher perplexity than this."
+)
+@click.option(
+    "--min-perplexity",
+    type=float,
+    metavar="X",
+    help="Drop what has a lower perplexity than this, as boilerplate often does.",
+)
 @options.keep
 @click.option(
     "--buckets",
     metavar="NAMES",
-    help="Sort the records, best first, into folders below -o. Three get 30%, 30% and 40%, and others equal "
-    "shares, unless given as in head:10%,tail.",
+    help="Sort the records, best first, into folders of these names below -o. Give shares as in "
+    "head:10%,tail. By default, three buckets get 30%, 30% and 40%, and any other number equal shares.",
 )
 @options.plot_cuts
 @adapting.flags
 @options.raw_text
 @cluster.option
-@click.option("--temp-dir", type=options.FILE, metavar="DIR", help="Where the scores and a pipe's text wait.")
+@click.option("--temp-dir", type=options.FILE, metavar="DIR", help="The folder for temporary files.")
 @options.common()
 def command(model: str, texts: tuple[str, ...], output: str, threads: int | None, **settings: Any) -> None:
     """Keep the lines or records with a low perplexity.
 
-    They come out unchanged and in order. Shares are exact, and are those of all inputs together. With
-    -o DIR/, each input gets an output there. The default TEXT is standard input.
+    They come out unchanged and in order. Percentages are exact, and refer to all inputs together.
+    With -o DIR/, each input gets its own output file. The default TEXT is standard input.
     """
     from lmkit.inference.filtering import Rule
 

@@ -23,10 +23,12 @@ from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
     metavar="W...",
     cls=options.Numbers,
     show_default="equal",
-    help="One for each model, summing to one.",
+    help="One weight per model. They must sum to one.",
 )
 @click.option("--valid", type=options.FILE, metavar="FILE", help="Fit the weights on this held-out text.")
-@click.option("--exact", is_flag=True, help="Keep the models as they are, and add up their probabilities.")
+@click.option(
+    "--exact", is_flag=True, help="Store the models themselves, and mix their probabilities exactly."
+)
 @click.option("--cache", is_flag=True, help="With --exact: store a cache of the document too.")
 @click.option(
     "--cache-weight",
@@ -42,7 +44,7 @@ from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 @options.memory
 @options.common()
 def command(models: tuple[str, ...], output: str, arpa: bool, quantize: int | None, **settings: Any) -> None:
-    """Interpolate models.
+    """Mix several models by linear interpolation.
 
     They may differ in kind, order and vocabulary. The result is one back-off model, as decoders need; with
     --exact it is the true mixture, which holds the models themselves.

@@ -40,17 +40,23 @@ def _piped_words() -> str:
 @options.model
 @click.argument("words", metavar="[WORDS]...", nargs=-1)
 @options.output
-@click.option("--top", type=click.IntRange(0), metavar="K", default=10, help="How many words; 0 gives all.")
 @click.option(
-    "--starts-with", metavar="TEXT", default="", show_default=False, help="List only the words that begin so."
+    "--top", type=click.IntRange(0), metavar="K", default=10, help="How many words to list; 0 lists all."
 )
-@click.option("--no-bos", is_flag=True, help="The words do not start a sentence.")
+@click.option(
+    "--starts-with",
+    metavar="TEXT",
+    default="",
+    show_default=False,
+    help="List only the words that start with TEXT.",
+)
+@click.option("--no-bos", is_flag=True, help="Do not put <s> before the words.")
 @click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
 @click.option(
     "--history",
     type=options.FILE,
     metavar="TEXT",
-    help="The document so far, for a topic model or the cache.",
+    help="A file with the document so far, for an ensemble, a topic model or the cache.",
 )
 @adapting.flags
 @options.spellings
@@ -66,7 +72,7 @@ def command(
     threads: int | None,
     **settings: Any,
 ) -> None:
-    """List the likeliest next words.
+    """List the most probable next words.
 
     Writes a word, a tab and its probability on each line. </s> is the end of the sentence. Without WORDS,
     a line piped in is the context.

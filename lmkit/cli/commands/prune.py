@@ -22,15 +22,22 @@ from lmkit.runtime.limits import MAX_ORDER
     "--threshold",
     type=float,
     metavar="T",
-    help="Drop n-grams whose loss raises perplexity by a share below T.",
+    help="Drop each n-gram whose removal raises the perplexity by a fraction below T.",
 )
 @options.size
-@click.option("--vocab", type=options.FILE, metavar="FILE", help="Drop the n-grams that have other words.")
+@click.option(
+    "--vocab",
+    type=options.FILE,
+    metavar="FILE",
+    help="Keep only the n-grams whose words are all in this file.",
+)
 @click.option(
     "-n", "--order", type=click.IntRange(1, MAX_ORDER), metavar="N", help="Drop the n-grams longer than N."
 )
 @click.option(
-    "--refit/--no-refit", default=True, help="Adjust the probabilities that stay, to make up for the others."
+    "--refit/--no-refit",
+    default=True,
+    help="Adjust the remaining probabilities to make up for the dropped n-grams.",
 )
 @options.model_form
 @options.memory

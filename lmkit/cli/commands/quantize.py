@@ -8,7 +8,11 @@ from lmkit.cli import options, running
 @options.model
 @options.output
 @click.option(
-    "--bits", type=options.BITS, metavar="BITS", default=8, help="For each probability and back-off weight."
+    "--bits",
+    type=options.BITS,
+    metavar="BITS",
+    default=8,
+    help="How many bits each probability and back-off weight gets.",
 )
 @options.spellings
 @options.memory

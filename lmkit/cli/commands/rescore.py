@@ -22,13 +22,13 @@ from lmkit.cli import decoding, options, running
     "--references",
     type=options.FILE,
     metavar="FILE",
-    help="An id and what was said on each line. Fit the weights, and report the word error rate.",
+    help="Fit the weights on this file of ids and true transcripts, and report the word error rate.",
 )
 @options.tokenizing
 @options.encoding
 @options.common()
 def command(model: str, nbest: str, output: str, threads: int | None, **settings: Any) -> None:
-    """Choose from another decoder's n-best lists.
+    """Rerank another decoder's n-best lists.
 
     NBEST has an id, a score and a text on each line, with tabs between them, or is in Moses's format. A
     higher score is better. Writes each id, a tab, and the text with the highest

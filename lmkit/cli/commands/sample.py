@@ -17,16 +17,16 @@ _LINES_A_WRITE = 64
 )
 @options.model
 @options.output
-@click.option("--count", type=click.IntRange(0), metavar="N", default=1, help="How many sentences.")
+@click.option("--count", type=click.IntRange(0), metavar="N", default=1, help="How many sentences to draw.")
 @click.option(
-    "--prefix", metavar="WORDS", default="", show_default=False, help="Start each with these words."
+    "--prefix", metavar="WORDS", default="", show_default=False, help="Start each sentence with these words."
 )
 @click.option(
     "--temperature",
     type=float,
     metavar="T",
     default=1.0,
-    help="Lower favours likely words; 0 takes the likeliest.",
+    help="Lower values favour probable words; 0 always takes the most probable.",
 )
 @click.option(
     "--max-words",

@@ -17,19 +17,24 @@ from lmkit.cli import adapting, cluster, options, running
 @options.model
 @options.texts
 @options.output
-@click.option("--with-text", is_flag=True, help="Append the line itself.")
+@click.option("--with-text", is_flag=True, help="Add the input line as the last column.")
 @click.option("--json", is_flag=True, help="Write JSON Lines.")
-@click.option("--words", is_flag=True, help="Add each word, its score and the order that matched.")
+@click.option(
+    "--words", is_flag=True, help="Add each word, its score and the length of the n-gram that matched."
+)
 @click.option("--table", is_flag=True, help="Write TSV with a row for each word, and its surprisal.")
 @click.option("--bits", is_flag=True, help="With --table: give surprisals in bits, not in base 10.")
 @click.option("--into", metavar="KEY", help="With --field: put the scores in an object under this key.")
-@click.option("--no-bos", is_flag=True, help="A line does not start a sentence.")
-@click.option("--no-eos", is_flag=True, help="Do not score the end of the sentence.")
+@click.option("--no-bos", is_flag=True, help="Do not put <s> before the words.")
+@click.option("--no-eos", is_flag=True, help="Do not score </s> after the words.")
 @adapting.flags
 @options.raw_text
 @cluster.option
 @click.option(
-    "--temp-dir", type=options.FILE, metavar="DIR", help="With --cluster: where workers put their parts."
+    "--temp-dir",
+    type=options.FILE,
+    metavar="DIR",
+    help="With --cluster: a folder for temporary files that all workers can reach.",
 )
 @options.common()
 def command(
@@ -44,9 +49,9 @@ def command(
 ) -> None:
     """Score each line of text.
 
-    Writes exactly one line for each, as it arrives: log10 probability, perplexity, tokens and unknown
-    words, separated by tabs. Records come out in their own format, with the scores added.
-    With -o DIR/, each input gets an output there. The default TEXT is standard input.
+    Writes one line for each input line, as soon as it arrives: log10 probability, perplexity, tokens and
+    unknown words, separated by tabs. Records come out in their own format, with the scores added.
+    With -o DIR/, each input gets its own output file. The default TEXT is standard input.
     """
     from lmkit.inference.score_output import ScoreFormat
 

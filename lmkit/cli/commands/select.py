@@ -24,11 +24,14 @@ from lmkit.runtime.limits import MAX_ORDER
     metavar="TEXT",
     required=True,
     multiple=True,
-    help="Text of the wanted kind.",
+    help="A file of text from the domain.",
 )
 @options.keep
 @click.option(
-    "--valid", type=options.FILE, metavar="FILE", help="Keep the share whose model predicts this text best."
+    "--valid",
+    type=options.FILE,
+    metavar="FILE",
+    help="Keep as much of the pool as gives the best model of this held-out text.",
 )
 @click.option(
     "-n",
@@ -47,9 +50,9 @@ from lmkit.runtime.limits import MAX_ORDER
 def command(pool: tuple[str, ...], output: str, domain: tuple[str, ...], **settings: Any) -> None:
     """Keep the lines or records that suit a domain.
 
-    This is Moore and Lewis's method. Without --keep or --valid, it keeps those that are likelier in the
-    domain than in the pool. They come out unchanged and in order. With -o DIR/, each input gets an output
-    there. The default POOL is standard input.
+    This is Moore and Lewis's method. Without --keep or --valid, it keeps what is more probable in the
+    domain than in the pool. The output is unchanged and in order. With -o DIR/, each input gets its own
+    output file. The default POOL is standard input.
     """
     from lmkit.api.selecting import MEASURE
 

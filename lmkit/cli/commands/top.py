@@ -30,7 +30,9 @@ def _order_for(phrase: str, source: Iterable[Any], settings: dict[str, Any]) -> 
     epilog=options.example("lmkit top train.txt -n 2 --top 20", 'lmkit top train.txt --phrase "of the"'),
 )
 @options.counting()
-@click.option("--top", type=click.IntRange(0), metavar="K", default=10, help="How many n-grams; 0 gives all.")
+@click.option(
+    "--top", type=click.IntRange(0), metavar="K", default=10, help="How many n-grams to list; 0 lists all."
+)
 @click.option("--phrase", metavar="WORDS", help="Print only how often these words occur in a row.")
 @options.common()
 def command(inputs: tuple[str, ...], output: str, top: int, phrase: str | None, **settings: Any) -> None:

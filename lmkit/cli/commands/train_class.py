@@ -23,10 +23,13 @@ from lmkit.runtime.defaults import CLASS_PASSES, DEFAULT_CLASSES
     type=int,
     metavar="N",
     show_default=str(CLASS_PASSES),
-    help="The most passes of the exchange algorithm over the vocabulary.",
+    help="Make at most this many passes of the exchange algorithm over the vocabulary.",
 )
 @click.option(
-    "--class-map", type=options.FILE, metavar="FILE", help="Take these classes: a word and its class a line."
+    "--class-map",
+    type=options.FILE,
+    metavar="FILE",
+    help="Use the classes in this file, which has a word and its class on each line.",
 )
 @options.prune
 @options.common(seed=True)

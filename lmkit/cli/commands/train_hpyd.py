@@ -16,7 +16,7 @@ from lmkit.runtime.defaults import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES
 )
 @options.training(spills=False, counts=False)
 @click.option(
-    "--max-topics", type=int, metavar="N", default=HPYD_MAX_TOPICS, help="The most topics to learn."
+    "--max-topics", type=int, metavar="N", default=HPYD_MAX_TOPICS, help="Learn at most this many topics."
 )
 @click.option(
     "--document-lines", type=int, metavar="N", help="Also start a new document after every N sentences."

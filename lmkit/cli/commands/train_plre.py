@@ -35,7 +35,8 @@ class _Powers(options.Numbers):
     cls=options.Numbers,
     metavar="K...",
     show_default="grows with the text",
-    help="The largest slice's rank, or below 1 a fraction of the vocabulary. Give one, or one per power.",
+    help="The highest rank of a factorisation. A value below 1 is a fraction of the vocabulary size. "
+    "Give one, or one per power.",
 )
 @click.option(
     "--iterations",
@@ -52,7 +53,9 @@ class _Powers(options.Numbers):
     f"{defaults.PLRE_PAPER_ENSEMBLE} with --paper",
     help="How many factorisations of each power to average.",
 )
-@click.option("--paper", is_flag=True, help="The paper's discounts, and exact factors for every word.")
+@click.option(
+    "--paper", is_flag=True, help="Use the paper's discounts, and unrounded factors for every word."
+)
 @cluster.option
 @options.common(seed=True)
 def command(**settings: Any) -> None:
