@@ -57,7 +57,7 @@ def test_nested_fields_and_a_second_score(model):
         (b'["w0"]', "not a JSON object"),
         (b'{"body": "w0"}', "no field 'text'; its fields are 'body'"),
         (b'{"text": null}', "not a string"),
-        (b'{"text": "w0", "tokens": 1}', "already has 'tokens'.*--into"),
+        (b'{"text": "w0", "tokens": 1}', "already has 'tokens'.*into=KEY"),
     ],
     ids=range(8),
 )
