@@ -5,7 +5,6 @@ That mean is itself a factorisation, whose vectors are those of its members, end
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -81,9 +80,13 @@ class _Vectors:
         self.numbers: Array = np.zeros((len(side.matrix), length), np.uint16 if coded else np.float32)
         self._spans = ranges(len(side.matrix), _CHUNK // length)
 
-    def put(self, place: int, factor: Floats, scales: Floats) -> None:
+    def put(self, place: int, factor: Floats, scales: Floats, work: Workspace) -> None:
         """Take one member's expected counts, as shares of the groups' totals."""
-        vectors.place(factor, self.totals, self._bounds, scales, self.numbers, place)
+
+        def task(span: tuple[int, int]) -> None:
+            vectors.place(factor, self.totals, self._bounds.clip(*span), scales, self.numbers, place)
+
+        work.map(task, self._spans)
 
     def encode(self, work: Workspace) -> Doubles:
         """Round the vectors to what is stored, and return the weights that restore the groups' counts."""
@@ -137,13 +140,10 @@ def _run_members(
     wide = batch.cost > _TASK * len(members)
     for i, (u, v, sums) in enumerate(work.distribute(_member, shared, members, wide)):
         scales = np.sqrt(totals / sums)
-        work.map(partial(_put, places[i], scales), [(rows, u), (columns, v)])
+        rows.put(places[i], u, scales, work)
+        columns.put(places[i], v, scales, work)
         bar.advance(batch.entries / len(members))
         del u, v
-
-
-def _put(place: int, scales: Floats, pair: tuple[_Vectors, Floats]) -> None:
-    pair[0].put(place, pair[1], scales)
 
 
 @dataclass(frozen=True)
