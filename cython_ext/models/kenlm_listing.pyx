@@ -11,7 +11,9 @@ import numpy as np
 
 
 cdef enum:
-    TILE = 256     # So many terms of each side are paired at a time.
+    TILE = 256     # So many right terms are tried at a time.
+    RUN = 48       # At least so many share their top bits, on average.
+    MOST_BITS = 10
     PENDING = 256  # candidates that wait for their slots to be fetched
 
 # A Bloom filter with all of a key's bits in one word, which the key's top bits choose.
@@ -83,24 +85,48 @@ cdef inline int sift(Filter keys, uint64_t term, const uint64_t* rights, size_t 
     return kept
 
 
+cdef inline size_t top_bits(uint64_t term, int bits) noexcept nogil:
+    return term >> 1 >> (63 - bits)
+
+
+cdef int split_by_top_bits(const uint64_t* terms, size_t start, size_t stop, size_t* bounds) noexcept nogil:
+    """Write where each value of the top bits starts. Return how many bits; 0 unless the terms ascend."""
+    cdef size_t i, value
+    cdef int bits = 0
+    while bits < MOST_BITS and (stop - start) >> bits >= 2 * RUN:
+        bits += 1
+    for i in range(start + 1, stop if bits else 0):
+        bits = bits if terms[i - 1] <= terms[i] else 0
+    for value in range(<size_t>1 << bits):
+        while start < stop and top_bits(terms[start], bits) < value:
+            start += 1
+        bounds[value] = start
+    bounds[<size_t>1 << bits] = stop
+    return bits
+
+
 cdef int pair_up(const Table* table, Filter keys, const uint64_t* lefts, size_t first_left, size_t left_stop,
                  const uint64_t* rights, size_t first_right, size_t right_stop,
                  Matches* matches) except -1 nogil:
-    """Where both sides are sorted, the keys of a tile share their top bits, and a part of the filter."""
+    """Take the pairs by the top bits of their keys, so that one part of the filter stays in the cache."""
+    cdef size_t bounds[(1 << MOST_BITS) + 1]
     cdef uint32_t passed[TILE]
-    cdef size_t left, right
-    cdef int i
-    while first_left < left_stop:
-        right = first_right
-        while right < right_stop:
-            for left in range(first_left, min(first_left + TILE, left_stop)):
-                for i in range(sift(keys, lefts[left], rights, right, min(right + TILE, right_stop), passed)):
+    cdef size_t part, left, right, stop, run
+    cdef int i, bits
+    if first_left >= left_stop:
+        return 0
+    bits = split_by_top_bits(rights, first_right, right_stop, bounds)
+    for part in range(<size_t>1 << bits):
+        for left in range(first_left, left_stop):
+            run = top_bits(lefts[left], bits) ^ part
+            right, stop = bounds[run], bounds[run + 1]
+            while right < stop:
+                for i in range(sift(keys, lefts[left], rights, right, min(right + TILE, stop), passed)):
                     matches.pending[matches.n_pending] = Match(left, passed[i], 0)
                     matches.n_pending += 1
                 if matches.n_pending >= PENDING:
                     settle(table, lefts, rights, matches)
-            right += TILE
-        first_left += TILE
+                right += TILE
     return 0
 
 
