@@ -31,7 +31,7 @@ _PAIRS_A_TASK = 1 << 27
 _WORTH_SORTING = 1 << 18  # pairs in a group
 # Measured on one core. They serve only to tell the user how long to wait.
 _SECONDS_A_WORD_PAIR = 1.5e-9
-_SECONDS_AN_NGRAM = 1.0e-6
+_SECONDS_AN_NGRAM = 2e-6
 
 
 @dataclass(frozen=True)
