@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import assert_normalised, printed, sample_lines, saved, zipf_sentences
+from helpers import assert_normalised, printed, sample_lines, saved, warnings, zipf_sentences
 
 import lmkit
 from lmkit.text.vocabulary import BOS, EOS
@@ -128,3 +128,11 @@ def test_info_shows_each_parts_weight_and_bytes(model, tmp_path):
     assert sum(part["weight"] for part in parts) == pytest.approx(1, abs=1e-3)
     assert 0 < sum(part["bytes"] for part in parts) < (tmp_path / "model.lm").stat().st_size
     assert "Kneser-Ney" in printed("info", tmp_path / "model.lm")
+
+
+def test_class_models_are_left_out_for_want_of_memory(monkeypatch, caplog):
+    monkeypatch.setattr("lmkit.estimators.ensemble.plan._FIXED_BYTES", 8 << 30)
+    model = lmkit.train(documents(0, 5), "ensemble", memory="8G")
+    assert "room for 1 of the 5" in warnings(caplog)[0]
+    assert [part["name"][:7] for part in model.info()["parts"]].count("classes") == 1
+    assert_normalised(model, ["", "w2 w3"])
