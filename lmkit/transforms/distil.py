@@ -3,7 +3,8 @@
 The task is to choose n-grams and their values so that the result is nearest in KL divergence to the model,
 its teacher, on text that the teacher generates:
 
-1. Start from the teacher's exact back-off form, or else from a large approximate one (candidates.py).
+1. Start from the teacher's exact back-off form, or else from a large approximate one (candidates.py,
+   calibrate.py).
 2. Count how often the teacher's text takes each of its arcs (marginals.py).
 3. Drop n-grams in steps (shrink.py), and fit the rest to the counts (refit.py).
 """
@@ -24,6 +25,7 @@ from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import UNK
 from lmkit.transforms.arcs import Arcs, arcs_of, drop, trie_of
+from lmkit.transforms.calibrate import calibrate
 from lmkit.transforms.candidates import candidates
 from lmkit.transforms.divergence import divergence
 from lmkit.transforms.entropy import by_entropy
@@ -78,6 +80,7 @@ class _Teacher:
             trie, probs = candidates(self.model.scorer, self.seen, self.model.order, scale * wider, self.work)
             if sum(trie.sizes) >= _SLACK * scale:
                 break
+        calibrate(self.model.scorer, trie, probs, int(2 * min(scale, sum(trie.sizes))), self.work)
         return trie, probs
 
     def distilled(self, size: int) -> BackoffModel:

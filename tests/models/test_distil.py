@@ -11,10 +11,12 @@ from helpers import arpa_of, assert_normalised, saved, zipf_sentences
 from reference.arpa import read_strict
 
 import lmkit
+from lmkit._core.babbler import babble
+from lmkit.models.normalise import probabilities
 from lmkit.ngrams import walks
 from lmkit.runtime.budget import budget_of
 from lmkit.runtime.workspace import Workspace
-from lmkit.transforms import marginals
+from lmkit.transforms import distil, marginals
 
 TEXT = zipf_sentences(60, n_words=12)
 
@@ -150,3 +152,24 @@ def test_selection_agrees_with_a_stable_sort(monkeypatch):
         kept = np.flatnonzero(np.concatenate(walks.greatest(columns, count, Workspace(1))))
         assert kept.tolist() == sorted(ranked[:count])
         assert walks.value_after(columns, count, Workspace(1)) == values[ranked[count]]
+
+
+def test_drawn_text_follows_the_model(teachers):
+    model, work = teachers["mkn"]._predictor, Workspace(1)
+    sums = [np.append(0, probabilities(model, k, work).cumsum(dtype=float)) for k in range(3)]
+    ids = babble(model.trie.view, sums, 200_000, 0)
+    table, counts = distributions(teachers["mkn"]), np.zeros((len(model.vocabulary),) * 3)
+    first = np.where(ids[1:-1] == 1, 1, ids[:-2])
+    np.add.at(counts, (first, ids[1:-1], ids[2:]), ids[1:-1] != 2)
+    expected = counts.sum(axis=2, keepdims=True) * table
+    assert not counts[expected == 0].any()
+    assert 0.85 < np.mean((counts - expected)[expected > 5] ** 2 / expected[expected > 5]) < 1.1
+
+
+def test_calibration_brings_a_class_model_closer(monkeypatch):
+    """Its distribution after a short context is far from the mean of those after longer ones."""
+    teacher = lmkit.train(zipf_sentences(400, n_words=12), "class", classes=5)
+    divergence = divergence_from(teacher)
+    calibrated = divergence(lmkit.prune(teacher, size=60))
+    monkeypatch.setattr(distil, "calibrate", lambda *_: None)
+    assert calibrated < 0.98 * divergence(lmkit.prune(teacher, size=60))
