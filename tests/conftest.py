@@ -50,3 +50,8 @@ def _with_a_fresh_logger(monkeypatch):
     """A command that runs in this process takes the logger over, which would hide warnings from caplog."""
     monkeypatch.setattr(logging.getLogger("lmkit"), "handlers", [])
     monkeypatch.setattr(logging.getLogger("lmkit"), "propagate", True)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Name long bytes after their argument. Gzip data holds the time, and all workers need the same ids."""
+    return argname if isinstance(val, bytes) and len(val) > 20 else None
