@@ -322,14 +322,14 @@ class Model:
         if not isinstance(starts_with, (str, bytes)):
             raise UsageError(f"starts_with is a string, not {starts_with!r:.60}")
         is_first = bos and vocabulary.tokenizer.rewrites and len(vocabulary.context_ids(context, False)) == 0
-        if starts_with and vocabulary.tokenizer.library is not None:
+        start = vocabulary.tokenizer.normalized_start(encode_sentence(starts_with))
+        if start and vocabulary.tokenizer.library is not None:
             words, probs = scorer.top(state, 0)
-            start, texts = encode_sentence(starts_with), vocabulary.text_of(words.tolist(), is_first)
-            pairs = zip(texts, probs.tolist(), strict=True)
+            pairs = zip(vocabulary.text_of(words.tolist(), is_first), probs.tolist(), strict=True)
             found = (pair for pair in pairs if encode_sentence(pair[0]).lstrip().startswith(start.lstrip()))
             return list(islice(found, count or None))
-        if starts_with:
-            span = vocabulary.starting_with(encode_sentence(starts_with))
+        if start:
+            span = vocabulary.starting_with(start)
             words, probs = scorer.top_among(state, count, *vocabulary.alphabetical, *span)
         else:
             words, probs = scorer.top(state, count)
@@ -462,7 +462,8 @@ class Model:
         inputs, (vocabulary, reader) = self._inputs(source), self._reading(raw, encoding, keep_empty)
         model, zero_below = with_distinct_zeros(self._predictor)
         session = with_cache(model.scorer if static else model.session(), cache_weight(cache))
-        task = partial(srilm_sums, zero_below=LOG_NEGLIGIBLE if cache else zero_below)
+        spelt = vocabulary.speller is not None
+        task = partial(srilm_sums, zero_below=LOG_NEGLIGIBLE if cache else zero_below, spelt=spelt)
         with self._workspace() as work:
             lines = srilm_report(name, score_text(vocabulary, session, inputs, reader, task, work))
         if lines is None:

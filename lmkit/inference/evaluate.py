@@ -48,8 +48,13 @@ def why_incomparable(ours: Vocabulary, theirs: Vocabulary) -> str | None:
         return (
             None if alike else "the tokens differ, so the perplexities do not compare; the bits per byte do"
         )
+    if not alike:
+        return (
+            f"one model is of {ours.tokenizer.flags()}, and the other of {theirs.tokenizer.flags()}, so the "
+            "perplexities do not compare; split the text alike, or train both with --spell for bits per byte"
+        )
     shared = ours.count_shared(theirs)
-    if not (alike and shared == len(ours) == len(theirs)):
+    if not shared == len(ours) == len(theirs):
         sizes = (f"{size - len(MARKS):,}" for size in (len(ours), len(theirs), shared))
         return (
             "the vocabularies differ ({} and {} words, {} shared), so the perplexities do not compare; "

@@ -10,10 +10,15 @@ from lmkit.models.evaluate import perplexity_of
 from lmkit.text.special import EOS, UNK
 
 
-def srilm_sums(scored: Scored, zero_below: float) -> Doubles:
-    """Return the sentences, the tokens, the unknown and other tokens left out, and the log probability."""
+def srilm_sums(scored: Scored, zero_below: float, spelt: bool) -> Doubles:
+    """Return the sentences, the tokens, the unknown and other tokens left out, and the log probability.
+
+    `spelt`: unknown words paid for their spelling, so that a very low score is no zero.
+    """
     ids, log_probs = scored.batch.ids[scored.lengths > 0], scored.log_probs[scored.lengths > 0]
     is_zero = ~(log_probs >= zero_below)
+    if spelt:
+        is_zero &= ids != UNK
     oovs = np.count_nonzero(ids[is_zero] == UNK)
     log_prob = log_probs[~is_zero].sum(dtype=np.float64)
     return np.array([np.count_nonzero(ids == EOS), len(ids), oovs, is_zero.sum() - oovs, log_prob])

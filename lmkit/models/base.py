@@ -110,7 +110,7 @@ class Predictor(ABC):
     def adapted(self, session: Scorer, work: Workspace) -> "Predictor":
         """Return a static model of the text that one of this model's sessions has seen."""
         raise UsageError(
-            "this model does not adapt to text; train one with `lmkit train-hpyd`, "
+            "this model's back-off form does not adapt to text; train one with `lmkit train-hpyd`, "
             "or use `lmkit mix` with a model of that text"
         )
 

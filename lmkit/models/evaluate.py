@@ -27,7 +27,7 @@ class Evaluation:
         log10_prob: The log probability of the text, with unknown words scored as <unk>.
         oov_log10_prob: The part of that which the unknown words account for.
         perplexity_interval: The perplexity's 95% bootstrap interval, if one was asked for.
-        bytes: The size of the sentences as UTF-8, with one byte for each line's end.
+        bytes: The size of the sentences as UTF-8, with one byte for each line's end; 0 for token ids.
         spelt: Whether unknown words paid for their spelling too, as in a model trained with `spell`.
     """
 
@@ -75,7 +75,8 @@ class Evaluation:
         1
         """
         names = "sentences words oovs tokens log10_prob perplexity perplexity_without_oovs bits_per_token"
-        figures = {name: getattr(self, name) for name in (*names.split(), "bytes", "bits_per_byte")}
+        figures = {name: getattr(self, name) for name in names.split()}
+        figures |= {"bytes": self.bytes or None, "bits_per_byte": self.bits_per_byte}
         if self.perplexity_interval is not None:
             figures["perplexity_interval"] = list(self.perplexity_interval)
         return figures

@@ -90,6 +90,16 @@ class Tokenizer:
         """Rewrite lines for the splitter, one for one."""
         return _rewriter(self)(text) if self.rewrites else without_boms(text)
 
+    def normalized_start(self, start: bytes) -> bytes:
+        """Normalise the first letters of a word. Those of <s>, </s> and <unk> stay as they are."""
+        if not self.normalize or any(mark.startswith(start) for mark in MARKS):
+            return start
+        from lmkit.text.normalizers import normalized
+
+        # The added letter stands for the rest of the word, which decides about an apostrophe or a sigma.
+        text = normalized(start.decode("utf-8", "surrogateescape") + "a", self.normalize)[:-1].strip()
+        return encode_sentence(text) or start
+
     def splitter(self, lexicon: Lexicon) -> "TextSplitter":
         return TextSplitter(lexicon, self)
 

@@ -1,12 +1,16 @@
 """Find the words of a text that a vocabulary lacks, and say why they are many."""
 
+import re
+
 import numpy as np
 
 from lmkit._core.arrays import Ids
 from lmkit.runtime.messages import log
 from lmkit.text.reader import Batch, Reader, names_of
-from lmkit.text.sources import Input, Sentence
+from lmkit.text.sources import Input, Sentence, encode_sentence, is_ids
 from lmkit.text.vocabulary import EOS, MARKS, NO_WORD, UNK, Vocabulary, growing_lexicon
+
+_MARKED = re.compile(rb"(<s>(?: |$))?(.*?)((?:^| |(?<= ))</s>)?", re.DOTALL)
 
 
 def split_again(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> Batch:
@@ -20,10 +24,20 @@ def typed_words(batch: Batch, vocabulary: Vocabulary, reader: Reader) -> tuple[V
     return typed, split_again(batch, typed, reader).ids
 
 
+def _prepared_phrase(phrase: Sentence, vocabulary: Vocabulary) -> bytes:
+    """Keep <s> and </s> at the ends of a phrase from a tokenizer, which would cut them into pieces."""
+    if vocabulary.tokenizer.library is None or is_ids(phrase):
+        return vocabulary.prepare_sentence(phrase)
+    marked = _MARKED.fullmatch(encode_sentence(phrase))
+    assert marked is not None
+    start, text, end = marked.groups(b"")
+    return b" ".join([start, vocabulary.prepare_sentence(text), end])
+
+
 def phrase_ids(phrase: Sentence, vocabulary: Vocabulary) -> tuple[Ids, bool]:
     """Return the ids of some words, and whether the vocabulary lacks one. <unk> itself is not lacking."""
     typed = vocabulary.tokenizer.splitter(growing_lexicon())
-    ids = typed.split(vocabulary.prepare_sentence(phrase) + b"\n", bos=False, eos=False, keep_empty=True)[0]
+    ids = typed.split(_prepared_phrase(phrase, vocabulary) + b"\n", bos=False, eos=False, keep_empty=True)[0]
     ids = ids[ids != NO_WORD]
     known = vocabulary.finder.translate(typed.lexicon, UNK)[ids]
     return known, bool(((known == UNK) & (ids != UNK)).any())

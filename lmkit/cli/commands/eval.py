@@ -16,6 +16,10 @@ def _perplexity(result: "lmkit.Evaluation") -> str:
     )
 
 
+def _bits_per_byte(label: str, result: "lmkit.Evaluation") -> list[str]:
+    return [f"{label:24} {result.bits_per_byte:.4f}"] if result.spelt and result.bytes else []
+
+
 def _report(result: "lmkit.Evaluation", unit: str) -> list[str]:
     share = result.oovs / result.words if result.words else 0
     return [
@@ -26,7 +30,7 @@ def _report(result: "lmkit.Evaluation", unit: str) -> list[str]:
         f"sentences                {result.sentences}",
         f"{unit:24} {result.words}",
         f"OOVs                     {result.oovs} ({share:.2%})",
-        *([f"bits per byte            {result.bits_per_byte:.4f}"] if result.spelt and result.bytes else []),
+        *_bits_per_byte("bits per byte", result),
     ]
 
 
@@ -37,6 +41,7 @@ def _comparison_report(result: "lmkit.Comparison", unit: str) -> list[str]:
     return [
         *_report(result.evaluation, unit),
         f"against                  {_perplexity(result.against)}{caveat}",
+        *_bits_per_byte("its bits per byte", result.against),
         f"difference               {result.difference:+.4f} (95% interval {low:+.4f} to {high:+.4f})",
         f"relative difference      {result.relative_difference:+.2%} (95% interval {relative})",
         f"p-value                  {result.p_value:.3g}",
