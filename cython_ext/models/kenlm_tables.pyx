@@ -19,7 +19,7 @@ cdef const uint8_t* address(const uint8_t[::1] data, span) except? NULL:
         return NULL
     if not 0 <= span.start < span.stop <= data.shape[0]:
         raise ValueError("a part lies outside the file")
-    return &data[span.start]
+    return &data[<Py_ssize_t>span.start]
 
 
 cdef class Search:

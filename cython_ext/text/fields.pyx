@@ -241,12 +241,12 @@ def sentences_of(const uint8_t[::1] texts, const int64_t[::1] offsets, const uin
                 if whole or p < stop:
                     memcpy(out, line, stop - line)
                     out += stop - line + 1
-                    out[-1] = 13 if whole else 10
+                    (out - 1)[0] = 13 if whole else 10
                     count += not whole
                 line = stop + 1
             if (whole or out == first) and not absent[i]:
                 out += out == first
-                out[-1] = 10
+                (out - 1)[0] = 10
                 count += 1
             counts[i] = count
     return (<char*>&buffer[0])[:out - &buffer[0]], stops

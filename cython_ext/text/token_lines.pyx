@@ -22,9 +22,9 @@ def token_lines(Lexicon lexicon not None, const word_t[::1] ids):
         for i in range(ids.shape[0]):
             if ids[i] == EOS:
                 out += out == line
-                out[-1] = 10
+                (out - 1)[0] = 10
                 line = out
             elif ids[i] != BOS:
                 out = put_word(out, &lexicon.table, ids[i]) + 1
-                out[-1] = 32
+                (out - 1)[0] = 32
     return (<char*>&buffer[0])[:out - &buffer[0]]

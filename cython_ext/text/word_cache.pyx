@@ -67,7 +67,7 @@ cdef uint8_t* split_words(const uint8_t* text, size_t length, uint8_t* out) noex
             is_visible |= 32 < text[i] < 128 or 0xC2 < text[i] < 0xE1 or text[i] > 0xE3
             out[0] = text[i]
             out += 1
-        elif out > start and out[-1] != 32:
+        elif out > start and (out - 1)[0] != 32:
             out[0] = 32
             out += 1
     return out if is_visible else NULL
@@ -192,7 +192,7 @@ cdef class WordCache:
                     out += 1
                 memcpy(out, word, length)
                 out += length
-                if out[-1] != 10:
+                if (out - 1)[0] != 10:
                     memcpy(out, b" a\n", 3)
                     out += 3
         return PyBytes_FromStringAndSize(<char*>&buffer[0], out - &buffer[0])
@@ -297,7 +297,7 @@ cdef class WordCache:
                         with gil:
                             failures.append(number)
                     out += out == line
-                    out[-1] = 10
+                    (out - 1)[0] = 10
                     line = summed = out
                     cost, score, failed, number = 0, 0, False, number + 1
                     continue
