@@ -1,4 +1,7 @@
-"""The model that users hold."""
+"""The model that users hold.
+
+Every command imports this module, so what only one method needs is imported in that method.
+"""
 
 import copy
 import io
@@ -16,25 +19,16 @@ from lmkit._core.scorer import Scorer
 from lmkit._core.sentence import SentenceScorer
 from lmkit.api.describe import describe_header
 from lmkit.api.raw import RawOptions, give_tokenizer, shards_of
-from lmkit.api.stepper import Stepper
 from lmkit.errors import DataError, UsageError
-from lmkit.formats.arpa_writer import write_arpa
 from lmkit.inference.bootstrap import Bootstrap, comparison_of
 from lmkit.inference.evaluate import as_scored_by, evaluation_of, sum_lines, why_incomparable
-from lmkit.inference.explain import WordExplanation, explained
-from lmkit.inference.fit_cache import fit_weight
-from lmkit.inference.generate import continuation
-from lmkit.inference.score_output import ScoreFormat, write_scores
 from lmkit.inference.scoring import model_inputs, score_again, score_text
-from lmkit.inference.srilm import srilm_report, srilm_sums
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.cache import CacheModel, cache_weight, with_cache
 from lmkit.models.evaluate import Comparison, Evaluation
 from lmkit.models.files import check_model, read_model, verify_model, write_model
-from lmkit.models.zeros import LOG_NEGLIGIBLE, with_distinct_zeros
-from lmkit.runtime.arguments import check_integer, check_number
-from lmkit.runtime.budget import budget_of
+from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_RESAMPLES, DEFAULT_SEED
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import TemporaryFolder
@@ -50,6 +44,8 @@ from lmkit.text.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from lmkit.api.filtering import Selection
+    from lmkit.api.stepper import Stepper
+    from lmkit.inference.explain import WordExplanation
 
 _FEW_SENTENCES = 64  # Up to this many are scored on the calling thread.
 
@@ -343,19 +339,21 @@ class Model:
         *,
         static: bool = False,
         cache: bool | float = False,
-    ) -> list[WordExplanation]:
+    ) -> list["WordExplanation"]:
         """Return, for each word of a sentence, the terms that add up to its log10 probability.
 
         >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
         >>> [term.kind for term in model.explain("the dog")[1].terms]
         ['n-gram', 'back-off', 'back-off']
         """
+        from lmkit.inference.explain import explained
+
         predictor, weight = self._predictor, cache_weight(cache)
         if weight:
             predictor = CacheModel(predictor, weight, {})
         return explained(predictor, self._scorer(static, cache), sentence, bool(bos), bool(eos))
 
-    def stepper(self) -> Stepper:
+    def stepper(self) -> "Stepper":
         """Return a `Stepper`, which scores a decoder's hypotheses one token at a time.
 
         >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
@@ -363,6 +361,8 @@ class Model:
         >>> stepper.vocabulary[stepper.next_scores(stepper.start(1)).argmax()]
         'the'
         """
+        from lmkit.api.stepper import Stepper
+
         return Stepper(self._predictor, self.stepper)
 
     def sample(
@@ -392,22 +392,9 @@ class Model:
     def _samples(
         self, count: int, prefix: Sentence, temperature: float, max_words: int, seed: int
     ) -> Iterator[str]:
-        check_integer("count", count, 0)
-        check_number("temperature", temperature, 0)
-        check_integer("max_words", max_words, 1)
-        check_integer("seed", seed, 0, 2**64 - 1)
-        from random import Random
+        from lmkit.inference.generate import random_sentences
 
-        scorer, vocabulary = self._predictor.scorer, self._predictor.vocabulary
-        uniform = Random(int(seed)).random
-        if is_ids(prefix):
-            prefix = vocabulary.tokenizer.join(b"", vocabulary.prepare_sentence(prefix).decode().split())
-        start = encode_sentence(vocabulary.tokenizer.as_text(prefix, vocabulary.lexicon)).replace(b"\0", b" ")
-        context = vocabulary.context_ids(start, True)
-        state = scorer.state_after(context)
-        for _ in range(count):
-            drawn = continuation(scorer, state, max_words + 1 - len(context), float(temperature), uniform)
-            yield vocabulary.tokenizer.join(start, map(vocabulary.word, drawn))
+        return random_sentences(self._predictor, count, prefix, temperature, max_words, seed)
 
     def evaluate(
         self,
@@ -459,6 +446,9 @@ class Model:
         **raw: Any,
     ) -> list[str]:
         """Return what SRILM's `ngram -ppl` prints."""
+        from lmkit.inference.srilm import srilm_report, srilm_sums
+        from lmkit.models.zeros import LOG_NEGLIGIBLE, with_distinct_zeros
+
         inputs, (vocabulary, reader) = self._inputs(source), self._reading(raw, encoding, keep_empty)
         model, zero_below = with_distinct_zeros(self._predictor)
         session = with_cache(model.scorer if static else model.session(), cache_weight(cache))
@@ -535,6 +525,8 @@ class Model:
         >>> model.evaluate("test.txt", cache=weight).perplexity < model.evaluate("test.txt").perplexity
         True
         """
+        from lmkit.inference.fit_cache import fit_weight
+
         inputs = self._inputs(valid)
         vocabulary, reader = self._reading(raw, encoding, keep_empty, plain_too=True)
         with self._workspace() as work:
@@ -578,6 +570,8 @@ class Model:
                 and oov. A word's pieces are added up.
             bits: The surprisal is in bits, and not in base 10.
         """
+        from lmkit.inference.score_output import ScoreFormat, write_scores
+
         form = ScoreFormat(json, with_text, words, field, into, table, bits)
         inputs = self._inputs(source)
         vocabulary, reader = self._reading(
@@ -682,6 +676,8 @@ class Model:
             adapt: For a topic model: write it as it has adapted to this text.
             encoding: The encoding of that text.
         """
+        from lmkit.formats.arpa_writer import write_arpa
+
         self._export(write_arpa, path, size, adapt, encoding, **raw)
 
     def save_kenlm(
@@ -725,6 +721,9 @@ class Model:
         **raw: Any,
     ) -> None:
         """Write the model in back-off form."""
+        from lmkit.runtime.budget import budget_of
+        from lmkit.transforms.distil import backoff_form
+
         budget = budget_of(size)
         inputs = [] if adapt is None else self._inputs(adapt)
         with open_output(path, inputs) as output, self._workspace() as work:
@@ -736,8 +735,6 @@ class Model:
                 model = model.adapted(session, work)
             if model.vocabulary.tokenizer.rewrites:
                 log.warning("this format cannot store --normalize or --tokenizer; give them when you use it")
-            from lmkit.transforms.distil import backoff_form  # Scoring starts sooner without it.
-
             write(backoff_form(model, work, budget), output, work)
 
     def classes(self) -> dict[str, str]:
