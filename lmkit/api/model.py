@@ -764,8 +764,7 @@ class Model:
             return _reopen, (ticket, None, threads), self._given_tokenizer
         if self._container is not None:
             self._container.require_unchanged()
-        elif self._predictor.kind == "kenlm":
-            arguments = self._predictor.pickled(self._origin)  # type: ignore[attr-defined]
+        elif (arguments := self._predictor.pickled(self._origin)) is not None:
             return _reopen_kenlm, (*arguments, threads), self._given_tokenizer
         data = io.BytesIO()
         self.save(data)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.vocabulary import BOS, EOS, Vocabulary
+
+if TYPE_CHECKING:
+    from lmkit.storage.origin import Origin
 
 _SAMPLED_CONTEXTS = 20  # per order
 
@@ -117,6 +120,14 @@ class Predictor(ABC):
     def with_spellings(self, listed: Lexicon, whole: bool = True) -> "Predictor":
         """Return the model with its words spelt from a list. Unless `whole`, the list may lack some."""
         return self
+
+    def file_ids(self) -> Ids | None:
+        """Return each word's id in the model's KenLM binary, or None if it is not one."""
+        return None
+
+    def pickled(self, origin: "Origin | None") -> tuple[Any, ...] | None:
+        """Return what opens a KenLM binary again. Other models return None, and travel in lmkit's format."""
+        return None
 
     def excerpt(self, ids: Ids, work: Workspace) -> "Predictor":
         """Return a model that scores `ids` alike. A kind that can lie on disk returns only what they need."""

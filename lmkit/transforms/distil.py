@@ -11,7 +11,7 @@ its teacher, on text that the teacher generates:
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from lmkit._core.arrays import Floats
 from lmkit.errors import UsageError
@@ -43,9 +43,7 @@ _LOSS_TOKENS = (100, 2000)  # The loss is estimated on a token for every hundred
 class _Teacher:
     def __init__(self, model: Predictor, work: Workspace) -> None:
         self.model, self.work = model.for_backoff(), work
-        exact = self.model.to_backoff(work)
-        assert exact is None or isinstance(exact, BackoffModel)
-        self.exact = exact
+        self.exact = cast(BackoffModel | None, self.model.to_backoff(work))
 
     @cached_property
     def seen(self) -> Trie:

@@ -13,7 +13,6 @@ from lmkit._core.stepper import State, Stepper
 from lmkit.cli.compat.common import Parser
 from lmkit.models.base import Predictor
 from lmkit.models.evaluate import perplexity_of
-from lmkit.models.kenlm.model import KenlmModel
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Buffer, open_output
 from lmkit.storage.streams import Stream, open_stream
@@ -80,9 +79,7 @@ def main(args: list[str]) -> None:
     flags = _parser().read(args)
     flags.v = flags.v or _LEVELS
     model = lmkit.load(flags.model)._predictor
-    shown_ids = None
-    if isinstance(model, KenlmModel) and "word" in flags.v:
-        shown_ids = model.hashed.file_ids(len(model.hashed))
+    shown_ids = model.file_ids() if "word" in flags.v else None
     totals = np.zeros(4)
     with open_output("-") as output, open_stream("-", eager=True) as stream, Workspace() as work:
         answer = partial(_answer, model, shown_ids, flags)

@@ -87,6 +87,9 @@ class KenlmModel(Predictor):
         """The file has no checksums, so only a whole listing finds damage."""
         return self.to_backoff(work).worst_sum(work)
 
+    def file_ids(self) -> Ids:
+        return self.hashed.file_ids(len(self.hashed))
+
     def pickled(self, origin: Origin | None) -> tuple[Ticket | bytes, Vocabulary | Tokenizer]:
         """Return what opens the model again: a ticket for its file or else the bytes, and its words."""
         ticket = None if origin is None else origin.ticket()
