@@ -14,6 +14,7 @@ from lmkit.errors import DataError, UsageError
 from lmkit.models.base import Predictor
 from lmkit.models.files import read_model
 from lmkit.ngrams.stored import check_suffixes
+from lmkit.runtime.defaults import DEFAULT_UNK
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.storage.foreign import refuse_foreign
@@ -47,7 +48,7 @@ def _open(
 
         if encoding is not None:
             raise UsageError(f"{stream.name}: encoding is for ARPA, and this is a KenLM binary")
-        return read_kenlm(stream, tokenizer_of(bool(chars), unk or "<unk>"))
+        return read_kenlm(stream, tokenizer_of(bool(chars), unk or DEFAULT_UNK))
     if kind is Kind.ARPA or (kind is Kind.TEXT and _ARPA_TITLE.search(stream.head())):
         from lmkit.formats.arpa_reader import read_arpa
 

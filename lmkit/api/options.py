@@ -10,6 +10,7 @@ from lmkit.errors import UsageError
 from lmkit.formats.text_counts import TextCounts
 from lmkit.runtime.arguments import check_optional_path
 from lmkit.runtime.bounded import limit_for
+from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_UNK
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path
 from lmkit.text.sources import Input
@@ -23,10 +24,10 @@ class CountingOptions(RawOptions):
     """See `lmkit.count`."""
 
     vocab: Path | Iterable[str] | None = None
-    min_count: int = 1
+    min_count: int = DEFAULT_MIN_COUNT
     max_vocab: int | None = None
     chars: bool = False
-    unk: str = "<unk>"
+    unk: str = DEFAULT_UNK
     keep_empty: bool = False
     encoding: str | None = None
     counts: bool = False

@@ -10,7 +10,7 @@ import click
 
 from lmkit import __version__
 from lmkit.cli.help import option_groups, write_sections
-from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED, ID_TYPES
+from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_ORDER, DEFAULT_SEED, DEFAULT_UNK, ID_TYPES
 from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
 
 if TYPE_CHECKING:
@@ -172,14 +172,14 @@ vocabulary = combine(
         "--min-count",
         type=click.IntRange(1),
         metavar="N",
-        default=1,
+        default=DEFAULT_MIN_COUNT,
         help="Words seen fewer than N times become <unk>.",
     ),
     click.option(
         "--max-vocab", type=click.IntRange(1), metavar="N", help="Keep only the N most frequent words."
     ),
     click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>."),
-    click.option("--unk", metavar="WORD", default="<unk>", help="The unknown word, in text and in ARPA."),
+    click.option("--unk", metavar="WORD", default=DEFAULT_UNK, help="The unknown word, in text and in ARPA."),
 )
 records = combine(
     click.option(

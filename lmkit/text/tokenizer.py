@@ -19,6 +19,7 @@ from lmkit._core.lexicon import Lexicon
 from lmkit._core.splitter import Splitter
 from lmkit.errors import DataError, Error, UsageError
 from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.defaults import DEFAULT_UNK
 from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.storage.container import Container
 from lmkit.text.decoding import SPACES, without_boms
@@ -43,7 +44,7 @@ def is_character(token: bytes) -> bool:
 class Tokenizer:
     """Tokens are the words between ASCII whitespace. Other tokenizers derive from this one."""
 
-    unk: str = "<unk>"  # a second spelling of the unknown word in text, and its spelling in output
+    unk: str = DEFAULT_UNK  # a second spelling of the unknown word in text, and its spelling in output
     normalize: tuple[str, ...] = ()  # the steps that come before the splitting
     eos_id: int | None = None  # the token id that ends a sentence, if the user named one
 
@@ -342,7 +343,7 @@ def _typed_words(text: bytes) -> list[str]:
     return [word.decode("utf-8", "surrogateescape") for word in words if word not in MARKS[BOS:]]
 
 
-def tokenizer_of(chars: bool, unk: str = "<unk>") -> Tokenizer:
+def tokenizer_of(chars: bool, unk: str = DEFAULT_UNK) -> Tokenizer:
     return Characters(unk) if chars else Tokenizer(unk)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from lmkit._core.arrays import Array, Doubles, Ids, Mask
 from lmkit._core.lexicon import Lexicon
 from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.defaults import DEFAULT_MIN_COUNT
 from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.text.decoding import without_boms
 from lmkit.text.sources import Sentence, encode_sentence, id_array, is_ids, is_list
@@ -154,7 +155,7 @@ class VocabularyLimits:
     """Which words keep their identity. The others become <unk>."""
 
     listed: Lexicon | None = None
-    min_count: int = 1
+    min_count: int = DEFAULT_MIN_COUNT
     max_vocab: int | None = None
     list_left_out: bool = False  # keep a list of the words that become <unk>
 
