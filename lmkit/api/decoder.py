@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lmkit.api.files import load
+from lmkit.api.files import as_model
 from lmkit.api.model import Model
 from lmkit.decoding.files import read_lexicon
 from lmkit.decoding.frames import checked_frames
@@ -22,12 +22,6 @@ from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DECODER_ALPHA, DECODER_BEAM, DECODER_BETA, HOTWORD_WEIGHT, UNK_SCORE_OFFSET
 from lmkit.storage.streams import Path
 from lmkit.text.sources import encode_sentence, is_list
-
-
-def as_model(model: Model | Path) -> Model:
-    if not isinstance(model, (Model, str, os.PathLike)):
-        raise UsageError(f"the first argument is a Model from lmkit.load, or its path, not {model!r:.60}")
-    return model if isinstance(model, Model) else load(model)
 
 
 def _words(name: str, phrases: Iterable[str]) -> list[bytes]:

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping, Set
-from typing import IO, Any
+from typing import Any
 
-from lmkit.api.files import load
+from lmkit.api.files import ModelSource, opened
 from lmkit.api.model import Model
 from lmkit.api.raw import RawOptions
 from lmkit.api.spellings import WordList, spelt
@@ -20,7 +20,7 @@ from lmkit.runtime.budget import budget_of
 from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MIN_BITS
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
-from lmkit.storage.streams import Path, name_of
+from lmkit.storage.streams import name_of
 from lmkit.text.sources import Source, inputs_of, is_list
 from lmkit.text.wordlist import read_word_list
 from lmkit.transforms.distil import backoff_form, backoff_part, pruned
@@ -28,13 +28,7 @@ from lmkit.transforms.mix import fit_weights
 from lmkit.transforms.quantize import quantized
 from lmkit.transforms.restrict import with_order, with_words
 
-ModelSource = Model | Path | IO[bytes]
-
 _WEIGHTS_TOLERANCE = 0.011  # 0.33,0.33,0.33 passes
-
-
-def _opened(model: ModelSource, threads: int | None) -> Model:
-    return model if isinstance(model, Model) else load(model, threads=threads)
 
 
 def _name(model: ModelSource) -> str:
@@ -83,7 +77,7 @@ def prune(
     if order is not None:
         check_integer("order", order, 1, MAX_ORDER)
     budget = budget_of(size)
-    source = _opened(model, threads)
+    source = opened(model, threads)
     with _workspace(source, threads) as work:
         result = source._checked(work)
         if is_restricted:
@@ -175,9 +169,7 @@ def mix(
     reader = reading.reader(encoding, keep_empty)
     held_out = None if valid is None else inputs_of(valid)
     flags = {"normalize": reading.normalize, "tokenizer": reading.tokenizer, "eos_id": reading.eos_id}
-    sources = [
-        model if isinstance(model, Model) else load(model, threads=threads, **flags) for model in given
-    ]
+    sources = [opened(model, threads, **flags) for model in given]
     reader = reader.suited_to(sources[0]._predictor.vocabulary.tokenizer)
     blocks = None if held_out is None else read_valid(held_out, reader)
     tokenizers = [source._predictor.vocabulary.tokenizer for source in sources]
@@ -236,6 +228,6 @@ def quantize(model: ModelSource, bits: int = 8, *, threads: int | None = None) -
         threads: How many threads to use. The default is the model's own setting.
     """
     check_integer("bits", bits, MIN_BITS, MAX_BITS)
-    source = _opened(model, threads)
+    source = opened(model, threads)
     with _workspace(source, threads) as work:
         return Model(quantized(backoff_form(source._checked(work), work), int(bits), work), work)

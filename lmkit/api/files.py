@@ -24,6 +24,8 @@ from lmkit.storage.streams import Path, Stream, open_stream
 from lmkit.text.decoding import check_encoding, kind_of
 from lmkit.text.tokenizer import tokenizer_of
 
+ModelSource = Model | Path | IO[bytes]
+
 _NOT_A_MODEL = {
     Kind.TEXT: "the model goes first, as in `lmkit eval MODEL TEXT`; `lmkit train-mkn` makes one",
     Kind.ARCHIVE: "unpack it first",
@@ -102,6 +104,18 @@ def load(
         model._origin = Origin(stream.name, stream.status)
     model._give(RawOptions(normalize=normalize, tokenizer=tokenizer, eos_id=eos_id))
     return model
+
+
+def opened(model: ModelSource, threads: int | None = None, **options: Any) -> Model:
+    """Return a model that is open already, or else load it with these options."""
+    return model if isinstance(model, Model) else load(model, threads=threads, **options)
+
+
+def as_model(model: Model | Path) -> Model:
+    """As `opened`, for a call whose first argument is easily taken for its labels or its input."""
+    if not isinstance(model, (Model, str, os.PathLike)):
+        raise UsageError(f"the first argument is a Model from lmkit.load, or its path, not {model!r:.60}")
+    return opened(model)
 
 
 def info(path: Path | IO[bytes], *, threads: int | None = None) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Nodes
-from lmkit.api.decoder import as_model
+from lmkit.api.files import as_model
 from lmkit.api.model import Model
 from lmkit.decoding.nbest import NBestSource, References, read_nbest, read_references
 from lmkit.decoding.search import MAX_WEIGHT

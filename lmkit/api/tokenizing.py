@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from lmkit._core.token_lines import token_lines
-from lmkit.api.files import load
+from lmkit.api.files import opened
 from lmkit.api.model import Model
 from lmkit.api.raw import RawOptions, shards_of
 from lmkit.errors import UsageError
@@ -69,7 +69,7 @@ def tokenize(
     if model is not None:
         if chars:
             raise UsageError("a model knows whether its tokens are characters; leave out --chars")
-        stored = (model if isinstance(model, Model) else load(model))._predictor.vocabulary.tokenizer
+        stored = opened(model)._predictor.vocabulary.tokenizer
     tokenizer = options.applied_to(stored)
     inputs = model_inputs(source, Vocabulary(growing_lexicon(), tokenizer))
     reader = options.reader(encoding, keep_empty=True, eager=True).suited_to(tokenizer)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lmkit._core.stepper import State, Stepper
-from lmkit.api.decoder import as_model
+from lmkit.api.files import as_model
 from lmkit.api.model import Model
 from lmkit.decoding.word_errors import strings
 from lmkit.errors import UsageError

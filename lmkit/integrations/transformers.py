@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Nodes
-from lmkit.api.decoder import as_model
+from lmkit.api.files import as_model
 from lmkit.api.model import Model
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_integer, check_number
