@@ -1,7 +1,6 @@
 """Options and arguments that several commands share. Nothing here imports NumPy."""
 
 import re
-import sys
 from collections.abc import Callable
 from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -9,7 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from lmkit import __version__
-from lmkit.cli.help import option_groups, write_sections
+from lmkit.cli.parsing import Thresholds
+from lmkit.cli.terminal import set_up_messages
 from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_ORDER, DEFAULT_SEED, DEFAULT_UNK, ID_TYPES
 from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
 
@@ -20,7 +20,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(allow_dash=True, readable=False)  # The library reports what is wrong with a path.
 BITS = click.IntRange(MIN_BITS, MAX_BITS)
-_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def combine(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -48,89 +47,12 @@ def _set_up_messages(context: click.Context, _: click.Parameter, quiet: bool) ->
         set_up_messages(quiet)
 
 
-def set_up_messages(quiet: bool) -> None:
-    import logging
-
-    from lmkit.runtime.messages import log, want_progress
-
-    class Lines(logging.Formatter):
-        def format(self, record: logging.LogRecord) -> str:
-            clear = "\r\x1b[K" if not quiet and sys.stderr.isatty() else ""  # A bar may be on the line.
-            message = record.getMessage().replace("\n", "\\n")
-            return f"{clear}lmkit: {'warning: ' * (record.levelno >= logging.WARNING)}{message}"
-
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(Lines())
-    logging.raiseExceptions = False
-    logging.basicConfig(handlers=[logging.NullHandler()])  # hashlib logs tracebacks when memory runs out.
-    log.handlers, log.propagate = [handler], False
-    log.setLevel(logging.WARNING if quiet else logging.INFO)
-    want_progress(not quiet)
-
-
 def _not_an_order(_context: click.Context, _parameter: click.Parameter, path: str) -> str:
     if re.fullmatch(r"[0-9]+", path):
         raise click.UsageError(f"-o names the output; for the order use -n {path}, or for a file ./{path}")
     if path.partition("=")[0] == "rder":
         raise click.UsageError("-order is read as -o rder; write --order or -n")
     return path
-
-
-class Numbers(click.Option):
-    """A list. Commas, repeating the option and, in a `Command`, spaces all separate its numbers."""
-
-    def __init__(self, *args: Any, **settings: Any) -> None:
-        settings["multiple"] = True
-        super().__init__(*args, **settings)
-
-    def number(self, part: str) -> float:
-        try:
-            return float(part)
-        except ValueError:
-            raise click.BadParameter(f"{part!r} is not a number; give a list such as 0.3,0.7") from None
-
-    def numbers(self, parts: list[str]) -> list[float]:
-        return [self.number(part) for part in parts]
-
-    def handle_parse_result(self, ctx: click.Context, opts: Any, args: list[str]) -> tuple[Any, list[str]]:
-        given, args = super().handle_parse_result(ctx, opts, args)
-        if not ctx.resilient_parsing:
-            texts = given if isinstance(given, tuple) else ()
-            parts = [part for text in texts for part in re.split(r"[,\s]+", text.strip(", "))]
-            try:
-                ctx.params[str(self.name)] = self.numbers(parts) if parts else None
-            except click.BadParameter as error:
-                raise click.BadParameter(error.message, ctx, self) from None
-        return given, args
-
-
-class Thresholds(Numbers):
-    def number(self, part: str) -> int:
-        if not re.fullmatch(r"[0-9]{1,18}", part):
-            raise click.BadParameter(f"{part!r} is not a count; give one per order, as in --prune 0 0 1")
-        if len(part) > 1 and part[0] == "0":
-            raise click.BadParameter(f"{part} is one number; did you mean --prune {' '.join(part)}?")
-        return int(part)
-
-
-class Command(click.Command):
-    """The class of every command."""
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        write_sections(formatter, option_groups(self, ctx))
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Let a list take its numbers as separate arguments, as lmplz's --prune does."""
-        lists = {name for param in self.params if isinstance(param, Numbers) for name in param.opts}
-        joined: list[str] = []
-        for arg in args:
-            name, equals, _ = "".join(joined[-1:]).partition("=")
-            in_list = "".join(joined[-2:-1]) in lists or (equals and name in lists)
-            if in_list and "--" not in joined and all(map(_NUMBER.fullmatch, arg.strip(",").split(","))):
-                joined[-1] += "," + arg
-            else:
-                joined.append(arg)
-        return super().parse_args(ctx, joined)
 
 
 output = click.option(
@@ -163,7 +85,6 @@ tokenizing = combine(
     ),
     click.option("--eos-id", type=click.IntRange(0), metavar="N", help="The token id that ends a sentence."),
 )
-# The options of every command that reads text. Its Python call takes them under the same names.
 vocabulary = combine(
     click.option(
         "--vocab", type=FILE, metavar="FILE", help="Keep only the words in this file; others become <unk>."
@@ -192,6 +113,7 @@ records = combine(
         "--skip-bad", is_flag=True, help="Skip and report records that cannot be read, instead of stopping."
     ),
 )
+# The options of every command that reads text. Its Python call takes them under the same names.
 raw_text = combine(
     records,
     click.option("--ids", type=click.Choice(ID_TYPES), help="The input is token ids: .npy, or a raw array."),
@@ -297,7 +219,10 @@ def memory(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def counting(spills: bool = True, counts: bool = True, order: int = DEFAULT_ORDER) -> Callable[[F], F]:
-    """`spills`: all the work can go to disk. `counts`: the command can use counts."""
+    """The options of a command that counts.
+
+    `spills` says that all its work can go to disk, and `counts` that it can start from counts files.
+    """
     beyond = "What does not fit goes to disk." if spills else "Counting spills to disk; training must fit."
     return combine(
         click.argument("inputs", metavar="[INPUT]...", nargs=-1, type=FILE),

@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from lmkit.cli import running
-from lmkit.cli.options import FILE, F, Numbers, combine
+from lmkit.cli.options import FILE, F, combine
+from lmkit.cli.parsing import Numbers
 from lmkit.runtime.defaults import SAMPLER_CHAINS
 
 

@@ -1,5 +1,6 @@
 """Text that is laid out for people. What scripts read from a pipe does not pass through here."""
 
+import sys
 import unicodedata
 from collections.abc import Iterator, Sequence
 
@@ -39,3 +40,24 @@ def duration(seconds: float) -> str:
         return f"{seconds:.1f} s"
     minutes, seconds = divmod(round(seconds), 60)
     return f"{minutes} min {seconds} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def set_up_messages(quiet: bool) -> None:
+    """Send the library's messages to standard error, one line each."""
+    import logging
+
+    from lmkit.runtime.messages import log, want_progress
+
+    class Lines(logging.Formatter):
+        def format(self, record: logging.LogRecord) -> str:
+            clear = "\r\x1b[K" if not quiet and sys.stderr.isatty() else ""  # A bar may be on the line.
+            message = record.getMessage().replace("\n", "\\n")
+            return f"{clear}lmkit: {'warning: ' * (record.levelno >= logging.WARNING)}{message}"
+
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(Lines())
+    logging.raiseExceptions = False
+    logging.basicConfig(handlers=[logging.NullHandler()])  # hashlib logs tracebacks when memory runs out.
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    want_progress(not quiet)

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running, terminal
+from lmkit.cli import options, parsing, running, terminal
 from lmkit.runtime.defaults import COMPARED_METHODS, DEFAULT_ORDER
 from lmkit.runtime.limits import MAX_ORDER
 
@@ -28,7 +28,7 @@ def _row(result: "lmkit.MethodResult") -> list[str]:
 
 @click.command(
     "compare",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit compare corpus.txt --plot methods.png",
         "lmkit compare corpus.txt -n 5 --methods plre,plre+cache",

@@ -1,12 +1,12 @@
 import click
 from click.shell_completion import get_completion_class
 
-from lmkit.cli import options
+from lmkit.cli import options, parsing
 
 
 @click.command(
     "completion",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         'eval "$(lmkit completion bash)"', "lmkit completion fish > ~/.config/fish/completions/lmkit.fish"
     ),

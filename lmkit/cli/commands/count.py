@@ -4,12 +4,12 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import cluster, options, running
+from lmkit.cli import cluster, options, parsing, running
 
 
 @click.command(
     "count",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit count -n 5 a.txt -o a.counts", "lmkit count a.counts b.counts -o all.counts"
     ),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import lmkit
-from lmkit.cli import decoding, options, running
+from lmkit.cli import decoding, options, parsing, running
 from lmkit.runtime.defaults import DECODER_BEAM, HOTWORD_WEIGHT, UNK_SCORE_OFFSET
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def _line(number: int, found: "lmkit.Transcript", as_json: bool, as_list: bool) 
 
 @click.command(
     "decode",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit decode model.lm test.npz --valid valid.npz -o transcripts.txt",
         "lmkit decode model.lm call.npy --labels vocab.json --hotword kubernetes --json",

@@ -3,12 +3,12 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 
 
 @click.command(
     "dump-arpa",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit dump-arpa model.lm -o model.arpa.gz",
         "lmkit dump-arpa topics.lm --adapt manuals.txt -o manuals.arpa",

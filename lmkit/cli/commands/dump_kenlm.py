@@ -3,12 +3,12 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 
 
 @click.command(
     "dump-kenlm",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit dump-kenlm model.lm -o model.kenlm",
         "lmkit dump-kenlm model.arpa.gz --type trie --quantize 8 --compress-pointers -o small.kenlm",

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import adapting, options, running
+from lmkit.cli import adapting, options, parsing, running
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DEFAULT_RESAMPLES
 from lmkit.runtime.limits import MAX_RESAMPLES, MIN_RESAMPLES
@@ -50,7 +50,7 @@ def _comparison_report(result: "lmkit.Comparison", unit: str) -> list[str]:
 
 @click.command(
     "eval",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit eval model.lm test.txt --json",
         "lmkit eval model.lm test.txt --cache --valid valid.txt",

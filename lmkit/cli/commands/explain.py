@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import adapting, options, running, terminal
+from lmkit.cli import adapting, options, parsing, running, terminal
 
 
 def _rows(words: list["lmkit.WordExplanation"]) -> Iterator[list[str]]:
@@ -20,7 +20,7 @@ def _rows(words: list["lmkit.WordExplanation"]) -> Iterator[list[str]]:
 
 
 @click.command(
-    "explain", cls=options.Command, epilog=options.example('lmkit explain model.lm "the state of the onion"')
+    "explain", cls=parsing.Command, epilog=options.example('lmkit explain model.lm "the state of the onion"')
 )
 @options.model
 @click.argument("words", metavar="WORDS...", nargs=-1, required=True)

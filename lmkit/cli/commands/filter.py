@@ -2,12 +2,12 @@ from typing import Any
 
 import click
 
-from lmkit.cli import adapting, cluster, options, running
+from lmkit.cli import adapting, cluster, options, parsing, running
 
 
 @click.command(
     "filter",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit filter model.lm lines.txt --max-perplexity 300 -o kept.txt",
         "lmkit filter model.lm crawl/*.parquet --field text --keep 30% -o kept/",

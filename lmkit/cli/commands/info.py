@@ -3,10 +3,10 @@ import os
 import click
 
 import lmkit
-from lmkit.cli import options, report, running
+from lmkit.cli import options, parsing, report, running
 
 
-@click.command("info", cls=options.Command, epilog=options.example("lmkit info model.lm --json"))
+@click.command("info", cls=parsing.Command, epilog=options.example("lmkit info model.lm --json"))
 @click.argument("file", type=options.FILE)
 @options.output
 @click.option("--json", "as_json", is_flag=True, help="Write one JSON object.")

@@ -3,12 +3,12 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 
 
 @click.command(
     "load-arpa",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit load-arpa model.arpa.gz -o model.lm", "lmkit load-arpa model.arpa --quantize 8 -o small.lm"
     ),

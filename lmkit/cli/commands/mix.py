@@ -3,13 +3,13 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 
 
 @click.command(
     "mix",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit mix general.lm domain.lm --valid valid.txt -o mixed.lm",
         "lmkit mix a.arpa b.arpa --weights 0.3,0.7 -o mixed.arpa",
@@ -21,7 +21,7 @@ from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 @click.option(
     "--weights",
     metavar="W...",
-    cls=options.Numbers,
+    cls=parsing.Numbers,
     show_default="equal",
     help="One weight per model. They must sum to one.",
 )

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import adapting, options, running, terminal
+from lmkit.cli import adapting, options, parsing, running, terminal
 
 _PATIENCE_SECONDS = 2
 _LONGEST_LINE = 1 << 20
@@ -35,7 +35,7 @@ def _piped_words() -> str:
 
 
 @click.command(
-    "predict", cls=options.Command, epilog=options.example('lmkit predict model.lm "the state of" --top 5')
+    "predict", cls=parsing.Command, epilog=options.example('lmkit predict model.lm "the state of" --top 5')
 )
 @options.model
 @click.argument("words", metavar="[WORDS]...", nargs=-1)

@@ -3,13 +3,13 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 from lmkit.runtime.limits import MAX_ORDER
 
 
 @click.command(
     "prune",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit prune model.lm --size 25% -o small.lm",
         "lmkit prune model.arpa.gz --threshold 1e-7 -o small.arpa.gz",

@@ -1,10 +1,10 @@
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 
 
-@click.command("quantize", cls=options.Command, epilog=options.example("lmkit quantize model.lm -o small.lm"))
+@click.command("quantize", cls=parsing.Command, epilog=options.example("lmkit quantize model.lm -o small.lm"))
 @options.model
 @options.output
 @click.option(

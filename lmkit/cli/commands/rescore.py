@@ -3,12 +3,12 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import decoding, options, running
+from lmkit.cli import decoding, options, parsing, running
 
 
 @click.command(
     "rescore",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit rescore model.lm valid.nbest --references valid.txt",
         "lmkit rescore model.lm test.nbest --alpha 0.5 --beta 1 -o best.tsv",

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS
 
@@ -12,7 +12,7 @@ _LINES_A_WRITE = 64
 
 @click.command(
     "sample",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example('lmkit sample model.lm --count 5 --prefix "we must" --seed 7'),
 )
 @options.model

@@ -3,12 +3,12 @@ from typing import Any
 
 import click
 
-from lmkit.cli import adapting, cluster, options, running
+from lmkit.cli import adapting, cluster, options, parsing, running
 
 
 @click.command(
     "score",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "zcat crawl.gz | lmkit score model.lm --with-text | sort -gk2 | head",
         "lmkit score model.lm crawl.jsonl.zst --field text -o scored.jsonl.zst",

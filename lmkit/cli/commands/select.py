@@ -3,14 +3,14 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import cluster, options, running
+from lmkit.cli import cluster, options, parsing, running
 from lmkit.runtime.defaults import SELECT_ORDER
 from lmkit.runtime.limits import MAX_ORDER
 
 
 @click.command(
     "select",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit select --domain manuals.txt web.txt --keep 10% -o selected.txt",
         "lmkit select --domain manuals.txt crawl/*.jsonl --field text --valid valid.txt -o selected/",

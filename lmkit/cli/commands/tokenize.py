@@ -3,12 +3,12 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 
 
 @click.command(
     "tokenize",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit tokenize raw.txt --normalize lower,split-punctuation",
         "lmkit tokenize crawl.parquet --field text --model model.lm",

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import lmkit
-from lmkit.cli import options, running, terminal
+from lmkit.cli import options, parsing, running, terminal
 from lmkit.runtime.limits import MAX_ORDER
 
 
@@ -26,7 +26,7 @@ def _order_for(phrase: str, source: Iterable[Any], settings: dict[str, Any]) -> 
 
 @click.command(
     "top",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example("lmkit top train.txt -n 2 --top 20", 'lmkit top train.txt --phrase "of the"'),
 )
 @options.counting()

@@ -2,13 +2,13 @@ from typing import Any
 
 import click
 
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 from lmkit.runtime.defaults import CLASS_PASSES, DEFAULT_CLASSES
 
 
 @click.command(
     "train-class",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit train-class train.txt --classes 500 -o model.lm",
         "lmkit train-class train.txt --class-map classes.txt -o model.lm",

@@ -2,13 +2,13 @@ from typing import Any
 
 import click
 
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 from lmkit.runtime.defaults import ENSEMBLE_ORDER
 
 
 @click.command(
     "train-ensemble",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit train-ensemble train.txt -o model.lm",
         "lmkit train-ensemble train.txt --valid valid.txt --static -o sentences.lm",

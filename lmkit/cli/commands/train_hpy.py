@@ -2,13 +2,13 @@ from typing import Any
 
 import click
 
-from lmkit.cli import options, sampling
+from lmkit.cli import options, parsing, sampling
 from lmkit.runtime.defaults import HPY_BURN_IN, HPY_SAMPLES
 
 
 @click.command(
     "train-hpy",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit train-hpy train.txt --valid valid.txt -o model.lm",
         "lmkit train-hpy train.txt --checkpoint run.state --trace run.tsv -o model.arpa.gz",

@@ -2,13 +2,13 @@ from typing import Any
 
 import click
 
-from lmkit.cli import options, sampling
+from lmkit.cli import options, parsing, sampling
 from lmkit.runtime.defaults import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES
 
 
 @click.command(
     "train-hpyd",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit train-hpyd train.txt --valid valid.txt -o model.lm",
         "lmkit train-hpyd unbroken.txt --document-lines 30 -o model.lm",

@@ -2,12 +2,12 @@ from typing import Any
 
 import click
 
-from lmkit.cli import cluster, options, running
+from lmkit.cli import cluster, options, parsing, running
 
 
 @click.command(
     "train-katz",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example("lmkit train-katz train.txt --prune 0 0 1 -o model.arpa"),
 )
 @options.training(tunes=False)

@@ -2,11 +2,11 @@ from typing import Any
 
 import click
 
-from lmkit.cli import cluster, options, running
+from lmkit.cli import cluster, options, parsing, running
 
 
 @click.command(
-    "train-kn", cls=options.Command, epilog=options.example("lmkit train-kn -n 4 train.txt -o model.lm")
+    "train-kn", cls=parsing.Command, epilog=options.example("lmkit train-kn -n 4 train.txt -o model.lm")
 )
 @options.training()
 @click.option(

@@ -2,13 +2,13 @@ from typing import Any
 
 import click
 
-from lmkit.cli import cluster, options, running
+from lmkit.cli import cluster, options, parsing, running
 from lmkit.runtime.defaults import MKN_DISCOUNTS
 
 
 @click.command(
     "train-mkn",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit train-mkn -n 5 train.txt -o model.lm",
         "lmkit train-mkn train.txt --prune 0 0 1 -o model.arpa.gz",

@@ -2,11 +2,11 @@ from typing import Any
 
 import click
 
-from lmkit.cli import cluster, options, running
+from lmkit.cli import cluster, options, parsing, running
 from lmkit.runtime import defaults
 
 
-class _Powers(options.Numbers):
+class _Powers(parsing.Numbers):
     def numbers(self, parts: list[str]) -> list[float]:
         try:
             return [] if parts == ["none"] else super().numbers(parts)
@@ -16,7 +16,7 @@ class _Powers(options.Numbers):
 
 @click.command(
     "train-plre",
-    cls=options.Command,
+    cls=parsing.Command,
     epilog=options.example(
         "lmkit train-plre train.txt --valid valid.txt -o model.lm",
         "lmkit train-plre train.txt --paper --power 0.6,0.3 --rank 0.005 -o paper.lm",
@@ -32,7 +32,7 @@ class _Powers(options.Numbers):
 )
 @click.option(
     "--rank",
-    cls=options.Numbers,
+    cls=parsing.Numbers,
     metavar="K...",
     show_default="grows with the text",
     help="The highest rank of a factorisation. A value below 1 is a fraction of the vocabulary size. "

@@ -2,11 +2,11 @@ from typing import Any
 
 import click
 
-from lmkit.cli import cluster, options, running
+from lmkit.cli import cluster, options, parsing, running
 
 
 @click.command(
-    "train-wb", cls=options.Command, epilog=options.example("lmkit train-wb -n 4 train.txt -o model.lm")
+    "train-wb", cls=parsing.Command, epilog=options.example("lmkit train-wb -n 4 train.txt -o model.lm")
 )
 @options.training(tunes=False)
 @options.backoff

@@ -1,10 +1,10 @@
 import click
 
 import lmkit
-from lmkit.cli import options, running
+from lmkit.cli import options, parsing, running
 
 
-@click.command("verify", cls=options.Command, epilog=options.example("lmkit verify model.lm"))
+@click.command("verify", cls=parsing.Command, epilog=options.example("lmkit verify model.lm"))
 @options.model
 @options.output
 @options.memory

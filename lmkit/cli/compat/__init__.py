@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from lmkit import cli
-from lmkit.cli.options import set_up_messages
+from lmkit.cli.terminal import set_up_messages
 
 
 def run(program: str, args: list[str]) -> tuple[int, str | None]:
