@@ -13,6 +13,7 @@ from lmkit.runtime.threads import start_thread
 log = logging.getLogger("lmkit")
 _DELAY = 0.5  # seconds before a bar appears
 _TICK = 1.0
+_SHOWN_CHARACTERS = 40
 _bars_wanted = False
 _open_bars: list[tuple[Any, float]] = []  # each with the time when it opened
 _drawing, _ticking = threading.Lock(), threading.Lock()
@@ -110,7 +111,7 @@ def plural(n: int, noun: str) -> str:
     return f"{n:,} {noun}" + "s" * (n != 1)
 
 
-def shown(text: bytes, limit: int = 40) -> str:
+def shown(text: bytes) -> str:
     """Return users' bytes, quoted and shortened, for a message."""
-    decoded = text[: 4 * limit + 1].decode("utf-8", "replace")
-    return repr(decoded if len(decoded) <= limit else decoded[:limit] + "...")
+    decoded = text[: 4 * _SHOWN_CHARACTERS + 1].decode("utf-8", "replace")
+    return repr(decoded if len(decoded) <= _SHOWN_CHARACTERS else decoded[:_SHOWN_CHARACTERS] + "...")

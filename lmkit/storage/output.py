@@ -58,8 +58,8 @@ def compression_suffix(name: str) -> str:
     return suffix if suffix in SUFFIXES else ""
 
 
-def unwritable(name: str, error: OSError, remedy: str | None = None) -> FileError:
-    remedy = remedy or _REMEDIES.get(error.errno or 0, "choose another path")
+def unwritable(name: str, error: OSError) -> FileError:
+    remedy = _REMEDIES.get(error.errno or 0, "choose another path")
     return FileError(f"{name}: cannot write: {describe(error)}; {remedy}")
 
 
