@@ -16,12 +16,13 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Nodes
 from lmkit.errors import UsageError
+from lmkit.runtime.arguments import DECIMAL
 from lmkit.runtime.temporary import Spool, TemporaryFolder
 from lmkit.runtime.workspace import ranges
 
 _CHUNK = 1 << 18
 _SIGN = np.uint64(1 << 63)
-_AMOUNT = re.compile(r"([0-9]{1,18}\.?[0-9]{0,18}|\.[0-9]{1,18})\s*(%?)")
+_AMOUNT = re.compile(rf"({DECIMAL})\s*(%?)")
 
 
 def parse_amount(name: str, amount: float | str) -> Fraction | int:

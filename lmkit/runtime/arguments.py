@@ -7,6 +7,8 @@ from typing import Any
 
 from lmkit.errors import UsageError
 
+DECIMAL = r"[0-9]{1,18}\.?[0-9]{0,18}|\.[0-9]{1,18}"  # the pattern of the number in a share such as 2.5%
+
 
 def listed(value: Any) -> list[Any]:
     """Return the values of an option that takes one or several."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from lmkit.errors import UsageError
-from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.arguments import DECIMAL, check_integer
 
-_RELATIVE = re.compile(r"([0-9]{1,18}\.?[0-9]{0,18}|\.[0-9]{1,18})([%xX])")
+_RELATIVE = re.compile(rf"({DECIMAL})([%xX])")
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from lmkit.ngrams.walks import Values, assign, computed, sums_at
 from lmkit.runtime.workspace import Workspace, ranges
 
 ROUNDING = 1e-7  # of a sum of probabilities
+TINY = 1e-37  # keeps a divisor or a logarithm's argument above zero, even as a 32-bit float
 
 
 def _unknown() -> Floats:

@@ -7,10 +7,9 @@ import numpy as np
 from lmkit._core.arrays import Doubles, Floats, Mask
 from lmkit.ngrams.walks import assign, computed, greatest, raise_at
 from lmkit.runtime.workspace import Workspace
-from lmkit.transforms.arcs import ROUNDING, Arcs
+from lmkit.transforms.arcs import ROUNDING, TINY, Arcs
 from lmkit.transforms.marginals import masses
 
-_TINY = 1e-37
 _CROWDED = 0.7  # A context whose words have more of the lower order's mass is judged twice.
 
 
@@ -35,13 +34,13 @@ def _losses(model: list[Arcs], k: int, mass: Floats, kept: Mask | None, work: Wo
     seen_lower = covered if kept is None else arcs.by_context(lambda s: lower[s] * ~gone(s), work)
 
     def loss(s: slice) -> Doubles:
-        p, q = (column[s].astype(np.float64) + _TINY for column in (arcs.prob, lower))
+        p, q = (column[s].astype(np.float64) + TINY for column in (arcs.prob, lower))
         is_gone = gone(s)
         free = np.maximum(1 - arcs.of_context(seen, s) - p * is_gone, ROUNDING)
         room = np.maximum(1 - arcs.of_context(seen_lower, s) - q * is_gone, ROUNDING)
         weight = (free + p) / (room + q)
         value = p * np.log(p / (weight * q)) + free * np.log(free / (room * weight))
-        return np.fmax(arcs.of_context(mass, s) * value, _TINY)
+        return np.fmax(arcs.of_context(mass, s) * value, TINY)
 
     return computed(loss, len(arcs), work)
 

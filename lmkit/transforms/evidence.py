@@ -16,7 +16,7 @@ import numpy as np
 from lmkit._core.arrays import Doubles, Floats
 from lmkit.ngrams.walks import computed, raise_at, total
 from lmkit.runtime.workspace import Workspace
-from lmkit.transforms.arcs import Arcs
+from lmkit.transforms.arcs import TINY, Arcs
 
 # The evidence that earns half the trust, and how sharply trust rises there. Both were chosen on the
 # validation text of several corpora.
@@ -26,7 +26,6 @@ _LEAST_TRUST = 1e-5
 # A context that leaves less of the lower order unseen has a back-off weight that is mostly rounding.
 _LEAST_UNSEEN = 1e-4
 _MOST_NEGATIVE = 0.02  # the share of an order whose own(hw) may be below zero, as after refitting or mixing
-_TINY = 1e-37
 
 
 def _weigh(model: list[Arcs], k: int, backoffs: Floats, work: Workspace) -> None:
@@ -47,7 +46,7 @@ def _weigh(model: list[Arcs], k: int, backoffs: Floats, work: Workspace) -> None
         assert longer.trust is not None
         raise_at(trust, longer.suffix, longer.trust, work)  # It was seen at least as often as those.
     arcs.doubt = computed(
-        lambda s: arcs.count[s] * (1 - trust[s]) * own(s) / (arcs.prob[s] + _TINY), len(arcs), work
+        lambda s: arcs.count[s] * (1 - trust[s]) * own(s) / (arcs.prob[s] + TINY), len(arcs), work
     )
 
 

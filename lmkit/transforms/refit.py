@@ -14,10 +14,9 @@ import numpy as np
 from lmkit._core.arrays import Floats
 from lmkit.ngrams.walks import assign
 from lmkit.runtime.workspace import Workspace
-from lmkit.transforms.arcs import Arcs, chances
+from lmkit.transforms.arcs import TINY, Arcs, chances
 
 _STEPS = 6
-_TINY = 1e-37
 
 
 def _passed(model: list[Arcs], k: int, work: Workspace) -> Floats:
@@ -29,9 +28,9 @@ def _passed(model: list[Arcs], k: int, work: Workspace) -> Floats:
 def _improve(model: list[Arcs], k: int, work: Workspace) -> None:
     arcs = model[k]
     reached, rate = chances(model, k, _passed(model, k + 1, work) if k + 1 < len(model) else None, work)
-    assign(rate, lambda s: arcs.count[s] / np.maximum(rate[s], _TINY), work)
+    assign(rate, lambda s: arcs.count[s] / np.maximum(rate[s], TINY), work)
     sums = arcs.by_context(rate, work)
-    assign(sums, lambda s: sums[s] + arcs.left[s] / reached[s] + _TINY, work)
+    assign(sums, lambda s: sums[s] + arcs.left[s] / reached[s] + TINY, work)
     arcs.prob = assign(rate, lambda s: rate[s] / arcs.of_context(sums, s), work)
 
 

@@ -13,7 +13,7 @@ from lmkit._core.arrays import Doubles, Floats
 from lmkit.ngrams.walks import assign, computed, greatest, sums_at, value_after
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
-from lmkit.transforms.arcs import Arcs, drop
+from lmkit.transforms.arcs import TINY, Arcs, drop
 from lmkit.transforms.refit import refit
 
 # The share that a step keeps, up to so many n-grams. Finer steps take longer, and gain about 0.1%.
@@ -21,7 +21,6 @@ _KEPT = ((1 << 19, 0.85), (1 << 22, 0.7), (math.inf, 0.5))
 _LEAST_UNSEEN = 0.2  # A context that lacks less of the lower order is padded up to this.
 _CROWD = 10.0  # followers, at which a context gets half of that padding
 _OTHERS = 0.3  # the share of the other n-grams that pads a suffix's count
-_TINY = 1e-37
 
 
 def _padded(arcs: Arcs, lower_prob: Floats, work: Workspace) -> tuple[Floats, Floats]:
@@ -32,7 +31,7 @@ def _padded(arcs: Arcs, lower_prob: Floats, work: Workspace) -> tuple[Floats, Fl
     """
     unseen, left_prob = arcs.rest(lower_prob, work), arcs.rest(arcs.prob, work)
     followers = work.tally(arcs.context, arcs.n_contexts)
-    log_ratios = arcs.by_context(lambda s: np.log((arcs.prob[s] + _TINY) / (lower_prob[s] + _TINY)), work)
+    log_ratios = arcs.by_context(lambda s: np.log((arcs.prob[s] + TINY) / (lower_prob[s] + TINY)), work)
 
     def padding(s: slice) -> Doubles:
         return np.maximum(_LEAST_UNSEEN - unseen[s], 0) * followers[s] / (followers[s] + _CROWD)
@@ -66,14 +65,14 @@ def _losses(model: list[Arcs], k: int, joints: list[Floats], work: Workspace) ->
     unseen, left = _padded(arcs, lower_prob, work)
 
     def loss(s: slice) -> Doubles:
-        a = joint[s].astype(np.float64) + _TINY
+        a = joint[s].astype(np.float64) + TINY
         c = np.maximum(lower_count[s] - _OTHERS * a, 1e-6 * a)
-        b = arcs.of_context(left, s).astype(np.float64) + _TINY
-        d = c * arcs.of_context(unseen, s) / (lower_prob[s].astype(np.float64) + _TINY)
+        b = arcs.of_context(left, s).astype(np.float64) + TINY
+        d = c * arcs.of_context(unseen, s) / (lower_prob[s].astype(np.float64) + TINY)
         own_odds, other_odds, odds = b / a, d / c, (b + d) / (a + c)
         value = b * np.log(own_odds / odds) - (a + b) * np.log((1 + own_odds) / (1 + odds))
         value += d * np.log(other_odds / odds) - (c + d) * np.log((1 + other_odds) / (1 + odds))
-        return np.fmax(value if arcs.trust is None else value * arcs.trust[s], _TINY)
+        return np.fmax(value if arcs.trust is None else value * arcs.trust[s], TINY)
 
     return computed(loss, len(arcs), work)
 
