@@ -9,9 +9,7 @@ from lmkit.api.options import CountingOptions
 from lmkit.counting.collect import collect
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.files import counts_header, open_counts, write_counts
-from lmkit.counting.frequent import most_frequent
 from lmkit.errors import UsageError
-from lmkit.formats.text_counts import write_text_counts
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.messages import log, plural
 from lmkit.runtime.workspace import Workspace
@@ -58,6 +56,8 @@ class Counts:
         >>> lmkit.count(["to be or not to be"], order=2).top(1)
         [('to be', 2)]
         """
+        from lmkit.counting.frequent import most_frequent
+
         order = self.order if order is None else order
         check_integer("count", count, 0)
         check_integer("order", order, 1, self.order)
@@ -101,6 +101,8 @@ class Counts:
         >>> lmkit.train("hamlet.counts", "wb").order
         2
         """
+        from lmkit.formats.text_counts import write_text_counts
+
         with open_output(path) as output, self._work as work:
             (write_text_counts if text else write_counts)(self._counts, output, work)
 

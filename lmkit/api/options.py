@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from lmkit.api.raw import RawOptions
 from lmkit.counting.collect import Counting
 from lmkit.errors import UsageError
-from lmkit.formats.text_counts import TextCounts
 from lmkit.runtime.arguments import check_optional_path
 from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_UNK
@@ -16,7 +15,6 @@ from lmkit.storage.streams import Path
 from lmkit.text.sources import Input
 from lmkit.text.tokenizer import tokenizer_of
 from lmkit.text.vocabulary import VocabularyLimits
-from lmkit.text.wordlist import read_word_list
 
 
 @dataclass(frozen=True)
@@ -51,6 +49,14 @@ class CountingOptions(RawOptions):
     def counting(self, order: int | None, inputs: Iterable[Input] = ()) -> Counting:
         tokenizer = self.applied_to(tokenizer_of(bool(self.chars), self.unk), inputs)
         reader = self.reader(self.encoding, self.keep_empty).suited_to(tokenizer)
-        listed = None if self.vocab is None else read_word_list(self.vocab, tokenizer, self.encoding)
+        listed = None
+        if self.vocab is not None:
+            from lmkit.text.wordlist import read_word_list
+
+            listed = read_word_list(self.vocab, tokenizer, self.encoding)
         limits = VocabularyLimits(listed, self.min_count, self.max_vocab, bool(self.spell))
-        return Counting(order, tokenizer, limits, reader, TextCounts if self.counts else None)
+        if not self.counts:
+            return Counting(order, tokenizer, limits, reader, None)
+        from lmkit.formats.text_counts import TextCounts
+
+        return Counting(order, tokenizer, limits, reader, TextCounts)
