@@ -27,7 +27,7 @@ from lmkit.text.splitting import split_text
 from lmkit.text.tokenizer import Tokenizer
 
 _BASELINE = "mkn"
-_RECORD_OPTIONS = ("field", "skip_id", "skip_bad")  # Splitting uses these up.
+_RECORD_OPTIONS = ("field", "skip_id", "skip_bad")  # Only the split reads records; it yields plain text.
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,8 @@ def _is_table(value: Any) -> bool:
 def facts(info: dict[str, Any]) -> Iterator[str]:
     """Yield a line for each fact. A list of lists or of records gets a numbered line for each."""
     width = max(map(len, info)) + 2
-    for key, value in sorted(info.items(), key=lambda item: item[0] == "topics"):  # That long list is last.
+    # The list of topics is long, so it comes last.
+    for key, value in sorted(info.items(), key=lambda item: item[0] == "topics"):
         label = key.replace("_", " ").ljust(width)
         if _is_table(value):
             show, digits = _topic if key == "topics" else _plain, len(str(len(value)))

@@ -29,7 +29,7 @@ def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Ite
         if binary:
             output.require_binary()
         require_files(path for path in inputs if path is not None)
-        # A clock would garble what is typed, and text that goes to the terminal or into a filter.
+        # Show no timer while the user types the input, or while text may be going to the terminal.
         is_file = path != "-" and (os.path.isfile(path) or not os.path.exists(path))
         is_typed = "-" in inputs and os.isatty(0)
         with never_silent("working") if (binary or is_file) and not is_typed else nullcontext():
@@ -128,7 +128,8 @@ def model_output(
     made: list[lmkit.Model] = []
     start = time.monotonic()
     with opened(path, inputs, binary=not arpa) as output:
-        output.require_promised(b"")  # No model has such a format, which is best said before the work.
+        # Refuse a name that promises another format now, and not after the training.
+        output.require_promised(b"")
         yield made
         if quantize:
             made[0] = lmkit.quantize(made[0], quantize)

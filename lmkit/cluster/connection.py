@@ -44,7 +44,8 @@ def _count_workers(client: Any, address: str) -> int:
             ) from None
     versions = client.run(_version, on_error="return")
     for worker, version in versions.items():
-        if version != lmkit.__version__ and not isinstance(version, OSError):  # That one has just died.
+        # An OSError comes from a worker that has just died.
+        if version != lmkit.__version__ and not isinstance(version, OSError):
             raise Error(f"{worker}: this worker lacks lmkit {lmkit.__version__}; install it on every machine")
     return max(1, len(versions))
 

@@ -129,7 +129,8 @@ def train(
             f"the method {method} does not run on a cluster; count there, and train from the counts"
         )
     shared = training.shared
-    training = replace(training, shared=replace(shared, vocab=None, tokenizer=None))  # `how` has them.
+    # `_build` reads the word list and the tokenizer from `shared`; the workers need no second copy.
+    training = replace(training, shared=replace(shared, vocab=None, tokenizer=None))
     write = steps.WriteModel(training, valid and parts.one_file(os.fspath(valid)), arpa, bits)
     return _build(address, inputs, output, shared, order, write)
 

@@ -185,7 +185,7 @@ class _Reader:
             return sorter.scatter(contexts, table[order - 1 :]), orphans, len(contexts)
 
         parts = list(self._work.stream(parse, self._blocks(order, size)))
-        hashed = None  # The table makes room for the level.
+        hashed = None  # Free the hash table before the level is sorted.
         result = sorter.sort([part[0] for part in parts], 1 if top else 2, self._work)
         if result.repeat is not None:
             first, second = result.repeat

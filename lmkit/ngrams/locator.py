@@ -28,7 +28,8 @@ def hashed_locator(trie: Trie, lookups: int, work: Workspace) -> Callable[[Ids],
         return None
     memory = work.scratch(2 * slots, np.uint64)
     work.each(lambda start, stop: memory[start:stop].fill(0), len(memory))
-    table = HashedLevel(memory, bits, int.from_bytes(os.urandom(8), "little"))  # No file can aim at a slot.
+    # The seed is random, so that no file can be built to make its n-grams collide.
+    table = HashedLevel(memory, bits, int.from_bytes(os.urandom(8), "little"))
     work.each(lambda start, stop: table.add(trie.rows(hashed - 1, start, stop), start), size)
 
     def locate(rows: Ids) -> Nodes:

@@ -167,7 +167,7 @@ class _Draft:
         if self._unnamed:
             try:
                 descriptor = os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
-            except OSError:  # Not every file system can.
+            except OSError:  # Not every file system has unnamed files.
                 self._unnamed = False
         drafts.remove_on_exit(self._name)
         if not self._unnamed:

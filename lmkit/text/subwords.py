@@ -196,7 +196,7 @@ class HuggingFace(Library):
             spec |= {"truncation": None, "padding": None, "model": spec["model"] | {"dropout": None}}
             source = json.dumps(spec).encode()
         model = module.Tokenizer.from_str(source.decode("utf-8-sig"))
-        self._model = model.compile() if hasattr(model, "compile") else model  # Release 1.0 has that step.
+        self._model = model.compile() if hasattr(model, "compile") else model  # from tokenizers 1.0 on
         ids = self._model.get_vocab()
         self.pieces = [""] * (max(ids.values()) + 1)
         for piece, index in ids.items():

@@ -47,9 +47,8 @@ def command(model: str, texts: tuple[str, ...], output: str, threads: int | None
     """
     from lmkit.inference.filtering import Rule
 
-    Rule.of(
-        *(settings[name] for name in ("min_perplexity", "max_perplexity", "keep", "buckets"))
-    )  # checks them
+    # Refuse wrong options before the model is opened.
+    Rule.of(*(settings[name] for name in ("min_perplexity", "max_perplexity", "keep", "buckets")))
     cache, source = adapting.CacheChoice.take(settings), options.paths_or_stdin(texts)
     if (address := settings.pop("cluster")) is not None:
         cluster.graph()

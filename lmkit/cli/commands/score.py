@@ -55,7 +55,8 @@ def command(
     """
     from lmkit.inference.score_output import ScoreFormat
 
-    ScoreFormat(**{field.name: settings[field.name] for field in fields(ScoreFormat)})  # checks them
+    # Refuse wrong options before the model is opened.
+    ScoreFormat(**{field.name: settings[field.name] for field in fields(ScoreFormat)})
     if settings["table"] and settings["cluster"] is not None:
         raise click.UsageError(
             "--table numbers the lines, which a cluster's parts cannot; leave out --cluster"

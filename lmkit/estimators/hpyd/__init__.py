@@ -135,7 +135,7 @@ class TopicPitmanYor(Sampling):
         sampler = TopicSampler(self, job, corpus.ids, documents, self.max_topics)
         run_chains(sampler, self, job)
         layouts, found = sampler.layouts, [_Found.of(chain, self, corpus) for chain in sampler.chains]
-        del sampler  # The chains make room for the model.
+        del sampler  # Free the chains before the model is built.
         sets, parameters = zip(*(self._topic_set(each, layouts, job) for each in found), strict=True)
         training = {
             **self.settings(),

@@ -72,7 +72,7 @@ def tune_parameters(
     tiers: list[Visits], start: list[Doubles], free: list[tuple[bool, bool]], base: float
 ) -> list[Doubles]:
     """Return each tier's best parameters[band] = (d, theta). Those that are not `free` stay as they are."""
-    tokens = len(tiers[0].tokens)  # All visit the unigrams.
+    tokens = len(tiers[0].tokens)  # Every token visits the first tier, that of the unigrams.
     sizes, first = [len(own) for own in start], np.concatenate(start)
     moves, origin = np.repeat(free, sizes, axis=0), _encode(first)
     visits = np.concatenate(

@@ -39,7 +39,7 @@ class PitmanYor(Sampling):
         orders = range(job.counts.trie.order)
         tables = [sampler.mean_tables(k) for k in orders]
         parameters = [mean_parameters(sampler.chains, k, options) for k in orders]
-        del sampler  # The chains make room for the model.
+        del sampler  # Free the chains before the model is built.
         layouts = [lay_out(job.counts, k, job.work) for k in orders]
         free = [self.free(k) for k in orders]
         tuned = job.valid is not None and any(map(any, free))

@@ -125,7 +125,7 @@ class Training:
                     best, self.fitted, self.ensembles, self.plans[k] = loss, fitted, ensembles, plan
                 del ensembles
             if k > 1 and self.plans[k] is first:
-                break  # The orders above have less to gain still.
+                break  # No other plan helped this order, and higher orders have even less to gain.
         self.fitted = self._judge(text, self.ensembles, 30)[1]
 
     def model(self) -> LowRankModel:
