@@ -21,7 +21,7 @@ SANITIZER_ENV = PYTHONPATH=$(SANITIZED)/lib:$(abspath tests) PYTHONMALLOC=malloc
 FUZZ_FLAGS = $(PARSER) $(addprefix --seconds=,$(TIME)) $(addprefix --files=,$(FILES)) \
 	$(addprefix --first=,$(FIRST)) $(addprefix --kind=,$(KIND)) $(addprefix --replay=,$(abspath $(REPLAY)))
 
-.PHONY: help demo test oldest sanitizer-build sanitize fuzz lint peers faults bench wheel clean
+.PHONY: help demo test oldest sanitizer-build sanitize fuzz lint peers faults bench docs wheel clean
 .DELETE_ON_ERROR:
 
 help: ## List the targets
@@ -100,6 +100,9 @@ faults: $(VENV)/.faults ## Kill saves, run out of memory, fill a disk and break 
 
 bench: $(VENV)/.peers ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [ONLY="suite suite"]
 	$(BIN)/python -m scripts.bench $(CORPUS) $(KENLM_FLAG) $(addprefix --only ,$(ONLY)) $(BENCH_FLAGS)
+
+docs: $(VENV)/.installed ## Write docs/commands.md from the commands' help
+	$(BIN)/python -m scripts.write_commands
 
 # auditwheel gives the wheel the oldest manylinux tag that this machine's C library allows.
 wheel: ## Build a manylinux wheel into dist/, which installs without a compiler

@@ -15,8 +15,9 @@ import pytest
 from helpers import ROOT, write_short_samples
 
 from lmkit.cli import cli
+from scripts import write_commands
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # Any failure in a pipeline counts, so `head` reads to the end, where it would break the pipe of `sort`.
 _PREAMBLE = 'set -o pipefail; head() { command head "$@" && cat > /dev/null; }'
 each_page = pytest.mark.parametrize("page", PAGES, ids=[page.name for page in PAGES])
@@ -71,4 +72,11 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert all(f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8") for page in PAGES[1:])
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert not [page for page in PAGES[1:] if f"({page.relative_to(ROOT)}" not in readme]
+
+
+def test_the_command_reference_is_current():
+    """Only the words are compared, since versions of click differ in their brackets and spaces."""
+    written, current = write_commands.PAGE.read_text(encoding="utf-8"), write_commands.page()
+    assert re.findall(r"\w+", written) == re.findall(r"\w+", current), "run `make docs`"
