@@ -89,6 +89,7 @@ $(VENV)/.peers: $(VENV)/.installed
 	touch $@
 
 peers: $(VENV)/.peers ## Check against KenLM and decoders: CORPORA="dir dir" KENLM=dir [ARPA=dir]
+	$(BIN)/python -m pytest -q tests/test_docstrings.py -k integrations
 	$(BIN)/python -m pytest -q tests/peers $(addprefix --corpus=,$(or $(CORPORA),$(CORPUS))) $(KENLM_FLAG) $(addprefix --arpa=,$(ARPA))
 
 $(VENV)/.faults: $(VENV)/.installed

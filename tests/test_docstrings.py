@@ -18,7 +18,7 @@ import lmkit
 import lmkit.integrations
 import lmkit.kenlm
 
-_NEEDS = {"FlashlightLM": "flashlight"}  # `make peers` installs these.
+_NEEDS = {"FlashlightLM": "flashlight"}  # `make peers` installs this, and runs those examples.
 _FOR_THE_READER = {"lmkit.Sentences.blocks"}  # Only lmkit's text reader calls this.
 
 

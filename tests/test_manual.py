@@ -36,7 +36,10 @@ def test_commands_run(page):
     environment = {**os.environ, "PATH": f"{Path('bin').absolute()}:{os.environ['PATH']}"}
     # Only Python gets the runtime of `make sanitize`, which stops GNU split for its own use of aligned_alloc.
     python = f"LD_PRELOAD={shlex.quote(environment.pop('LD_PRELOAD', ''))} exec {shlex.quote(sys.executable)}"
-    for name, command in (("lmkit", "-m lmkit"), ("python", "")):
+    commands = {"lmkit": "-m lmkit", "python": ""}
+    for name in ("lmplz", "build_binary", "query"):  # as compat/ installs them
+        commands[name] = f"-c 'from lmkit.__main__ import main; raise SystemExit(main(\"{name}\"))'"
+    for name, command in commands.items():
         Path("bin", name).write_text(f'#!/bin/sh\n{python} {command} "$@"\n')
         Path("bin", name).chmod(0o755)
     Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")

@@ -1,4 +1,4 @@
-"""The binary container of models and counts; docs/format.md specifies it.
+"""The binary container of models and counts; docs/maintainers/format.md specifies it.
 
 Opening checks the header, and that every array lies inside the file. It reads no array.
 """

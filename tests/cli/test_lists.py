@@ -34,4 +34,4 @@ def test_help_offers_only_what_the_trainer_does(method, capsys):
     invoke(f"train-{method}", "--help")
     text = " ".join(capsys.readouterr().out.split())
     assert ("--counts" in text) == (method != "hpyd")
-    assert ("does not fit goes to disk" in text) == (method == "mkn")
+    assert ("does not fit goes to disk" in text) == (method in ("mkn", "plre"))

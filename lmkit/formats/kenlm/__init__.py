@@ -1,4 +1,4 @@
-"""Write KenLM's binary files, which C++ decoders load. docs/kenlm.md describes the format."""
+"""Write KenLM's binary files, which C++ decoders load. See docs/maintainers/kenlm-format.md."""
 
 from collections.abc import Iterator
 

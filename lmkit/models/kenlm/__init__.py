@@ -1,1 +1,1 @@
-"""KenLM's binary files, mapped and scored as they are. docs/kenlm.md describes the format."""
+"""KenLM's binary files, mapped and scored as they are. See docs/maintainers/kenlm-format.md."""
