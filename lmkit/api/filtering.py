@@ -42,7 +42,7 @@ class Selection:
     (['a b'], [False, True, False], 1, 3)
 
     Attributes:
-        records: How many lines or records were scored. Blank lines and bad records do not count.
+        records: How many lines or records were scored. Bad ones and those without words do not count.
         kept: How many passed.
         cuts: The lowest and the highest score that could pass, with the buckets' borders between them.
         buckets: How many records each bucket got, by name.

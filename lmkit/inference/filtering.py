@@ -98,8 +98,11 @@ class Rule:
 
 
 def no_candidates(batch: Batch) -> Nodes:
-    """Return the records that never pass: bad ones, and blank lines."""
-    return np.flatnonzero(batch.blank if batch.block.stops is None else batch.absent)
+    """Return the records that never pass: bad ones, and those without a word, which would rank high."""
+    if batch.block.stops is None:
+        return np.flatnonzero(batch.blank)
+    sentences_before = np.append(0, np.cumsum(~batch.blank))
+    return np.flatnonzero(np.diff(sentences_before[batch.block.stops], prepend=0) == 0)
 
 
 def perplexity_keys(scored: Scored) -> Doubles:

@@ -66,3 +66,14 @@ def test_the_start_of_a_word_is_normalised_like_the_text():
     assert {start: set(dict(model.predict("", 0, starts_with=start))) for start in expected} == expected
     pieces = lmkit.train(LINES, "wb", normalize="lower", tokenizer=sentencepiece_model())
     assert pieces.predict("of", starts_with="Th") == pieces.predict("of", starts_with="th") != []
+
+
+def test_a_record_without_words_never_passes(tmp_path):
+    texts = ["", "!!!", "zq zq", " \n ", "...\nThe Congress"]
+    path = tmp_path / "pool.jsonl"
+    path.write_text("".join(json.dumps({"text": text}) + "\n" for text in texts))
+    model, wanted = lmkit.train(LINES, "wb", normalize="speech"), [False, False, True, False, True]
+    assert model.filter(texts, keep=2).mask.tolist() == wanted
+    assert model.filter(path, field="text", max_perplexity=1e30).mask.tolist() == wanted
+    assert lmkit.select(path, LINES, field="text", normalize="speech", keep=5).mask.tolist() == wanted
+    assert model.perplexities(texts)[0] == pytest.approx(model.perplexity(""))

@@ -91,10 +91,10 @@ def test_score_adds_to_the_records(form, model, expected):
 @pytest.mark.parametrize("form", FORMATS)
 def test_filter_keeps_the_best_of_all_shards_unchanged(form, model, expected):
     shards = [write(f"a.{form}", RECORDS[:30]), write(f"b.{form}", RECORDS[30:])]
-    best = np.argsort(expected, kind="stable")
+    best = [i for i in np.argsort(expected, kind="stable") if TEXTS[i]]
     found = model.filter(shards, f"kept.{form}", field="text", keep="25%")
     assert read(f"kept.{form}") == [RECORDS[i] for i in sorted(best[:21])]
-    assert (found.records, found.kept, found.cuts[1]) == (84, 21, pytest.approx(expected[best[20]]))
+    assert (found.records, found.kept, found.cuts[1]) == (83, 21, pytest.approx(expected[best[20]]))
     model.filter(shards, "sorted", field="text", buckets="head,middle,tail")
     for bucket, chosen in zip(("head", "middle", "tail"), np.split(best, [25, 50]), strict=True):
         assert [r for name in shards for r in read(f"sorted/{bucket}/{name}")] == [

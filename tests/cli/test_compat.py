@@ -116,6 +116,16 @@ def test_query_prints_kenlms_bytes(call, name):
     assert printed == (0, (KENLM / f"{name}.query").read_text(encoding="utf-8"), "")
 
 
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [({"normalize": "lower"}, "by lower"), ({"chars": True}, "characters"), ({"spell": True}, "spelling")],
+)
+def test_query_says_what_it_ignores_of_a_model(call, options, said):
+    lmkit.train(["the cat", "a cat"], "wb", **options).save("model.lm")
+    code, _, messages = call("query model.lm", stdin=b"The dog\n")
+    assert code == 0 and said in messages and "lmkit score" in messages
+
+
 def test_query_reads_marks_as_words(call):
     """The expected lines are KenLM's."""
     path, text = KENLM / "probing.kenlm", b"\n<s> w0 </s>\n"

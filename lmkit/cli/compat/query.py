@@ -13,6 +13,7 @@ from lmkit._core.stepper import State, Stepper
 from lmkit.cli.compat.common import Parser
 from lmkit.models.base import Predictor
 from lmkit.models.evaluate import perplexity_of
+from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Buffer, open_output
 from lmkit.storage.streams import Stream, open_stream
@@ -80,6 +81,15 @@ def main(args: list[str]) -> None:
     flags.v = flags.v or _LEVELS
     model = lmkit.load(flags.model)._predictor
     shown_ids = model.file_ids() if "word" in flags.v else None
+    tokenizer = model.vocabulary.tokenizer
+    if tokenizer.rewrites or tokenizer.chars:
+        log.warning(
+            "%s is a model of %s, and query takes tokens as they are; for raw text use `lmkit score`",
+            flags.model,
+            tokenizer.flags(),
+        )
+    if model.vocabulary.speller is not None:
+        log.warning("query leaves out the cost of spelling unknown words; `lmkit score` includes it")
     totals = np.zeros(4)
     with open_output("-") as output, open_stream("-", eager=True) as stream, Workspace() as work:
         answer = partial(_answer, model, shown_ids, flags)
