@@ -21,6 +21,7 @@ TRAINERS = ["count", "top", *(f"train-{method}" for method in METHODS)]
 MODEL_USES = {
     "eval": ["text.txt"],
     "score": ["text.txt"],
+    "filter": ["text.txt", "--max-perplexity", "1000"],
     "predict": ["a"],
     "explain": ["a"],
     "sample": [],
@@ -34,6 +35,13 @@ MODEL_USES = {
     "quantize": ["-o", "out"],
     "info": [],
     "verify": [],
+}
+# How each command that takes only text is called.
+TEXT_USES = {
+    "compare": [SAMPLES / "valid.txt", "--methods", "mkn"],
+    "select": ["text.txt", "--domain", "text.txt", "--keep", "50%"],
+    "tokenize": ["text.txt"],
+    **{name: ["text.txt", "-o", "out"] for name in TRAINERS},
 }
 
 
@@ -49,7 +57,7 @@ def files():
 
 
 def test_every_command_is_covered_here():
-    assert set(COMMANDS) == {*TRAINERS, *MODEL_USES, "compare", "completion"}
+    assert set(COMMANDS) == {*TEXT_USES, *MODEL_USES, "completion"}
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -138,7 +146,7 @@ def numeric_options():
 
 @pytest.mark.parametrize(("name", "option"), list(numeric_options()))
 def test_numbers_out_of_range_are_refused(name, option, files):
-    args = ["text.txt", "-o", "out"] if name in TRAINERS else ["model.lm", *MODEL_USES[name]]
+    args = TEXT_USES[name] if name in TEXT_USES else ["model.lm", *MODEL_USES[name]]
     signed = option.name in ("beta", "hotword_weight", "unk_score_offset")
     for value in ("-1e9" if signed else "-5", "nan", "inf", "1" + "0" * 30):
         if value[0] == "1" and (
@@ -147,6 +155,11 @@ def test_numbers_out_of_range_are_refused(name, option, files):
             continue  # `sample` may go on for ever.
         code, message = invoke(name, *args, option.opts[-1], value)
         assert code == 2 or (code == 0 and value[0] == "1"), (value, message)
+
+
+@pytest.mark.parametrize("name", ["compare", "select", "tokenize"])
+def test_the_calls_that_take_text_are_right_without_a_wrong_number(name, files):
+    assert invoke(name, *TEXT_USES[name]) == (0, None)
 
 
 @pytest.mark.parametrize("name", TRAINERS)
