@@ -8,7 +8,6 @@ import io
 import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,7 +37,7 @@ from lmkit.storage.origin import Origin, Ticket, redeem
 from lmkit.storage.output import Output, Target, is_arpa_name, open_output
 from lmkit.storage.streams import Path, open_stream
 from lmkit.text.reader import Reader, no_text
-from lmkit.text.sources import Input, Sentence, Sentences, Source, encode_sentence, is_ids, is_list
+from lmkit.text.sources import Input, Sentence, Sentences, Source, is_ids, is_list
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.vocabulary import Vocabulary
 
@@ -309,27 +308,12 @@ class Model:
         >>> [word for word, probability in model.predict("the cat", top=2)]
         ['sat', 'ran']
         """
+        from lmkit.inference.predict import next_words
+
         check_integer("top", top, 0)
         scorer, state = self._after(context, bos, history, encoding, static, cache, **raw)
-        vocabulary, count = (
-            self._reading(raw, encoding)[0] if raw else self._predictor.vocabulary,
-            min(int(top), scorer.n_words),
-        )
-        if not isinstance(starts_with, (str, bytes)):
-            raise UsageError(f"starts_with is a string, not {starts_with!r:.60}")
-        is_first = bos and vocabulary.tokenizer.rewrites and len(vocabulary.context_ids(context, False)) == 0
-        start = vocabulary.tokenizer.normalized_start(encode_sentence(starts_with))
-        if start and vocabulary.tokenizer.library is not None:
-            words, probs = scorer.top(state, 0)
-            pairs = zip(vocabulary.text_of(words.tolist(), is_first), probs.tolist(), strict=True)
-            found = (pair for pair in pairs if encode_sentence(pair[0]).lstrip().startswith(start.lstrip()))
-            return list(islice(found, count or None))
-        if start:
-            span = vocabulary.starting_with(start)
-            words, probs = scorer.top_among(state, count, *vocabulary.alphabetical, *span)
-        else:
-            words, probs = scorer.top(state, count)
-        return list(zip(vocabulary.text_of(words.tolist(), is_first), probs.tolist(), strict=True))
+        vocabulary = self._reading(raw, encoding)[0] if raw else self._predictor.vocabulary
+        return next_words(vocabulary, scorer, state, context, bos, int(top), starts_with)
 
     def explain(
         self,
