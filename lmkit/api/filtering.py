@@ -26,7 +26,16 @@ from lmkit.storage.output import Output, Target, open_output
 from lmkit.storage.streams import Path
 from lmkit.text.reader import Reader
 from lmkit.text.records import Records
-from lmkit.text.sources import Documents, Input, Sentences, inputs_of, is_arrow, is_list
+from lmkit.text.sources import (
+    Documents,
+    IdDocuments,
+    IdSentences,
+    Input,
+    Sentences,
+    inputs_of,
+    is_arrow,
+    is_list,
+)
 from lmkit.text.vocabulary import Vocabulary
 
 Keyed = Iterator[tuple[Records, Doubles]]  # blocks, each with a key for each of its records
@@ -84,10 +93,14 @@ def selection_of(rule: Rule, sieve: Sieve) -> Selection:
 
 
 def as_documents(inputs: list[Input], reader: Reader) -> list[Input]:
-    """Take strings from Python for documents, whose lines are sentences."""
+    """Take strings from Python for documents, whose lines are sentences, and sequences of ids likewise."""
     if reader.skip_id or reader.field is not None:
         return inputs
-    return [Documents(item.items) if type(item) is Sentences else item for item in inputs]
+    kinds: dict[type, type[Sentences]] = {Sentences: Documents, IdSentences: IdDocuments}
+    return [
+        kinds.get(type(item), type(item))(item.items) if isinstance(item, Sentences) else item
+        for item in inputs
+    ]
 
 
 def perplexities(

@@ -85,6 +85,8 @@ def _summary(info: dict[str, Any]) -> Iterator[str]:
     if "words" in info:
         yield f"{plural(info['sentences'], 'sentence')}, {plural(info['words'], 'word')}"
     totals = info.get("ngrams_before_pruning")
+    if totals and any(n > total for n, total in zip(info["ngrams"], totals, strict=False)):
+        totals = None  # Distilling has added n-grams.
     sizes = [f"{n:,}" + (f" of {totals[k]:,}" if totals else "") for k, n in enumerate(info["ngrams"])]
     yield f"n-grams {'kept ' if totals else ''}by order: {'; '.join(sizes)}"
     if "weights" in info:

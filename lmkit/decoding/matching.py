@@ -78,6 +78,10 @@ def _piece_tokens(alphabet: Alphabet, vocabulary: Vocabulary, words: list[bytes]
     coded = [chr(_NEMO_OFFSET + i).encode("utf-8", "surrogatepass") for i in range(len(named))]
     if set(words[len(MARKS) :]) <= set(coded):
         return [vocabulary.index(word) for word in coded]
+    # An ARPA or KenLM file does not say that its words are ids. A few numbers may just be a grammar's words.
+    numbers = [b"%d" % i for i in range(len(named))]
+    if len(numbers) / 2 < len(own := set(words[len(MARKS) :])) and own <= set(numbers):
+        return [vocabulary.index(word) for word in numbers]
     return None
 
 

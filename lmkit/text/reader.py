@@ -38,7 +38,15 @@ from lmkit.text.records import (
     is_prose,
 )
 from lmkit.text.shape import shape_warning
-from lmkit.text.sources import Documents, IdSentences, Input, Sentences, encode_sentence, is_arrow
+from lmkit.text.sources import (
+    Documents,
+    IdDocuments,
+    IdSentences,
+    Input,
+    Sentences,
+    encode_sentence,
+    is_arrow,
+)
 from lmkit.text.tokenizer import TextSplitter, Tokenizer
 
 R = TypeVar("R")
@@ -259,7 +267,8 @@ class Reader:
         if isinstance(item, IdSentences):
             from lmkit.text.token_ids import python_id_blocks
 
-            return python_id_blocks(item.name, item.items, self.eos_id, cut_lines)
+            blocks = python_id_blocks(item.name, item.items, self.eos_id, cut_lines)
+            return (replace(block, documents=isinstance(item, IdDocuments)) for block in blocks)
         if is_arrow(item.items):
             from lmkit.text.arrow import arrow_blocks
 

@@ -78,6 +78,10 @@ class IdSentences(Sentences):
     """An array of token ids, or sequences of them."""
 
 
+class IdDocuments(IdSentences):
+    """Sequences of token ids, each of which is a document."""
+
+
 class Documents(Sentences):
     """Records from Python: an Arrow column or table, dicts, or strings whose lines are sentences."""
 

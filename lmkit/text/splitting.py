@@ -34,6 +34,10 @@ def _documents(inputs: list[Input], reader: Reader, work: Workspace) -> list[Doc
     batch: Batch
     blocks = reader.blocks(inputs, long_words=True)
     for batch in reader.map(blocks, lambda: Tokenizer().splitter(growing_lexicon()), lambda b: b, work):
+        if len(batch.ids) and not batch.block.data:
+            raise DataError(
+                f"{batch.block.name}: these are token ids, and only text can be split; give the text"
+            )
         if batch.block.starts_file:
             documents.append([])
         for line, is_blank, is_last in zip(
@@ -52,7 +56,7 @@ def split_text(inputs: list[Input], reader: Reader, seed: int, work: Workspace) 
     total = sum(map(len, documents))
     if total < _PASSAGES:
         raise DataError(
-            f"{names_of(inputs)}: {total} sentences are too few to split; give at least {_PASSAGES}"
+            f"{names_of(inputs)}: the sentences are too few to split ({total}); give at least {_PASSAGES}"
         )
     by_document = len(documents) >= _LEAST_DOCUMENTS and max(map(len, documents)) <= 2 * _HELD_OUT * total
     if not by_document:

@@ -101,6 +101,7 @@ class IdRecords(Records):
     ends: Nodes = field(default_factory=_no_ids)  # of each record in `values`
     eos_id: int | None = None
     row: tuple[int, ...] | None = None  # for a NumPy file, its shape without the first dimension
+    documents: bool = False  # each record is one
 
     @property
     def count(self) -> int:
@@ -118,7 +119,7 @@ class IdRecords(Records):
         inner = np.setdiff1d(cuts - dropped.searchsorted(cuts), np.append(record_ends, 0))
         ends = np.sort(np.concatenate([record_ends, inner]))
         stops = np.arange(1, self.count + 1) + inner.searchsorted(record_ends)
-        text = self._text(b"", stops=stops)
+        text = self._text(b"", stops=stops, documents=self.documents)
         return IdText(**vars(text), values=values, ends=ends)
 
     def kept(self, mask: Mask) -> Piece:

@@ -3,8 +3,9 @@
 import json
 import re
 
+import numpy as np
 import pytest
-from helpers import printed, sample_lines, warnings
+from helpers import invoke, printed, sample_lines, warnings
 from subwords import byte_level, sentencepiece_model
 
 import lmkit
@@ -77,3 +78,29 @@ def test_a_record_without_words_never_passes(tmp_path):
     assert model.filter(path, field="text", max_perplexity=1e30).mask.tolist() == wanted
     assert lmkit.select(path, LINES, field="text", normalize="speech", keep=5).mask.tolist() == wanted
     assert model.perplexities(texts)[0] == pytest.approx(model.perplexity(""))
+
+
+def test_token_ids_are_not_given_an_empty_text(tmp_path):
+    model = lmkit.train([[5, 7, 9], [5, 9]], "wb", eos_id=0)
+    with pytest.raises(lmkit.UsageError, match="no text"):
+        model.write_scores([[5, 7]], tmp_path / "scores", with_text=True)
+
+
+@pytest.mark.parametrize("form", [list, np.array])
+def test_each_sequence_of_ids_is_a_document_of_its_own(form):
+    rows = [[5, 7, 9], [5, 7, 9], [9, 9, 5]]
+    model = lmkit.mix([lmkit.train([[5, 7, 9], [5, 9]], "wb", eos_id=0)], exact=True, cache=0.5)
+    alone = [model.perplexity(row) for row in rows]
+    assert model.perplexities(form(rows)) == pytest.approx(alone)
+    assert model.filter(form(rows), keep=1).scores == pytest.approx(alone)
+
+
+def test_compare_says_that_it_needs_text(here):
+    np.save("ids.npy", np.arange(500) % 7)
+    assert "these are token ids" in invoke("compare", "ids.npy")[1]
+
+
+def test_a_distilled_model_is_not_said_to_keep_more_than_there_was(here, capsys):
+    lmkit.train(LINES[:20], "class", order=2, classes=5).save("class.lm")
+    assert invoke("prune", "class.lm", "--size", "2x", "-o", "large.lm") == (0, None)
+    assert re.search(r"n-grams by order: [\d,]+; [\d,]+\n", capsys.readouterr().err)

@@ -102,7 +102,9 @@ def test_a_model_of_the_labels_own_pieces(name, seed):
         words = "".join(PIECES[i] for i in sequence).replace("▁", " ").split()
         score = math.log(prob) + 0.6 * LN10 * model.score(list(map(name, sequence))) + 0.5 * len(words)
         expected[" ".join(words)] = max(score, expected.get(" ".join(words), -math.inf))
-    assert_best(lmkit.CTCDecoder(model, PIECES[:4], beam=WIDE), frames, expected)
+    model.save("pieces.arpa")
+    for form in (model, "pieces.arpa"):
+        assert_best(lmkit.CTCDecoder(form, PIECES[:4], beam=WIDE), frames, expected)
 
 
 def test_a_model_of_characters_is_recognised_without_its_flag():
