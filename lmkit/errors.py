@@ -4,7 +4,7 @@ import re
 
 # Messages are written with the command's flags. Quotations and whole commands are matched first, and kept.
 _QUOTED = r"""`[^`]*`|(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-_FLAG = r"(?<=[ (])(?:--([a-z][a-z-]*)|-n)(?![\w./-]\w|:)\b"
+_FLAG = r"(?<![^ (])(?:--([a-z][a-z-]*)|-n)(?![\w./-]\w|:)\b"
 _VALUE = r"(?: ([A-Z]+\b|[0-9][0-9.]*[KMGT]?\b|utf-[\w-]+))?"
 _SWITCHES = {
     "chars",
@@ -16,6 +16,7 @@ _SWITCHES = {
     "skip-id",
     "spell",
     "static",
+    "table",
     "with-text",
 }
 

@@ -1,10 +1,8 @@
 """A scorer over batches of states. Item 0 of each row is not the scorer's: it is the model's tag."""
 cimport cython
 from libc.math cimport INFINITY, M_LN10, exp, log
-from libc.stdint cimport int64_t
 
-from lmkit._core.backoff cimport BackoffScorer, Run, Suffixes
-from lmkit._core.scorer cimport Scorer, Step, state_t
+from lmkit._core.scorer cimport Renumbering, Scorer, Step, state_t
 from lmkit._core.types cimport BOS, NO_WORD, UNK, word_t
 
 import numpy as np
@@ -20,7 +18,7 @@ cdef class IdOrder:
     cdef const float[::1] log_shares
     cdef const word_t[::1] ids     # for each word, the id that has the same score, or NO_WORD
     cdef float[::1] unigrams       # by id
-    cdef bint has_unigrams         # these two are set only for a back-off model
+    cdef Renumbering renumbering   # points to those two
 
     def __cinit__(self, order, Scorer scorer not None):
         n_words = scorer.n_words
@@ -34,8 +32,6 @@ cdef class IdOrder:
         self.others = order.others
         self.shared = np.flatnonzero(uses > 1).astype(np.uint32)
         self.log_shares = -np.log10(uses[uses > 1]).astype(np.float32)
-        if not isinstance(scorer, BackoffScorer):
-            return
         ids = np.full(n_words, NO_WORD, np.uint32)
         ids[order.words] = np.where(uses[order.words] == 1, np.arange(len(order.words)), NO_WORD)
         if len(order.others):
@@ -44,35 +40,7 @@ cdef class IdOrder:
         self.unigrams = np.empty(len(order.words), np.float32)
         cdef float[::1] by_word = next_scores(scorer, np.zeros((1, scorer.state_size + 1), np.int64), 1)[0]
         self.spread(&by_word[0], 1, &self.unigrams[0])
-        self.has_unigrams = True
-
-    cdef int back_off(self, BackoffScorer scorer, const state_t* state, float scale,
-                      float* by_id) except -1 nogil:
-        """Write a back-off model's scores straight to their ids, which saves the time of `spread`.
-
-        Return False if a word without an id of its own has been seen after the context.
-        """
-        cdef const float* unigrams = &self.unigrams[0]
-        cdef const word_t* ids = &self.ids[0]
-        cdef int64_t i, first, size = self.unigrams.shape[0], n_words = self.n_words
-        cdef Suffixes suffixes
-        cdef Run run
-        cdef int k
-        scorer.find_suffixes(state, &suffixes)
-        run.suffixes = &suffixes
-        cdef float penalty = suffixes.penalty[0]
-        for i in range(size):
-            by_id[i] = (unigrams[i] + penalty) * scale
-        for k in range(1, suffixes.longest + 1):
-            first, penalty = suffixes.children[k].first, suffixes.penalty[k]
-            while first < suffixes.children[k].stop:
-                scorer.read(k, first, suffixes.children[k].stop, &run)
-                for i in range(run.size):
-                    if run.words[i] >= n_words or run.words[i] == BOS or ids[run.words[i]] == NO_WORD:
-                        return False
-                    by_id[ids[run.words[i]]] = (run.log_probs[i] + penalty) * scale
-                first += run.size
-        return True
+        self.renumbering = Renumbering(&self.ids[0], &self.unigrams[0], self.unigrams.shape[0])
 
     cdef void spread(self, float* by_word, float scale, float* by_id) noexcept nogil:
         cdef const word_t* words = &self.words[0]
@@ -121,14 +89,12 @@ def next_scores(Scorer scorer not None, const state_t[:, ::1] states not None, f
     result = np.empty((states.shape[0], width), np.float32)
     cdef float[:, ::1] scores = result
     cdef float[::1] by_word = np.empty(0 if order is None else scorer.n_words, np.float32)
-    cdef bint backs_off = order is not None and order.has_unigrams and isinstance(scorer, BackoffScorer)
     cdef Py_ssize_t i
     with nogil:
         for i in range(states.shape[0]):
             if order is None:
                 scorer.next_scores(&states[i, 0] + 1, scale, &scores[i, 0])
-            elif not (backs_off and order.back_off(<BackoffScorer>scorer, &states[i, 0] + 1, scale,
-                                                   &scores[i, 0])):
+            elif not scorer.renumbered_scores(&states[i, 0] + 1, scale, &order.renumbering, &scores[i, 0]):
                 scorer.next_scores(&states[i, 0] + 1, scale, &by_word[0])
                 order.spread(&by_word[0], scale, &scores[i, 0])
     return result

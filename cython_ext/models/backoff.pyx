@@ -4,11 +4,11 @@ from libc.math cimport INFINITY, M_LN10, exp
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from lmkit._core.bits cimport prefetch
-from lmkit._core.scorer cimport Scorer, Step, read_nodes, state_t, write_nodes
+from lmkit._core.scorer cimport Renumbering, Scorer, Step, read_nodes, state_t, write_nodes
 from lmkit._core.trie cimport (
     BATCH, Level, Range, TrieSearch, TrieView, Window, child_address, child_start, search_depth, slide,
 )
-from lmkit._core.types cimport BOS, MAX_ORDER, word_t
+from lmkit._core.types cimport BOS, MAX_ORDER, NO_WORD, word_t
 
 import numpy as np
 
@@ -144,6 +144,31 @@ cdef class BackoffScorer(Scorer):
         self.find_suffixes(state, &suffixes)
         self.fill_powers(&suffixes, self.unigram_probs, 1, probs)
         return 0
+
+    cdef int renumbered_scores(self, const state_t* state, float scale, const Renumbering* order,
+                               float* by_id) except -1 nogil:
+        """This gives up if a word without an id of its own has been seen after the context."""
+        cdef const float* unigrams = order.unigrams
+        cdef const word_t* ids = order.ids
+        cdef int64_t i, first, size = order.size, n_words = self.n_words
+        cdef Suffixes suffixes
+        cdef Run run
+        cdef int k
+        self.find_suffixes(state, &suffixes)
+        run.suffixes = &suffixes
+        cdef float penalty = suffixes.penalty[0]
+        for i in range(size):
+            by_id[i] = (unigrams[i] + penalty) * scale
+        for k in range(1, suffixes.longest + 1):
+            first, penalty = suffixes.children[k].first, suffixes.penalty[k]
+            while first < suffixes.children[k].stop:
+                self.read(k, first, suffixes.children[k].stop, &run)
+                for i in range(run.size):
+                    if run.words[i] >= n_words or run.words[i] == BOS or ids[run.words[i]] == NO_WORD:
+                        return False
+                    by_id[ids[run.words[i]]] = (run.log_probs[i] + penalty) * scale
+                first += run.size
+        return True
 
     cdef int next_scores(self, const state_t* state, float scale, float* scores) except -1 nogil:
         cdef Suffixes suffixes

@@ -71,6 +71,10 @@ cdef class Scorer:
         with gil:
             raise NotImplementedError
 
+    cdef int renumbered_scores(self, const state_t* state, float scale, const Renumbering* order,
+                               float* by_id) except -1 nogil:
+        return False
+
     cdef int next_scores(self, const state_t* state, float scale, float* scores) except -1 nogil:
         cdef double* probs = <double*>allocate(self.n_words * sizeof(double))
         cdef double slope = scale / M_LN10

@@ -10,6 +10,12 @@ cdef struct Step:
     float log_prob  # log10
     int length      # of the longest n-gram that matched; at least 1
 
+# A tokenizer's order of ids.
+cdef struct Renumbering:
+    const word_t* ids      # for each word, the id that has the same score, or NO_WORD
+    const float* unigrams  # by id: the log10 probability after the empty context
+    int64_t size           # the number of ids
+
 
 # The interface of every kind of model. No method reads outside the model's arrays, whatever those or a
 # state hold. Only score_ids and new_document change a scorer, and only one that follows the document.
@@ -30,6 +36,9 @@ cdef class Scorer:
     cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil
     # Write their log10 times `scale`, which is positive; -inf for <s>. By default this calls next_probs.
     cdef int next_scores(self, const state_t* state, float scale, float* scores) except -1 nogil
+    # A shortcut that a kind may have: write those scores straight to a tokenizer's ids, or return False.
+    cdef int renumbered_scores(self, const state_t* state, float scale, const Renumbering* order,
+                               float* by_id) except -1 nogil
 
     # Return a pointer to a state that Python passed, after checking its size.
     cdef const state_t* checked(self, const state_t[::1] state) except NULL

@@ -53,7 +53,7 @@ class _Growth:
         unigrams = teacher.distribution(np.zeros(teacher.state_size, np.int64))
         require_sense(unigrams.sum())
         self.levels = [unigram_level(teacher.n_words)]
-        self.probs: list[Floats] = [np.maximum(unigrams, _TINY).astype(np.float32)]
+        self.probs: list[Floats] = [np.clip(unigrams, _TINY, 1).astype(np.float32)]
         # For the longest n-grams so far: P(h) by the chain rule, and the index in `seen` or -1.
         self.mass = self.probs[0].copy()
         self.mass[[BOS, EOS]] = max(self.mass[EOS], 0.05), 0

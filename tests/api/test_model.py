@@ -199,7 +199,7 @@ def test_threads_share_a_model(any_model, lines):
         (lambda m: m.compare("m.lm", TEXT), lmkit.UsageError, "takes a Model"),
         (lambda m: m.compare(m, []), lmkit.DataError, "no text"),
         (lambda m: m.fit_cache([""]), lmkit.DataError, "no text"),
-        (lambda m: m.write_scores(TEXT, "out", into="lm"), lmkit.UsageError, "add `field`"),
+        (lambda m: m.write_scores(TEXT, "out", into="lm"), lmkit.UsageError, "^`into` .* add `field`"),
         (lambda m: m.write_scores(TEXT, "out", field="a", with_text=True), lmkit.UsageError, "whole record"),
         (lambda m: m.save_arpa("out", size=3), lmkit.UsageError, "unigrams"),
         (lambda m: m.save_arpa("out", adapt=TEXT), lmkit.UsageError, "does not adapt"),

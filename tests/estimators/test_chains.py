@@ -79,12 +79,12 @@ def test_a_killed_command_resumes():
         ({"max_vocab": 9}, "vocabulary"),
         ({"order": 2}, "order"),
         ({"valid": TEXT[:3]}, "validation text"),
-        ({"seed": 1}, "--seed"),
-        ({"samples": 2}, "--samples"),
-        ({"chains": 2}, "--chains"),
-        ({"discount": 0.5}, "--discount"),
-        ({"strength": None}, "--strength"),
-        ({"dirichlet": True}, "--dirichlet"),
+        ({"seed": 1}, "`seed`"),
+        ({"samples": 2}, "`samples`"),
+        ({"chains": 2}, "`chains`"),
+        ({"discount": 0.5}, "`discount`"),
+        ({"strength": None}, "`strength`"),
+        ({"dirichlet": True}, "`dirichlet`"),
     ],
 )
 def test_a_checkpoint_of_another_run_is_refused(monkeypatch, method, change, named):

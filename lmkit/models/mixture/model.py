@@ -6,6 +6,7 @@ Its words are those of all its parts. A part gives nothing to a word that it doe
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import zip_longest
 from typing import Any
@@ -15,6 +16,7 @@ import numpy as np
 from lmkit._core.arrays import Doubles, Ids
 from lmkit._core.mixture import MixtureScorer
 from lmkit._core.scorer import Scorer
+from lmkit.errors import UsageError
 from lmkit.models.backoff import from_log10
 from lmkit.models.base import Predictor, Stored
 from lmkit.models.mixture.merge import part_ids
@@ -67,12 +69,12 @@ class MixtureModel(Predictor):
 
     def adapted(self, session: Scorer, work: Workspace) -> Predictor:
         assert isinstance(session, MixtureScorer)
-        if not session.follows_document:
+        parts = list(self.parts)
+        for number, scorer in enumerate(session.scorers):
+            with suppress(UsageError):  # A part that cannot adapt stays as it is.
+                parts[number] = parts[number].adapted(scorer, work)
+        if parts == list(self.parts):
             return super().adapted(session, work)
-        parts = [
-            part.adapted(scorer, work) if scorer.follows_document else part
-            for part, scorer in zip(self.parts, session.scorers, strict=True)
-        ]
         return MixtureModel(self.vocabulary, parts, self.weights, self.training)
 
     @classmethod
