@@ -17,6 +17,7 @@ from lmkit._core.scorer import require_sense
 
 cdef enum:
     SHORT_LIST = 256  # beyond this many words, sorting beats insertion
+    STRETCH = 1024    # words that share a ceiling
     SAFE_POWER = 8    # up to this power, no probability that matters underflows
 
 cdef struct Ranking:
@@ -218,8 +219,9 @@ cdef class BackoffScorer(Scorer):
         cdef Ranking ranking = Ranking(&words_view[0], &scores_view[0], 0, count)
         cdef Suffixes suffixes
         self.find_suffixes(self.checked(state), &suffixes)
+        cdef const float[::1] ceilings = unigram_ceilings(self)
         with nogil:
-            rank(self, &suffixes, &ranking)
+            rank(self, &suffixes, &ceilings[0], &ranking)
         with np.errstate(over="ignore", invalid="ignore"):
             probs = np.exp(M_LN10 * scores[:ranking.size])
         require_sense(probs.max(initial=0))
@@ -265,17 +267,38 @@ cdef inline double offer(BackoffScorer model, const Suffixes* suffixes, int k, w
     return insert(ranking, word, log_prob + suffixes.penalty[k])
 
 
-cdef void rank(BackoffScorer model, const Suffixes* suffixes, Ranking* ranking) noexcept nogil:
+cdef unigram_ceilings(BackoffScorer model):
+    """Return the best unigram score from each stretch of ids on. These fall fast, as rare words come last."""
+    if model._unigram_ceilings is not None:
+        return model._unigram_ceilings
+    result = np.empty(model.n_words // STRETCH + 1, np.float32)
+    cdef float[::1] ceilings = result
+    cdef float best = -INFINITY
+    cdef int64_t word
+    for word in range(model.n_words - 1, -1, -1):
+        best = max(best, model.log_prob(0, word))
+        ceilings[word // STRETCH] = best
+    model._unigram_ceilings = result
+    return result
+
+
+cdef void rank(BackoffScorer model, const Suffixes* suffixes, const float* ceilings,
+               Ranking* ranking) noexcept nogil:
     """Offer each word to the ranking at its longest n-gram, skipping those that are too unlikely."""
     cdef double least = -INFINITY
-    cdef int64_t i, first
+    cdef int64_t i, first, stop
     cdef Run run
     cdef int k
     run.suffixes = suffixes
     for k in range(suffixes.longest, -1, -1):
         first = suffixes.children[k].first
         while first < suffixes.children[k].stop:
-            model.read(k, first, suffixes.children[k].stop, &run)
+            stop = suffixes.children[k].stop
+            if k == 0:
+                if ceilings[first // STRETCH] + suffixes.penalty[0] < least:
+                    break
+                stop = min(stop, first + STRETCH)
+            model.read(k, first, stop, &run)
             first += run.size
             i = next_above(run.log_probs, 0, run.size, least - suffixes.penalty[k])
             while i < run.size:

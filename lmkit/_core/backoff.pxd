@@ -27,6 +27,7 @@ cdef class BackoffScorer(Scorer):
     cdef TrieSearch search
     cdef const double* unigram_probs  # NULL until next_probs first needs them
     cdef object _unigram_probs
+    cdef object _unigram_ceilings     # None until `top` first needs them
     cdef tuple _unigram_powers        # the last power that `powers` was given, and its column
 
     # The values of an n-gram of order k + 1. There is no back-off at the top order.

@@ -47,7 +47,7 @@ class CountingOptions(RawOptions):
             yield work
 
     def counting(self, order: int | None, inputs: Iterable[Input] = ()) -> Counting:
-        tokenizer = self.applied_to(tokenizer_of(bool(self.chars), self.unk), inputs)
+        tokenizer = self.applied_to(tokenizer_of(bool(self.chars), self.unk), inputs).for_training()
         reader = self.reader(self.encoding, self.keep_empty).suited_to(tokenizer)
         listed = None
         if self.vocab is not None:

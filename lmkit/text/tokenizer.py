@@ -7,7 +7,7 @@ token ids already goes through a table instead. A model stores its tokenizer.
 
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import count
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -128,6 +128,13 @@ class Tokenizer:
     def as_typed(self, tokens: list[str], is_first: bool) -> list[str]:
         """Return the text that each token would add. `is_first`: it would start the sentence."""
         return tokens
+
+    def for_training(self) -> "Tokenizer":
+        """Take a library's token for unknown text, such as [UNK], as the unknown word, unless unk is set."""
+        library = self.library
+        if library is None or library.unk_id in (None, self.end_id) or self.unk != DEFAULT_UNK:
+            return self
+        return replace(self, unk=library.pieces[library.unk_id or 0] or self.unk)
 
     def word_starts(self, tokens: list[str]) -> list[bool] | None:
         """Return which tokens start a word wherever they stand, or None if every token is a word."""

@@ -69,7 +69,8 @@ def test_starts_with_for_every_kind(any_model):
 
 def test_starts_with_on_real_words():
     model = lmkit.train([*sample_lines("train", 1000), "é éa ê"], unk="UNK")
-    assert_completes(model, ["the", "of the", "zz"], ["a", "s", "con", "the", "é", "U", "~"])
+    assert_completes(model, ["the", "of the", "zz"], ["", "a", "s", "con", "the", "é", "U", "~"])
+    assert_completes(lmkit.mix([lmkit.train(sample_lines("test")), model]), ["zz", "the"], [""])
 
 
 def test_top_and_phrases(tmp_path):

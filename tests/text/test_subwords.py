@@ -1,11 +1,13 @@
 """The word cache gives what the normaliser and the libraries give for whole lines."""
 
 import random
+from pathlib import Path
 
 import pytest
 import subwords
 from subwords import awkward_lines, expected_tokens, library_of, sentencepiece_model, slow_datatrove
 
+import lmkit
 from lmkit.text import rewriter
 from lmkit.text.normalizers import STEPS, normalized
 from lmkit.text.subwords import Spaces
@@ -87,3 +89,12 @@ def test_a_step_gives_the_same_by_word_as_by_line(step, monkeypatch):
 )
 def test_what_each_step_does(steps, text, expected):
     assert Tokenizer(normalize=tuple(steps.split(","))).prepare(text.encode()).decode() == expected
+
+
+def test_a_tokenizers_own_unknown_token_is_the_unknown_word():
+    Path("tokenizer.json").write_bytes(subwords.word_piece())
+    assert lmkit.tokenize(["\N{SNOWMAN}"], tokenizer="tokenizer.json") == [["[UNK]"]]
+    model = lmkit.train(["we must \N{SNOWMAN}", "we act"], "wb", tokenizer="tokenizer.json")
+    found = model.evaluate(["we must \N{COMET} we"])
+    assert found.oovs == 1 and found.bits_per_byte is None
+    assert model.distribution("we").sum() == pytest.approx(1)
