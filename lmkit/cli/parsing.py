@@ -50,6 +50,9 @@ class Thresholds(Numbers):
 class Command(click.Command):
     """The class of every command."""
 
+    def get_help_option_names(self, ctx: click.Context) -> list[str]:
+        return ["-h", "--help"]
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         write_sections(formatter, option_groups(self, ctx))
 

@@ -130,7 +130,8 @@ def test_every_worker_counts_and_estimates(address, home):
 
         return set(tasks.cpu_seconds)
 
-    options = {"rank": 4, "ensemble": 8, "iterations": 2, "seed": 3}
+    # Either worker may lead. It shares out only the members of a costly slice, if they outnumber its threads.
+    options = {"rank": 8, "ensemble": 16, "iterations": 80, "seed": 3}
     with dask(home, "worker", "--nthreads", "8", "--no-nanny"), Client(address) as client:
         client.wait_for_workers(2)
         lmkit.Cluster(client).train(TRAIN, "kn.lm")
