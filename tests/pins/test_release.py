@@ -10,6 +10,7 @@ import pickle
 import re
 from functools import cache
 
+import numpy as np
 import pytest
 from helpers import arpa_of
 from reference.arpa import read_strict
@@ -54,6 +55,12 @@ def assert_kept(now, then, place=""):
         assert now == (pytest.approx(then, rel=1e-5) if isinstance(then, float) else then), place
 
 
+# NumPy 1 promotes scalars in another way. These are the hashes that release 1.0 gives with NumPy 1.24.
+_WITH_NUMPY_1 = {
+    "pruned-threshold": {"binary": "cd3376458d8c2394c5b3db35", "text": "20279550177f345e8c251eec"}
+}
+
+
 def on_a_like_machine():
     return observe.arithmetic() == recorded("files.json")["machine"]["arithmetic"]
 
@@ -69,6 +76,8 @@ def test_files_have_the_same_bytes(name):
     if not name.startswith("counts") and not on_a_like_machine():
         pytest.skip("this machine rounds or draws otherwise than the one that recorded the hashes")
     then = recorded("files.json")["hashes"][name] | _CHANGED.get(name, {})
+    if np.__version__.startswith("1."):
+        then |= _WITH_NUMPY_1.get(name, {})
     if name.startswith("plre"):  # Its ARPA file is distilled.
         assert observe.binary_hash(name) == then["binary"]
     else:
