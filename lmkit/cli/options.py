@@ -133,6 +133,7 @@ size = click.option(
     metavar="N",
     help="Keep the best N n-grams, unigrams included. N may be relative to the model, as in 25% or 2x.",
 )
+adapt = click.option("--adapt", type=FILE, metavar="TEXT", help="For a topic model: adapt it to this text.")
 model = click.argument("model", type=FILE)
 texts = click.argument("texts", metavar="[TEXT]...", nargs=-1, type=FILE)
 spellings = click.option(

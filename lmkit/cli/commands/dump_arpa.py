@@ -17,7 +17,7 @@ from lmkit.cli import options, parsing, running
 @options.model
 @options.output
 @options.size
-@click.option("--adapt", type=options.FILE, metavar="TEXT", help="For a topic model: adapt it to this text.")
+@options.adapt
 @options.spellings
 @options.raw_text
 @options.memory

@@ -27,7 +27,7 @@ from lmkit.cli import options, parsing, running
 )
 @click.option("--compress-pointers", is_flag=True, help="Make a trie smaller still, and a little slower.")
 @options.size
-@click.option("--adapt", type=options.FILE, metavar="TEXT", help="For a topic model: adapt it to this text.")
+@options.adapt
 @options.spellings
 @options.raw_text
 @options.memory
