@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-FILE = click.Path(allow_dash=True, readable=False)  # The library reports what is wrong with a path.
+# The library reports what is wrong with a path. A command reads a FILE, and writes to a TARGET.
+FILE = click.Path(allow_dash=True, readable=False)
+TARGET = click.Path(allow_dash=True, readable=False)
 BITS = click.IntRange(MIN_BITS, MAX_BITS)
 
 
@@ -42,6 +44,16 @@ def paths_or_stdin(paths: tuple[str, ...]) -> "Paths":
     return Paths(paths or ["-"])
 
 
+def files_read() -> list[str]:
+    """Return the paths that the running command reads. An empty list of inputs means standard input."""
+    context, paths = click.get_current_context(), []
+    for parameter in context.command.params:
+        if parameter.type is FILE and (given := context.params[str(parameter.name)]) is not None:
+            default = ["-"] if isinstance(parameter, click.Argument) else []
+            paths += [given] if isinstance(given, str) else given or default
+    return paths
+
+
 def _set_up_messages(context: click.Context, _: click.Parameter, quiet: bool) -> None:
     if not context.resilient_parsing:
         set_up_messages(quiet)
@@ -58,7 +70,7 @@ def _not_an_order(_context: click.Context, _parameter: click.Parameter, path: st
 output = click.option(
     "-o",
     "--output",
-    type=FILE,
+    type=TARGET,
     default="-",
     callback=_not_an_order,
     help="Where to write; - is standard output.",
@@ -124,7 +136,7 @@ keep = click.option(
     "--keep", metavar="SHARE", help="Keep the best: a share such as 30%, or a number of lines or records."
 )
 plot_cuts = click.option(
-    "--plot", type=FILE, metavar="FILE", help="Plot the scores and the thresholds as PNG, SVG or PDF."
+    "--plot", type=TARGET, metavar="FILE", help="Plot the scores and the thresholds as PNG, SVG or PDF."
 )
 keep_empty = click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as KenLM does.")
 version = click.version_option(__version__, prog_name="lmkit", message="%(prog)s %(version)s")
@@ -198,7 +210,7 @@ def memory_flags(beyond: str = "What does not fit goes to disk.") -> Callable[[F
         ),
         click.option(
             "--temp-dir",
-            type=FILE,
+            type=TARGET,
             metavar="DIR",
             show_default="$TMPDIR or /var/tmp",
             help="The folder for temporary files.",

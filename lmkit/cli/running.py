@@ -9,26 +9,26 @@ from typing import TYPE_CHECKING, Any
 
 import lmkit
 from lmkit.cli import cluster, terminal
-from lmkit.cli.options import paths_or_stdin
+from lmkit.cli.options import files_read, paths_or_stdin
 
 if TYPE_CHECKING:
     from lmkit.storage.output import Output
 
 
 @contextmanager
-def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Iterator["Output"]:
-    """Open a command's output before its work starts. `inputs` are all the paths that it reads."""
+def opened(path: str, binary: bool = False) -> Iterator["Output"]:
+    """Open a command's output before its work starts."""
     from lmkit.runtime.messages import never_silent
     from lmkit.storage.output import open_output
     from lmkit.storage.streams import require_files
 
-    inputs = list(inputs)
+    inputs = files_read()
     if inputs.count("-") > 1:
         raise lmkit.UsageError("standard input can be read only once; name a file for the other input")
     with open_output(path, inputs) as output:
         if binary:
             output.require_binary()
-        require_files(path for path in inputs if path is not None)
+        require_files(inputs)
         # Show no timer while the user types the input, or while text may be going to the terminal.
         is_file = path != "-" and (os.path.isfile(path) or not os.path.exists(path))
         is_typed = "-" in inputs and os.isatty(0)
@@ -37,16 +37,14 @@ def opened(path: str, inputs: Iterable[str | None], binary: bool = False) -> Ite
 
 
 @contextmanager
-def opened_shards(
-    path: str, inputs: Iterable[str | None], is_folder: bool = False
-) -> Iterator["Output | str"]:
+def opened_shards(path: str, is_folder: bool = False) -> Iterator["Output | str"]:
     """As `opened`, but a folder is left to the library, which writes a file for each input into it."""
     from lmkit.api import raw
 
     if is_folder or raw.is_folder(path):
         yield path
     else:
-        with opened(path, inputs) as output:
+        with opened(path) as output:
             yield output
 
 
@@ -122,16 +120,18 @@ def _is_arpa(path: str, asked: bool, quantize: int | None) -> bool:
 
 
 @contextmanager
-def model_output(
-    path: str, inputs: Iterable[str | None], arpa: bool = False, quantize: int | None = None
-) -> Iterator[list["lmkit.Model"]]:
+def model_output(path: str, arpa: bool = False, quantize: int | None = None) -> Iterator[list["lmkit.Model"]]:
     """Open the output, let the block append a model to the list, and write that as its name asks."""
+    from lmkit.runtime.messages import log
+
     arpa = _is_arpa(path, arpa, quantize)
     made: list[lmkit.Model] = []
     start = time.monotonic()
-    with opened(path, inputs, binary=not arpa) as output:
+    with opened(path, binary=not arpa) as output:
         # Refuse a name that promises another format now, and not after the training.
         output.require_promised(b"")
+        if not arpa and path.lower().endswith((".kenlm", ".klm")):
+            log.warning("%s: this will be in lmkit's format; `lmkit dump-kenlm` converts it to KenLM's", path)
         yield made
         if quantize:
             made[0] = lmkit.quantize(made[0], quantize)
@@ -158,10 +158,5 @@ def train(
         summarise(written.info)
         report_written(written, start)
         return
-    with model_output(
-        output,
-        [*map(str, source), *map(options.get, ("vocab", "valid", "tokenizer", "class_map"))],
-        arpa,
-        quantize,
-    ) as made:
+    with model_output(output, arpa, quantize) as made:
         made.append(lmkit.train(source, method, **given))

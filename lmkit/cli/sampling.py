@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from lmkit.cli import running
-from lmkit.cli.options import FILE, F, combine
+from lmkit.cli.options import TARGET, F, combine
 from lmkit.cli.parsing import Numbers
 from lmkit.runtime.defaults import SAMPLER_CHAINS
 
@@ -55,12 +55,12 @@ def sampling(burn_in: int, samples: int) -> Callable[[F], F]:
         ),
         click.option(
             "--checkpoint",
-            type=FILE,
+            type=TARGET,
             metavar="FILE",
             help="Save the sampler's state to this file regularly, and resume from it if it exists.",
         ),
         click.option(
-            "--trace", type=FILE, metavar="FILE", help="Write a row of TSV for each sweep and chain."
+            "--trace", type=TARGET, metavar="FILE", help="Write a row of TSV for each sweep and chain."
         ),
     )
 

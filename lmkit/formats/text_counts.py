@@ -19,7 +19,8 @@ from lmkit.runtime.messages import log, plural, progress, shown
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Buffer, Output
 from lmkit.storage.streams import Stream
-from lmkit.text.reader import text_blocks, without_marks
+from lmkit.text.decoding import without_boms
+from lmkit.text.reader import text_blocks
 from lmkit.text.sources import encode_sentence
 from lmkit.text.spellings import foreign_marks, merged_into_marks
 from lmkit.text.tokenizer import Tokenizer, is_character
@@ -95,10 +96,11 @@ class TextCounts:
 
     def add(self, stream: Stream) -> None:
         _notice_columns(stream)
-        for block in map(without_marks, text_blocks(stream, self._encoding)):
-            ids, orders, counts, bad = read_count_lines(self._lexicon, block.data)
+        for block in text_blocks(stream, self._encoding):
+            data = without_boms(block.data)
+            ids, orders, counts, bad = read_count_lines(self._lexicon, data)
             if bad >= 0:
-                line = block.data.split(b"\n")[bad].strip()
+                line = data.split(b"\n")[bad].strip()
                 raise DataError(
                     f"{block.line_place(bad)}: {shown(line)} is not 1 to {MAX_ORDER} words and a whole "
                     "count; mend the line, or drop --counts if this is text"

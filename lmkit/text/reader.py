@@ -24,7 +24,6 @@ from lmkit.text.decoding import (
     kind_of,
     overlong_word,
     read_blocks,
-    without_boms,
 )
 from lmkit.text.records import (
     NPY_MAGIC,
@@ -143,10 +142,6 @@ def _counted(inputs: list[Input]) -> Iterator[Input]:
         for item in inputs:
             yield item
             bar.advance()
-
-
-def without_marks(block: Block) -> Block:
-    return replace(block, data=without_boms(block.data))
 
 
 def _document_blocks(name: str, items: Iterable[Any], field: str | None) -> Iterator[Records]:

@@ -137,6 +137,29 @@ def test_a_warning_is_one_line_whatever_the_name():
     assert line.startswith(b"lmkit: warning: a\\nb:1: ")
 
 
+def file_options():
+    for name, command in COMMANDS.items():
+        for option in command.params:
+            written = option.name in ("output", "plot", "temp_dir", "trace", "checkpoint")
+            if isinstance(option, click.Option) and isinstance(option.type, click.Path) and not written:
+                yield pytest.param(name, option.opts[-1], id=f"{name}{option.opts[-1]}")
+
+
+@pytest.mark.parametrize(("name", "flag"), list(file_options()))
+def test_no_file_that_an_option_names_is_overwritten(name, flag, files):
+    Path("precious").write_text("a b\n")
+    args = TEXT_USES[name] if name in TEXT_USES else ["model.lm", *MODEL_USES[name]]
+    cache = ["--cache"] * (flag == "--valid" and name in ("eval", "score", "filter", "predict", "explain"))
+    code, message = invoke(name, *args, *cache, flag, "precious", "-o", "precious")
+    assert code == 2 and "also an input" in message
+    assert Path("precious").read_text() == "a b\n"
+
+
+def test_a_name_that_suggests_a_kenlm_binary_gets_a_hint(files):
+    assert b"dump-kenlm" in run("train-wb", "text.txt", "-o", "model.kenlm").stderr
+    assert lmkit.info("model.kenlm")["kind"] == "backoff"
+
+
 def numeric_options():
     for name, command in COMMANDS.items():
         for option in command.params:

@@ -51,7 +51,7 @@ def _row(result: "lmkit.MethodResult") -> list[str]:
     show_default=COMPARED_METHODS.replace(",", ", "),
     help="The methods to try, named as the train- commands and separated by commas; +cache adds a cache.",
 )
-@click.option("--plot", type=options.FILE, metavar="FILE", help="Plot the results as PNG, SVG or PDF.")
+@click.option("--plot", type=options.TARGET, metavar="FILE", help="Plot the results as PNG, SVG or PDF.")
 @click.option("--json", "as_json", is_flag=True, help="Write JSON Lines, with one line for each method.")
 @options.vocabulary
 @options.records
@@ -66,7 +66,7 @@ def command(texts: tuple[str, ...], output: str, as_json: bool, **settings: Any)
     input.
     """
     source = options.paths_or_stdin(texts)
-    with running.opened(output, [*map(str, source), settings["vocab"], settings["tokenizer"]]) as target:
+    with running.opened(output) as target:
         results = lmkit.compare(source, **settings)
         if as_json:
             running.write_lines(target, (running.json_line(result.to_dict()) for result in results))

@@ -32,8 +32,7 @@ def command(inputs: tuple[str, ...], output: str, text: bool, **settings: Any) -
         running.summarise(written.info)
         running.report_written(written, start)
         return
-    read = [*map(str, source), settings["vocab"], settings["tokenizer"]]
-    with running.opened(output, read, binary=not text) as target:
+    with running.opened(output, binary=not text) as target:
         counts = lmkit.count(source, **settings)
         counts.save(target, text=text)
     running.summarise(counts.info())

@@ -130,7 +130,7 @@ def command(
     if closed and lexicon:
         raise lmkit.UsageError("--closed and --lexicon both say which words are allowed; give one")
     weights = {name: value for name in ("alpha", "beta") if (value := settings.pop(name)) is not None}
-    with running.opened(output, [model, *files, labels, valid, lexicon, vocab]) as target:
+    with running.opened(output) as target:
         first = _read(files[0], None, bool(labels))
         with _blaming(labels or first.name):
             names = read_alphabet(read_labels(labels) if labels else first.labels or []).names

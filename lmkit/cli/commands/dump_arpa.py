@@ -27,5 +27,5 @@ def command(model: str, output: str, vocab: str | None, threads: int | None, **s
 
     An output named *.gz, *.bz2, *.xz or *.zst is compressed.
     """
-    with running.opened(output, [model, vocab, settings["adapt"]]) as target:
+    with running.opened(output) as target:
         lmkit.load(model, vocab=vocab, threads=threads).save_arpa(target, **settings)

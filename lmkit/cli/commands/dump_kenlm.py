@@ -34,5 +34,5 @@ from lmkit.cli import options, parsing, running
 @options.common()
 def command(model: str, output: str, vocab: str | None, threads: int | None, **settings: Any) -> None:
     """Write a model as a KenLM binary, for decoders that are built on KenLM."""
-    with running.opened(output, [model, vocab, settings["adapt"]], binary=True) as target:
+    with running.opened(output, binary=True) as target:
         lmkit.load(model, vocab=vocab, threads=threads).save_kenlm(target, **settings)

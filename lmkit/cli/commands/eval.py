@@ -117,7 +117,7 @@ def command(
         if against is None:
             raise click.UsageError("--against-cache-weight is for a second model; add --against")
     cache, source = adapting.CacheChoice.take(settings), options.paths_or_stdin(texts)
-    with running.opened(output, [model, against, cache.valid, *map(str, source)]) as target:
+    with running.opened(output) as target:
         flags = dict(settings)
         first = running.load(model, threads, settings)
         weight = cache.weight_for(first, settings)

@@ -47,7 +47,7 @@ def command(
     context. For a mixture, each part's share of the probability follows.
     """
     cache = adapting.CacheChoice.take(settings)
-    with running.opened(output, [model, cache.valid]) as target:
+    with running.opened(output) as target:
         loaded = running.load(model, threads, settings)
         weight = cache.weight_for(loaded, settings)
         found = loaded.explain(" ".join(words), not no_bos, not no_eos, cache=weight, **settings)

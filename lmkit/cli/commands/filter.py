@@ -37,7 +37,7 @@ from lmkit.cli import adapting, cluster, options, parsing, running
 @adapting.flags
 @options.raw_text
 @cluster.option
-@click.option("--temp-dir", type=options.FILE, metavar="DIR", help="The folder for temporary files.")
+@click.option("--temp-dir", type=options.TARGET, metavar="DIR", help="The folder for temporary files.")
 @options.common()
 def command(model: str, texts: tuple[str, ...], output: str, threads: int | None, **settings: Any) -> None:
     """Keep the lines or records with a low perplexity.
@@ -58,8 +58,7 @@ def command(model: str, texts: tuple[str, ...], output: str, threads: int | None
         found = filter_files(address, model, list(map(str, source)), output, settings, cache.valid)
         running.report(found._lines("perplexity"))
         return
-    read = [model, cache.valid, settings["tokenizer"], *map(str, source)]
-    with running.opened_shards(output, read, is_folder=settings["buckets"] is not None) as target:
+    with running.opened_shards(output, is_folder=settings["buckets"] is not None) as target:
         loaded = running.load(model, threads, settings)
         found = loaded.filter(source, target, cache=cache.weight_for(loaded, settings), **settings)
     running.report(found._lines("perplexity"))

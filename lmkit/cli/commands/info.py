@@ -14,7 +14,7 @@ from lmkit.cli import options, parsing, report, running
 @options.common()
 def command(file: str, output: str, as_json: bool, classes: bool, threads: int | None) -> None:
     """Describe a model or a counts file."""
-    with running.opened(output, [file]) as target:
+    with running.opened(output) as target:
         info = lmkit.load(file, threads=threads).classes() if classes else lmkit.info(file, threads=threads)
         if as_json:
             running.write_json(target, info)

@@ -33,5 +33,5 @@ def command(file: str, output: str, quantize: int | None, **settings: Any) -> No
 
     The default FILE is standard input.
     """
-    with running.model_output(output, [file, settings["vocab"]], quantize=quantize) as made:
+    with running.model_output(output, quantize=quantize) as made:
         made.append(lmkit.load(file, **settings))

@@ -51,6 +51,5 @@ def command(models: tuple[str, ...], output: str, arpa: bool, quantize: int | No
     """
     if (weight := settings.pop("cache_weight")) is not None:
         settings["cache"] = weight
-    inputs = [*models, settings["valid"], settings["vocab"]]
-    with running.model_output(output, inputs, arpa, quantize) as made:
+    with running.model_output(output, arpa, quantize) as made:
         made.append(lmkit.mix(models, **settings))

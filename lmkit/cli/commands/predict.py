@@ -78,7 +78,7 @@ def command(
     a line piped in is the context.
     """
     cache = adapting.CacheChoice.take(settings)
-    with running.opened(output, [model, vocab, cache.valid, settings["history"]]) as target:
+    with running.opened(output) as target:
         if not words and "-" not in (model, vocab, cache.valid, settings["history"]):
             words = (_piped_words(),)
         loaded = running.load(model, threads, settings, vocab)

@@ -48,5 +48,5 @@ def command(model: str, output: str, arpa: bool, quantize: int | None, **setting
     Give --size or --threshold, --vocab, --order, or several. MODEL may be of any kind; the result is a
     back-off model.
     """
-    with running.model_output(output, [model, settings["vocab"]], arpa, quantize) as made:
+    with running.model_output(output, arpa, quantize) as made:
         made.append(lmkit.prune(model, **settings))

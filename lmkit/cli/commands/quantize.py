@@ -22,5 +22,5 @@ def command(model: str, output: str, bits: int, vocab: str | None, threads: int 
 
     The commands that make models do the same with --quantize.
     """
-    with running.model_output(output, [model, vocab], quantize=bits) as made:
+    with running.model_output(output, quantize=bits) as made:
         made.append(lmkit.load(model, vocab=vocab, threads=threads))

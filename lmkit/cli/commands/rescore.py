@@ -36,7 +36,7 @@ def command(model: str, nbest: str, output: str, threads: int | None, **settings
     """
     from lmkit.runtime.messages import log
 
-    with running.opened(output, [model, nbest, settings["references"], settings["tokenizer"]]) as target:
+    with running.opened(output) as target:
         found = lmkit.rescore(running.load(model, threads, settings), nbest, **settings)
         running.write_lines(target, (f"{key}\t{text}" for key, text in found.best.items()))
     if found.errors and found.errors_before and found.errors_at_best:

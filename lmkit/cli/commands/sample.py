@@ -41,7 +41,7 @@ _LINES_A_WRITE = 64
 def command(model: str, output: str, vocab: str | None, threads: int | None, **settings: Any) -> None:
     """Draw random sentences from a model."""
     check_number("--temperature", settings["temperature"], 0)
-    with running.opened(output, [model, vocab]) as target:
+    with running.opened(output) as target:
         sentences = running.load(model, threads, settings, vocab)._samples(**settings)
         while lines := list(islice(sentences, _LINES_A_WRITE)):
             running.write_lines(target, lines)

@@ -32,7 +32,7 @@ from lmkit.cli import adapting, cluster, options, parsing, running
 @cluster.option
 @click.option(
     "--temp-dir",
-    type=options.FILE,
+    type=options.TARGET,
     metavar="DIR",
     help="With --cluster: a folder for temporary files that all workers can reach.",
 )
@@ -77,9 +77,7 @@ def command(
             threads=threads,
         )
         return
-    with running.opened_shards(
-        output, [model, cache.valid, settings["tokenizer"], *map(str, source)]
-    ) as target:
+    with running.opened_shards(output) as target:
         loaded = running.load(model, threads, settings)
         weight = cache.weight_for(loaded, settings)
         loaded.write_scores(source, target, cache=weight, **settings)

@@ -65,8 +65,7 @@ def command(pool: tuple[str, ...], output: str, domain: tuple[str, ...], **setti
             select_files(address, list(map(str, source)), list(domain), output, settings)._lines(MEASURE)
         )
         return
-    read = [*domain, settings["valid"], settings["tokenizer"], *map(str, source)]
     limit = lmkit.memory_limit(settings.pop("memory"), settings["temp_dir"])
-    with limit, running.opened_shards(output, read) as target:
+    with limit, running.opened_shards(output) as target:
         found = lmkit.select(source, lmkit.Paths(domain), target, **settings)
     running.report(found._lines(MEASURE))

@@ -26,7 +26,5 @@ def command(texts: tuple[str, ...], output: str, **settings: Any) -> None:
     Each sentence gives a line, with spaces between its tokens. The default TEXT is standard input.
     """
     source = options.paths_or_stdin(texts)
-    with running.opened_shards(
-        output, [*map(str, source), settings["model"], settings["tokenizer"]]
-    ) as target:
+    with running.opened_shards(output) as target:
         lmkit.tokenize(source, target, **settings)

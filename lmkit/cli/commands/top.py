@@ -1,6 +1,5 @@
 import os
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
 import click
@@ -13,12 +12,14 @@ from lmkit.runtime.limits import MAX_ORDER
 def _order_for(phrase: str, source: Iterable[Any], settings: dict[str, Any]) -> int | None:
     """Return the phrase's length in tokens, or None if a counts file brings its own order and tokenizer."""
     from lmkit.api.options import CountingOptions
+    from lmkit.storage.kinds import Kind, identify
+    from lmkit.storage.streams import open_stream
     from lmkit.text.unknown import phrase_ids
     from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
-    for path in source:
-        with suppress(lmkit.DataError):
-            if os.path.isfile(path) and lmkit.info(path)["kind"] == "counts":
+    for path in filter(os.path.isfile, source):
+        with open_stream(path) as stream:
+            if identify(stream.head()) is Kind.LMKIT:
                 return None
     tokenizer = CountingOptions.take({**settings, "vocab": None}).counting(None).tokenizer
     return min(max(len(phrase_ids(phrase, Vocabulary(growing_lexicon(), tokenizer))[0]), 1), MAX_ORDER)
@@ -42,7 +43,7 @@ def command(inputs: tuple[str, ...], output: str, top: int, phrase: str | None, 
     each line. <s> and </s> count as words.
     """
     source = options.paths_or_stdin(inputs)
-    with running.opened(output, [*map(str, source), settings["vocab"]]) as target:
+    with running.opened(output) as target:
         if phrase is not None:
             settings["order"] = settings["order"] or _order_for(phrase, source, settings)
             running.write_lines(target, [str(lmkit.count(source, **settings).frequency(phrase))])

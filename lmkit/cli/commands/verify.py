@@ -16,7 +16,7 @@ def command(model: str, output: str, threads: int | None) -> None:
     """
     from lmkit.runtime.messages import never_silent
 
-    with running.opened(output, [model]) as target:
+    with running.opened(output) as target:
         with never_silent("verifying"):
             lmkit.verify(model, threads=threads)
         running.write_lines(target, [f"{model}: OK"])
