@@ -52,6 +52,20 @@ static inline uint64_t space_mask(const uint8_t *p) {
     return mask;
 }
 
+/* Bit i is p[i] > key, for 64 bytes. All values are below 128. */
+static inline uint64_t above_mask(const uint8_t *p, uint8_t key) {
+    uint64_t mask = 0;
+#ifdef LMKIT_SSE2
+    for (int i = 0; i < 64; i += 16) {
+        __m128i bytes = _mm_loadu_si128((const __m128i *)(p + i));
+        mask |= (uint64_t)_mm_movemask_epi8(_mm_cmpgt_epi8(bytes, _mm_set1_epi8((char)key))) << i;
+    }
+#else
+    for (int i = 0; i < 64; i++) mask |= (uint64_t)(p[i] > key) << i;
+#endif
+    return mask;
+}
+
 #ifdef LMKIT_SSE2
 #define COMPARE_16(vector_op, op)                                                  \
     const __m128i *v = (const __m128i *)block, k = _mm_set1_epi32((int32_t)key);   \

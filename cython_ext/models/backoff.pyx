@@ -6,7 +6,8 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from lmkit._core.bits cimport prefetch
 from lmkit._core.scorer cimport Renumbering, Scorer, Step, read_nodes, state_t, write_nodes
 from lmkit._core.trie cimport (
-    BATCH, Level, Range, TrieSearch, TrieView, Window, child_address, child_start, search_depth, slide,
+    BATCH, Bounds, Level, Range, TrieSearch, TrieView, Window, backing_off_at, child_address, child_start,
+    entry_at, fetch, is_wide, search_depth, slide,
 )
 from lmkit._core.types cimport BOS, MAX_ORDER, NO_WORD, word_t
 
@@ -19,6 +20,8 @@ cdef enum:
     SHORT_LIST = 256  # beyond this many words, sorting beats insertion
     STRETCH = 1024    # words that share a ceiling
     SAFE_POWER = 8    # up to this power, no probability that matters underflows
+
+cdef float NO_SCORE = 0
 
 cdef struct Ranking:
     word_t* words
@@ -364,53 +367,53 @@ cdef class PlainScorer(BackoffScorer):
 
     cdef void expect(self, const int64_t* contexts, int n) noexcept nogil:
         cdef const Level* level
-        cdef int64_t first, last
-        cdef int k, depth
+        cdef Bounds bounds
+        cdef int k
         for k in range(1, n + 1):
             level = &self.trie.levels[k]
-            first = child_start(level, contexts[k - 1])
-            last = child_start(level, contexts[k - 1] + 1) - 1
-            if first > last:
+            bounds = Bounds(child_start(level, contexts[k - 1]), child_start(level, contexts[k - 1] + 1) - 1)
+            if bounds.first > bounds.last:
                 continue
-            depth = search_depth(first, last)
-            prefetch(level.skip[depth] + (first >> 4 * depth))
-            if last - first < 16:
-                prefetch(level.skip[0] + first)
-                prefetch(level.skip[0] + last)
-                prefetch(self.log_probs[k] + first)
-                if k + 1 < self.order:
-                    prefetch(self.log_backoffs[k] + first)
-                    prefetch(child_address(&self.trie.levels[k + 1], first))
+            prefetch(entry_at(level, 0, bounds.first))
+            if is_wide(bounds):
+                fetch(level, search_depth(bounds), bounds)
+                continue
+            prefetch(entry_at(level, 0, bounds.last))
+            prefetch(self.log_probs[k] + bounds.first)
+            if k + 1 < self.order:
+                prefetch(self.log_backoffs[k] + bounds.first)
+                prefetch(child_address(&self.trie.levels[k + 1], bounds.first))
 
     # The rule again, for a window of tokens at once, so that their cache misses overlap.
     cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
                        uint8_t* lengths) except -1 nogil:
         cdef Window window
-        cdef const float* terms[BATCH + 1]
-        cdef int tokens[BATCH + 1]
-        cdef int i, k, n, found
+        cdef const float* probs[BATCH]
+        # Each token raises the depth by at most one, less one for each back-off, which bounds their number.
+        cdef const float* backoffs[BATCH + MAX_ORDER]
+        cdef int tokens[BATCH + MAX_ORDER]
+        cdef int i, k, n, first, found
         window.depth[0] = 0
         while total:
             n = min(<Py_ssize_t>BATCH, total)
             self.trie.match_window(ids, n, &window)
-            found = 0
             for i in range(n):
-                lengths[i] = window.depth[i + 1] if ids[i] != BOS else 0
-                scores[i] = 0
+                lengths[i] = window.length[i]
                 k = max(lengths[i], 1) - 1
-                terms[found], tokens[found] = self.log_probs[k] + window.node[k][i + 1], i
-                found += lengths[i] != 0
+                probs[i] = self.log_probs[k] + window.node[k][i + 1] if lengths[i] else &NO_SCORE
+                prefetch(probs[i])
+            found = 0
+            for k in range(min(window.deepest, self.state_size)):
+                first = found
+                found += backing_off_at(&window, k, tokens + first)
+                for i in range(first, found):
+                    backoffs[i] = self.log_backoffs[k] + window.node[k][tokens[i]]
+                    prefetch(backoffs[i])
+            for i in range(n):
+                scores[i] = probs[i][0]
             for i in range(found):
-                scores[tokens[i]] = terms[i][0]
-            # A token pays the back-off of every context that was too long for it.
-            for k in range(min(window.deepest, self.trie.order - 1)):
-                found = 0
-                for i in range(n):
-                    terms[found], tokens[found] = element(self.log_backoffs[k], window.node[k][i]), i
-                    found += (<uint8_t>(lengths[i] - 1) <= k) & (k < window.depth[i])
-                for i in range(found):
-                    scores[tokens[i]] += terms[i][0]
-            slide(&window, n)
+                scores[tokens[i]] += backoffs[i][0]
+            slide(&window)
             ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
         return 0
 
@@ -441,8 +444,3 @@ cdef class PlainScorer(BackoffScorer):
     def draw(self, const state_t[::1] state, double temperature, uniform):
         cdef int64_t word = self.quantile(self.checked(state), uniform()) if temperature == 1 else -1
         return word if word >= 0 else Scorer.draw(self, state, temperature, uniform)
-
-
-cdef inline const float* element(const float* column, int64_t node) noexcept nogil:
-    """The address of column[node], for a node that may be unset and is then never read."""
-    return <const float*>(<size_t>column + 4 * <size_t>node)

@@ -34,7 +34,9 @@ from lmkit._core.history cimport (
 from lmkit._core.lifts cimport TOPICS, Topics, dot, row_of, take_word, weigh_topics
 from lmkit._core.numbers cimport quick_log10
 from lmkit._core.scorer cimport Scorer, Step, allocate, read_nodes, refuse_state, state_t, write_nodes
-from lmkit._core.trie cimport BATCH, Level, Range, Window, child_address, child_start, descend, search_depth
+from lmkit._core.trie cimport (
+    BATCH, Bounds, Level, Range, Window, bounds_of, child_address, child_start, descend, fetch, search_depth,
+)
 from lmkit._core.types cimport BOS, EOS, MAX_ORDER, NO_WORD, UNK, word_t
 
 import numpy as np
@@ -66,7 +68,8 @@ cdef struct Search:
     const Level* level
     const float* log_probs
     word_t word
-    int64_t first, last, block
+    int64_t context
+    Bounds bounds
     int depth
 
 # What is known of up to CHUNK tokens, a row for each.
@@ -339,40 +342,37 @@ cdef class GatedScorer(Scorer):
         cdef Search searches[MAX_SEARCHES]
         cdef Search* one
         cdef const Source* source
-        cdef int j, k, depth, deepest = 0, n = 0
+        cdef int j, k, deepest = 0, n = 0
         for j in range(1 + self.n_clusterings):
             source = &self.sources[j]
             for k in range(1, source.order):
                 one = &searches[n]
                 one.level = &(<PlainScorer>source.scorer).trie.levels[k]
-                one.block = state[source.offset + k - 1] - 1
-                if not 0 <= one.block < one.level.contexts or n + 1 == MAX_SEARCHES:
+                one.context = state[source.offset + k - 1] - 1
+                if not 0 <= one.context < one.level.contexts or n + 1 == MAX_SEARCHES:
                     break
                 one.word = self.classes[word, j - 1] if j else word
                 one.log_probs = (<PlainScorer>source.scorer).log_probs[k]
-                prefetch(child_address(one.level, one.block))
-                prefetch((<PlainScorer>source.scorer).log_backoffs[k - 1] + one.block)
+                prefetch(child_address(one.level, one.context))
+                prefetch((<PlainScorer>source.scorer).log_backoffs[k - 1] + one.context)
                 n += 1
         for j in range(n):
             one = &searches[j]
-            one.first = child_start(one.level, one.block)
-            one.last = child_start(one.level, one.block + 1) - 1
-            one.depth = search_depth(one.first, one.last) if one.first <= one.last else -1
+            one.bounds = bounds_of(one.level, one.context, one.word)
+            one.depth = search_depth(one.bounds) if one.bounds.first <= one.bounds.last else -1
             if one.depth >= 0:
-                one.block = one.first >> 4 * one.depth & ~15
-                prefetch(one.level.skip[one.depth] + one.block)
+                fetch(one.level, one.depth, one.bounds)
                 deepest = max(deepest, one.depth)
         for _ in range(max(deepest, 1)):
             for j in range(n):
                 one = &searches[j]
-                depth = one.depth
-                if depth > 0:
-                    one.block = descend(one.level.skip[depth], one.block, one.word, one.first >> 4 * depth,
-                                        one.last >> 4 * depth)
-                    prefetch(one.level.skip[depth - 1] + one.block)
-                if 0 <= depth <= 1:
-                    prefetch(one.log_probs + one.block)
-                one.depth -= 1 + (depth == 1)
+                if one.depth > 0:
+                    one.bounds = descend(one.level, one.depth, one.bounds, one.word)
+                    one.depth -= 1
+                    fetch(one.level, one.depth, one.bounds)
+                if one.depth == 0:
+                    prefetch(one.log_probs + one.bounds.first)
+                    one.depth = -1
 
     cdef int fill_rows(self, Reading* text, const word_t* ids, const float* main_scores, int n,
                        Rows* rows) except -1 nogil:

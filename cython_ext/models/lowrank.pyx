@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from lmkit._core.bits cimport prefetch
 from lmkit._core.numbers cimport quick_log10
 from lmkit._core.scorer cimport Scorer, Step, read_nodes, state_t, write_nodes
-from lmkit._core.trie cimport BATCH, Range, TrieView, Window, slide
+from lmkit._core.trie cimport BATCH, Range, TrieView, Window, backing_off_at, growing_at, slide
 from lmkit._core.types cimport BOS, MAX_ORDER, word_t
 
 from functools import partial
@@ -195,11 +195,9 @@ cdef class LowRankScorer(Scorer):
         for i in range(found):
             scores[tokens[i]] = terms[i][0]
         for k in range(contexts):
-            found = 0
-            for i in range(n):
-                rows[found], columns[found], tokens[found] = window.node[k][i], window.node[k][i + 1], i
-                found += (lengths[i] == k + 1) & (k < window.depth[i])
+            found = growing_at(window, k + 1, tokens)
             for i in range(found):
+                rows[i], columns[i] = window.node[k][tokens[i]], window.node[k][tokens[i] + 1]
                 prefetch(self.log_backoffs[k] + rows[i])
             multiply(&self.tables[k], rows, columns, products, found)
             for i in range(found):
@@ -207,12 +205,9 @@ cdef class LowRankScorer(Scorer):
         for i in range(n):
             scores[i] = quick_log10(scores[i])
         for k in range(contexts):
-            found = 0
-            for i in range(n):
-                rows[found], tokens[found] = window.node[k][i], i
-                found += (<uint8_t>(lengths[i] - 1) <= k) & (k < window.depth[i])
+            found = backing_off_at(window, k, tokens)
             for i in range(found):
-                scores[tokens[i]] += self.log_backoffs[k][rows[i]]
+                scores[tokens[i]] += self.log_backoffs[k][window.node[k][tokens[i]]]
 
     cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
                        uint8_t* lengths) except -1 nogil:
@@ -223,9 +218,9 @@ cdef class LowRankScorer(Scorer):
             n = min(<Py_ssize_t>BATCH, total)
             self.trie.match_window(ids, n, &window)
             for i in range(n):
-                lengths[i] = window.depth[i + 1] if ids[i] != BOS else 0
+                lengths[i] = window.length[i]
             self.score_window(&window, n, lengths, scores)
-            slide(&window, n)
+            slide(&window)
             ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
         return 0
 

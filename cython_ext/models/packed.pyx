@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from lmkit._core.backoff cimport BackoffScorer, Run
 from lmkit._core.bits cimport load64, prefetch
 from lmkit._core.trie cimport BATCH, Range, TrieSearch, Window, slide
-from lmkit._core.types cimport BOS, MAX_ORDER, word_t
+from lmkit._core.types cimport MAX_ORDER, word_t
 
 import numpy as np
 
@@ -241,12 +241,12 @@ cdef class PackedScorer(BackoffScorer):
             self.trie.match_window(ids, n, &window)
             for i in range(n):  # The search has just read these records.
                 score = 0
-                length = window.depth[i + 1] if ids[i] != BOS else 0
+                length = window.length[i]
                 if length:
                     score = self.trie.log_prob(length - 1, window.node[length - 1][i + 1])
                     for k in range(length - 1, min(window.depth[i], self.state_size)):
                         score += self.trie.log_backoff(k, window.node[k][i])
                 scores[i], lengths[i] = score, length
-            slide(&window, n)
+            slide(&window)
             ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
         return 0

@@ -19,8 +19,10 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from lmkit._core.backoff cimport BackoffScorer, Run, Suffixes
 from lmkit._core.bits cimport load64, prefetch
-from lmkit._core.trie cimport BATCH, Range, TrieSearch, Window, slide
-from lmkit._core.types cimport BOS, MAX_ORDER, word_t
+from lmkit._core.trie cimport (
+    BATCH, Range, TrieSearch, Window, backing_off_at, grow, growing_at, select_tokens, slide, start_window,
+)
+from lmkit._core.types cimport MAX_ORDER, word_t
 
 import numpy as np
 
@@ -264,38 +266,29 @@ cdef class RankedTrie(TrieSearch):
     cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil:
         # An n-gram is looked up only if its prefix and its suffix were found.
         cdef Range siblings[BATCH + 1]
+        cdef uint32_t next_keys[BATCH]  # by token
         cdef uint32_t keys[BATCH + 1]
-        cdef int columns[BATCH + 1]
+        cdef int tokens[BATCH + 1]
         cdef int64_t found[BATCH]
-        cdef int i, k, column, waiting, active = 0
+        cdef int i, k, waiting, active
+        start_window(window, ids, n, self.sizes[0])
         for i in range(n):
-            window.node[0][i + 1] = ids[i]
-            window.depth[i + 1] = ids[i] < self.sizes[0]
-            columns[active], keys[active] = i + 1, ids[i]
-            active += window.depth[i + 1] & (ids[i] != BOS)
-        window.deepest = max(1, window.depth[0])
+            next_keys[i] = ids[i]
         for k in range(1, self.order):
-            waiting, active = active, 0
-            for i in range(waiting):
-                column = columns[i]
-                columns[active], keys[active] = column, keys[i]
-                active += (window.depth[column] == k) & (window.depth[column - 1] >= k)
+            waiting, active = growing_at(window, k, tokens), 0
             if k > 1:
-                for i in range(active):
-                    prefetch(extras_of(&self.levels[k - 1], window.node[k - 1][columns[i] - 1]) + 8)
-            waiting, active = active, 0
+                for i in range(waiting):
+                    prefetch(extras_of(&self.levels[k - 1], window.node[k - 1][tokens[i]]) + 8)
             for i in range(waiting):
-                siblings[active] = self.children(k, window.node[k - 1][columns[i] - 1])
-                columns[active], keys[active] = columns[i], keys[i]
+                siblings[active] = self.children(k, window.node[k - 1][tokens[i]])
+                tokens[active], keys[active] = tokens[i], next_keys[tokens[i]]
                 active += siblings[active].first < siblings[active].stop
             if not active:
                 break
-            window.deepest = max(window.deepest, k + 1)
             find_all(&self.levels[k], siblings, keys, found, active)
+            grow(window, k, tokens, found, active)
             for i in range(active):
-                window.node[k][columns[i]] = found[i]
-                window.depth[columns[i]] += found[i] >= 0
-                keys[i] = found[i] - siblings[i].first
+                next_keys[tokens[i]] = found[i] - siblings[i].first
 
     cdef inline float log_prob(self, int k, int64_t node) noexcept nogil:
         return log_prob_at(&self.levels[k], node) if k else self.log_probs[node]
@@ -390,22 +383,16 @@ cdef class RankedScorer(BackoffScorer):
             n = min(<Py_ssize_t>BATCH, total)
             self.trie.match_window(ids, n, &window)
             for i in range(n):
-                scores[i], lengths[i] = 0, window.depth[i + 1] if ids[i] != BOS else 0
+                scores[i], lengths[i] = 0, window.length[i]
             for k in range(window.deepest):
-                found = 0
-                for i in range(n):
-                    tokens[found] = i
-                    found += lengths[i] == k + 1
+                found = select_tokens(&window, k + 1, k + 1, 0, tokens)
                 for i in range(found):
                     scores[tokens[i]] = self.trie.log_prob(k, window.node[k][tokens[i] + 1])
                 if k == self.state_size:
                     break
-                found = 0
-                for i in range(n):
-                    tokens[found] = i
-                    found += (<uint8_t>(lengths[i] - 1) <= k) & (k < window.depth[i])
+                found = backing_off_at(&window, k, tokens)
                 for i in range(found):
                     scores[tokens[i]] += self.trie.log_backoff(k, window.node[k][tokens[i]])
-            slide(&window, n)
+            slide(&window)
             ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
         return 0

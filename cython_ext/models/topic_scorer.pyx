@@ -358,13 +358,13 @@ cdef class TopicSession(Scorer):
             n = min(<Py_ssize_t>BATCH, total)
             self.trie.match_window(ids, n, &window)
             for i in range(n):
-                lengths[i] = window.depth[i + 1] if ids[i] != BOS else 0
+                lengths[i] = window.length[i]
                 sums[i] = 0
             for c in range(self.n_chains):
                 self.add_window(&self.followers[c], &window, n, lengths, sums)
             for i in range(n):
                 scores[i] = log10(sums[i] / self.n_chains) if lengths[i] else 0
-            slide(&window, n)
+            slide(&window)
             ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
         return 0
 

@@ -2,9 +2,15 @@
 from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 
 from lmkit._core.bits cimport prefetch
-from lmkit._core.types cimport BOS, MAX_ORDER, word_t
+from lmkit._core.types cimport AHEAD, MAX_ORDER, word_t
 
 import numpy as np
+
+
+# A search that is on its way down the skip index.
+cdef struct Descent:
+    uint16_t item
+    uint16_t depth
 
 
 def skip_sizes(size):
@@ -42,31 +48,20 @@ cdef class TrieSearch:
 
     cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil:
         # An n-gram is looked up only if its prefix and its suffix were found.
-        cdef int64_t contexts[BATCH + 1]
+        cdef int64_t contexts[BATCH]
         cdef int64_t found[BATCH]
-        cdef word_t words[BATCH + 1]
-        cdef int columns[BATCH + 1]
-        cdef int i, k, column, waiting, active = 0
-        for i in range(n):
-            window.node[0][i + 1] = ids[i]
-            window.depth[i + 1] = ids[i] < self.sizes[0]
-            columns[active] = i + 1
-            active += window.depth[i + 1] & (ids[i] != BOS)
-        window.deepest = max(1, window.depth[0])
+        cdef word_t words[BATCH]
+        cdef int tokens[BATCH]
+        cdef int i, k, active
+        start_window(window, ids, n, self.sizes[0])
         for k in range(1, self.order):
-            waiting, active = active, 0
-            for i in range(waiting):
-                column = columns[i]
-                columns[active], words[active] = column, ids[column - 1]
-                contexts[active] = window.node[k - 1][column - 1]
-                active += (window.depth[column] == k) & (window.depth[column - 1] >= k)
+            active = growing_at(window, k, tokens)
             if not active:
                 break
-            window.deepest = max(window.deepest, k + 1)
-            self.find_children(k, contexts, words, found, active)
             for i in range(active):
-                window.node[k][columns[i]] = found[i]
-                window.depth[columns[i]] += found[i] >= 0
+                contexts[i], words[i] = window.node[k - 1][tokens[i]], ids[tokens[i]]
+            self.find_children(k, contexts, words, found, active)
+            grow(window, k, tokens, found, active)
 
     def find(self, int level, const int64_t[::1] contexts, const word_t[::1] words):
         """Return the child words[i] of each contexts[i] in order level + 1; -1 if either is absent."""
@@ -105,7 +100,7 @@ cdef class TrieSearch:
                 for i in range(n):
                     for k in range(window.depth[i + 1]):
                         nodes[k, start + i] = window.node[k][i + 1]
-                slide(&window, n)
+                slide(&window)
                 start += n
         return result
 
@@ -151,41 +146,33 @@ cdef class TrieView(TrieSearch):
 
     cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
                             int n) noexcept nogil:
-        # All searches go down the skip index together, each joining at the depth where its range is in
-        # one block. The prefetches have loops of their own, so that many are in flight at once.
+        # All searches take each step together. Memory is requested AHEAD searches early.
         cdef const Level* level = &self.levels[k]
-        cdef int64_t first[BATCH]
-        cdef int64_t last[BATCH]
-        cdef uint16_t joining[DEPTHS + 1][BATCH]
-        cdef int n_joining[DEPTHS + 1]
-        cdef uint16_t items[BATCH]
-        cdef int64_t blocks[BATCH]
-        cdef const word_t* column
-        cdef int i, item, depth, shift, active = 0
-        for i in range(n):
+        cdef Bounds bounds[BATCH]
+        cdef Descent descents[BATCH + 1]
+        cdef Descent one
+        cdef int i, waiting, active = 0
+        for i in range(min(n, <int>AHEAD)):
             prefetch(child_address(level, contexts[i]))
-        for depth in range(DEPTHS + 1):
-            n_joining[depth] = 0
         for i in range(n):
-            first[i], last[i] = child_start(level, contexts[i]), child_start(level, contexts[i] + 1) - 1
-            out[i] = -1
-        for i in range(n):
-            depth = (search_depth(first[i], last[i]) + 1) & -(first[i] <= last[i])  # 0: no children
-            joining[depth][n_joining[depth]] = i
-            n_joining[depth] += 1
-        for depth in range(search_depth(0, level.size), -1, -1):
-            column, shift = level.skip[depth], 4 * depth
-            for i in range(n_joining[depth + 1]):
-                item = items[active] = joining[depth + 1][i]
-                blocks[active] = first[item] >> shift & ~15
-                active += 1
-            for i in range(active):
-                prefetch(column + blocks[i])
-            if depth == 0:
-                break
-            for i in range(active):
-                item = items[i]
-                blocks[i] = descend(column, blocks[i], words[item], first[item] >> shift, last[item] >> shift)
+            prefetch(child_address(level, contexts[min(i + AHEAD, n - 1)]))
+            bounds[i] = bounds_of(level, contexts[i], words[i])
+            descents[active].item = i
+            active += is_wide(bounds[i])
         for i in range(active):
-            item = items[i]
-            out[item] = scan(level, words[item], max(first[item], blocks[i]), min(last[item], blocks[i] + 15))
+            descents[i].depth = search_depth(bounds[descents[i].item])
+            fetch(level, descents[i].depth, bounds[descents[i].item])
+        while active:
+            waiting, active = active, 0
+            for i in range(waiting):
+                one = descents[i]
+                bounds[one.item] = descend(level, one.depth, bounds[one.item], words[one.item])
+                descents[active] = Descent(one.item, one.depth - 1)
+                active += one.depth > 1
+            for i in range(active):
+                prefetch(entry_at(level, descents[i].depth, bounds[descents[i].item].first))
+        for i in range(min(n, <int>AHEAD)):
+            fetch(level, 0, bounds[i])
+        for i in range(n):
+            fetch(level, 0, bounds[min(i + AHEAD, n - 1)])
+            out[i] = scan(level, bounds[i], words[i])

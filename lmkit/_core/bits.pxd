@@ -10,6 +10,7 @@ cdef extern from "bits.h" nogil:
     uint64_t fold_multiply(uint64_t a, uint64_t b)
     bint is_space(uint8_t c)
     uint64_t space_mask(const uint8_t* p)
+    uint64_t above_mask(const uint8_t* p, uint8_t key)
     uint32_t greater_mask(const uint32_t* block, uint32_t key)
     uint32_t equal_mask(const uint32_t* block, uint32_t key)
     int utf8_length(const uint8_t* p, size_t n)

@@ -1,12 +1,13 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from lmkit._core.bits cimport equal_mask, greater_mask, highest_bit, lowest_bit
-from lmkit._core.types cimport MAX_ORDER, word_t
+from lmkit._core.bits cimport above_mask, equal_mask, greater_mask, highest_bit, lowest_bit, prefetch
+from lmkit._core.types cimport BOS, MAX_ORDER, word_t
 
 
 cdef enum:
     BATCH = 256  # lookups in flight together, so that their cache misses overlap
     DEPTHS = 16  # of the skip index
+    FAN = 16     # words that are compared at once, and the ratio of two depths
 
 # One order. The arrays may come from a damaged file: the functions here never read outside them.
 cdef struct Level:
@@ -18,11 +19,18 @@ cdef struct Level:
     # skip[0][j * 16^d], padded to whole blocks of 16: a search reads one cache line a depth.
     const word_t* skip[DEPTHS]
 
-# The matches of up to BATCH tokens. Column 0 is the token before them.
+# The matches of up to BATCH tokens. Token i has column i + 1, and column 0 is the token before them.
 cdef struct Window:
-    uint8_t depth[BATCH + 1]             # the length of the longest n-gram that ends at the token
-    int64_t node[MAX_ORDER][BATCH + 1]   # node[k] is the index of the (k + 1)-gram, for k < depth
+    int size
     int deepest                          # no depth is greater
+    uint8_t depth[BATCH + 1]             # the length of the longest n-gram that ends at the token
+    uint8_t length[BATCH]                # by token: its depth, but 0 for <s>, which is never predicted
+    int64_t node[MAX_ORDER][BATCH + 1]   # node[k] is the index of the (k + 1)-gram, for k < depth
+
+# Where a word can be, if it is among the children of a context at all. The last place is included.
+cdef struct Bounds:
+    int64_t first
+    int64_t last
 
 cdef struct Range:
     int64_t first
@@ -52,12 +60,64 @@ cdef class TrieView(TrieSearch):
     cdef Level levels[MAX_ORDER]
 
 
-cdef inline void slide(Window* window, int n) noexcept nogil:
-    """Make the last of n tokens the one before the next window."""
+cdef inline void start_window(Window* window, const word_t* ids, int n, int64_t n_words) noexcept nogil:
+    """Match the unigrams of n tokens."""
+    cdef int i
+    window.size, window.deepest = n, max(1, window.depth[0])
+    for i in range(n):
+        window.node[0][i + 1] = ids[i]
+        window.depth[i + 1] = ids[i] < <word_t>n_words
+        window.length[i] = (ids[i] < <word_t>n_words) & (ids[i] != BOS)
+
+
+cdef inline int select_tokens(const Window* window, int shortest, int longest, int context,
+                              int* tokens) noexcept nogil:
+    """List the tokens with a length from `shortest` to `longest`, after a token at least `context` deep.
+
+    Return their number. `shortest` is at least 1.
+    """
+    cdef uint64_t chosen
+    cdef int start = 0, n = 0
+    while start < window.size:
+        chosen = above_mask(window.length + start, shortest - 1) & ~above_mask(window.length + start, longest)
+        if context:
+            chosen &= above_mask(window.depth + start, context - 1)
+        if window.size - start < 64:
+            chosen &= (<uint64_t>1 << (window.size - start)) - 1
+        while chosen:
+            tokens[n] = start + lowest_bit(chosen)
+            chosen &= chosen - 1
+            n += 1
+        start += 64
+    return n
+
+
+cdef inline int growing_at(const Window* window, int k, int* tokens) noexcept nogil:
+    """List the tokens whose longest match so far is a k-gram, and whose context of k words was found."""
+    return select_tokens(window, k, k, k, tokens)
+
+
+cdef inline int backing_off_at(const Window* window, int k, int* tokens) noexcept nogil:
+    """List the tokens that pay the back-off of node[k] of the token before: that context was too long."""
+    return select_tokens(window, 1, k + 1, k + 1, tokens)
+
+
+cdef inline void grow(Window* window, int k, const int* tokens, const int64_t* found, int n) noexcept nogil:
+    """Take the results of looking n tokens up in level k."""
+    cdef int i, token
+    window.deepest = max(window.deepest, k + 1)
+    for i in range(n):
+        token = tokens[i]
+        window.node[k][token + 1] = found[i]
+        window.depth[token + 1] = window.length[token] = k + (found[i] >= 0)
+
+
+cdef inline void slide(Window* window) noexcept nogil:
+    """Make the last token the one before the next window."""
     cdef int k
-    window.depth[0] = window.depth[n]
+    window.depth[0] = window.depth[window.size]
     for k in range(window.depth[0]):
-        window.node[k][0] = window.node[k][n]
+        window.node[k][0] = window.node[k][window.size]
 
 
 cdef inline const void* child_address(const Level* level, int64_t context) noexcept nogil:
@@ -71,39 +131,66 @@ cdef inline int64_t child_start(const Level* level, int64_t context) noexcept no
     return start if start < <uint64_t>level.size else level.size
 
 
-cdef inline int search_depth(int64_t first, int64_t last) noexcept nogil:
-    """The lowest depth at which first to last lie in one block."""
-    return highest_bit((first ^ last) | 1) >> 2
+cdef inline Bounds bounds_of(const Level* level, int64_t context, word_t word) noexcept nogil:
+    """Children ascend, so at most w come before the word w. That helps, as frequent words have low ids."""
+    cdef int64_t first = child_start(level, context)
+    return Bounds(first, min(child_start(level, context + 1) - 1, first + word))
 
 
-cdef inline int64_t descend(const word_t* column, int64_t block, word_t word, int64_t first,
-                            int64_t last) noexcept nogil:
-    """The block one depth down that may hold word, given a block here that overlaps first to last."""
-    cdef uint32_t beyond = greater_mask(column + block, word) & (~1U << max(first - block, 0))
-    return (block + lowest_bit(beyond | (2U << min(last - block, 15))) - 1) << 4
+cdef inline bint is_wide(Bounds bounds) noexcept nogil:
+    return bounds.last - bounds.first >= FAN
 
 
-cdef inline int64_t scan(const Level* level, word_t word, int64_t first, int64_t last) noexcept nogil:
-    """The index of word in a range of search depth 0, or -1."""
-    cdef int64_t i, block = first & ~15
-    cdef uint32_t hits
-    if block + 16 > level.size:
-        for i in range(first, last + 1):
+cdef inline int search_depth(Bounds bounds) noexcept nogil:
+    """A depth at which bounds that are not empty cover at most FAN entries. It is 0 unless they are wide."""
+    cdef uint64_t span = bounds.last - bounds.first
+    # The span grows by a fifteenth, since its ends need not be those of blocks.
+    span += (span >> 4) + (span >> 7)
+    return highest_bit(min(span, <uint64_t>(bounds.first ^ bounds.last)) | 1) >> 2
+
+
+cdef inline const word_t* entry_at(const Level* level, int depth, int64_t place) noexcept nogil:
+    return level.skip[depth] + (place >> 4 * depth)
+
+
+cdef inline void fetch(const Level* level, int depth, Bounds bounds) noexcept nogil:
+    prefetch(entry_at(level, depth, bounds.first))
+    prefetch(entry_at(level, depth, bounds.last))
+
+
+cdef inline int64_t fan_start(int64_t first, int64_t last) noexcept nogil:
+    """The start of FAN entries that include first to last, and reach into no other cache line."""
+    return max(first & ~15, last - 15)
+
+
+cdef inline Bounds descend(const Level* level, int depth, Bounds bounds, word_t word) noexcept nogil:
+    """Narrow bounds that cover at most FAN entries of a depth to one of them."""
+    cdef int shift = 4 * depth
+    cdef int64_t first = bounds.first >> shift, last = bounds.last >> shift, start = fan_start(first, last)
+    cdef uint32_t beyond = greater_mask(level.skip[depth] + start, word) | 0xFFFF0000U
+    cdef int64_t entry = min(first + lowest_bit(beyond >> (first - start + 1)), last)
+    return Bounds(max(bounds.first, entry << shift), min(bounds.last, ((entry + 1) << shift) - 1))
+
+
+cdef inline int64_t scan(const Level* level, Bounds bounds, word_t word) noexcept nogil:
+    """The index of word within bounds that are not wide, or -1."""
+    cdef int64_t i
+    if level.size < FAN:
+        for i in range(bounds.first, bounds.last + 1):
             if level.skip[0][i] == word:
                 return i
         return -1
-    hits = equal_mask(level.skip[0] + block, word) & ((2U << (last & 15)) - (1U << (first & 15)))
-    return (block + lowest_bit(hits | 0x10000)) | -<int64_t>(hits == 0)
+    cdef int64_t start = min(fan_start(bounds.first, bounds.last), level.size - FAN)
+    i = bounds.first + lowest_bit((equal_mask(level.skip[0] + start, word) | 0x10000) >> (bounds.first - start))
+    return i | -<int64_t>(i > bounds.last)
 
 
 cdef inline int64_t find_child(const Level* level, int64_t context, word_t word) noexcept nogil:
     """One lookup, for callers that cannot batch."""
-    cdef int64_t first = child_start(level, context), last = child_start(level, context + 1) - 1
-    if last < first:
+    cdef Bounds bounds = bounds_of(level, context, word)
+    if bounds.last < bounds.first:
         return -1
-    cdef int depth = search_depth(first, last)
-    cdef int64_t block = first >> 4 * depth & ~15
-    while depth:
-        block = descend(level.skip[depth], block, word, first >> 4 * depth, last >> 4 * depth)
-        depth -= 1
-    return scan(level, word, max(first, block), min(last, block + 15))
+    cdef int depth
+    for depth in range(search_depth(bounds), 0, -1):
+        bounds = descend(level, depth, bounds, word)
+    return scan(level, bounds, word)
