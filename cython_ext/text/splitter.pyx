@@ -62,7 +62,7 @@ cdef int flush(Lexicon lexicon, Sink* sink) except -1 nogil:
 
 cdef inline int push(Lexicon lexicon, Sink* sink, const uint8_t* text, size_t length) except -1 nogil:
     cdef Key* key = &sink.keys[sink.pending]
-    if sink.shortcut:
+    if sink.shortcut or lexicon.table.find_others:
         key.text, key.length = text, length
     else:
         make_key(key, text, length)
