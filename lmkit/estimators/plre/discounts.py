@@ -29,6 +29,7 @@ PARTS = (
     "tail",  # 2 (sqrt(3 c) - 3) if c >= 3, which is at most c - 3
 )
 FEATURES = ("constant", "words", "repeats", "few", "singles", "slice", "pooled")
+_READ_AT_RANDOM = 16  # bytes of each n-gram of the order below: its probability, count and column
 _LARGEST_LOGIT = 9.0  # so that no word's probability reaches 0
 
 
@@ -221,9 +222,9 @@ def smooth(
     """Return the n-grams' probabilities and the contexts' back-off weights, and scale the rows to match."""
     level = order.level
     probs, backoffs = work.empty(len(level), np.float32), work.empty(len(level.first_child) - 1, np.float32)
-    if work.spilling:
+    if len(lower) * _READ_AT_RANDOM > work.window_bytes // 2:
         order, ensemble, lower = _gathered(order, ensemble, lower, work)
-    shared = replace(order, level=Level(level.first_child, level.word)), discounting, ensemble, lower
+    shared = replace(order, level=Level(level.first_child, level.word[:0])), discounting, ensemble, lower
     spans = list(level.spans(work.grain // 4, work))
     for (start, stop), own in zip(spans, work.distribute(_smooth_span, shared, spans), strict=True):
         probs[level.first_child[start] : level.first_child[stop]], backoffs[start:stop], weights = own

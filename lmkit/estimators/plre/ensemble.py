@@ -5,6 +5,7 @@ That mean is itself a factorisation, whose vectors are those of its members, end
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -183,35 +184,28 @@ class Ensemble:
 
 def _rank_one(slices: Slices, steps: Steps, work: Workspace) -> Ensemble:
     """Z(x, w) is the row's sum times the column's share of the slice."""
-    nodes = len(slices.lower)
-    sums = np.zeros(nodes)
-    size = 16 * work.grain
-    partial_sums = np.zeros(nodes) if nodes > 8 * size else None
-    for start, stop in ranges(len(slices.counts), size):
-        values = np.sum(steps(slices.counts[start:stop]), axis=0)
-        columns = slices.column_of[start:stop].astype(np.int64)
-        if partial_sums is None:
-            sums += np.bincount(columns, values, nodes)
-        else:  # The same sums, without a pass over all nodes for each range.
-            np.add.at(partial_sums, columns, values)
-            sums[columns] += partial_sums[columns]
-            partial_sums[columns] = 0
-    del partial_sums
-    sums, factors = slices.with_unseen(slice(None), sums, steps), Factors.zeros(nodes)
-    totals = slices.lower.sum_by_context(sums)
-    weights_of(factors.columns)[:] = sums / np.maximum(totals, 1e-30)[slices.lower.contexts()]
-    weights_of(factors.rows)[:] = np.diff(slices.level.first_child) > 0
-    return Ensemble(factors, np.ones(nodes, bool))
+    lower, factors = slices.lower, Factors.zeros(len(slices.lower))
+    sums = work.sum_by(slices.column_of, len(lower), lambda a, b: reduce(np.add, steps(slices.counts[a:b])))
+
+    def weigh(span: tuple[int, int]) -> None:
+        start, stop = lower.first_child[list(span)].tolist()
+        own = slices.with_unseen(slice(start, stop), sums[start:stop], steps)
+        owner = lower.contexts(start, stop) - span[0]
+        weights_of(factors.columns)[start:stop] = own / np.maximum(np.bincount(owner, own), 1e-30)[owner]
+        weights_of(factors.rows)[start:stop] = np.diff(slices.level.first_child[start : stop + 1]) > 0
+
+    work.map(weigh, lower.spans(work.grain, work))
+    return Ensemble(factors, np.ones(len(lower), bool))
 
 
-def _batches(slices: Slices, plan: Plan, seed: list[int]) -> list[_Batch]:
+def _batches(slices: Slices, plan: Plan, seed: list[int], work: Workspace) -> list[_Batch]:
     """Return the slices of rank above one, the largest first."""
-    grades = plan.grades(slices.sizes)
     last = max((g for g in range(64) if max(plan.ranks_at(g)) > 1), default=-1)
-    chosen = np.flatnonzero((grades <= last) & (slices.sizes > 1))
+    chosen = np.flatnonzero(slices.sizes > max(1, plan.size >> (last + 1)))  # Most are far too small.
+    chosen = chosen[plan.grades(slices.sizes[chosen]) <= last]
     chosen = chosen[np.argsort(-slices.sizes[chosen], kind="stable")]
-    (rows, starts), batches, a = slices.rows_by_slice(chosen), [], 0
-    ends, grades = np.append(0, slices.sizes[chosen].cumsum()), grades[chosen]
+    (rows, starts), batches, a = slices.rows_by_slice(chosen, work), [], 0
+    ends, grades = np.append(0, slices.sizes[chosen].cumsum()), plan.grades(slices.sizes[chosen])
     while a < len(chosen):
         ranks = plan.ranks_at(int(grades[a]))
         fitting = int(ends.searchsorted(ends[a] + int(_TASK / plan.cost(ranks)), "right")) - 1
@@ -264,7 +258,7 @@ def _fit_all(
 
 
 def fit_ensemble(slices: Slices, steps: Steps, plan: Plan, seed: list[int], work: Workspace) -> Ensemble:
-    result, batches = _rank_one(slices, steps, work), _batches(slices, plan, seed)
+    result, batches = _rank_one(slices, steps, work), _batches(slices, plan, seed, work)
     _require_memory(slices, plan, batches)
     records = result.factors.rows, result.factors.columns
     parts, start = [], 0

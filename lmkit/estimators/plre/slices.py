@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Mask, Nodes, Unsigned
+from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes, Unsigned
 from lmkit.estimators.plre.nmf import Sparse
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace
@@ -61,12 +60,18 @@ class Slices:
     counts: Unsigned  # of each entry
     column_of: Unsigned  # each entry
     slice_of: Unsigned  # each row
+    sizes: Nodes  # the entries of each slice
     unseen: float  # the weight of a column with no entry, as a share of that of one entry with count 1
 
     @classmethod
     def of(cls, trie: Trie, k: int, counts: Unsigned, unseen: float, work: Workspace) -> "Slices":
-        suffixes = trie.suffix(k, work), trie.suffix(k - 1, work)
-        return cls(trie.levels[k - 1], trie.levels[k], counts, *suffixes, unseen)
+        lower, level, slice_of = trie.levels[k - 1], trie.levels[k], trie.suffix(k - 1, work)
+
+        def row_lengths(start: int, stop: int) -> Doubles:
+            return np.diff(level.first_child[start : stop + 1]).astype(np.float64)
+
+        sizes = work.converted(work.sum_by(slice_of, len(lower.first_child) - 1, row_lengths), np.int64)
+        return cls(lower, level, counts, trie.suffix(k, work), slice_of, sizes, unseen)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """Only what `matrices` needs travels."""
@@ -74,28 +79,30 @@ class Slices:
             Level(self.lower.first_child, self.lower.word),
             Level(self.level.first_child, self.level.word[:0]),
         )
-        return Slices, (lower, level, self.counts, self.column_of, self.slice_of[:0], self.unseen)
+        unused = self.slice_of[:0], self.sizes[:0]
+        return Slices, (lower, level, self.counts, self.column_of, *unused, self.unseen)
 
     def with_unseen(self, columns: Nodes | slice, sums: Array, steps: Steps) -> Array:
         """Return columns' sums, in which the words that were never seen count as rare ones."""
+        if not self.unseen:
+            return sums
         weight = self.unseen * np.sum(steps(np.ones(1, np.uint32)))
         return np.where((sums == 0) & (self.lower.word[columns] != BOS), weight, sums)
 
-    @cached_property
-    def sizes(self) -> Nodes:
-        """The entries of each slice."""
-        lengths = np.diff(self.level.first_child).astype(np.int64)
-        sizes = np.bincount(self.slice_of.astype(np.int64), lengths, len(self.lower.first_child) - 1)
-        return sizes.astype(np.int64)
+    def sizes_by_row(self, work: Workspace) -> Floats:
+        return work.gather(work.converted(self.sizes, np.float32), self.slice_of)
 
-    def rows_by_slice(self, chosen: Nodes) -> tuple[Nodes, Nodes]:
+    def rows_by_slice(self, chosen: Nodes, work: Workspace) -> tuple[Nodes, Nodes]:
         """Return the rows of the chosen slices, in that order, and where each slice's rows start."""
         places = np.full(len(self.sizes), len(chosen), np.uint32)
         places[chosen] = np.arange(len(chosen))
-        places = places[self.slice_of]
-        rows = np.flatnonzero((places < len(chosen)) & (np.diff(self.level.first_child) > 0))
-        starts = np.append(0, np.bincount(places[rows], minlength=len(chosen)).cumsum())
-        return rows[np.argsort(places[rows], kind="stable")], starts
+        places, first_child = work.gather(places, self.slice_of), self.level.first_child
+        rows = np.flatnonzero((places < len(chosen)) & (first_child[1:] > first_child[:-1]))
+        places = places[rows]
+        starts = np.append(0, np.bincount(places, minlength=len(chosen)).cumsum())
+        # NumPy sorts short integers by radix.
+        order = np.argsort(places.astype(np.min_scalar_type(len(chosen))), kind="stable")
+        return rows[order], starts
 
     def matrices(
         self, chosen: Nodes, rows: Nodes, starts: Nodes, steps: Steps, least: int, most_groups: float

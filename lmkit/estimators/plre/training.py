@@ -50,7 +50,7 @@ class Training:
                 counts[k],
                 trie.suffix(k, work),
                 counts[k - 1] if k else None,
-                self.slices[k].sizes.astype(np.float32)[self.slices[k].slice_of] if k > 1 else None,
+                self.slices[k].sizes_by_row(work) if k > 1 else None,
                 job.counts.cut(k),
             )
             for k, level in enumerate(trie.levels)
