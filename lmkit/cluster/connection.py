@@ -1,9 +1,11 @@
 """The client's side of a cluster: connecting, and turning failures into errors."""
 
+import asyncio
 import logging
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,11 +16,12 @@ from typing import Any
 import dask
 import distributed
 from distributed.comm.core import CommClosedError
+from distributed.comm.core import connect as open_comm
 from distributed.core import Status
 
 import lmkit
 from lmkit.cluster import tasks
-from lmkit.errors import Error
+from lmkit.errors import Error, UsageError
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import default_folder
 from lmkit.runtime.workspace import available_cores
@@ -103,15 +106,39 @@ def _forget(client: Any) -> None:
         client.run(tasks.forget, on_error="ignore", callback_timeout=_FORGET_SECONDS)
 
 
+async def _shake_hands(address: str) -> None:
+    arguments = distributed.Security().get_connection_args("client")
+    connecting = open_comm(address, timeout=_CONNECT_SECONDS, **arguments)
+    await (await asyncio.wait_for(connecting, _CONNECT_SECONDS)).close()
+
+
+def _require_answer(address: str) -> None:
+    """A client would wait for ever on a port that accepts the connection and then says nothing."""
+    done: Future[None] = Future()
+
+    def ask() -> None:
+        try:
+            done.set_result(asyncio.run(_shake_hands(address)))
+        except (OSError, asyncio.TimeoutError) as error:
+            done.set_exception(error)
+        except Exception:  # The client may have other credentials, and else reports the same fault.
+            done.set_result(None)
+
+    threading.Thread(target=ask, daemon=True).start()  # The caller's thread may be running an event loop.
+    done.result()
+
+
 def _client(address: str, threads: int | None, stack: ExitStack) -> Any:
+    remedy = "give the address that `dask scheduler` prints, such as tcp://head:8786, or --cluster local"
+    if address != "local" and ":" not in address:
+        raise UsageError(f"{address!r} is no scheduler's address; {remedy}")
     target = _start_local(threads or available_cores(), stack) if address == "local" else address
     try:
+        if address != "local":
+            _require_answer(address)
         return stack.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))
-    except (OSError, ValueError) as error:
-        raise Error(
-            f"{address}: no Dask scheduler answers there; give the address that `dask scheduler` prints, "
-            "or --cluster local"
-        ) from error
+    except (OSError, ValueError, asyncio.TimeoutError) as error:
+        raise Error(f"{address}: no Dask scheduler answers there; {remedy}") from error
 
 
 @contextmanager
