@@ -24,10 +24,20 @@ cdef enum:
 cdef float NO_SCORE = 0
 
 cdef struct Ranking:
-    word_t* words
-    double* scores
+    word_t words[SHORT_LIST + 1]
+    double scores[SHORT_LIST + 1]
     Py_ssize_t size
     Py_ssize_t capacity
+
+
+cdef tuple words_and_probs(const Ranking* ranking):
+    words, probs = np.empty(ranking.size, np.uint32), np.empty(ranking.size)
+    cdef word_t[::1] words_view = words
+    cdef double[::1] probs_view = probs
+    cdef Py_ssize_t i
+    for i in range(ranking.size):
+        words_view[i], probs_view[i] = ranking.words[i], exp(M_LN10 * ranking.scores[i])
+    return words, probs
 
 
 cdef double insert(Ranking* ranking, word_t word, double score) noexcept nogil:
@@ -215,20 +225,16 @@ cdef class BackoffScorer(Scorer):
     def top(self, const state_t[::1] state, Py_ssize_t count):
         if not 0 < count <= SHORT_LIST:
             return Scorer.top(self, state, count)
-        words = np.empty(count + 1, np.uint32)
-        scores = np.empty(count + 1)
-        cdef word_t[::1] words_view = words
-        cdef double[::1] scores_view = scores
-        cdef Ranking ranking = Ranking(&words_view[0], &scores_view[0], 0, count)
+        cdef Ranking ranking
+        ranking.size, ranking.capacity = 0, count
         cdef Suffixes suffixes
         self.find_suffixes(self.checked(state), &suffixes)
         cdef const float[::1] ceilings = unigram_ceilings(self)
         with nogil:
             rank(self, &suffixes, &ceilings[0], &ranking)
-        with np.errstate(over="ignore", invalid="ignore"):
-            probs = np.exp(M_LN10 * scores[:ranking.size])
+        words, probs = words_and_probs(&ranking)
         require_sense(probs.max(initial=0))
-        return words[:ranking.size], probs
+        return words, probs
 
     def top_among(self, const state_t[::1] state, Py_ssize_t count, const word_t[::1] listed not None,
                   const word_t[::1] places not None, Py_ssize_t first, Py_ssize_t stop):
@@ -236,20 +242,16 @@ cdef class BackoffScorer(Scorer):
             raise ValueError("the lists of words do not fit the vocabulary")
         if not 0 < count <= SHORT_LIST:
             return Scorer.top_among(self, state, count, listed.base, places.base, first, stop)
-        words = np.empty(count + 1, np.uint32)
-        scores = np.empty(count + 1)
-        cdef word_t[::1] words_view = words
-        cdef double[::1] scores_view = scores
-        cdef Ranking ranking = Ranking(&words_view[0], &scores_view[0], 0, count)
+        cdef Ranking ranking
+        ranking.size, ranking.capacity = 0, count
         cdef Suffixes suffixes
         self.find_suffixes(self.checked(state), &suffixes)
         with nogil:
             rank_among(self, &suffixes, &listed[0], &places[0], Range(first, stop), &ranking)
-        with np.errstate(over="ignore", invalid="ignore"):
-            probs = np.exp(M_LN10 * scores[:ranking.size])
+        words, probs = words_and_probs(&ranking)
         if ranking.size:
             require_sense(max(probs.max(), 1e-300))
-        return words[:ranking.size], probs
+        return words, probs
 
 
 cdef int keep_unigram_probs(BackoffScorer model) except -1:

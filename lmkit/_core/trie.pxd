@@ -181,7 +181,8 @@ cdef inline int64_t scan(const Level* level, Bounds bounds, word_t word) noexcep
                 return i
         return -1
     cdef int64_t start = min(fan_start(bounds.first, bounds.last), level.size - FAN)
-    i = bounds.first + lowest_bit((equal_mask(level.skip[0] + start, word) | 0x10000) >> (bounds.first - start))
+    cdef uint32_t hits = equal_mask(level.skip[0] + start, word) | 0x10000
+    i = bounds.first + lowest_bit(hits >> (bounds.first - start))
     return i | -<int64_t>(i > bounds.last)
 
 

@@ -46,7 +46,8 @@ def paths_or_stdin(paths: tuple[str, ...]) -> "Paths":
 
 def files_read() -> list[str]:
     """Return the paths that the running command reads. An empty list of inputs means standard input."""
-    context, paths = click.get_current_context(), []
+    context = click.get_current_context()
+    paths: list[str] = []
     for parameter in context.command.params:
         if parameter.type is FILE and (given := context.params[str(parameter.name)]) is not None:
             default = ["-"] if isinstance(parameter, click.Argument) else []
