@@ -1,10 +1,15 @@
 """A workspace whose `distribute` uses all the workers. One step runs the estimator, and asks the others."""
 
+import io
+import pickle
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
+import numpy as np
 from distributed import worker_client
 
+from lmkit._core.arrays import Array
 from lmkit.cluster import parcels, tasks
 from lmkit.cluster.parcels import Folder, Parcel
 from lmkit.cluster.stages import Runner
@@ -14,11 +19,38 @@ S = TypeVar("S")
 T = TypeVar("T")
 R = TypeVar("R")
 
+_Written = dict[int, tuple["weakref.ref[Array]", Parcel]]  # by the array's id
+
 _STEPS_A_WORKER = 4
 
 
+class _Pickler(pickle.Pickler):
+    """Puts a parcel in the place of each long array. `written` keeps those for later calls."""
+
+    def __init__(self, file: io.BytesIO, written: _Written, folder: Folder, work: Workspace) -> None:
+        super().__init__(file, 5)
+        self._written, self._folder, self._work = written, folder, work
+
+    def persistent_id(self, value: Any) -> Parcel | None:
+        if not isinstance(value, np.ndarray) or value.size < self._work.grain:
+            return None
+        known = self._written.get(id(value))
+        if known is None or known[0]() is not value:
+            known = self._written[id(value)] = weakref.ref(value), self._folder.packed(value, self._work)
+        return known[1]
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, parcel: Parcel, work: Workspace) -> None:
+        super().__init__(io.BytesIO(parcel.open(work)))
+        self._work = work
+
+    def persistent_load(self, parcel: Parcel) -> Any:
+        return parcel.open(self._work)
+
+
 def help_out(shared: Parcel, items: Parcel, wide: bool, folder: Folder, work: Workspace) -> list[Parcel]:
-    task, value = tasks.opened_once("shared", shared, work)
+    task, value = tasks.remembered("shared", shared, lambda: _Unpickler(shared, work).load())
     with folder.packing(work) as pack:
         return [pack(result) for result in work.distribute(task, value, items.open(work), wide)]
 
@@ -30,12 +62,17 @@ class ClusterWorkspace(Workspace):
         super().__init__(work.threads)
         self._memory, self._shared_folder, self._n_workers = memory, folder, n_workers
         self._last: tuple[Any, Any, Parcel] | None = None
+        self._written: _Written = {}
 
     def _share(self, task: Any, shared: Any) -> Parcel:
-        """Write what the tasks share, unless the call before did."""
+        """Write what the tasks share, but for what an earlier call wrote."""
         if self._last is None or self._last[0] is not task or self._last[1] is not shared:
             parcels.discard([self._last[2]] if self._last else [])
-            self._last = task, shared, self._shared_folder.packed((task, shared), self)
+            self._last, file = None, io.BytesIO()
+            freed = [key for key, (array, _) in self._written.items() if array() is None]
+            parcels.discard([self._written.pop(key)[1] for key in freed])
+            _Pickler(file, self._written, self._shared_folder, self).dump((task, shared))
+            self._last = task, shared, self._shared_folder.packed(file.getvalue(), self)
         return self._last[2]
 
     def distribute(

@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned, unsig
 from lmkit._core.trie import TrieView, skip_sizes
 from lmkit.errors import DataError
 from lmkit.ngrams.columns import compress, ranks
-from lmkit.runtime.workspace import Workspace
+from lmkit.runtime.workspace import Workspace, ranges
 
 SKIP = 16  # every 16th word of one depth of the skip index is in the next
 _SPARSE = 1 << 17  # Trie.rows spells out no more childless contexts than this at a time
@@ -145,14 +146,12 @@ class Trie:
 
     def find_suffixes(self, k: int, level: Level, lower: Unsigned, out: Unsigned, work: Workspace) -> None:
         """Set `out` to the suffixes in levels[k] of a level's n-grams, given those of its contexts."""
-        view = self._view_up_to(k, work)
-
-        def find(window: tuple[int, int], start: int, stop: int) -> None:
-            contexts = lower[level.contexts(start, stop)].astype(np.int64)
-            _find_within(view, k, window, contexts, level.word[start:stop], out[start:stop])
-
+        searched = [(own.first_child, own.word, own.build_skip(work)) for own in self.levels[: k + 1]]
+        spans = ranges(len(level), work.grain)
         for window in self._search_windows(k, work):
-            work.each(partial(find, window), len(level))
+            shared = searched, Level(level.first_child, level.word), lower, window, out.dtype
+            for span, (inside, found) in zip(spans, work.distribute(_suffixes, shared, spans), strict=True):
+                out[slice(*span)][inside] = found
 
     def _view_up_to(self, k: int, work: Workspace) -> TrieView:
         levels = self.levels[: k + 1]
@@ -173,7 +172,8 @@ class Trie:
         nodes[0] = np.where(ids < len(self.levels[0]), ids.astype(np.int64), -1)
         for k in range(1, self.order):
             for window in self._search_windows(k, work):
-                _find_within(view, k, window, nodes[k - 1, :-1], ids[1:], nodes[k, 1:])
+                inside, found = _find_within(view, k, window, nodes[k - 1, :-1], ids[1:])
+                nodes[k, 1:][inside] = found
         return nodes
 
     def excerpt(self, ids: Ids, work: Workspace) -> tuple["Trie", list[Nodes]]:
@@ -240,11 +240,23 @@ class Trie:
 
 
 def _find_within(
-    view: TrieView, k: int, window: tuple[int, int], contexts: Nodes, words: Ids, out: Array
-) -> None:
-    """Look up the pairs whose contexts lie in the window, and leave the rest of `out` as it is."""
+    view: TrieView, k: int, window: tuple[int, int], contexts: Nodes, words: Ids
+) -> tuple[Nodes | slice, Nodes]:
+    """Look up the pairs whose contexts lie in the window. Return which those are, and the results."""
     if window == _EVERYWHERE:
-        out[:] = view.find(k, contexts, words)
-    else:
-        inside = np.flatnonzero((contexts >= window[0]) & (contexts < window[1]))
-        out[inside] = view.find(k, contexts[inside], words[inside])
+        return slice(None), view.find(k, contexts, words)
+    inside = np.flatnonzero((contexts >= window[0]) & (contexts < window[1]))
+    return inside, view.find(k, contexts[inside], words[inside])
+
+
+def _suffixes(
+    shared: tuple[list[tuple[Unsigned, Ids, Ids]], Level, Unsigned, tuple[int, int], "np.dtype[Any]"],
+    span: tuple[int, int],
+    _: Workspace,
+) -> tuple[Nodes | slice, Unsigned]:
+    """The task of `Trie.find_suffixes`, for a range of n-grams."""
+    searched, level, lower, window, dtype = shared
+    contexts = lower[level.contexts(*span)].astype(np.int64)
+    view = TrieView(searched)
+    inside, found = _find_within(view, view.order - 1, window, contexts, level.word[slice(*span)])
+    return inside, found.astype(dtype)

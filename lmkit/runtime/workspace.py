@@ -57,8 +57,8 @@ class Workspace:
        Those from `empty`, `zeros`, `stored`, `converted`, `gather` and `tally` start on a cache line.
     2. Columns are best walked in the tasks of `each`, `map` or `stream`, since every whole-array expression
        costs a temporary file. A task touches about 24 MB at most.
-    3. Random access to a column goes through `gather`, `tally`, `sum_by`, `take` or `windows`. Other random access is
-       slow, and may pass the limit, unless all that it reaches fits in memory.
+    3. Random access to a column goes through `gather`, `tally`, `sum_by`, `take` or `windows`. Other
+       random access is slow, and may pass the limit, unless all that it reaches fits in memory.
     4. What must stay in memory comes from `scratch`, sized from `capacity`.
     5. A task writes only to its own range, starts no tasks, and takes well under a second, since Ctrl-C
        waits for it.
@@ -165,8 +165,8 @@ class Workspace:
     ) -> Iterator[R]:
         """Yield task(shared, item, workspace) in order. A cluster's workspace runs these on all its workers.
 
-        So the arguments and results must pickle, and nobody may change `shared` between calls. A `wide` task
-        gets all threads, and others get one each.
+        So the arguments and results must pickle, and an array in `shared` must not have changed if a later
+        call shares it again. A `wide` task gets all threads, and others get one each.
         """
         if wide:
             return (task(shared, item, self) for item in items)

@@ -6,6 +6,7 @@ import gzip
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -18,7 +19,7 @@ import pytest
 from helpers import LMKIT, SAMPLES, refused, run, sample_lines, saved
 
 import lmkit
-from lmkit.cluster import parcels, parts
+from lmkit.cluster import connection, parcels, parts, spread
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import open_stream
 from lmkit.text.reader import Reader
@@ -139,6 +140,60 @@ def test_every_worker_counts_and_estimates(address, home):
         for steps in client.run(steps_run).values():
             assert steps >= {"survey", "count", "merge", "link", "smooth", "help_out"}
     assert Path("plre.lm").read_bytes() == saved(lmkit.train(TRAIN, "plre", **options))
+
+
+def test_plre_in_many_ranges(address, home, monkeypatch):
+    """With short ranges, suffixes and smoothing go to both workers, and columns are shared by name."""
+    from distributed import Client
+
+    def set_grain(size):
+        from lmkit.runtime.workspace import Workspace
+
+        Workspace.grain = size
+
+    with worker(home, "second"), Client(address) as client:
+        client.wait_for_workers(2)
+        client.run(set_grain, 4096)
+        try:
+            lmkit.Cluster(client).train(TEST, "plre.lm", "plre", order=4, rank=4)
+        finally:
+            client.run(set_grain, Workspace.grain)
+    monkeypatch.setattr(Workspace, "grain", 4096)
+    assert Path("plre.lm").read_bytes() == saved(lmkit.train(TEST, "plre", order=4, rank=4))
+
+
+def test_a_column_is_shared_once_and_removed_when_it_is_freed():
+    def folder_bytes():
+        return sum(map(os.path.getsize, glob.glob("lmkit-*/*")))
+
+    kept, passing = np.arange(Workspace.grain), np.ones(Workspace.grain)
+    with parcels.job_folder(".") as folder:
+        work = spread.ClusterWorkspace(Workspace(1), None, folder, 2)
+        work._share(len, (kept, passing))
+        assert folder_bytes() // kept.nbytes == 2
+        del passing
+        parcel = work._share(max, [kept, kept[:5]])
+        assert folder_bytes() // kept.nbytes == 1
+        task, (whole, start) = spread._Unpickler(parcel, work).load()
+        assert task is max and np.array_equal(whole, kept) and start.tolist() == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_port_without_a_scheduler_is_given_up(listens, monkeypatch):
+    monkeypatch.setattr(connection, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as own:
+        own.bind(("127.0.0.1", 0))
+        if listens:
+            own.listen()
+        with pytest.raises(lmkit.Error, match="no Dask scheduler answers"):
+            lmkit.Cluster(f"tcp://127.0.0.1:{own.getsockname()[1]}").count(TEST, "text.counts")
+    assert not os.listdir()
+
+
+def test_a_number_of_workers_is_no_address(monkeypatch):
+    monkeypatch.setattr(connection, "distributed", None)  # Nothing may try to connect.
+    with pytest.raises(lmkit.UsageError, match="no scheduler's address"):
+        lmkit.Cluster("2").count(TEST, "text.counts")
 
 
 def test_records_are_cut_only_where_they_can_be(address, sample_model):
