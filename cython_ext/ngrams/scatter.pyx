@@ -1,11 +1,12 @@
 """Sums and maxima by index. They run in the order of the indices, so the result is always the same."""
+from cython cimport floating
 from libc.stdint cimport uint64_t
 
 from lmkit._core.bits cimport prefetch
 from lmkit._core.types cimport AHEAD, index_t
 
 
-def add(double[::1] window, uint64_t base, const index_t[::1] indices, const float[::1] values):
+def add(double[::1] window, uint64_t base, const index_t[::1] indices, const floating[::1] values):
     """Add values[i] to column[indices[i]] where that lies in window = column[base:base + len(window)]."""
     cdef Py_ssize_t i, n = min(indices.shape[0], values.shape[0])
     cdef uint64_t j, size = window.shape[0]

@@ -37,20 +37,6 @@ def tally(uint32_t[::1] window, uint64_t base, const index_t[::1] indices, bint 
                     window[j] += 1
 
 
-def add_at(double[::1] window, uint64_t base, const index_t[::1] indices, const double[::1] values):
-    """Add values[i] to column[indices[i]] where that lies in the window, in the order of i."""
-    cdef Py_ssize_t i, n = indices.shape[0]
-    cdef uint64_t j, size = window.shape[0]
-    with nogil:
-        for i in range(n):
-            if i + AHEAD < n:
-                j = indices[i + AHEAD] - base
-                prefetch(&window[0] + (j if j < size else 0))
-            j = indices[i] - base
-            if j < size:
-                window[j] += values[i]
-
-
 def counts_of_counts(const count_t[::1] counts, int64_t[::1] out):
     """Add to out[c] how many counts equal c. The last entry takes all higher counts too."""
     cdef Py_ssize_t i, start = 0, n = counts.shape[0]

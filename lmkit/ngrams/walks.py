@@ -36,21 +36,28 @@ def total(values: Values, size: int, work: Workspace) -> float:
 
 
 def _scatter(
-    kernel: Callable[..., None], out: Array, indices: Unsigned, values: Floats | Values, work: Workspace
+    kernel: Callable[..., None],
+    out: Array,
+    indices: Unsigned,
+    values: Floats | Values,
+    work: Workspace,
+    dtype: DTypeLike = np.float32,
 ) -> None:
     """All threads compute the values. One applies them in order, so the threads change nothing."""
     spans = [slice(*span) for span in ranges(len(indices), work.grain)]
     for base, window in work.windows(out):
         parts = work.stream(values, spans) if callable(values) else (values[span] for span in spans)
         for span, part in zip(spans, parts, strict=True):
-            kernel(window, base, indices[span], part.astype(np.float32, copy=False))
+            kernel(window, base, indices[span], part.astype(dtype, copy=False))
             work.release_if_full()
 
 
-def sums_at(indices: Unsigned, values: Floats | Values, size: int, work: Workspace) -> Doubles:
-    """Return the sum of the values at each index from 0 to size."""
+def sums_at(
+    indices: Unsigned, values: Floats | Values, size: int, work: Workspace, dtype: DTypeLike = np.float32
+) -> Doubles:
+    """Return the sum of the values at each index from 0 to size. Each value is first rounded to `dtype`."""
     out = work.zeros(size, np.float64)
-    _scatter(scatter.add, out, indices, values, work)
+    _scatter(scatter.add, out, indices, values, work, dtype)
     return out
 
 

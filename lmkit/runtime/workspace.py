@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from lmkit._core import columns
-from lmkit._core.arrays import Array, Doubles, Ids, Unsigned
+from lmkit._core.arrays import Array, Ids, Unsigned
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.bounded import MemoryLimit, current_limit
 from lmkit.runtime.cgroups import cpu_quota
@@ -57,8 +57,8 @@ class Workspace:
        Those from `empty`, `zeros`, `stored`, `converted`, `gather` and `tally` start on a cache line.
     2. Columns are best walked in the tasks of `each`, `map` or `stream`, since every whole-array expression
        costs a temporary file. A task touches about 24 MB at most.
-    3. Random access to a column goes through `gather`, `tally`, `sum_by`, `take` or `windows`. Other
-       random access is slow, and may pass the limit, unless all that it reaches fits in memory.
+    3. Random access to a column goes through `gather`, `tally`, `take` or `windows`. Other random access is
+       slow, and may pass the limit, unless all that it reaches fits in memory.
     4. What must stay in memory comes from `scratch`, sized from `capacity`.
     5. A task writes only to its own range, starts no tasks, and takes well under a second, since Ctrl-C
        waits for it.
@@ -292,12 +292,4 @@ class Workspace:
                 columns.tally(window, base, indices[start:stop], self.threads > 1)
 
             self.each(task, len(indices))
-        return out
-
-    def sum_by(self, indices: Unsigned, size: int, values: Callable[[int, int], Doubles]) -> Doubles:
-        """Return np.bincount(indices, weights, size), where values(start, stop) gives a range's weights."""
-        out, spans = self.zeros(size, np.float64), ranges(len(indices), self.grain)
-        for base, window in self.windows(out):
-            for (start, stop), own in zip(spans, self.stream(lambda span: values(*span), spans), strict=True):
-                columns.add_at(window, base, indices[start:stop], own)
         return out

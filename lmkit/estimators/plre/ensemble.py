@@ -16,6 +16,7 @@ from lmkit.errors import UsageError
 from lmkit.estimators.plre.nmf import Sparse, factorise, width_of
 from lmkit.estimators.plre.slices import Side, Slices, Steps
 from lmkit.models.lowrank.factors import UNIT, Factors, weights_of
+from lmkit.ngrams.walks import sums_at
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.messages import Progress, progress
 from lmkit.runtime.workspace import Workspace, ranges
@@ -185,7 +186,9 @@ class Ensemble:
 def _rank_one(slices: Slices, steps: Steps, work: Workspace) -> Ensemble:
     """Z(x, w) is the row's sum times the column's share of the slice."""
     lower, factors = slices.lower, Factors.zeros(len(slices.lower))
-    sums = work.sum_by(slices.column_of, len(lower), lambda a, b: reduce(np.add, steps(slices.counts[a:b])))
+    sums = sums_at(
+        slices.column_of, lambda s: reduce(np.add, steps(slices.counts[s])), len(lower), work, np.float64
+    )
 
     def weigh(span: tuple[int, int]) -> None:
         start, stop = lower.first_child[list(span)].tolist()

@@ -9,6 +9,7 @@ import numpy as np
 from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes, Unsigned
 from lmkit.estimators.plre.nmf import Sparse
 from lmkit.ngrams.trie import Level, Trie
+from lmkit.ngrams.walks import sums_at
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS
 
@@ -67,11 +68,13 @@ class Slices:
     def of(cls, trie: Trie, k: int, counts: Unsigned, unseen: float, work: Workspace) -> "Slices":
         lower, level, slice_of = trie.levels[k - 1], trie.levels[k], trie.suffix(k - 1, work)
 
-        def row_lengths(start: int, stop: int) -> Doubles:
-            return np.diff(level.first_child[start : stop + 1]).astype(np.float64)
+        def row_lengths(rows: slice) -> Unsigned:
+            return np.diff(level.first_child[rows.start : rows.stop + 1])
 
-        sizes = work.converted(work.sum_by(slice_of, len(lower.first_child) - 1, row_lengths), np.int64)
-        return cls(lower, level, counts, trie.suffix(k, work), slice_of, sizes, unseen)
+        sums = sums_at(slice_of, row_lengths, len(lower.first_child) - 1, work, np.float64)
+        return cls(
+            lower, level, counts, trie.suffix(k, work), slice_of, work.converted(sums, np.int64), unseen
+        )
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """Only what `matrices` needs travels."""
