@@ -1,6 +1,7 @@
 """How a step runs on a worker: one at a time, on all its threads, and within its memory."""
 
 import logging
+import re
 import threading
 import time
 from collections import defaultdict
@@ -44,7 +45,8 @@ class _Turn(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        self.warnings.setdefault(message[-40:], message)
+        cause = re.sub(r"[0-9]", "", message)[-40:]  # Places come first, and figures differ between steps.
+        self.warnings.setdefault(cause, message)
 
     def begin(self) -> None:
         self._taken.acquire()

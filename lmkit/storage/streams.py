@@ -177,7 +177,7 @@ def unreadable(name: str, error: OSError) -> FileError:
     remedy = "name the files in it" if isinstance(error, IsADirectoryError) else "check the path"
     if error.errno == errno.ENAMETOOLONG:
         name, remedy = f"{name[:40]!r}...", "give a path, not the text itself"
-    return FileError(f"{name}: cannot read: {describe(error)}; {remedy}")
+    return FileError(f"{name or repr(name)}: cannot read: {describe(error)}; {remedy}")
 
 
 def require_files(paths: Iterable[Path]) -> None:

@@ -4,6 +4,7 @@ import csv
 import glob
 import gzip
 import json
+import logging
 import os
 import signal
 import socket
@@ -19,7 +20,7 @@ import pytest
 from helpers import LMKIT, SAMPLES, refused, run, sample_lines, saved
 
 import lmkit
-from lmkit.cluster import connection, parcels, parts, spread
+from lmkit.cluster import connection, parcels, parts, spread, tasks
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import open_stream
 from lmkit.text.reader import Reader
@@ -190,6 +191,17 @@ def test_a_port_without_a_scheduler_is_given_up(listens, monkeypatch):
     assert not os.listdir()
 
 
+def test_warnings_that_differ_in_their_figures_have_one_cause():
+    turn = tasks._Turn("step")
+    for message in (
+        "the buffers do not fit; using up to 99M",
+        "the buffers do not fit; using up to 206M",
+        "other",
+    ):
+        turn.emit(logging.makeLogRecord({"msg": message}))
+    assert list(turn.warnings.values()) == ["the buffers do not fit; using up to 99M", "other"]
+
+
 def test_a_number_of_workers_is_no_address(monkeypatch):
     monkeypatch.setattr(connection, "distributed", None)  # Nothing may try to connect.
     with pytest.raises(lmkit.UsageError, match="no scheduler's address"):
@@ -215,9 +227,9 @@ def test_small_files_share_a_task():
     names = [f"texts/{'more/' * (i > 40)}{i:03}.txt" for i in range(50)]
     for name in [*names, "texts/.hidden"]:
         Path(name).write_text("a b c\n" * 2000)
-    tasks = parts.tasks_of(parts.list_inputs(["texts"]), 4, Reader(), whole=False)
-    assert [part.url for task in tasks for part in task] == list(map(os.path.abspath, names))
-    assert len(tasks) == 3
+    shares = parts.tasks_of(parts.list_inputs(["texts"]), 4, Reader(), whole=False)
+    assert [part.url for task in shares for part in task] == list(map(os.path.abspath, names))
+    assert len(shares) == 3
     assert len(parts.list_inputs(["texts/00*.txt"])) == 10
     with pytest.raises(lmkit.FileError, match="there are no files"):
         parts.list_inputs(["texts/*.gz"])
