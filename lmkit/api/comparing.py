@@ -13,6 +13,7 @@ from lmkit.api.training import train
 from lmkit.errors import UsageError
 from lmkit.formats.bar_chart import Bar, draw_bars
 from lmkit.formats.plotting import picture, picture_format
+from lmkit.inference.scoring import require_room
 from lmkit.models.evaluate import Comparison
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import COMPARED_METHODS, DEFAULT_ORDER, DEFAULT_SEED
@@ -27,6 +28,7 @@ from lmkit.text.splitting import split_text
 from lmkit.text.tokenizer import Tokenizer
 
 _BASELINE = "mkn"
+_REMEDY = "raise --memory, lower -n, or compare on a part of the text"
 _RECORD_OPTIONS = ("field", "skip_id", "skip_bad")  # Only the split reads records; it yields plain text.
 
 
@@ -162,6 +164,7 @@ def compare(
                 model = train(training, method, order, seed=seed, threads=threads, **options)
                 cost = time.process_time() - start, _file_size(model)
                 baseline = baseline or model
+                require_room({baseline._predictor, model._predictor}, _REMEDY)
                 for name in (name for name in names if name.removesuffix("+cache") == method):
                     valid = None if name == method else _named(text.valid, "the validation text")
                     found, weight = against_baseline(
@@ -169,6 +172,7 @@ def compare(
                     )
                     follows = name != method or model._follows_document
                     results.append(MethodResult(name, found, weight, follows, *cost))
+                del model
         results.sort(key=lambda result: result.comparison.evaluation.perplexity)
         if plot is not None and baseline is not None:
             caption = f"{names_of(inputs)[-40:]}: {baseline.info()['words']:,} words, order {order}"

@@ -26,7 +26,7 @@ from lmkit.counting.collect import collect
 from lmkit.errors import UsageError
 from lmkit.inference.filtering import Rule, no_candidates
 from lmkit.inference.ranking import Cut, Ranking, Sieve, parse_amount
-from lmkit.inference.scoring import Scored, score_text
+from lmkit.inference.scoring import Scored, require_room, score_text
 from lmkit.models.base import Predictor
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.bounded import limit_for
@@ -127,6 +127,10 @@ class _IdModel:
         self._words = self.predictor.vocabulary.splitter.words_of(np.arange(n_words)).copy()
         self._words[BOS] = BOS
 
+    def keep_only(self, ids: Ids, work: Workspace) -> None:
+        """Keep just the n-grams that scoring these ids needs."""
+        self.predictor = self.predictor.excerpt(self._words[ids], work)
+
     def log_probs(self, ids: Ids, ends: Nodes) -> Doubles:
         return line_totals(ids, ends, *self.predictor.score(self._words[ids]))[0]
 
@@ -147,6 +151,8 @@ class MooreLewis:
             _IdModel([ids], len(domain.vocabulary), domain.order, threads) if len(ids) else None
             for ids in halves
         ]
+        trained = [domain, *(model.predictor for model in models if model is not None)]
+        require_room(trained, "raise --memory, lower -n, or give less --domain text")
         return cls(domain, models, int(sample.hashes.max(initial=0)), seed)
 
     def _keys(self, scored: Scored) -> tuple[Records, Doubles]:
@@ -227,6 +233,8 @@ class CutSearch:
     def _perplexity(self, ranking: Ranking, count: int) -> float:
         text = self._text(ranking, ranking.cut_after(count))
         model = _IdModel(text, len(self.vocabulary), DEFAULT_ORDER, self._threads)
+        if (work := Workspace(1)).spilling:
+            model.keep_only(self._valid, work)
         log_prob = model.log_probs(self._valid, np.array([len(self._valid)]))[0]
         return 10 ** (-log_prob / np.count_nonzero(self._valid != BOS))
 

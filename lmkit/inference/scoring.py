@@ -1,6 +1,6 @@
 """Run text through a model, on all threads and in order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -8,9 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Floats, Lengths, Nodes
+from lmkit._core.mapping import mapped_bytes
 from lmkit._core.score_writer import line_totals
 from lmkit._core.scorer import Scorer
 from lmkit.inference.relay import Leg, legs
+from lmkit.models.base import Predictor
+from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Batch, Reader
 from lmkit.text.sources import Input, Sentences, Source, inputs_of
@@ -51,6 +54,13 @@ def score_batch(batch: Batch, vocabulary: Vocabulary, scorer: Scorer | Leg, read
         typed, ids = typed_words(batch, vocabulary, reader)
         log_probs[unknown] += vocabulary.speller(typed.lexicon, ids[unknown])
     return Scored(batch, log_probs, lengths)
+
+
+def require_room(models: Iterable[Predictor], remedy: str) -> None:
+    """Refuse models that have spilled to disk and cannot come back, since scoring reads them at random."""
+    if (work := Workspace(1)).spilling:
+        size = sum(array.nbytes for model in models for array in model.arrays(work).values())
+        require_memory(min(size, mapped_bytes()), "scoring with the models", remedy, reserve=False)
 
 
 def model_inputs(source: Source, vocabulary: Vocabulary) -> list[Input]:

@@ -107,16 +107,17 @@ def parse_size(size: int | str) -> int:
     return n_bytes
 
 
-def require_memory(n_bytes: float, what: str, remedy: str) -> None:
+def require_memory(n_bytes: float, what: str, remedy: str, reserve: bool = True) -> None:
     """Refuse work that needs `n_bytes` more than the process holds now, if it cannot have them.
 
     This is for work that reads all its arrays at random, and would crawl if they were on disk. `what` is
-    the subject of the message, such as "the sampler".
+    the subject of the message, such as "the sampler". With `reserve`, the next arrays stay off the disk.
     """
     in_force, cap = limit_in_force.get(), None
     if in_force is not None:
         in_force.release()
-        in_force.reserve(int(n_bytes))
+        if reserve:
+            in_force.reserve(int(n_bytes))
         cap = in_force.given
     free, source = free_memory(), "is free"
     if cap is not None and cap - resident_memory() < free:

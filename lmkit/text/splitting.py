@@ -5,6 +5,7 @@ from itertools import pairwise
 from random import Random
 
 from lmkit.errors import DataError
+from lmkit.runtime.memory import require_memory, show_size
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Batch, Reader, names_of
 from lmkit.text.records import lines_of
@@ -32,12 +33,18 @@ class SplitText:
 def _documents(inputs: list[Input], reader: Reader, work: Workspace) -> list[Document]:
     documents: list[Document] = [[]]
     batch: Batch
+    size = checked = 0
     blocks = reader.blocks(inputs, long_words=True)
     for batch in reader.map(blocks, lambda: Tokenizer().splitter(growing_lexicon()), lambda b: b, work):
         if len(batch.ids) and not batch.block.data:
             raise DataError(
                 f"{batch.block.name}: these are token ids, and only text can be split; give the text"
             )
+        size += len(batch.block.data)
+        if size > checked:  # The split copies the text, and a quarter more may come before the next check.
+            checked = size + size // 4
+            what = f"splitting {show_size(size)} of text or more"
+            require_memory(2 * checked - size, what, "raise --memory, or give a part of it", reserve=False)
         if batch.block.starts_file:
             documents.append([])
         for line, is_blank, is_last in zip(

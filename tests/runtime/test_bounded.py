@@ -11,6 +11,7 @@ from helpers import SAMPLES, arpa_of, refused, run, sample_lines, saved
 
 import lmkit
 from lmkit._core import arrays
+from lmkit.inference import scoring
 from lmkit.runtime import bounded, memory, temporary
 from lmkit.runtime.workspace import Workspace
 
@@ -162,3 +163,33 @@ def test_work_that_cannot_spill_is_refused_with_a_figure():
         pytest.raises(lmkit.Error, match=r"needs about 2\.0G.*`memory=.1\.0G.`; halve it"),
     ):
         memory.require_memory(2**31, "the sampler", "halve it")
+
+
+@pytest.mark.parametrize(
+    ("left", "work", "subject"),
+    [
+        (1 << 16, lambda: lmkit.compare(LINES, methods="mkn"), "splitting .* of text"),
+        (1 << 19, lambda: lmkit.compare(LINES, 6, methods="mkn"), "scoring with the models"),
+        (1 << 19, lambda: lmkit.select(LINES, LINES, keep=1, order=6), "scoring with the models"),
+        (1 << 19, lambda: lmkit.train(LINES, "ensemble"), "the ensemble"),
+    ],
+    ids=["split", "compare", "select", "ensemble"],
+)
+def test_models_that_would_be_scored_from_disk_are_refused(left, work, subject, monkeypatch):
+    monkeypatch.setattr(Workspace, "spilling", True)
+    monkeypatch.setattr(scoring, "mapped_bytes", lambda: 2**40)
+    monkeypatch.setattr(memory, "resident_memory", lambda: 2**36 - left)
+    with lmkit.memory_limit(2**36), pytest.raises(lmkit.Error, match=f"{subject}.* needs about .* is left"):
+        work()
+
+
+def test_the_search_for_a_cut_scores_a_model_on_disk_alike(monkeypatch, caplog):
+    def perplexities():
+        caplog.clear()
+        with caplog.at_level("INFO", "lmkit"):
+            lmkit.select(LINES[:600], LINES[600:650], valid=LINES[650:700])
+        return [message for message in caplog.messages if "perplexity" in message]
+
+    expected = perplexities()
+    monkeypatch.setattr(Workspace, "spilling", True)
+    assert perplexities() == expected and expected

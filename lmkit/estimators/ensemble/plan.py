@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from lmkit.models.gated.tables import Scaling
-from lmkit.runtime.memory import free_memory, limit_in_force, show_size
+from lmkit.runtime.memory import free_memory, limit_in_force, require_memory, show_size
 from lmkit.runtime.messages import log
 
 
@@ -31,6 +31,7 @@ _WORDS_A_CLASS = 4  # in the largest clustering, at least
 _FIXED_BYTES = 100 << 20
 _BYTES_A_TOKEN = 32  # the text, and the sorting of its n-grams
 _BYTES_AN_NGRAM = 56  # the counts, PLRE and Kneser-Ney
+_SCORED_BYTES_AN_NGRAM = 35  # the two models alone, which fitting the gate reads at random
 
 
 def _most_bytes(clustering: Clustering, sizes: Sequence[int]) -> int:
@@ -40,6 +41,8 @@ def _most_bytes(clustering: Clustering, sizes: Sequence[int]) -> int:
 
 
 def _within_memory(plan: list[Clustering], sizes: Sequence[int], tokens: int) -> list[Clustering]:
+    least = _SCORED_BYTES_AN_NGRAM * sum(sizes) + _most_bytes(plan[0], sizes)
+    require_memory(least, "the ensemble", "raise --memory, lower -n, or use train-plre", reserve=False)
     limit = limit_in_force.get()
     memory = (limit and limit.given) or free_memory()
     room = memory - _FIXED_BYTES - _BYTES_A_TOKEN * tokens - _BYTES_AN_NGRAM * sum(sizes)
