@@ -2,6 +2,7 @@
 
 import argparse
 import faulthandler
+import hashlib
 import logging
 import math
 import multiprocessing
@@ -70,9 +71,16 @@ def _fuzz(name, seconds, folder, replay):
         "print_final_stats": 1,
         "print_funcs": 0,
     }
+
+    def target(data):
+        try:
+            targets.TARGETS[name](data)
+        except Exception:  # libFuzzer saves an input as the process exits, which a forked one does not do.
+            (folder / f"{name}-crash-{hashlib.sha1(data).hexdigest()}").write_bytes(data)
+            raise
+
     atheris.Setup(
-        ["fuzz", str(replay or corpus), *(f"-{flag}={value}" for flag, value in flags.items())],
-        targets.TARGETS[name],
+        ["fuzz", str(replay or corpus), *(f"-{flag}={value}" for flag, value in flags.items())], target
     )
     atheris.Fuzz()
 

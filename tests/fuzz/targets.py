@@ -76,8 +76,12 @@ def counts(data):
 def records(data):
     with _reading(data) as ((nested, into, words, *_), encoding):
         options = {"field": "a.text" if nested else "text", "into": "lm" if into else None, "words": words}
-        for line in uses.scores(sound_model(), _FILE, encoding=encoding, **options):
-            assert not line or isinstance(json.loads(line.decode(errors="replace"), parse_int=len), dict)
+        lines = list(filter(None, uses.scores(sound_model(), _FILE, encoding=encoding, **options)))
+        if lines and not lines[0].startswith(b"{"):  # A changed line may be the header of a table.
+            assert any(line.rstrip().endswith(b"oovs") for line in lines)
+            return
+        for line in lines:
+            assert isinstance(json.loads(line.decode(errors="replace"), parse_int=len), dict)
 
 
 def kenlm(data):
