@@ -198,13 +198,16 @@ def assemble(
 ) -> Written:
     """`smoothed` is by shard and order, and `sizes` are those before pruning."""
     levels, log_probs, log_backoffs = [], [], []
+    in_pieces = write.only_saves
     for k, pieces in enumerate(zip(*smoothed, strict=True), 1):
-        levels.append(shards.join_levels([piece.level.open(work) for piece in pieces], k, work))
-        log_probs.append(joined_column([piece.log_probs for piece in pieces], work))
+        levels.append(shards.join_levels([piece.level.open(work) for piece in pieces], k, work, in_pieces))
+        log_probs.append(
+            shards.join_columns([piece.log_probs.open(work) for piece in pieces], work, in_pieces)
+        )
         backoffs: list[Array] = [piece.log_backoffs.open(work) for piece in pieces]
         if k == 1:
             backoffs = [own[slice(*words)] for own, words in zip(backoffs, planned.ranges, strict=True)]
-        log_backoffs.append(shards.join_columns(backoffs, work))
+        log_backoffs.append(shards.join_columns(backoffs, work, in_pieces))
     counts, unigrams = _unigram_counts(planned, work), unigram_level(len(log_backoffs[0]))
     vocabulary = counts.vocabulary
     if len(unigrams) < len(vocabulary):

@@ -5,7 +5,8 @@ run, and the shards of consecutive ranges join by being put end to end.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from lmkit._core.arrays import Array, unsigned_for
 from lmkit.counting.runs import Run
 from lmkit.counting.survey import Plan
 from lmkit.ngrams.trie import Level
+from lmkit.runtime.joined import Joined
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import EOS
 
@@ -28,19 +30,10 @@ def word_ranges(plan: Plan, n: int) -> list[Words]:
     return list(pairwise([0, *cuts.tolist(), len(weights)]))
 
 
-def _copy(column: Array, offset: int, out: Array, work: Workspace) -> None:
-    """Set the start of `out` to column + offset."""
-
-    def task(start: int, stop: int) -> None:
-        out[start:stop] = column[start:stop].astype(np.int64) + offset if offset else column[start:stop]
-
-    work.each(task, len(column))
-
-
 def from_zero(bounds: Array, work: Workspace) -> Array:
     """Return a slice of first_child for just the children that it covers."""
     out = work.empty(len(bounds), bounds.dtype)
-    _copy(bounds, -int(bounds[0]), out, work)
+    work.each(lambda start, stop: np.subtract(bounds[start:stop], bounds[0], out=out[start:stop]), len(out))
     return out
 
 
@@ -61,23 +54,21 @@ def padded(bigrams: Level, words: Words, n_words: int) -> Level:
     return Level(first_child, bigrams.word)
 
 
-def join_columns(columns: Sequence[Array], work: Workspace) -> Array:
-    out, start = work.empty(sum(map(len, columns)), columns[0].dtype), 0
-    for column in columns:
-        _copy(column, 0, out[start:], work)
-        start += len(column)
-    return out
+def _column(joined: Joined, work: Workspace, in_pieces: bool) -> Array:
+    return cast(Array, joined) if in_pieces else joined.whole(work)
 
 
-def join_levels(levels: Sequence[Level], k: int, work: Workspace) -> Level:
+def join_columns(columns: Sequence[Array], work: Workspace, in_pieces: bool = False) -> Array:
+    """With `in_pieces`, nothing is copied, and the result serves only to be saved in a binary file."""
+    return _column(Joined(columns, columns[0].dtype), work, in_pieces)
+
+
+def join_levels(levels: Sequence[Level], k: int, work: Workspace, in_pieces: bool = False) -> Level:
     """Join the shards' levels[k]."""
-    word = join_columns([level.word for level in levels], work)
+    word = join_columns([level.word for level in levels], work, in_pieces)
     dtype = unsigned_for(len(word))
     if k == 1:
         return Level(sum((level.first_child.astype(dtype) for level in levels), np.zeros(1, dtype)), word)
-    first_child = work.empty(sum(len(level.first_child) - 1 for level in levels) + 1, dtype)
-    context = node = 0
-    for level in levels:
-        _copy(level.first_child, node, first_child[context:], work)
-        context, node = context + len(level.first_child) - 1, node + len(level)
-    return Level(first_child, word)
+    bounds = [*(level.first_child[:-1] for level in levels), np.zeros(1, dtype)]
+    before = list(accumulate(map(len, levels), initial=0))
+    return Level(_column(Joined(bounds, dtype, before), work, in_pieces), word)

@@ -1,13 +1,14 @@
 """A workspace whose `distribute` uses all the workers. One step runs the estimator, and asks the others."""
 
 import io
+import math
 import pickle
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
-from distributed import worker_client
+from distributed import get_worker, worker_client
 
 from lmkit._core.arrays import Array
 from lmkit.cluster import parcels, tasks
@@ -63,6 +64,7 @@ class ClusterWorkspace(Workspace):
         self._memory, self._shared_folder, self._n_workers = memory, folder, n_workers
         self._last: tuple[Any, Any, Parcel] | None = None
         self._written: _Written = {}
+        self._seconds: dict[str | None, float] = {}
 
     def _share(self, task: Any, shared: Any) -> Parcel:
         """Write what the tasks share, but for what an earlier call wrote."""
@@ -90,7 +92,10 @@ class ClusterWorkspace(Workspace):
         with self._shared_folder.packing(self) as pack:
             calls = [(common, pack(items[first::n_steps]), wide) for first in range(n_steps)]
         with tasks.giving_way() as warnings, worker_client() as client:
-            runner = Runner(client, self._memory, self._shared_folder, self._n_workers, warnings, _ignore)
+            self._seconds[get_worker().address] = math.inf  # This worker has more to do than any other.
+            runner = Runner(
+                client, self._memory, self._shared_folder, self._n_workers, warnings, _ignore, self._seconds
+            )
             done: list[list[Parcel]] = runner.map("estimating", help_out, calls)
         try:
             for i in range(len(items)):

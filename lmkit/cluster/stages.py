@@ -27,7 +27,7 @@ class Runner:
     n_workers: int
     warnings: dict[str, str] = field(default_factory=dict)  # those that were passed on, by their cause
     warn: Callable[..., None] = log.warning
-    _turns: Counter[str] = field(default_factory=Counter)  # the steps that each worker has had
+    seconds: dict[str | None, float] = field(default_factory=dict)  # the CPU time of each worker's steps
 
     def _submit(self, step: Callable[..., Any], arguments: tuple[Any, ...], worker: str | None) -> Any:
         """If its worker dies, Dask moves a step to another."""
@@ -36,11 +36,11 @@ class Runner:
         return self.client.submit(_run, _Call(step, self.memory, self.folder, arguments), key=key, **place)
 
     def _free_workers(self, busy: Iterable[str | None]) -> list[str | None]:
-        """Those that have had the fewest steps come first. Without any worker, one step waits in Dask."""
+        """Those that have worked least come first. Without any worker, one step waits in Dask."""
         workers, busy = self.client.nthreads(), list(busy)
         if not workers:
             return [] if busy else [None]
-        return sorted(set(workers) - set(busy), key=lambda worker: (self._turns[worker], worker))
+        return sorted(set(workers) - set(busy), key=lambda worker: (self.seconds.get(worker, 0), worker))
 
     def stream(self, what: str, step: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
         """Yield step(*arguments, folder, work) for each tuple of arguments, in order."""
@@ -56,12 +56,11 @@ class Runner:
                 index = waiting.popleft()
                 future = self._submit(step, calls[index], worker)
                 running[future.key] = future, index, worker
-                self._turns[worker or ""] += 1
                 future.add_done_callback(lambda done: ended.put(done.key))
 
         def take_result() -> bool:
             try:
-                future, index, _ = running.pop(ended.get(timeout=_POLL_SECONDS))
+                future, index, worker = running.pop(ended.get(timeout=_POLL_SECONDS))
             except Empty:
                 return False
             try:
@@ -78,6 +77,7 @@ class Runner:
                     self.warnings[cause] = message
                     self.warn("%s", message)
             results[index] = noted.value
+            self.seconds[worker] = self.seconds.get(worker, 0) + noted.seconds
             return True
 
         try:

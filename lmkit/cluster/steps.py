@@ -152,6 +152,11 @@ class WriteModel:
     as_arpa: bool
     bits: int | None
 
+    @property
+    def only_saves(self) -> bool:
+        """Whether the estimator's model goes straight to a binary file."""
+        return not (self.valid or self.as_arpa or self.bits or self.training.shared.spell)
+
     def __call__(self, counts: NgramCounts, how: Counting, output: Output, work: Workspace) -> dict[str, Any]:
         blocks = None if self.valid is None else read_valid([files.readable(self.valid)], how.reader)
         model = self.training.finish(counts, None, blocks, how.reader, work)

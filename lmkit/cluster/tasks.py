@@ -26,10 +26,11 @@ _MEMORY_SHARE = 0.6  # of a worker's limit, from which on Dask starts to spill, 
 
 @dataclass(frozen=True)
 class Noted:
-    """A step's result, and the first warning for each cause."""
+    """A step's result, the first warning for each cause, and the CPU time that it took."""
 
     value: Any
     warnings: dict[str, str]
+    seconds: float
 
 
 class _Turn(logging.Handler):
@@ -99,9 +100,11 @@ def run_step(step: Callable[..., Any], memory: int | str | None, folder: Folder,
     options = CountingOptions(threads=worker.state.nthreads, memory=memory, temp_dir=worker.local_directory)
     turn.begin()
     try:
+        start = time.process_time()
         folder.require()
         with options.workspace() as work:
-            return Noted(step(*arguments, folder, work), turn.warnings)
+            value = step(*arguments, folder, work)
+        return Noted(value, turn.warnings, time.process_time() - start)
     except FileError as error:
         if files.may_pass(error):  # An error's cause may not reach the client.
             raise files.PassingError(str(error)) from None

@@ -19,6 +19,7 @@ from lmkit._core.mapped_names import name_mapping
 from lmkit._core.mapping import Mapping
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import current_limit
+from lmkit.runtime.joined import Joined
 from lmkit.runtime.messages import progress
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace, ranges
@@ -42,23 +43,29 @@ def _padding(size: int) -> int:
     return -size % ALIGNMENT
 
 
-def _bytes_of(array: Array) -> Array:
-    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+def _flat(array: Array | Joined) -> Array | Joined:
+    return array if isinstance(array, Joined) else np.ascontiguousarray(array).reshape(-1)
+
+
+def _bytes_of(flat: Array | Joined, start: int, stop: int) -> memoryview:
+    """Return a range of bytes, which holds whole items."""
+    size = flat.dtype.itemsize
+    return flat[start // size : stop // size].view(np.uint8).data
 
 
 def _checksums(arrays: list[Array], work: Workspace) -> list[int]:
     """Return each array's CRC-32. The arrays advance together, a few pieces a task."""
-    data, crcs = [_bytes_of(array) for array in arrays], [0] * len(arrays)
-    step = 16 * work.grain
+    data, crcs = list(map(_flat, arrays)), [0] * len(arrays)
+    sizes, step = [array.nbytes for array in arrays], 16 * work.grain
 
     def advance(item: tuple[int, int]) -> None:
         i, start = item
-        crcs[i] = zlib.crc32(data[i][start : start + step].data, crcs[i])
+        crcs[i] = zlib.crc32(_bytes_of(data[i], start, start + step), crcs[i])
 
-    with progress("checksums", sum(map(len, data)), "B") as bar:
-        for start in range(0, max(map(len, data), default=0), step):
-            work.map(advance, [(i, start) for i in range(len(data)) if start < len(data[i])])
-            bar.advance(sum(len(own[start : start + step]) for own in data))
+    with progress("checksums", sum(sizes), "B") as bar:
+        for start in range(0, max(sizes, default=0), step):
+            work.map(advance, [(i, start) for i, size in enumerate(sizes) if start < size])
+            bar.advance(sum(min(step, size - start) for size in sizes if start < size))
     return crcs
 
 
@@ -90,9 +97,9 @@ def write_container(
 
     def pieces() -> Iterator[Buffer]:
         yield start + struct.pack("<I", zlib.crc32(start)) + text
-        for data in map(_bytes_of, arrays.values()):
-            yield from (data[a:b].data for a, b in ranges(len(data), _PIECE_BYTES))
-            yield bytes(_padding(len(data)))
+        for data in map(_flat, arrays.values()):
+            yield from (_bytes_of(data, a, b) for a, b in ranges(data.nbytes, _PIECE_BYTES))
+            yield bytes(_padding(data.nbytes))
 
     def encoded(piece: Buffer) -> tuple[int, Buffer]:
         return len(piece), output.encode(piece)

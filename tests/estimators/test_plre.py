@@ -15,8 +15,8 @@ from reference.plre import RankOnePlre
 import lmkit
 from lmkit.estimators import plre
 from lmkit.estimators.plre import ensemble, nmf, training
+from lmkit.estimators.plre.margins import margins_of
 from lmkit.estimators.plre.slices import Slices
-from lmkit.models.lowrank.factors import weights_of
 from lmkit.runtime import memory
 from lmkit.runtime.workspace import Workspace
 
@@ -283,7 +283,7 @@ def test_many_columns_are_added_up_as_few_are(monkeypatch):
     counts = lmkit.count(sample_lines("train", 30), 3)._counts
     slices = Slices.of(counts.trie, 2, counts.columns[2], 0, Workspace(1))
     assert len(slices.lower) > 8 * 16
-    weights = weights_of(ensemble._rank_one(slices, lambda c: [np.sqrt(c)], Workspace(1)).factors.columns)
+    weights = margins_of({2: (slices, lambda c: [np.sqrt(c)])}, 2, Workspace(1)).shares
     sums = np.bincount(slices.column_of, np.sqrt(slices.counts), len(slices.lower))
     totals = slices.lower.sum_by_context(sums)[slices.lower.contexts()]
     assert np.allclose(weights * totals, sums)

@@ -125,7 +125,7 @@ class LowRankEnsemble(Estimator):
         trie, powers = job.counts.trie, self._powers
         run = Training(job, powers, self.paper or (not powers and job.valid is None))
         if powers:
-            size = max(int(slices.sizes.max(initial=1)) for slices in run.slices.values())
+            size = max(int(margins.sizes.max(initial=1)) for margins in run.margins.values())
             run.factorise(self._plan(size, trie.sizes[0]))
         return run
 

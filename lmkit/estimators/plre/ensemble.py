@@ -5,7 +5,6 @@ That mean is itself a factorisation, whose vectors are those of its members, end
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -13,10 +12,10 @@ import numpy as np
 from lmkit._core import vectors
 from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes
 from lmkit.errors import UsageError
+from lmkit.estimators.plre.margins import Margins
 from lmkit.estimators.plre.nmf import Sparse, factorise, width_of
 from lmkit.estimators.plre.slices import Side, Slices, Steps
 from lmkit.models.lowrank.factors import UNIT, Factors, weights_of
-from lmkit.ngrams.walks import sums_at
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.messages import Progress, progress
 from lmkit.runtime.workspace import Workspace, ranges
@@ -183,32 +182,26 @@ class Ensemble:
     pooled: Mask  # whether a row has no vector of its own
 
 
-def _rank_one(slices: Slices, steps: Steps, work: Workspace) -> Ensemble:
+def _rank_one(slices: Slices, shares: Floats, work: Workspace) -> Ensemble:
     """Z(x, w) is the row's sum times the column's share of the slice."""
-    lower, factors = slices.lower, Factors.zeros(len(slices.lower))
-    sums = sums_at(
-        slices.column_of, lambda s: reduce(np.add, steps(slices.counts[s])), len(lower), work, np.float64
-    )
+    factors = Factors.zeros(len(shares))
 
-    def weigh(span: tuple[int, int]) -> None:
-        start, stop = lower.first_child[list(span)].tolist()
-        own = slices.with_unseen(slice(start, stop), sums[start:stop], steps)
-        owner = lower.contexts(start, stop) - span[0]
-        weights_of(factors.columns)[start:stop] = own / np.maximum(np.bincount(owner, own), 1e-30)[owner]
+    def weigh(start: int, stop: int) -> None:
+        weights_of(factors.columns)[start:stop] = shares[start:stop]
         weights_of(factors.rows)[start:stop] = np.diff(slices.level.first_child[start : stop + 1]) > 0
 
-    work.map(weigh, lower.spans(work.grain, work))
-    return Ensemble(factors, np.ones(len(lower), bool))
+    work.each(weigh, len(shares))
+    return Ensemble(factors, np.ones(len(shares), bool))
 
 
-def _batches(slices: Slices, plan: Plan, seed: list[int], work: Workspace) -> list[_Batch]:
+def _batches(slices: Slices, sizes: Nodes, plan: Plan, seed: list[int], work: Workspace) -> list[_Batch]:
     """Return the slices of rank above one, the largest first."""
     last = max((g for g in range(64) if max(plan.ranks_at(g)) > 1), default=-1)
-    chosen = np.flatnonzero(slices.sizes > max(1, plan.size >> (last + 1)))  # Most are far too small.
-    chosen = chosen[plan.grades(slices.sizes[chosen]) <= last]
-    chosen = chosen[np.argsort(-slices.sizes[chosen], kind="stable")]
+    chosen = np.flatnonzero(sizes > max(1, plan.size >> (last + 1)))  # Most are far too small.
+    chosen = chosen[plan.grades(sizes[chosen]) <= last]
+    chosen = chosen[np.argsort(-sizes[chosen], kind="stable")]
     (rows, starts), batches, a = slices.rows_by_slice(chosen, work), [], 0
-    ends, grades = np.append(0, slices.sizes[chosen].cumsum()), plan.grades(slices.sizes[chosen])
+    ends, grades = np.append(0, sizes[chosen].cumsum()), plan.grades(sizes[chosen])
     while a < len(chosen):
         ranks = plan.ranks_at(int(grades[a]))
         fitting = int(ends.searchsorted(ends[a] + int(_TASK / plan.cost(ranks)), "right")) - 1
@@ -260,8 +253,13 @@ def _fit_all(
             bar.advance(batch.entries)
 
 
-def fit_ensemble(slices: Slices, steps: Steps, plan: Plan, seed: list[int], work: Workspace) -> Ensemble:
-    result, batches = _rank_one(slices, steps, work), _batches(slices, plan, seed, work)
+def fit_ensemble(
+    slices: Slices, margins: Margins, steps: Steps, plan: Plan, seed: list[int], work: Workspace
+) -> Ensemble:
+    result, batches = (
+        _rank_one(slices, margins.shares, work),
+        _batches(slices, margins.sizes, plan, seed, work),
+    )
     _require_memory(slices, plan, batches)
     records = result.factors.rows, result.factors.columns
     parts, start = [], 0

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes, Unsigned
+from lmkit._core.arrays import Array, Doubles, Mask, Nodes, Unsigned
 from lmkit.estimators.plre.nmf import Sparse
 from lmkit.ngrams.trie import Level, Trie
-from lmkit.ngrams.walks import sums_at
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS
 
@@ -61,29 +59,13 @@ class Slices:
     counts: Unsigned  # of each entry
     column_of: Unsigned  # each entry
     slice_of: Unsigned  # each row
-    sizes: Nodes  # the entries of each slice
     unseen: float  # the weight of a column with no entry, as a share of that of one entry with count 1
 
     @classmethod
     def of(cls, trie: Trie, k: int, counts: Unsigned, unseen: float, work: Workspace) -> "Slices":
-        lower, level, slice_of = trie.levels[k - 1], trie.levels[k], trie.suffix(k - 1, work)
-
-        def row_lengths(rows: slice) -> Unsigned:
-            return np.diff(level.first_child[rows.start : rows.stop + 1])
-
-        sums = sums_at(slice_of, row_lengths, len(lower.first_child) - 1, work, np.float64)
-        return cls(
-            lower, level, counts, trie.suffix(k, work), slice_of, work.converted(sums, np.int64), unseen
-        )
-
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        """Only what `matrices` needs travels."""
-        lower, level = (
-            Level(self.lower.first_child, self.lower.word),
-            Level(self.level.first_child, self.level.word[:0]),
-        )
-        unused = self.slice_of[:0], self.sizes[:0]
-        return Slices, (lower, level, self.counts, self.column_of, *unused, self.unseen)
+        suffixes = trie.suffix(k, work), trie.suffix(k - 1, work)
+        lower, level = (Level(own.first_child, own.word) for own in trie.levels[k - 1 : k + 1])
+        return cls(lower, level, counts, *suffixes, unseen)
 
     def with_unseen(self, columns: Nodes | slice, sums: Array, steps: Steps) -> Array:
         """Return columns' sums, in which the words that were never seen count as rare ones."""
@@ -92,12 +74,9 @@ class Slices:
         weight = self.unseen * np.sum(steps(np.ones(1, np.uint32)))
         return np.where((sums == 0) & (self.lower.word[columns] != BOS), weight, sums)
 
-    def sizes_by_row(self, work: Workspace) -> Floats:
-        return work.gather(work.converted(self.sizes, np.float32), self.slice_of)
-
     def rows_by_slice(self, chosen: Nodes, work: Workspace) -> tuple[Nodes, Nodes]:
         """Return the rows of the chosen slices, in that order, and where each slice's rows start."""
-        places = np.full(len(self.sizes), len(chosen), np.uint32)
+        places = np.full(len(self.lower.first_child) - 1, len(chosen), np.uint32)
         places[chosen] = np.arange(len(chosen))
         places, first_child = work.gather(places, self.slice_of), self.level.first_child
         rows = np.flatnonzero((places < len(chosen)) & (first_child[1:] > first_child[:-1]))

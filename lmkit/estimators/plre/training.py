@@ -15,6 +15,7 @@ from lmkit.estimators.plre.defaults import default_weights
 from lmkit.estimators.plre.discounts import Discounting, FittedDiscounts, Order, PaperDiscounts, smooth
 from lmkit.estimators.plre.ensemble import Ensemble, Plan, fit_ensemble
 from lmkit.estimators.plre.held_out import HeldOut, fit_discounts
+from lmkit.estimators.plre.margins import margins_of
 from lmkit.estimators.plre.slices import Slices, Steps
 from lmkit.models.lowrank.factors import Factors
 from lmkit.models.lowrank.model import LowRankModel
@@ -44,17 +45,6 @@ class Training:
         self.slices = {
             k: Slices.of(trie, k, counts[k], unseen * (k == 1), work) for k in range(1, trie.order)
         }
-        self.orders = [
-            Order(
-                level,
-                counts[k],
-                trie.suffix(k, work),
-                counts[k - 1] if k else None,
-                self.slices[k].sizes_by_row(work) if k > 1 else None,
-                job.counts.cut(k),
-            )
-            for k, level in enumerate(trie.levels)
-        ]
         n = 1 if paper_discounts else 3
         chosen = [
             formula_discounts(column, n, work, cut=job.counts.cut(k)) for k, column in enumerate(counts)
@@ -63,6 +53,21 @@ class Training:
         self.failed = [k + 1 for k, d in enumerate(chosen) if d is None and len(counts[k])]
         if self.failed and (job.valid is None or paper_discounts):
             warn_of_fallback(self.failed, n)
+        shared = {k: (slices, self._steps(k) if powers else None) for k, slices in self.slices.items()}
+        longest_first = sorted(shared, reverse=True)
+        found = work.distribute(margins_of, shared, longest_first, wide=True)
+        self.margins = dict(zip(longest_first, found, strict=True))
+        self.orders = [
+            Order(
+                level,
+                counts[k],
+                trie.suffix(k, work),
+                counts[k - 1] if k else None,
+                self.margins[k].sizes_by_row if k > 1 else None,
+                job.counts.cut(k),
+            )
+            for k, level in enumerate(trie.levels)
+        ]
         self.fitted = [] if paper_discounts else self._default_discounts()
         self.plans: dict[int, Plan] = {}
         self.ensembles: list[Ensemble | None] = [None] * trie.order
@@ -80,9 +85,12 @@ class Training:
     def discountings(self) -> list[Discounting]:
         return [self._paper_discounts(k) if self._paper else self.fitted[k] for k in range(len(self.orders))]
 
+    def _steps(self, k: int) -> Steps:
+        return self._paper_discounts(k).steps if self._paper else partial(_powered, self._powers)
+
     def _ensemble(self, k: int, plan: Plan) -> Ensemble:
-        steps: Steps = self._paper_discounts(k).steps if self._paper else partial(_powered, self._powers)
-        return fit_ensemble(self.slices[k], steps, plan, [self._job.seed, k], self._job.work)
+        seed, work = [self._job.seed, k], self._job.work
+        return fit_ensemble(self.slices[k], self.margins[k], self._steps(k), plan, seed, work)
 
     def factorise(self, plan: Plan) -> None:
         for k in self.slices:
@@ -90,7 +98,7 @@ class Training:
 
     def largest_ranks(self, k: int) -> tuple[int, ...]:
         plan = self.plans[k]
-        return plan.ranks_at(int(plan.grades(self.slices[k].sizes.max(initial=0, keepdims=True))[0]))
+        return plan.ranks_at(int(plan.grades(self.margins[k].sizes.max(initial=0, keepdims=True))[0]))
 
     def _judge(
         self, text: HeldOut, ensembles: list[Ensemble | None], steps: int
