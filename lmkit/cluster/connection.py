@@ -130,11 +130,12 @@ def _require_answer(address: str) -> None:
 
 def _client(address: str, threads: int | None, stack: ExitStack) -> Any:
     remedy = "give the address that `dask scheduler` prints, such as tcp://head:8786, or --cluster local"
-    if address != "local" and ":" not in address:
+    is_local = address == "local"
+    if not is_local and ":" not in address:
         raise UsageError(f"{address!r} is no scheduler's address; {remedy}")
-    target = _start_local(threads or available_cores(), stack) if address == "local" else address
+    target = _start_local(threads or available_cores(), stack) if is_local else address
     try:
-        if address != "local":
+        if not is_local:
             _require_answer(address)
         return stack.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError, asyncio.TimeoutError) as error:

@@ -201,9 +201,7 @@ def assemble(
     in_pieces = write.only_saves
     for k, pieces in enumerate(zip(*smoothed, strict=True), 1):
         levels.append(shards.join_levels([piece.level.open(work) for piece in pieces], k, work, in_pieces))
-        log_probs.append(
-            shards.join_columns([piece.log_probs.open(work) for piece in pieces], work, in_pieces)
-        )
+        log_probs.append(joined_column([piece.log_probs for piece in pieces], work, in_pieces))
         backoffs: list[Array] = [piece.log_backoffs.open(work) for piece in pieces]
         if k == 1:
             backoffs = [own[slice(*words)] for own, words in zip(backoffs, planned.ranges, strict=True)]

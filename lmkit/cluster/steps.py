@@ -123,8 +123,8 @@ def merge(
     return Shard(levels, counts, is_whole, dealt, asked)
 
 
-def joined_column(parcels: list[Parcel], work: Workspace) -> Any:
-    return shards.join_columns([parcel.open(work) for parcel in parcels], work)
+def joined_column(parcels: list[Parcel], work: Workspace, in_pieces: bool = False) -> Any:
+    return shards.join_columns([parcel.open(work) for parcel in parcels], work, in_pieces)
 
 
 def joined_counts(merged: list[Shard], planned: Planned, work: Workspace) -> NgramCounts:

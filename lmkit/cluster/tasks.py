@@ -43,6 +43,7 @@ class _Turn(logging.Handler):
         super().__init__(logging.WARNING)
         self._step, self._start = step, 0.0
         self.warnings: dict[str, str] = {}
+        self.seconds = 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
@@ -56,7 +57,9 @@ class _Turn(logging.Handler):
 
     def end(self) -> None:
         log.removeHandler(self)
-        cpu_seconds[self._step] += time.process_time() - self._start
+        taken = time.process_time() - self._start
+        self.seconds += taken
+        cpu_seconds[self._step] += taken
         self._taken.release()
 
 
@@ -100,14 +103,13 @@ def run_step(step: Callable[..., Any], memory: int | str | None, folder: Folder,
     options = CountingOptions(threads=worker.state.nthreads, memory=memory, temp_dir=worker.local_directory)
     turn.begin()
     try:
-        start = time.process_time()
         folder.require()
         with options.workspace() as work:
             value = step(*arguments, folder, work)
-        return Noted(value, turn.warnings, time.process_time() - start)
     except FileError as error:
         if files.may_pass(error):  # An error's cause may not reach the client.
             raise files.PassingError(str(error)) from None
         raise
     finally:
         turn.end()
+    return Noted(value, turn.warnings, turn.seconds)

@@ -106,7 +106,7 @@ def write_scores(
     reader = replace(reader, writes=True, new_keys=form.new_keys)
 
     def piece_of(scored: Scored) -> Piece:
-        if form.with_text and len(scored.batch.ids) and not scored.batch.block.data:
+        if form.with_text and scored.batch.lacks_text:
             raise UsageError("token ids have no text to repeat; leave out --with-text, or use --words")
         typed = typed_words(scored.batch, vocabulary, reader) if form.words else None
         scores = _Scores(scored, typed, form.with_text, form.json, form.words, form.into, scored.batch.absent)

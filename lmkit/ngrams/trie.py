@@ -122,7 +122,7 @@ class Trie:
     @cached_property
     def view(self) -> TrieView:
         """The trie as the kernels see it, with `find` and `match`."""
-        return self._view_up_to(self.order - 1, Workspace(1))
+        return TrieView(self._arrays_up_to(self.order - 1, Workspace(1)))
 
     def suffix(self, k: int, work: Workspace, complete: bool = True) -> Unsigned:
         """Return levels[k].suffix, looking it up the first time if counting did not leave it there.
@@ -146,16 +146,16 @@ class Trie:
 
     def find_suffixes(self, k: int, level: Level, lower: Unsigned, out: Unsigned, work: Workspace) -> None:
         """Set `out` to the suffixes in levels[k] of a level's n-grams, given those of its contexts."""
-        searched = [(own.first_child, own.word, own.build_skip(work)) for own in self.levels[: k + 1]]
+        searched = self._arrays_up_to(k, work)
         spans = ranges(len(level), work.grain)
         for window in self._search_windows(k, work):
             shared = searched, Level(level.first_child, level.word), lower, window, out.dtype
             for span, (inside, found) in zip(spans, work.distribute(_suffixes, shared, spans), strict=True):
                 out[slice(*span)][inside] = found
 
-    def _view_up_to(self, k: int, work: Workspace) -> TrieView:
-        levels = self.levels[: k + 1]
-        return TrieView([(level.first_child, level.word, level.build_skip(work)) for level in levels])
+    def _arrays_up_to(self, k: int, work: Workspace) -> list[tuple[Unsigned, Ids, Ids]]:
+        """Return what a TrieView of the first k + 1 levels is made of."""
+        return [(level.first_child, level.word, level.build_skip(work)) for level in self.levels[: k + 1]]
 
     def _search_windows(self, k: int, work: Workspace) -> Iterator[tuple[int, int]]:
         """The first and the last window are open-ended, so that absent contexts are in one too."""
@@ -168,7 +168,8 @@ class Trie:
         """As TrieView.match, within the workspace's memory."""
         if not work.spilling:
             return self.view.match(ids)
-        nodes, view = np.full((self.order, len(ids)), -1), self._view_up_to(self.order - 1, work)
+        view = TrieView(self._arrays_up_to(self.order - 1, work))
+        nodes = np.full((self.order, len(ids)), -1)
         nodes[0] = np.where(ids < len(self.levels[0]), ids.astype(np.int64), -1)
         for k in range(1, self.order):
             for window in self._search_windows(k, work):

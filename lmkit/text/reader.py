@@ -77,6 +77,11 @@ class Batch:
     ends: Nodes  # line i has ids[ends[i - 1]:ends[i]]; a blank line has none, or only its marks
 
     @property
+    def lacks_text(self) -> bool:
+        """Whether the tokens came as ids."""
+        return len(self.ids) > 0 and not self.block.data
+
+    @property
     def blank(self) -> Mask:
         """Which lines have no words."""
         blank = np.diff(self.ends, prepend=0) <= 2

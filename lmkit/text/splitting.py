@@ -36,7 +36,7 @@ def _documents(inputs: list[Input], reader: Reader, work: Workspace) -> list[Doc
     size = checked = 0
     blocks = reader.blocks(inputs, long_words=True)
     for batch in reader.map(blocks, lambda: Tokenizer().splitter(growing_lexicon()), lambda b: b, work):
-        if len(batch.ids) and not batch.block.data:
+        if batch.lacks_text:
             raise DataError(
                 f"{batch.block.name}: these are token ids, and only text can be split; give the text"
             )

@@ -256,10 +256,8 @@ def _fit_all(
 def fit_ensemble(
     slices: Slices, margins: Margins, steps: Steps, plan: Plan, seed: list[int], work: Workspace
 ) -> Ensemble:
-    result, batches = (
-        _rank_one(slices, margins.shares, work),
-        _batches(slices, margins.sizes, plan, seed, work),
-    )
+    result = _rank_one(slices, margins.shares, work)
+    batches = _batches(slices, margins.sizes, plan, seed, work)
     _require_memory(slices, plan, batches)
     records = result.factors.rows, result.factors.columns
     parts, start = [], 0

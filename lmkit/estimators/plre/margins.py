@@ -23,10 +23,8 @@ def _shares(slices: Slices, steps: Steps, work: Workspace) -> Floats:
         return reduce(np.add, steps(slices.counts[span]))
 
     lower = slices.lower
-    sums, shares = (
-        sums_at(slices.column_of, entries, len(lower), work, np.float64),
-        work.empty(len(lower), np.float32),
-    )
+    sums = sums_at(slices.column_of, entries, len(lower), work, np.float64)
+    shares = work.empty(len(lower), np.float32)
 
     def divide(span: tuple[int, int]) -> None:
         start, stop = lower.first_child[list(span)].tolist()
@@ -46,9 +44,7 @@ def margins_of(orders: dict[int, tuple[Slices, Steps | None]], k: int, work: Wor
         return np.diff(slices.level.first_child[rows.start : rows.stop + 1])
 
     sums = sums_at(slices.slice_of, row_lengths, len(slices.lower.first_child) - 1, work, np.float64)
-    sizes, by_row = (
-        work.converted(sums, np.int64),
-        work.gather(work.converted(sums, np.float32), slices.slice_of),
-    )
+    sizes = work.converted(sums, np.int64)
+    by_row = work.gather(work.converted(sums, np.float32), slices.slice_of)
     del sums
     return Margins(sizes, by_row, np.zeros(0, np.float32) if steps is None else _shares(slices, steps, work))
