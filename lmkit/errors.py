@@ -10,6 +10,7 @@ _SWITCHES = {
     "chars",
     "counts",
     "exact",
+    "follow",
     "keep-empty",
     "paper",
     "skip-bad",

@@ -15,7 +15,7 @@ from lmkit._core.arrays import Doubles, Nodes
 from lmkit._core.scorer import Scorer
 from lmkit.api.raw import in_folder, is_folder, names_in_folder
 from lmkit.errors import UsageError
-from lmkit.inference.filtering import Rule, perplexity_keys, rereadable, with_keys, write_buckets
+from lmkit.inference.filtering import Keyed, Rule, rereadable, with_keys, write_buckets
 from lmkit.inference.ranking import Cut, Ranking, Sieve
 from lmkit.inference.score_output import perplexities_of
 from lmkit.inference.scoring import score_text
@@ -38,8 +38,6 @@ from lmkit.text.sources import (
 )
 from lmkit.text.vocabulary import Vocabulary
 
-Keyed = Iterator[tuple[Records, Doubles]]  # blocks, each with a key for each of its records
-
 
 @dataclass(frozen=True)
 class Selection:
@@ -55,6 +53,7 @@ class Selection:
         kept: How many passed.
         cuts: The lowest and the highest score that could pass, with the buckets' borders between them.
         buckets: How many records each bucket got, by name.
+        measure: What the scores are, such as "perplexity".
         scores: Each record's score, or NaN. This and the rest are None if an output was written.
         bucket: The number of each record's bucket, or -1 if it did not pass.
         items: If the records came as a list, an array, or an Arrow column or table: those that passed.
@@ -64,6 +63,7 @@ class Selection:
     kept: int
     cuts: tuple[float, ...]
     buckets: dict[str, int]
+    measure: str = field(default="score", repr=False)
     scores: NDArray[np.float64] | None = field(default=None, repr=False)
     bucket: NDArray[np.int64] | None = field(default=None, repr=False)
     items: Any = field(default=None, repr=False)
@@ -73,23 +73,23 @@ class Selection:
         """Which records passed."""
         return None if self.bucket is None else self.bucket >= 0
 
-    def _lines(self, measure: str) -> list[str]:
+    def _lines(self) -> list[str]:
         """Return a line for each bucket, or one for all that was kept."""
         lines = []
         for number, (name, count) in enumerate((self.buckets or {"kept": self.kept}).items()):
             low, high = self.cuts[number : number + 2]
             span = f" from {low:.6g}" * math.isfinite(low) + f" up to {high:.6g}" * math.isfinite(high)
             share = f"{count:,} of {plural(self.records, 'record')} ({count / max(self.records, 1):.1%})"
-            lines.append(
-                f"{name}{':' * bool(self.buckets)} {share}" + f", with {measure}{span}" * bool(span and count)
-            )
+            line = f"{name}: {share}" if self.buckets else f"{name} {share}"
+            lines.append(f"{line}, with {self.measure}{span}" if span and count else line)
         return lines
 
 
-def selection_of(rule: Rule, sieve: Sieve) -> Selection:
+def selection_of(rule: Rule, sieve: Sieve, measure: str) -> Selection:
     counts = sieve.counts.tolist()
     cuts = tuple(cut.key for cut in sieve.cuts)
-    return Selection(sieve.candidates, sum(counts), cuts, dict(zip(rule.names, counts, strict=False)))
+    buckets = dict(zip(rule.names, counts, strict=False))
+    return Selection(sieve.candidates, sum(counts), cuts, buckets, measure)
 
 
 def as_documents(inputs: list[Input], reader: Reader) -> list[Input]:
@@ -110,16 +110,10 @@ def perplexities(
         raise UsageError(f"perplexities takes a list or an Arrow column, not {type(documents).__name__}")
     inputs = as_documents(inputs_of(Sentences(documents)), reader)
     reader = replace(reader, writes=True, skip_bad=True)
-    parts = score_text(vocabulary, scorer, inputs, reader, lambda s: perplexities_of(s.record_totals()), work)
-    return np.concatenate([np.zeros(0), *parts])
-
-
-def perplexity_pass(
-    vocabulary: Vocabulary, scorer: Scorer, reader: Reader, work: Workspace, inputs: list[Input]
-) -> Keyed:
-    return score_text(
-        vocabulary, scorer, inputs, reader, lambda s: (s.batch.block.records, perplexity_keys(s)), work
+    parts = score_text(
+        vocabulary, scorer, inputs, reader, lambda s: perplexities_of(s.record_totals()), work, follow=False
     )
+    return np.concatenate([np.zeros(0), *parts])
 
 
 def output_names(inputs: list[Any], path: Any, rule: Rule) -> list[list[str]] | None:
@@ -133,7 +127,7 @@ def output_names(inputs: list[Any], path: Any, rule: Rule) -> list[list[str]] | 
 
 
 @contextmanager
-def plotting(plot: Path | None, measure: str) -> Iterator[Callable[[Ranking, Selection], None]]:
+def plotting(plot: Path | None) -> Iterator[Callable[[Ranking, Selection], None]]:
     """Open a plot's file before the work, and give the function that draws it."""
     if plot is None:
         yield lambda *_: None
@@ -147,7 +141,7 @@ def plotting(plot: Path | None, measure: str) -> Iterator[Callable[[Ranking, Sel
             f"{name}: {count:,} ({count / max(found.records, 1):.0%})" for name, count in counts.items()
         ]
         with picture(output) as figure:
-            draw_histogram(figure, ranking, found.cuts, labels, measure)
+            draw_histogram(figure, ranking, found.cuts, labels, found.measure)
 
     picture_format(os.fspath(plot))
     with open_output(plot) as output:
@@ -220,19 +214,19 @@ class Filtering:
         choose: Callable[[Ranking], list[Cut]] | None = None,
     ) -> Selection:
         """`keyed` scores inputs. `choose` finds the cuts in the place of the rule."""
-        with plotting(plot, measure) as draw:
+        with plotting(plot) as draw:
             if self._path is not None and not self._rule.sizes and choose is None:
                 sieve = Sieve(self._rule.limits)
                 last = self._inputs if self._copies is None else self.inputs()
                 self._write(map(keyed, self._shards(last)), sieve, ranks=plot is not None)
-                found = selection_of(self._rule, sieve)
+                found = selection_of(self._rule, sieve, measure)
             else:
-                found = self._in_two_passes(keyed, choose or self._rule.cuts)
+                found = self._in_two_passes(keyed, measure, choose or self._rule.cuts)
             draw(self.ranking, found)
         return found
 
     def _in_two_passes(
-        self, keyed: Callable[[list[Input]], Keyed], choose: Callable[[Ranking], list[Cut]]
+        self, keyed: Callable[[list[Input]], Keyed], measure: str, choose: Callable[[Ranking], list[Cut]]
     ) -> Selection:
         ranking, ends = self.ranking, [0]
         for shard in self._shards(self.inputs()):
@@ -247,8 +241,9 @@ class Filtering:
                 sieve,
                 ranks=False,
             )
-            return selection_of(self._rule, sieve)
+            return selection_of(self._rule, sieve, measure)
         scores = ranking.keys(0, ranking.size).copy()
         buckets, (first, *_) = sieve(scores), self.inputs()
         items = _chosen(first.items, buckets >= 0) if isinstance(first, Sentences) else None
-        return replace(selection_of(self._rule, sieve), scores=scores, bucket=buckets, items=items)
+        found = selection_of(self._rule, sieve, measure)
+        return replace(found, scores=scores, bucket=buckets, items=items)

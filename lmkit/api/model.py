@@ -21,7 +21,7 @@ from lmkit.api.raw import RawOptions, give_tokenizer, shards_of
 from lmkit.errors import DataError, UsageError
 from lmkit.inference.bootstrap import Bootstrap, comparison_of
 from lmkit.inference.evaluate import as_scored_by, evaluation_of, sum_lines, why_incomparable
-from lmkit.inference.scoring import model_inputs, score_again, score_text
+from lmkit.inference.scoring import follows_lines, model_inputs, score_again, score_text
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.cache import CacheModel, cache_weight, with_cache
@@ -58,6 +58,7 @@ class Model:
     take:
 
     - `bos`, `eos`: whether a sentence starts from <s>, and whether its </s> is scored.
+    - `follow`: let a line see those before it, where each gets a score of its own. `cache` implies this.
     - `static`: score each sentence by itself, though the model could follow the document.
     - `cache`: mix in a cache of the document so far. True gives the default weight; a number from 0 to 1,
       such as `fit_cache` returns, is the weight. The int 1 could mean either, and is refused.
@@ -228,20 +229,22 @@ class Model:
         bos: bool = True,
         eos: bool = True,
         *,
+        follow: bool = False,
         static: bool = False,
         cache: bool | float = False,
     ) -> NDArray[np.float64]:
-        """Return each sentence's log10 probability, working on all threads and without the GIL.
+        """Return what `score` gives for each sentence, working on all threads and without the GIL.
 
-        A topic model and the cache take the sentences as running text, in which an empty sentence starts
-        a new document.
+        With `follow` or `cache` the sentences are running text, in which an empty one starts a new document.
 
         >>> model = lmkit.train(["the cat sat", "the cat ran", "a dog sat"], "wb")
         >>> int(model.score_batch(["sat the cat", "the cat sat"]).argmax())
         1
         """
+        follow = follows_lines(follow, static, cache)
         if isinstance(sentences, (list, tuple)) and len(sentences) <= _FEW_SENTENCES:
-            if cache is False and not any(map(is_ids, sentences[:1])) and not self._follows_document:
+            as_by_score = not follow and not (static and self._follows_document)
+            if as_by_score and not any(map(is_ids, sentences[:1])):
                 scores = self._sentences._score_each(sentences, bos, eos)
                 if scores is not None:
                     return scores
@@ -258,6 +261,7 @@ class Model:
                 reader,
                 lambda scored: scored.record_totals()[0],
                 work,
+                follow=follow,
             )
             return np.concatenate([np.zeros(0), *parts])
 
@@ -535,6 +539,7 @@ class Model:
         bos: bool = True,
         eos: bool = True,
         encoding: str | None = None,
+        follow: bool = False,
         static: bool = False,
         cache: bool | float = False,
         **raw: Any,
@@ -557,13 +562,15 @@ class Model:
         from lmkit.inference.score_output import ScoreFormat, write_scores
 
         form = ScoreFormat(json, with_text, words, field, into, table, bits)
+        follow = follows_lines(follow, static, cache)
         inputs = self._inputs(source)
         vocabulary, reader = self._reading(
             {**raw, "field": field}, encoding, True, bos=bos, eos=eos, eager=True
         )
         for shard, target in shards_of(inputs, path):
             with open_output(target, [self._path, *inputs]) as output, self._workspace() as work:
-                write_scores(vocabulary, self._scorer(static, cache), shard, reader, form, output, work)
+                scorer = self._scorer(static, cache)
+                write_scores(vocabulary, scorer, shard, reader, form, output, work, follow)
 
     def perplexities(
         self, documents: Any, *, static: bool = False, cache: bool | float = False, **raw: Any
@@ -593,12 +600,16 @@ class Model:
         buckets: str | Iterable[str] | None = None,
         plot: Path | None = None,
         encoding: str | None = None,
+        follow: bool = False,
         static: bool = False,
         cache: bool | float = False,
         temp_dir: Path | None = None,
         **raw: Any,
     ) -> "Selection":
         """Keep the lines or records whose perplexity passes, unchanged and in order.
+
+        An unknown word counts as a rare one. Unless you give `follow` or `cache`, the model's caches are left
+        out, since they reward repetition. The result's `measure` says if either changed the perplexity.
 
         >>> model = lmkit.train(["a b", "a b", "a c"], order=2)
         >>> model.filter(["c a", "a b", "b b", "a c"], keep="50%").items
@@ -616,16 +627,16 @@ class Model:
             plot: Draw the perplexities and the cuts into this PNG, SVG or PDF file.
             temp_dir: The folder for temporary files, which hold the scores and a copy of piped input.
         """
-        from lmkit.api.filtering import Filtering, perplexity_pass
-        from lmkit.inference.filtering import Rule
+        from lmkit.api.filtering import Filtering
+        from lmkit.inference.filtering import FilterPerplexity, Rule
 
         rule = Rule.of(min_perplexity, max_perplexity, keep, buckets)
+        perplexity = FilterPerplexity.of(self._predictor, follow, static, cache)
         vocabulary, reader = self._reading(raw, encoding, eager=True)
         reader, folder = reader.suited_to(vocabulary.tokenizer), TemporaryFolder(temp_dir)
         with self._workspace() as work:
             run = Filtering(self._inputs(source), reader, rule, path, [self._path], work, folder)
-            keyed = partial(perplexity_pass, vocabulary, self._scorer(static, cache), run.reader, work)
-            return run.run(keyed, "perplexity", plot)
+            return run.run(partial(perplexity.keyed, vocabulary, run.reader, work), perplexity.name, plot)
 
     def save(self, path: Target) -> None:
         """Write the binary model, or ARPA if the name ends in .arpa, .arpa.gz or the like.

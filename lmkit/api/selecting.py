@@ -19,12 +19,12 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes
 from lmkit._core.score_writer import line_totals
-from lmkit.api.filtering import Filtering, Keyed, Selection
+from lmkit.api.filtering import Filtering, Selection
 from lmkit.api.model import Model
 from lmkit.api.training import Training, read_valid, split_valid, train
 from lmkit.counting.collect import collect
 from lmkit.errors import UsageError
-from lmkit.inference.filtering import Rule, no_candidates
+from lmkit.inference.filtering import Keyed, Rule, no_candidates
 from lmkit.inference.ranking import Cut, Ranking, Sieve, parse_amount
 from lmkit.inference.scoring import Scored, require_room, score_text
 from lmkit.models.base import Predictor

@@ -10,6 +10,11 @@ from lmkit.cli import options
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 
+follow = click.option(
+    "--follow",
+    is_flag=True,
+    help="Let a line see those before it, with an ensemble or a topic model. --cache implies this.",
+)
 flags = options.combine(
     click.option(
         "--static",

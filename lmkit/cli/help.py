@@ -17,7 +17,7 @@ JOBS = {
 # The options that many commands share. All others are a command's own, and come first.
 _SUBJECTS = {
     "Vocabulary": "--vocab --min-count --max-vocab --unk --spell",
-    "Following the document": "--static --cache --cache-weight --against-cache-weight --history",
+    "Following the document": "--follow --static --cache --cache-weight --against-cache-weight --history",
     "Reading text": "--field --skip-id --skip-bad --normalize --tokenizer --chars --ids --eos-id --counts "
     "--keep-empty --encoding",
     "Resources": "--threads --memory --temp-dir --cluster",

@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 
 from lmkit.api import selecting
-from lmkit.api.filtering import Keyed, Selection, output_names, perplexity_pass, plotting, selection_of
+from lmkit.api.filtering import Selection, output_names, plotting, selection_of
 from lmkit.api.raw import RawOptions
 from lmkit.api.training import read_valid
 from lmkit.cluster import files, graph, parts, steps, tasks
 from lmkit.cluster.parcels import Folder, Parcel
 from lmkit.cluster.parts import Part
 from lmkit.cluster.stages import Runner
-from lmkit.inference.filtering import Rule, with_keys, write_buckets
+from lmkit.inference.filtering import FilterPerplexity, Keyed, Rule, with_keys, write_buckets
 from lmkit.inference.ranking import Cut, Ranking, Sieve
 from lmkit.runtime.defaults import DEFAULT_SEED
 from lmkit.runtime.messages import log
@@ -41,14 +41,21 @@ Scoring = Callable[[Folder, Workspace, list[Input]], Keyed]
 def _perplexities(
     file: steps.ModelFile,
     reader: Reader,
-    static: bool,
-    cache: bool | float,
+    following: dict[str, Any],
     folder: Folder,
     work: Workspace,
     inputs: list[Input],
 ) -> Keyed:
-    model = file.open(folder, work)
-    return perplexity_pass(model._predictor.vocabulary, model._scorer(static, cache), reader, work, inputs)
+    model = file.open(folder, work)._predictor
+    return FilterPerplexity.of(model, **following).keyed(model.vocabulary, reader, work, inputs)
+
+
+def describe_perplexity(
+    file: steps.ModelFile, following: dict[str, Any], folder: Folder, work: Workspace
+) -> tuple[str, bool]:
+    """Return its name, and whether a record's score depends on those before it."""
+    perplexity = FilterPerplexity.of(file.open(folder, work)._predictor, **following)
+    return perplexity.name, perplexity.follow and perplexity.scorer.follows_document
 
 
 def _differences(parcel: Parcel, reader: Reader, _: Folder, work: Workspace, inputs: list[Input]) -> Keyed:
@@ -153,6 +160,7 @@ class _Job:
         scored: list[list[Part]],
         reader: Reader,
         scoring: Scoring,
+        measure: str,
         choose: Callable[[Ranking], list[Cut]],
     ) -> tuple[Ranking, Selection]:
         ranking, work, ends = Ranking(TemporaryFolder(None)), Workspace(1), [0]
@@ -173,7 +181,7 @@ class _Job:
         written = list(chain(*runner.stream("writing", write_parts, calls)))
         if self._targets is None:
             files.persistently(lambda: graph.concatenate(iter(written), self._output))
-        return ranking, selection_of(self._rule, sieve)
+        return ranking, selection_of(self._rule, sieve, measure)
 
 
 def filter_files(
@@ -188,7 +196,8 @@ def filter_files(
     )
     place = [options.pop(name, None) for name in ("temp_dir", "memory", "threads")]
     plot, encoding = options.pop("plot", None), options.pop("encoding", None)
-    static, cache, raw = options.pop("static", False), options.pop("cache", False), RawOptions.only(options)
+    following = {name: options.pop(name, False) for name in ("follow", "static", "cache")}
+    raw = RawOptions.only(options)
     model, valid = parts.one_file(model), valid and parts.one_file(valid)
     tokenizer = (
         files.absolute(os.fspath(raw.tokenizer))
@@ -197,21 +206,19 @@ def filter_files(
     )
     file = steps.ModelFile(model, {"normalize": raw.normalize, "tokenizer": tokenizer, "eos_id": raw.eos_id})
     job = _Job(names, output, rule, [model, valid])
-    with plotting(plot, "perplexity") as draw, graph.job(address, job.first_output, *place) as runner:
+    with plotting(plot) as draw, graph.job(address, job.first_output, *place) as runner:
         reader = runner.run("opening the model", suited_reader, file, raw.reader(encoding, True, writes=True))
         if valid is not None:
             reading = {
                 name: getattr(reader, name) for name in ("encoding", "field", "skip_id", "skip_bad", "ids")
             }
-            cache = runner.run(
-                "fitting the cache", steps.fit_cache, file, valid, reading | {"static": static}
-            )
-            log.info("fitted --cache-weight %g", cache)
-        whole = bool(cache) or (not static and runner.run("opening the model", steps.adapts, file))
+            reading["static"] = following["static"]
+            following["cache"] = runner.run("fitting the cache", steps.fit_cache, file, valid, reading)
+            log.info("fitted --cache-weight %g", following["cache"])
+        measure, whole = runner.run("opening the model", describe_perplexity, file, following)
         scored = parts.tasks_of(job.inputs, runner.n_workers, reader, whole)
-        ranking, found = job.run(
-            runner, scored, reader, partial(_perplexities, file, reader, static, cache), rule.cuts
-        )
+        scoring = partial(_perplexities, file, reader, following)
+        ranking, found = job.run(runner, scored, reader, scoring, measure, rule.cuts)
         draw(ranking, found)
     return found
 
@@ -229,7 +236,7 @@ def select_files(
     vocabulary, size = model._predictor.vocabulary, selecting.sample_size(model._predictor)
     reader = replace(reader, keep_empty=True, writes=True)
     with (
-        plotting(plot, selecting.MEASURE) as draw,
+        plotting(plot) as draw,
         graph.job(address, job.first_output, *place) as runner,
         Workspace() as work,
     ):
@@ -247,6 +254,7 @@ def select_files(
             choose = partial(search.cuts, (parcel.open(work) for parcel in parcels))
         samples = (parcel.open(work) for parcel in opened("sampling", sample_parts, vocabulary, size, seed))
         method = runner.folder.packed((model, selecting.lowest_hashes(samples, size), seed), work)
-        ranking, found = job.run(runner, scored, reader, partial(_differences, method, reader), choose)
+        scoring = partial(_differences, method, reader)
+        ranking, found = job.run(runner, scored, reader, scoring, selecting.MEASURE, choose)
         draw(ranking, found)
     return found

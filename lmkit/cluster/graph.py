@@ -177,7 +177,7 @@ def score(
             pairs = [[(part, targets[part.url]) for part in task] for task in tasks]
             runner.map("scoring", steps.score_each, [(own, opening, options) for own in pairs])
             return
-        adapts = not options.get("static") and runner.run("opening the model", steps.adapts, opening)
+        adapts = bool(options.get("follow")) and runner.run("opening the model", steps.adapts, opening)
         tasks = parts.tasks_of(inputs, runner.n_workers, reader, whole=adapts or bool(options.get("cache")))
         if reader.field is not None and not files.persistently(lambda: parts.is_json_lines(inputs[0])):
             tasks = [inputs]  # A table has one header, so pieces of it cannot be put end to end.

@@ -11,10 +11,13 @@ from itertools import accumulate
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Nodes
+from lmkit._core.scorer import Scorer
 from lmkit.errors import DataError, UsageError
 from lmkit.inference.ranking import Cut, Ranking, count_of, parse_amount
 from lmkit.inference.score_output import perplexities_of
-from lmkit.inference.scoring import Scored
+from lmkit.inference.scoring import Scored, charge_unknown_words, follows_lines, score_text
+from lmkit.models.base import Predictor
+from lmkit.models.cache import cache_weight, with_cache
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.temporary import Spool, TemporaryFolder
 from lmkit.runtime.workspace import Workspace
@@ -24,8 +27,10 @@ from lmkit.text.decoding import BLOCK_BYTES
 from lmkit.text.reader import Batch, Reader, names_of
 from lmkit.text.records import Records
 from lmkit.text.sources import Input, Sentences
+from lmkit.text.vocabulary import Vocabulary
 from lmkit.text.writing import Piece, record_writer
 
+Keyed = Iterator[tuple[Records, Doubles]]  # blocks, each with a key for each of its records
 _CCNET_SHARES = (Fraction(3, 10), Fraction(3, 10), Fraction(4, 10))
 
 
@@ -105,10 +110,35 @@ def no_candidates(batch: Batch) -> Nodes:
     return np.flatnonzero(np.diff(sentences_before[batch.block.stops], prepend=0) == 0)
 
 
-def perplexity_keys(scored: Scored) -> Doubles:
-    keys = perplexities_of(scored.record_totals())
-    keys[no_candidates(scored.batch)] = np.nan
-    return keys
+@dataclass(frozen=True)
+class FilterPerplexity:
+    """The perplexity by which `filter` ranks. Neither repetition nor unknown words make it low."""
+
+    scorer: Scorer
+    follow: bool  # A record sees those before it.
+    log_unknown_share: float
+    name: str  # says how it differs from the perplexity that `score` gives
+
+    @classmethod
+    def of(cls, model: Predictor, follow: bool, static: bool, cache: bool | float) -> "FilterPerplexity":
+        follow = follows_lines(follow, static, cache)
+        used = model if follow else model.without_caches()
+        scorer = with_cache(used.scorer if static else used.session(), cache_weight(cache))
+        differences = []
+        if used is not model:
+            differences.append("without caches")
+        if used.log_unknown_share:
+            differences.append("unknown words counted as rare ones")
+        name = f"perplexity ({', '.join(differences)})" if differences else "perplexity"
+        return cls(scorer, follow, used.log_unknown_share, name)
+
+    def _keys(self, scored: Scored) -> tuple[Records, Doubles]:
+        keys = perplexities_of(charge_unknown_words(scored.record_totals(), self.log_unknown_share))
+        keys[no_candidates(scored.batch)] = np.nan
+        return scored.batch.block.records, keys
+
+    def keyed(self, vocabulary: Vocabulary, reader: Reader, work: Workspace, inputs: list[Input]) -> Keyed:
+        return score_text(vocabulary, self.scorer, inputs, reader, self._keys, work, follow=self.follow)
 
 
 def rereadable(item: Input, folder: TemporaryFolder) -> Callable[[], Input]:

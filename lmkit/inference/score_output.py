@@ -99,9 +99,10 @@ def write_scores(
     form: ScoreFormat,
     output: Output,
     work: Workspace,
+    follow: bool,
 ) -> None:
     if form.table:
-        write_table(vocabulary, scorer, inputs, reader, form.bits, output, work)
+        write_table(vocabulary, scorer, inputs, reader, form.bits, output, work, follow)
         return
     reader = replace(reader, writes=True, new_keys=form.new_keys)
 
@@ -113,5 +114,5 @@ def write_scores(
         return scored.batch.block.records.scored(scores).encoded(output)
 
     with record_writer(output) as writer:
-        for piece in score_text(vocabulary, scorer, inputs, reader, piece_of, work):
+        for piece in score_text(vocabulary, scorer, inputs, reader, piece_of, work, follow=follow):
             writer.write(piece)

@@ -11,8 +11,10 @@ from lmkit._core.arrays import Doubles, Floats, Lengths, Nodes
 from lmkit._core.mapping import mapped_bytes
 from lmkit._core.score_writer import line_totals
 from lmkit._core.scorer import Scorer
+from lmkit.errors import UsageError
 from lmkit.inference.relay import Leg, legs
 from lmkit.models.base import Predictor
+from lmkit.models.cache import cache_weight
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Batch, Reader
@@ -44,10 +46,30 @@ class Scored:
         return line_totals(self.batch.ids, self.batch.record_ends, self.log_probs, self.lengths)
 
 
-def score_batch(batch: Batch, vocabulary: Vocabulary, scorer: Scorer | Leg, reader: Reader) -> Scored:
+def charge_unknown_words(totals: Doubles, log_share: float) -> Doubles:
+    """Return Scored's totals with each unknown word given only a share of <unk>'s probability."""
+    charged = totals.copy()
+    charged[:2] += log_share * totals[3]
+    return charged
+
+
+def follows_lines(follow: bool, static: bool, cache: bool | float) -> bool:
+    """Return whether a line sees those before it, in a call that gives each line a score."""
+    if cache_weight(cache):
+        return True
+    if follow and static:
+        raise UsageError("give either --follow, or --static to score each sentence by itself")
+    return bool(follow)
+
+
+def score_batch(
+    batch: Batch, vocabulary: Vocabulary, scorer: Scorer | Leg, reader: Reader, follow: bool = True
+) -> Scored:
     """Score one batch. In an open vocabulary, an unknown word also pays for its spelling."""
-    if isinstance(scorer, Leg) or scorer.follows_document:
+    if isinstance(scorer, Leg) or (scorer.follows_document and follow):
         log_probs, lengths = scorer.score(batch.ids, document_breaks(batch))
+    elif scorer.follows_document:
+        log_probs, lengths = scorer.fork().score(batch.ids, batch.record_ends)
     else:
         log_probs, lengths = scorer.score(batch.ids)
     if vocabulary.speller is not None and len(unknown := np.flatnonzero(batch.ids == UNK)):
@@ -86,18 +108,20 @@ def score_text(
     work: Workspace,
     watch: bool = True,
     keep_state: bool = False,
+    follow: bool = True,
 ) -> Iterator[R]:
     """Yield task(scored batch) for the whole text. Different documents go to different threads.
 
     That uses up a scorer that follows the document. With `keep_state` it sees all batches in turn instead,
-    and is left at the end of the text. With `watch`, a text whose words are mostly unknown gets a warning.
+    and is left at the end of the text. Without `follow`, each line or record is a document of its own.
+    With `watch`, a text whose words are mostly unknown gets a warning.
     """
     unknown = UnknownWords(vocabulary, reader)
     blocks = reader.suited_to(vocabulary.tokenizer).blocks(inputs, long_words=True)
-    if not scorer.follows_document:
+    if not (scorer.follows_document and follow):
 
         def score(batch: Batch) -> tuple[R, tuple[Batch, int, int]]:
-            return task(score_batch(batch, vocabulary, scorer, reader)), unknown.count(batch)
+            return task(score_batch(batch, vocabulary, scorer, reader, follow)), unknown.count(batch)
 
         for result, counted in reader.map(blocks, lambda: vocabulary.splitter, score, work):
             unknown.add(*counted)

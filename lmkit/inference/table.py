@@ -82,6 +82,7 @@ def write_table(
     bits: bool,
     output: Output,
     work: Workspace,
+    follow: bool,
 ) -> None:
     """A word of several pieces has the sum of their surprisals, and the lowest of their orders."""
     unit = math.log2(10) if bits else 1.0
@@ -91,7 +92,7 @@ def write_table(
 
     output.write(_HEADER)
     first_line = 1
-    for n_lines, found in score_text(vocabulary, scorer, inputs, reader, task, work):
+    for n_lines, found in score_text(vocabulary, scorer, inputs, reader, task, work, follow=follow):
         if found is not None:
             output.write(table_rows(found[0] + first_line, *found[1]))
         first_line += n_lines

@@ -1,5 +1,6 @@
 """The interface of every kind of model. Commands and the Python API are written once, against this."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,12 +17,13 @@ from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS, EOS, Vocabulary
+from lmkit.text.vocabulary import BOS, EOS, MARKS, UNK, Vocabulary
 
 if TYPE_CHECKING:
     from lmkit.storage.origin import Origin
 
 _SAMPLED_CONTEXTS = 20  # per order
+_LEAST_WORD = 1e-20  # A lower unigram probability is a file's way to write zero.
 
 
 def part_prefix(number: int) -> str:
@@ -85,6 +87,27 @@ class Predictor(ABC):
     def distribution(self, context: Ids) -> Doubles:
         """Return every word's static probability after a context, which may be empty."""
         return self.scorer.distribution(self.scorer.state_after(context))
+
+    def without_caches(self) -> "Predictor":
+        """Return the model without the parts that reward a text for repeating itself."""
+        return self
+
+    @cached_property
+    def log_unknown_share(self) -> float:
+        """The log10 of the share of <unk>'s probability that belongs to one unknown word. It is at most 0.
+
+        Where the vocabulary was limited, <unk> stands for many words and is a likely token. Whatever chooses
+        between texts or models adds this to its score, so that with no context an unknown word is no more
+        probable than the rarest known one. That already holds if training never saw <unk>.
+        """
+        if self.vocabulary.speller is not None:  # The spellings share out <unk>.
+            return 0.0
+        if self.parts and not any(part.log_unknown_share for part in self.parts):
+            return 0.0
+        probs = self.distribution(np.zeros(0, np.uint32))
+        words = probs[len(MARKS) :]
+        rarest = words.min(where=words > _LEAST_WORD, initial=1)
+        return math.log10(rarest / probs[UNK]) if rarest < probs[UNK] < math.inf else 0.0
 
     def word_classes(self) -> dict[str, str] | None:
         """Return each word's class, from the first part that has classes."""

@@ -54,16 +54,19 @@ class CacheModel(Predictor):
         share = np.minimum((1 - self.weight) * 10.0 ** (main_scores - scorer.score(ids)[0]), 1)
         return [*((name, values * share) for name, values in parts), ("cache", 1 - share)]
 
-    def _without_cache(self) -> Predictor:
+    def without_caches(self) -> Predictor:
+        return self.main.without_caches()
+
+    def _main_with_warning(self) -> Predictor:
         log.warning("a back-off model cannot hold a cache: this is the model without it")
         return self.main
 
     def for_backoff(self) -> Predictor:
-        return self._without_cache().for_backoff()
+        return self._main_with_warning().for_backoff()
 
     def adapted(self, session: Scorer, work: Workspace) -> Predictor:
         assert isinstance(session, CacheScorer)
-        return self._without_cache().adapted(session.main, work)
+        return self._main_with_warning().adapted(session.main, work)
 
     @classmethod
     def read(cls, source: Stored) -> "CacheModel":

@@ -89,6 +89,10 @@ class SpellingModel(Predictor):
         assert isinstance(scorer, MixtureScorer)
         return self.main.shares(ids, scorer.scorers[0])
 
+    def without_caches(self) -> Predictor:
+        main = self.main.without_caches()
+        return self if main is self.main else SpellingModel(main, self.parts[1], self.novelty, self.training)
+
     def _without_spelling(self) -> Predictor:
         log.warning("a back-off model cannot spell unknown words: this is the model without --spell")
         return self.main

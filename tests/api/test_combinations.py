@@ -92,7 +92,7 @@ def test_each_sequence_of_ids_is_a_document_of_its_own(form):
     model = lmkit.mix([lmkit.train([[5, 7, 9], [5, 9]], "wb", eos_id=0)], exact=True, cache=0.5)
     alone = [model.perplexity(row) for row in rows]
     assert model.perplexities(form(rows)) == pytest.approx(alone)
-    assert model.filter(form(rows), keep=1).scores == pytest.approx(alone)
+    assert model.filter(form(rows), keep=1, follow=True).scores == pytest.approx(alone)
 
 
 def test_compare_says_that_it_needs_text(here):

@@ -44,7 +44,8 @@ def test_distributions_sum_to_one_and_multiply_to_the_score(any_model, lines, op
         probs = any_model.distribution(words[:i], history=history, **options)
         assert probs.sum() == pytest.approx(1, abs=2e-2 if "quantized" in any_model._path else 1e-5)
         total += math.log10(probs[index.get(word, 0)])
-    assert any_model.score_batch([*history, words], **options)[-1] == pytest.approx(total, abs=1e-4)
+    scores = any_model.score_batch([*history, words], follow=not options.get("static"), **options)
+    assert scores[-1] == pytest.approx(total, abs=1e-4)
 
 
 @pytest.mark.parametrize("cache", [False, True])

@@ -253,6 +253,19 @@ def test_count_and_score(address, sample_model):
     assert os.listdir() == []
 
 
+@pytest.mark.parametrize("follow", [False, True])
+def test_lines_follow_each_other_as_on_threads(address, follow):
+    cluster = lmkit.Cluster(address)
+    model = lmkit.mix([lmkit.train(sample_lines("train", 300), min_count=2)], exact=True, cache=True)
+    model.save("cached.lm")
+    cluster.score("cached.lm", TEST, "scores", follow=follow)
+    model.write_scores(TEST, "expected", follow=follow)
+    assert Path("scores").read_bytes() == Path("expected").read_bytes()
+    found = cluster.filter("cached.lm", TEST, "kept", keep="30%", follow=follow)
+    assert found == model.filter(TEST, "expected", keep="30%", follow=follow)
+    assert Path("kept").read_bytes() == Path("expected").read_bytes()
+
+
 def test_filter_and_select(address, sample_model):
     import pyarrow as pa
     import pyarrow.parquet as pq

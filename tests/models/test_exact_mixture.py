@@ -56,9 +56,9 @@ def weighted(words, mixture, parts, log_probs):
     return np.log10((np.array(WEIGHTS)[:, None] * 10 ** np.array(log_probs) * adds).sum(axis=0))
 
 
-def word_scores(model, text, **options):
+def word_scores(model, text, static):
     output = io.BytesIO()
-    model.write_scores(text, output, json=True, words=True, **options)
+    model.write_scores(text, output, json=True, words=True, static=static, follow=not static)
     words = [word for line in output.getvalue().splitlines() for word in json.loads(line)["words"]]
     return [word["word"] for word in words], [word["log10_prob"] for word in words]
 
@@ -69,7 +69,8 @@ def test_running_text(mixture, parts, text, static):
     words, scores = word_scores(mixture, text, static=static)
     expected = weighted(words, mixture, parts, [word_scores(p, text, static=static)[1] for p in parts])
     assert scores == pytest.approx(expected, abs=1e-5)
-    assert mixture.score_batch(text, static=static).sum() == pytest.approx(expected.sum(), abs=1e-3)
+    by_line = mixture.score_batch(text, static=static, follow=not static)
+    assert by_line.sum() == pytest.approx(expected.sum(), abs=1e-3)
     found = mixture.evaluate(text, static=static, keep_empty=True)
     assert found.log10_prob == pytest.approx(expected.sum(), abs=1e-3)
 

@@ -57,9 +57,9 @@ def test_later_words_never_change_a_score(model):
 
 
 def test_a_blank_line_resets_the_mixture(model):
-    alone = model.score_batch(DOCUMENT)
-    assert np.array_equal(model.score_batch([*TEST[9:12], "", *DOCUMENT])[4:], alone)
-    assert model.score_batch([*TEST[9:12], *DOCUMENT])[3] != alone[0]
+    alone = model.score_batch(DOCUMENT, follow=True)
+    assert np.array_equal(model.score_batch([*TEST[9:12], "", *DOCUMENT], follow=True)[4:], alone)
+    assert model.score_batch([*TEST[9:12], *DOCUMENT], follow=True)[3] != alone[0]
     assert model.score(DOCUMENT[0]) == pytest.approx(alone[0])
     session, ids = model._predictor.session(), ids_of(model, DOCUMENT)
     first = session.score(ids, np.array([len(ids)]))[0]  # The blank line ends a batch.

@@ -170,7 +170,7 @@ def scores(path):
     for how in ({}, {"static": True}, {"cache": True}, {"cache": 0.3, "static": True}):
         name = " ".join(f"{key}={value}" for key, value in how.items())
         found |= {
-            f"score_batch {name}": model.score_batch(text, **how).tolist(),
+            f"score_batch {name}": model.score_batch(text, follow="static" not in how, **how).tolist(),
             f"evaluate {name}": model.evaluate(text, **how).to_dict(),
             f"distribution {name}": model.distribution("of the", history=history, **how)[::11].tolist(),
             f"distribution without <s> {name}": model.distribution(bos=False, **how)[::23].tolist(),
@@ -194,7 +194,8 @@ def outputs(path):
     Path("text.txt").write_text("of the zzé\n\nthe people of the\n", encoding="utf-8")
     found = {}
     for command in _COMMANDS:
-        assert cli.run([*command.format(path).split(), "-q", "-o", "out.txt"]) == (0, None)
+        follow = ["--follow"] if command.startswith("score") else []  # Release 1.0 always did.
+        assert cli.run([*command.format(path).split(), *follow, "-q", "-o", "out.txt"]) == (0, None)
         found[command] = Path("out.txt").read_text(encoding="utf-8").replace(str(path), "MODEL")
     return found
 

@@ -34,6 +34,7 @@ from lmkit.cli import adapting, cluster, options, parsing, running
     "head:10%,tail. By default, three buckets get 30%, 30% and 40%, and any other number equal shares.",
 )
 @options.plot_cuts
+@adapting.follow
 @adapting.flags
 @options.raw_text
 @cluster.option
@@ -56,9 +57,9 @@ def command(model: str, texts: tuple[str, ...], output: str, threads: int | None
 
         settings.update(cache=cache.weight, threads=threads)
         found = filter_files(address, model, list(map(str, source)), output, settings, cache.valid)
-        running.report(found._lines("perplexity"))
+        running.report(found._lines())
         return
     with running.opened_shards(output, is_folder=settings["buckets"] is not None) as target:
         loaded = running.load(model, threads, settings)
         found = loaded.filter(source, target, cache=cache.weight_for(loaded, settings), **settings)
-    running.report(found._lines("perplexity"))
+    running.report(found._lines())

@@ -27,6 +27,7 @@ from lmkit.cli import adapting, cluster, options, parsing, running
 @click.option("--into", metavar="KEY", help="With --field: put the scores in an object under this key.")
 @click.option("--no-bos", is_flag=True, help="Do not put <s> before the words.")
 @click.option("--no-eos", is_flag=True, help="Do not score </s> after the words.")
+@adapting.follow
 @adapting.flags
 @options.raw_text
 @cluster.option

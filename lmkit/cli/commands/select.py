@@ -54,18 +54,14 @@ def command(pool: tuple[str, ...], output: str, domain: tuple[str, ...], **setti
     domain than in the pool. The output is unchanged and in order. With -o DIR/, each input gets its own
     output file. The default POOL is standard input.
     """
-    from lmkit.api.selecting import MEASURE
-
     source = options.paths_or_stdin(pool)
     if (address := settings.pop("cluster")) is not None:
         cluster.graph()
         from lmkit.cluster.filtering import select_files
 
-        running.report(
-            select_files(address, list(map(str, source)), list(domain), output, settings)._lines(MEASURE)
-        )
+        running.report(select_files(address, list(map(str, source)), list(domain), output, settings)._lines())
         return
     limit = lmkit.memory_limit(settings.pop("memory"), settings["temp_dir"])
     with limit, running.opened_shards(output) as target:
         found = lmkit.select(source, lmkit.Paths(domain), target, **settings)
-    running.report(found._lines(MEASURE))
+    running.report(found._lines())

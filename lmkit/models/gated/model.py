@@ -75,6 +75,10 @@ class GatedModel(Predictor):
             return self.scorer
         return GatedScorer(self.tables, self.gates[DOCUMENT].compiled, True)
 
+    def without_caches(self) -> Predictor:
+        """Both gates look at the caches, so only a part can do without them."""
+        return self.main
+
     @property
     def part_names(self) -> list[str]:
         """The names of the parts, and then those of the topics and the caches."""

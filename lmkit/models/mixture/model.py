@@ -63,6 +63,12 @@ class MixtureModel(Predictor):
             probs.append(weight * from_log10(log_probs) * predicted[known])
         return list(zip(names, probs / np.maximum(np.sum(probs, axis=0), 1e-300), strict=True))
 
+    def without_caches(self) -> Predictor:
+        parts = [part.without_caches() for part in self.parts]
+        if parts == list(self.parts):
+            return self
+        return MixtureModel(self.vocabulary, parts, self.weights, self.training)
+
     def for_backoff(self) -> Predictor:
         parts = [part.for_backoff() for part in self.parts]
         return MixtureModel(self.vocabulary, parts, self.weights, self.training)
