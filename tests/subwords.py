@@ -139,6 +139,13 @@ def word_piece():
     )
 
 
+def word_level(*words):
+    """A tokenizer.json of whole words, whose ids start at 1."""
+    vocab = {word: index for index, word in enumerate(["[UNK]", *words])}
+    model = {"type": "WordLevel", "vocab": vocab, "unk_token": "[UNK]"}
+    return _spec(model, pre_tokenizer={"type": "WhitespaceSplit"})
+
+
 def library_of(source):
     """Return the library's own functions from a text to its tokens, and to its ids."""
     if not source.startswith(b"{"):

@@ -46,7 +46,7 @@ class Counts:
         >>> counts.info()["sentences"]
         1
         """
-        return describe_header(counts_header(self._counts))
+        return describe_header(counts_header(self._counts), self._counts.vocabulary.tokenizer)
 
     def top(self, count: int = 10, order: int | None = None) -> list[tuple[str, int]]:
         """Return the most frequent n-grams of one order with their counts; all of them for 0.

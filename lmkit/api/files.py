@@ -127,13 +127,11 @@ def info(path: Path | IO[bytes], *, threads: int | None = None) -> dict[str, Any
     with Workspace(threads) as work, open_stream(path) as stream:
         found = _open(stream, work)
     if not isinstance(found, Container):
-        return describe_header(found.header())
-    if found.kind == counts.KIND:
-        counts.open_counts(found)
-    else:
-        read_model(found)
+        return describe_header(found.header(), found.vocabulary.tokenizer)
+    contents = counts.open_counts(found) if found.kind == counts.KIND else read_model(found)
     with found.parsing():
-        return {**describe_header(found.header), "format_version": found.version}
+        described = describe_header(found.header, contents.vocabulary.tokenizer)
+    return {**described, "format_version": found.version}
 
 
 def verify(path: Path | IO[bytes], *, threads: int | None = None) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
-from lmkit.errors import UsageError
+from lmkit.errors import DataError, UsageError
 from lmkit.models.base import Predictor
 from lmkit.storage.output import Target, unwritable
 from lmkit.storage.streams import open_stream
@@ -17,9 +17,29 @@ from lmkit.text.vocabulary import Vocabulary
 Options = TypeVar("Options", bound="RawOptions")
 
 
+def _contents(path: Any) -> tuple[str, bytes]:
+    with open_stream(path) as stream:
+        return stream.name, b"".join(iter(lambda: stream.read(1 << 22), b""))
+
+
+def _configured_end(folder: Any) -> str | None:
+    """Return the `eos_token` of a tokenizer that Transformers has saved in a folder."""
+    import json
+
+    path = os.path.join(folder, "tokenizer_config.json")
+    if not os.path.exists(path):
+        return None
+    try:
+        token = json.loads(_contents(path)[1]).get("eos_token")
+    except (ValueError, AttributeError, RecursionError):
+        raise DataError(f"{path}: this is not a JSON object; mend it, or name tokenizer.json") from None
+    return token.get("content") if isinstance(token, dict) else token
+
+
 def _subwords(given: Any, base: Tokenizer) -> Subwords:
-    """Take a file, its bytes, or an object of sentencepiece, tokenizers or transformers."""
+    """Take a file, a folder, a file's bytes, or an object of sentencepiece, tokenizers or transformers."""
     name = "the tokenizer"
+    end = getattr(given, "eos_token", None)
     given = getattr(given, "backend_tokenizer", given)
     if hasattr(given, "serialized_model_proto"):
         given = given.serialized_model_proto()
@@ -27,10 +47,15 @@ def _subwords(given: Any, base: Tokenizer) -> Subwords:
         given = given.to_str().encode()
     elif not isinstance(given, bytes):
         if isinstance(given, (str, os.PathLike)) and os.path.isdir(given):
+            end = _configured_end(given)
             given = os.path.join(given, "tokenizer.json")
-        with open_stream(given) as stream:
-            name, given = stream.name, b"".join(iter(lambda: stream.read(1 << 22), b""))
-    return Subwords(base.unk, base.normalize, base.eos_id, given, name)
+        name, given = _contents(given)
+    result = Subwords(**vars(base) | {"source": given, "name": name})
+    if end is None or base.eos_id is not None or base.library is not None:
+        return result
+    if (eos_id := result.library.id_of(str(end))) is None:
+        raise DataError(f"{name}: it lacks its eos_token {end!r}; give the id of the end with --eos-id")
+    return result if eos_id == result.end_id else replace(result, eos_id=eos_id)
 
 
 @dataclass(frozen=True)

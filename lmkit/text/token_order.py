@@ -45,7 +45,8 @@ class TokenOrder:
         if unk_id is None:
             unk_id = int(np.argmax(words == UNK))
         others = np.flatnonzero(uses == 0).astype(np.uint32)
-        return cls(tokens, words, 1 / uses[words], others, unk_id, int(np.argmax(words == EOS)))
+        eos_id = int(np.argmax(words == EOS)) if tokenizer.end_id is None else tokenizer.end_id
+        return cls(tokens, words, 1 / uses[words], others, unk_id, eos_id)
 
     @cached_property
     def ids(self) -> dict[str, int]:

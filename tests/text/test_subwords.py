@@ -1,8 +1,11 @@
 """The word cache gives what the normaliser and the libraries give for whole lines."""
 
+import json
 import random
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import subwords
 from subwords import awkward_lines, expected_tokens, library_of, sentencepiece_model, slow_datatrove
@@ -15,15 +18,15 @@ from lmkit.text.tokenizer import Subwords, Tokenizer
 
 LLAMA = {"normalization_rule_name": "identity", "remove_extra_whitespaces": False, "byte_fallback": True}
 SOURCES = {
-    "unigram": (sentencepiece_model, Spaces.VANISH),
+    "unigram": (sentencepiece_model, Spaces.UNKNOWN),
     "unigram, bytes": (
         lambda: sentencepiece_model(byte_fallback=True, user_defined_symbols="<sep>"),
-        Spaces.VANISH,
+        Spaces.UNKNOWN,
     ),
-    "bpe": (lambda: sentencepiece_model("bpe", normalization_rule_name="identity"), Spaces.VANISH),
+    "bpe": (lambda: sentencepiece_model("bpe", normalization_rule_name="identity"), Spaces.UNKNOWN),
     "bpe, bytes": (
         lambda: sentencepiece_model("bpe", allow_whitespace_only_pieces=True, **LLAMA),
-        Spaces.ATTACH,
+        Spaces.UNKNOWN,
     ),
     "across spaces": (lambda: sentencepiece_model("bpe", split_by_whitespace=False), Spaces.UNKNOWN),
     "byte level": (subwords.byte_level, Spaces.ATTACH),
@@ -59,6 +62,40 @@ def test_ties_in_long_lines_are_broken_as_sentencepiece_breaks_them(kind):
     expected = list(map(tokens_of, lines))
     assert expected[2] != [token for word in lines[2].split() for token in tokens_of(word)]
     assert prepared(Subwords(source=source), lines) == expected
+
+
+def test_symbols_with_a_space_and_unused_pieces_are_left_to_sentencepiece():
+    source = sentencepiece_model(user_defined_symbols="of the")
+    # A piece is its spelling and a score of five bytes. Field 3 after them is its type, and 5 is UNUSED.
+    piece = b"\n\x05" + "▁we".encode()
+    start = source.index(piece + b"\x15")
+    end = start + len(piece) + 5
+    source = source[: start - 1] + bytes([end - start + 2]) + source[start:end] + b"\x18\x05" + source[end:]
+    lines, tokens_of = ["state of the union", "we ☃ we", "we", "☃ of the"], library_of(source)[0]
+    assert "▁we" not in tokens_of("we")
+    assert prepared(Subwords(source=source), lines) == [expected_tokens(tokens_of, line) for line in lines]
+
+
+def test_the_end_is_a_special_token_and_not_one_that_is_spelt_like_it():
+    source = subwords.word_level("go", "</s>", "<|endoftext|>", "on")
+    model = lmkit.train(np.array([1, 3, 1, 2, 4, 3, 4, 3]), "wb", tokenizer=source)
+    model.save("model.lm")
+    info = lmkit.info("model.lm")
+    assert (info["sentences"], info["words"], info["eos_id"]) == (3, 5, 3)
+    assert info["eos_token"] == "<|endoftext|>"
+    assert model.distribution([1]).round(6)[2] == round(10 ** model.full_scores([1, 2])[1][0], 6)
+    assert model.score("go </s> on") == model.score([1, 2, 4]) != model.score([1, 4])
+
+
+@pytest.mark.parametrize("token", ["[SEP]", {"content": "[SEP]"}])
+def test_a_tokenizers_own_eos_token_is_the_end(token):
+    source = subwords.word_level("go", "<|endoftext|>", "[SEP]")
+    Path("tokenizer.json").write_bytes(source)
+    Path("tokenizer_config.json").write_text(json.dumps({"eos_token": token}))
+    for given in (".", SimpleNamespace(backend_tokenizer=source, eos_token="[SEP]")):
+        info = lmkit.count([[1, 3, 1, 3, 1]], tokenizer=given).info()
+        assert (info["sentences"], info["eos_token"]) == (3, "[SEP]")
+    assert lmkit.count([[1]], tokenizer=".", eos_id=2).info()["eos_token"] == "<|endoftext|>"
 
 
 @pytest.mark.parametrize("step", STEPS)
