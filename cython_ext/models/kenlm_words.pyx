@@ -1,5 +1,5 @@
 """The words of a KenLM file, found by their hashes. The file need not hold their spellings."""
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint64_t
 
 from lmkit._core.bits cimport load64, prefetch
 from lmkit._core.kenlm_tables cimport (
@@ -28,6 +28,27 @@ cdef void find_in_table(const Table* table, const uint64_t* hashes, word_t* ids,
         ids[i] = load32(slot + 8) if slot else 0
 
 
+cdef word_t find_repeated(const Table* table, uint64_t hash) noexcept nogil:
+    """Return the id that a trie's n-grams use for a word that it holds more than once.
+
+    That is the copy which KenLM's search meets first. It interpolates in single precision.
+    """
+    cdef uint64_t found, least = 0, greatest = UINT64_MAX
+    cdef uint64_t place, first = 0, stop = table.slots
+    cdef float share
+    while first < stop and least < greatest:
+        share = <float>(hash - least) / <float>(greatest - least)
+        place = first + min(<uint64_t>(share * <float>(stop - first)), stop - first - 1)
+        found = load64(table.data + 8 * place)
+        if found == hash:
+            return place + 1
+        if found < hash:
+            first, least = place + 1, found
+        else:
+            stop, greatest = place, found
+    return 0
+
+
 cdef void find_in_sorted(const Table* table, const uint64_t* hashes, word_t* ids, int n) noexcept nogil:
     cdef int64_t even[GROUP]  # where each hash would be if all were evenly spaced
     cdef int64_t guess[GROUP]
@@ -51,6 +72,8 @@ cdef void find_in_sorted(const Table* table, const uint64_t* hashes, word_t* ids
             first += choose(load64(table.data + 8 * (first + half)) <= hashes[i], half, 0)
             last -= half
         ids[i] = first + 1 if load64(table.data + 8 * first) == hashes[i] else 0
+        if first and load64(table.data + 8 * (first - 1)) == hashes[i]:
+            ids[i] = find_repeated(table, hashes[i])
 
 
 cdef void find_file_ids(const HashedWords* words, const uint64_t* hashes, word_t* ids, int n) noexcept nogil:
@@ -63,10 +86,42 @@ cdef void find_file_ids(const HashedWords* words, const uint64_t* hashes, word_t
         ids[i] = ids[i] if ids[i] < words.n_ids else 0
 
 
+cdef set ids_near(const HashedWords* words, uint64_t hash, word_t word):
+    """Return the id that was found for a hash, and those of its copies, which lie in the slots nearby."""
+    cdef const Table* table = &words.table
+    cdef const uint8_t* slot
+    cdef int64_t place
+    found = {word}
+    if words.is_sorted:
+        for place in range(max(<int64_t>word - MOST_MARKS, 0), min(<uint64_t>word + MOST_MARKS, table.slots)):
+            if load64(table.data + 8 * place) == hash:
+                found.add(place + 1)
+    else:
+        place = home_of(table, hash)
+        for _ in range(table.slots):
+            slot = table.data + place * table.width
+            if not load64(slot):
+                break
+            if load64(slot) == hash:
+                found.add(load32(slot + 8))
+            place = (place + 1) % table.slots
+    return {own for own in found if 0 < own < words.n_ids}
+
+
+cdef inline word_t own_id(const Numbering* numbering, word_t word) noexcept nogil:
+    """The inverse of file_id, but NO_WORD for <unk>, <s> and </s>."""
+    cdef word_t found = word + EOS
+    cdef bint is_mark = not word
+    cdef int i
+    for i in range(numbering.n_skipped):
+        found -= word > numbering.skipped[i]
+        is_mark |= word == numbering.skipped[i]
+    return NO_WORD if is_mark else found
+
+
 cdef void find_words(const void* owner, const Key* keys, word_t* ids, int n) noexcept nogil:
     """Write lmkit's id of each word. The sentence marks are not found here, but in the lexicon itself."""
     cdef const HashedWords* words = <const HashedWords*>owner
-    cdef word_t lower = words.numbering.lower, higher = words.numbering.higher
     cdef uint64_t hashes[GROUP]
     cdef int i, size
     while n:
@@ -75,10 +130,7 @@ cdef void find_words(const void* owner, const Key* keys, word_t* ids, int n) noe
             hashes[i] = word_hash(keys[i].text, keys[i].length)
         find_file_ids(words, hashes, ids, size)
         for i in range(size):
-            if not ids[i] or ids[i] == lower or ids[i] == higher:
-                ids[i] = NO_WORD
-            else:
-                ids[i] += EOS - (ids[i] > lower) - (ids[i] > higher)
+            ids[i] = own_id(&words.numbering, ids[i])
         keys, ids, n = keys + size, ids + size, n - size
 
 
@@ -109,13 +161,17 @@ cdef class HashedLexicon(Lexicon):
         self.words.table = table_of(&table[0], table.shape[0] // width, width)
         self.words.is_sorted, self.words.n_ids = width == 8, n_ids
         find_file_ids(&self.words, &hashes[BOS], &numbering.marks[BOS], 2)
-        present = sorted({numbering.marks[BOS], numbering.marks[EOS]} - {0})
-        numbering.lower, numbering.higher = [*present, NO_WORD, NO_WORD][:2]
+        skipped = ids_near(&self.words, hashes[BOS], numbering.marks[BOS])
+        skipped |= ids_near(&self.words, hashes[EOS], numbering.marks[EOS])
+        if len(skipped) > MOST_MARKS:
+            raise ValueError(f"it holds <s> and </s> over {MOST_MARKS} times")
+        numbering.n_skipped = len(skipped)
+        for place, word in enumerate(sorted(skipped)):
+            numbering.skipped[place] = word
         self.table.find_others, self.table.owner = find_words, &self.words
 
     def __len__(self):
-        cdef const Numbering* numbering = &self.words.numbering
-        return <Py_ssize_t>self.words.n_ids + (numbering.lower == NO_WORD) + (numbering.higher == NO_WORD)
+        return <Py_ssize_t>self.words.n_ids + EOS - self.words.numbering.n_skipped
 
     def __reduce__(self):
         raise TypeError("a KenLM file's words cannot be pickled apart from their model")

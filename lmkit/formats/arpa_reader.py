@@ -126,6 +126,21 @@ class _Reader:
         if repeat := _first_repeat(table[:_LOG_PROB]):
             raise self._duplicate(table[:_LOG_PROB, repeat[0]], *table[_LINE, list(repeat)])
 
+    def _without_repeated_marks(self, table: Ids) -> Ids:
+        """Keep the first <s> and </s>, as KenLM does. Hugging Face's wav2vec 2.0 recipe adds a </s>."""
+        for mark in (BOS, EOS):
+            first, repeats = np.split(np.flatnonzero(table[0] == mark), [1])
+            if len(repeats):
+                log.warning(
+                    "%s:%d: %s is among the 1-grams again; as in KenLM, only line %d counts",
+                    self._sections.name,
+                    self._origin + int(table[_LINE, repeats[0]]),
+                    MARKS[mark].decode(),
+                    self._origin + int(table[_LINE, first[0]]),
+                )
+                table = np.delete(table, repeats, axis=1)
+        return table
+
     def _unknown_word(self, table: Ids, chars: bool, wanted: str | None) -> int:
         """Return the id that the file's unknown word has so far."""
         ids = table[0]
@@ -147,9 +162,10 @@ class _Reader:
     def unigrams(self, size: int, chars: bool, unk: str | None) -> Vocabulary:
         """Words keep the order of the file, so a model that lmkit wrote gets its own ids back."""
         tables = [self._entries(block, 1) for block in self._blocks(1, size)]
-        table = np.concatenate([np.zeros((4, 0), np.uint32), *tables], axis=1)
+        entries = np.concatenate([np.zeros((4, 0), np.uint32), *tables], axis=1)
+        table = self._without_repeated_marks(entries)
         self._refuse_repeats(table)
-        self._sections.check_size(1, size, table.shape[1])
+        self._sections.check_size(1, size, entries.shape[1])
         if not size:
             raise self._sections.fault("there are no 1-grams; a model needs some")
         ids, alias = table[0], self._unknown_word(table, chars, unk)

@@ -16,6 +16,7 @@ from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.ngrams.union import LevelSorter, Scattered
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.vocabulary import NO_WORD
 
 
 def _mirrored_level(search: TrieSearch, k: int, size: int, pointers: Array, work: Workspace) -> Level:
@@ -49,7 +50,7 @@ def _pointers(search: TrieSearch, k: int, size: int, work: Workspace) -> Array:
 def _trie_orders(
     data: Array, layout: Layout, search: TrieSearch, file_ids: Ids, work: Workspace
 ) -> Iterator[Order]:
-    own_ids = np.zeros(search.n_ids, np.uint32)
+    own_ids = np.full(search.n_ids, NO_WORD, np.uint32)
     own_ids[file_ids] = np.arange(len(file_ids))
     own_ids[0] = 0  # A mark that the file lacks has the id of <unk>.
     mirror, trie = Trie([unigram_level(search.n_ids)]), Trie([unigram_level(len(file_ids))])
@@ -57,6 +58,8 @@ def _trie_orders(
 
     def scatter(start: int, stop: int) -> Scattered:
         rows = own_ids[mirror.rows(trie.order, start, stop)[::-1]]
+        if rows.max() == NO_WORD:
+            raise ValueError(f"a {len(rows)}-gram has a copy of <s> or </s> that no search finds")
         contexts = trie.locate(rows[:-1])
         if contexts.min() < 0:
             raise ValueError(f"a {len(rows)}-gram lacks its prefix")

@@ -60,7 +60,10 @@ def hashed_words(name: str, data: Array, layout: Layout) -> tuple[HashedLexicon,
         fits = version == 0 and n_ids - layout.counts[0] in (0, 1)  # The count may lack <unk>.
     if not fits:
         raise damaged(name, "its vocabulary does not have the header's number of words")
-    return HashedLexicon(lexicon_of(MARKS), table, layout.words.width, n_ids), n_ids
+    try:
+        return HashedLexicon(lexicon_of(MARKS), table, layout.words.width, n_ids), n_ids
+    except ValueError as error:
+        raise damaged(name, str(error)) from None
 
 
 def spelt(hashed: HashedLexicon, listed: Lexicon) -> tuple[Lexicon, int]:
@@ -103,6 +106,11 @@ def own_spellings(name: str, data: Array, layout: Layout, hashed: HashedLexicon,
             "give its words with --vocab FILE, as in `lmkit load-arpa --vocab FILE`"
         )
     lexicon, missing = spelt(hashed, _word_list(data[layout.end :], n_ids))
+    if missing and len(np.unique(hashes := hashed.hashes())) + missing <= len(hashes):
+        raise DataError(
+            f"{name}: this KenLM file holds a word twice, so it can only score text; "
+            "remove the repeated 1-gram from its ARPA file, and build it again"
+        )
     if missing:
         raise damaged(name, f"its word list lacks {missing:,} of its words")
     return lexicon
