@@ -3,6 +3,7 @@
 import io
 import logging
 import random
+import re
 import resource
 import subprocess
 import sys
@@ -12,8 +13,10 @@ from unittest import mock
 
 import numpy as np
 
+import lmkit
 from lmkit import cli
 from lmkit.runtime.messages import log
+from lmkit.runtime.workspace import Workspace
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "data_samples"
@@ -49,6 +52,18 @@ def saved(thing, **options):
     file = io.BytesIO()
     thing.save(file, **options)
     return file.getvalue()
+
+
+def unpacked(model):
+    """Return a quantised model's own values as a back-off model. Its exports are scaled to sum to one."""
+    work = Workspace(1)
+    return lmkit.Model(model._predictor.to_backoff(work), work)
+
+
+def with_repeated_end(arpa):
+    """Copy the 1-gram <s> as a second </s>, as Hugging Face's wav2vec 2.0 recipe does."""
+    arpa = re.sub(rb"(?<=ngram 1=)[0-9]+", lambda size: b"%d" % (int(size[0]) + 1), arpa)
+    return re.sub(rb"(\S+\t)<s>(\t\S+\n)", rb"\g<0>\1</s>\2", arpa)
 
 
 def arpa_of(model):

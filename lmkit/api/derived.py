@@ -23,7 +23,7 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import name_of
 from lmkit.text.sources import Source, inputs_of, is_list
 from lmkit.text.wordlist import read_word_list
-from lmkit.transforms.distil import backoff_form, backoff_part, pruned
+from lmkit.transforms.distil import backoff_form, backoff_part, pruned, rounded_form
 from lmkit.transforms.mix import fit_weights
 from lmkit.transforms.quantize import quantized
 from lmkit.transforms.restrict import with_order, with_words
@@ -230,4 +230,5 @@ def quantize(model: ModelSource, bits: int = 8, *, threads: int | None = None) -
     check_integer("bits", bits, MIN_BITS, MAX_BITS)
     source = opened(model, threads)
     with _workspace(source, threads) as work:
-        return Model(quantized(backoff_form(source._checked(work), work), int(bits), work), work)
+        plain, rounding = rounded_form(source._checked(work), work)
+        return Model(quantized(plain, rounding, int(bits), work), work)

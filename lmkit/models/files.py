@@ -27,7 +27,6 @@ KINDS = {
     "gated": ("gated.model", "GatedModel"),
     "mixture": ("mixture.model", "MixtureModel"),
 }
-_SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this
 
 
 def write_model(model: Predictor, output: Output, work: Workspace) -> None:
@@ -75,11 +74,13 @@ def check_model(container: Container, model: Predictor, work: Workspace) -> None
 
 def verify_model(model: Predictor, container: Container | None, work: Workspace) -> None:
     """Raise DataError unless a checked model has all its suffixes, and its distributions sum to one."""
+    from lmkit.models.normalise import SUM_TOLERANCE  # Deferred, since opening a model does not need it.
+
     if container is not None:
         model.check_suffixes(container, work)
     model = model.with_spellings(lexicon_of([]), whole=False)
     total, context = model.worst_sum(work)
-    if abs(total - 1) <= _SUM_TOLERANCE + model.rounding:
+    if abs(total - 1) <= SUM_TOLERANCE + model.rounding:
         return
     words = encode_sentence(map(model.vocabulary.word, context.tolist()))
     name = "the model" if container is None else container.name
@@ -87,7 +88,7 @@ def verify_model(model: Predictor, container: Container | None, work: Workspace)
     remedy = "train the model again"
     if model.training.get("method") in ("arpa", "kenlm"):
         remedy = (
-            "ARPA from a quantised model keeps its rounding, as some toolkits' files do; "
+            "filtering, rounding or a repeated </s> leaves other toolkits' files so; "
             "`lmkit prune --threshold 0` renormalises it and drops nothing"
         )
     raise DataError(f"{name}: the distribution {place} does not sum to one, but to {total:.6g}; {remedy}")

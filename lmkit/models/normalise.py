@@ -13,6 +13,7 @@ from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import BOS, Vocabulary
 
+SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this
 _LOG_TINY = -37  # still a normal float
 
 

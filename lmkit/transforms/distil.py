@@ -17,7 +17,7 @@ from lmkit._core.arrays import Floats
 from lmkit.errors import UsageError
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
-from lmkit.models.normalise import normalise, normalised_model, probabilities
+from lmkit.models.normalise import SUM_TOLERANCE, normalise, normalised_model, probabilities
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.ngrams.union import unite
 from lmkit.runtime.budget import Budget
@@ -32,6 +32,7 @@ from lmkit.transforms.entropy import by_entropy
 from lmkit.transforms.evidence import weigh_evidence
 from lmkit.transforms.marginals import count_arcs, settle
 from lmkit.transforms.refit import refit
+from lmkit.transforms.restrict import conditioned
 from lmkit.transforms.shrink import shrink
 
 _WIDER_SEARCHES = (1, 4, 16, 64, 256)  # for candidates, until there are enough
@@ -40,10 +41,23 @@ _SLACK = 1.3  # One search serves sizes up to this multiple of its scale.
 _LOSS_TOKENS = (100, 2000)  # The loss is estimated on a token for every hundred n-grams, within these limits.
 
 
+def _without_rounding(model: BackoffModel, work: Workspace) -> BackoffModel:
+    """Make a quantised model sum to one again, since no other file can say that its values are rounded.
+
+    Unigrams are never rounded. If they sum to over one, as with a repeated </s>, the model was no
+    distribution before either, and scaling it would change every score.
+    """
+    if probabilities(model, 0, work).sum(dtype=float) > 1 + SUM_TOLERANCE:
+        return model
+    return conditioned(model, work)
+
+
 class _Teacher:
     def __init__(self, model: Predictor, work: Workspace) -> None:
         self.model, self.work = model.for_backoff(), work
         self.exact = cast(BackoffModel | None, self.model.to_backoff(work))
+        if self.exact is not None and self.model.rounding:
+            self.exact = _without_rounding(self.exact, work)
 
     @cached_property
     def seen(self) -> Trie:
@@ -140,6 +154,14 @@ def backoff_form(model: Predictor, work: Workspace, budget: Budget | None = None
     if budget is None and teacher.exact is not None:
         return teacher.exact
     return teacher.distilled(teacher.own_size if budget is None else teacher.size_for(budget))
+
+
+def rounded_form(model: Predictor, work: Workspace) -> tuple[BackoffModel, float]:
+    """As `backoff_form`, but a model that records its rounding keeps its values. Return that rounding too."""
+    model = model.for_backoff()
+    if 0 < model.rounding < math.inf and (exact := model.to_backoff(work)) is not None:
+        return cast(BackoffModel, exact), model.rounding
+    return backoff_form(model, work), 0.0
 
 
 def backoff_part(model: Predictor, work: Workspace) -> BackoffModel:

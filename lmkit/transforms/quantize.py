@@ -121,7 +121,7 @@ def _ranked_level(model: BackoffModel, k: int, bits: int, work: Workspace) -> tu
     return RankedLevel(size, heads, first_keys, records, np.array(usual, np.uint32), probs, backoffs), errors
 
 
-def quantized(model: BackoffModel, bits: int, work: Workspace) -> QuantizedModel:
+def quantized(model: BackoffModel, earlier_rounding: float, bits: int, work: Workspace) -> QuantizedModel:
     trie, levels = model.trie, []
     if max(trie.sizes) > MAX_NGRAMS:
         raise DataError(f"a quantised model holds at most {MAX_NGRAMS:,} n-grams an order; prune this one")
@@ -134,7 +134,7 @@ def quantized(model: BackoffModel, bits: int, work: Workspace) -> QuantizedModel
             worst = max(worst, errors[0] + backoff_error)
             bar.advance(level.size)
     unigram_backoffs = model.log_backoffs[0] if levels else np.zeros(trie.sizes[0], np.float32)
-    rounding = round(10 ** min(worst, 30) - 1, 6)
+    rounding = round(min((1 + earlier_rounding) * 10 ** min(worst, 30), 1e30) - 1, 6)
     training = {**model.training, "bits": bits}
     vocabulary = Vocabulary(model.vocabulary.lexicon.compact(), model.vocabulary.tokenizer)
     first_bigram = trie.levels[1].first_child if levels else np.zeros(trie.sizes[0] + 1, np.uint32)

@@ -66,7 +66,7 @@ def _shares(model: BackoffModel, k: int, probs: list[Floats], shorter: Doubles, 
     return computed(share, size, work, np.float64)
 
 
-def _conditioned(model: BackoffModel, work: Workspace) -> BackoffModel:
+def conditioned(model: BackoffModel, work: Workspace) -> BackoffModel:
     """Divide each context's probabilities by their sum. The back-off weights follow from those."""
     probs = [probabilities(model, k, work) for k in range(model.order)]
     shares = np.array([probs[0].sum(dtype=np.float64)])
@@ -106,7 +106,7 @@ def filtered(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffMo
 
 def with_words(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffModel:
     """As `filtered`, but the result sums to one."""
-    return _conditioned(filtered(model, listed, work), work)
+    return conditioned(filtered(model, listed, work), work)
 
 
 def with_order(model: BackoffModel, order: int, refitting: bool, work: Workspace) -> BackoffModel:

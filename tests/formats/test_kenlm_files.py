@@ -9,7 +9,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import arpa_of, invoke, kenlm_of, printed, saved, warnings, zipf_sentences
+from helpers import arpa_of, invoke, kenlm_of, printed, saved, unpacked, warnings, zipf_sentences
 from reference.arpa import read_strict
 
 import lmkit
@@ -66,7 +66,7 @@ def test_words_score_as_in_query(path):
 @each_file
 def test_listing_and_predicting_agree_with_scoring(path):
     model = with_words(path)
-    listed = loaded(arpa_of(model))
+    listed = loaded(arpa_of(unpacked(model)))
     np.testing.assert_allclose(listed.score_batch(LINES), model.score_batch(LINES), atol=1e-4)
     for context in ("", "w0 w0", "w0 café", "zz w1"):
         assert dict(model.predict(context, 0)) == pytest.approx(dict(listed.predict(context, 0)), rel=1e-5)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, arpa_of, refused, run, sample_lines, saved, zipf_sentences
+from helpers import SAMPLES, arpa_of, kenlm_of, refused, run, sample_lines, saved, unpacked, zipf_sentences
 from reference.arpa import read_strict, score
 
 import lmkit
@@ -20,15 +20,15 @@ def reloaded(model):
 
 @pytest.mark.parametrize("bits", [2, 5, 8, 16])
 @pytest.mark.parametrize("order", [1, 2, 4, 20])
-def test_it_scores_as_its_arpa_form(order, bits):
+def test_it_scores_as_its_unpacked_values(order, bits):
     model = lmkit.train(TRAIN[: 1600 // max(order, 4)], order=order)
     small = reloaded(lmkit.quantize(model, bits))
-    table = read_strict(arpa_of(small))
+    table = read_strict(arpa_of(unpacked(small)))
     assert table.keys() == read_strict(arpa_of(model)).keys()
     assert small.score_batch(TEST) == pytest.approx([score(table, line) for line in TEST], abs=1e-4)
     for n in range(2, order + 1):
         assert len({p for ngram, (p, _) in table.items() if len(ngram) == n}) <= 2**bits
-    plain = lmkit.load(io.BytesIO(arpa_of(small)))
+    plain = lmkit.load(io.BytesIO(arpa_of(unpacked(small))))
     for context in ("", "w0", "w1 w0 w0", "z w1"):
         assert small.distribution(context) == pytest.approx(plain.distribution(context), rel=1e-5)
     small.verify()
@@ -77,7 +77,7 @@ def test_an_outlier_keeps_a_value_of_its_own():
     lines = arpa_of(lmkit.train(TRAIN, order=2)).split(b"\n")
     lines[-4] = b"-99\t" + lines[-4].split(b"\t")[1]
     model = lmkit.load(io.BytesIO(b"\n".join(lines)))
-    exact, rounded = (read_strict(arpa_of(m)) for m in (model, lmkit.quantize(model, 6)))
+    exact, rounded = (read_strict(arpa_of(m)) for m in (model, unpacked(lmkit.quantize(model, 6))))
     assert max(abs(exact[ngram][0] - rounded[ngram][0]) for ngram in exact) < 0.1
 
 
@@ -87,11 +87,32 @@ def test_verify_still_sees_a_model_that_does_not_sum_to_one():
         lmkit.quantize(io.BytesIO(text)).verify()
 
 
-def test_it_can_be_pruned_and_mixed():
-    small = reloaded(lmkit.quantize(lmkit.train(TRAIN), 4))
-    for model in (lmkit.prune(small, size=600), lmkit.mix([small, lmkit.train(TEST)])):
-        assert model.info()["kind"] == "backoff"
-        model.verify()
+@pytest.fixture(scope="module", params=["lmkit, 2 bits", "lmkit, 8 bits", "KenLM, 3 bits"])
+def rounded(request):
+    toolkit, bits, _ = request.param.split()
+    model = lmkit.train(TRAIN[:150], order=4)
+    if toolkit == "KenLM,":
+        return lmkit.load(io.BytesIO(kenlm_of(model, quantize=int(bits))))
+    return reloaded(lmkit.quantize(model, int(bits)))
+
+
+def test_its_arpa_has_its_distributions_scaled_to_one(rounded):
+    plain = lmkit.load(io.BytesIO(arpa_of(rounded)))
+    for context in ("", "z w1", *(line.split()[:n] for line in TRAIN[:8] for n in (1, 2, 3))):
+        probs = rounded.distribution(context)
+        assert plain.distribution(context) == pytest.approx(probs / probs.sum(), rel=1e-4)
+
+
+def test_whatever_is_made_of_it_verifies(rounded):
+    other = lmkit.train(TEST)
+    limits = [{"size": 600}, {"size": "100%"}, {"size": 600, "refit": False}, {"threshold": 0}, {"order": 2}]
+    plain = [lmkit.mix([rounded, other]), *(lmkit.prune(rounded, **limit) for limit in limits)]
+    assert {model.info()["kind"] for model in plain} == {"backoff"}
+    cached = lmkit.mix([rounded], exact=True, cache=True)
+    others = [lmkit.quantize(rounded, 16), lmkit.quantize(cached, 5), lmkit.mix([rounded, other], exact=True)]
+    files = [arpa_of(rounded), arpa_of(cached), kenlm_of(rounded), *map(saved, plain + others)]
+    for data in files:
+        lmkit.verify(io.BytesIO(data))
 
 
 def test_threads_do_not_change_the_bytes(monkeypatch):
@@ -134,7 +155,7 @@ def test_the_commands_agree():
 def test_a_decoder_gets_the_same_scores_word_by_word(order):
     small = lmkit.quantize(lmkit.train(TRAIN, order=order), 5)
     small.save("small.lm")
-    small.save("plain.arpa")
+    unpacked(small).save("plain.arpa")
     models = kenlm.Model("small.lm"), kenlm.Model("plain.arpa")
     for line in TEST + TRAIN[:40]:
         states, total = (kenlm.State(), kenlm.State()), 0
@@ -149,8 +170,8 @@ def test_a_decoder_gets_the_same_scores_word_by_word(order):
         assert total == pytest.approx(small.score(line)) == pytest.approx(models[1].score(line))
 
 
-def test_verify_names_a_remedy_that_works_for_its_arpa():
-    lmkit.quantize(lmkit.train(zipf_sentences(200)), 3).save("rounded.arpa")
-    with pytest.raises(lmkit.DataError, match=r"quantised.*prune --threshold 0"):
+def test_verify_names_a_remedy_that_works_for_rounded_arpa():
+    unpacked(lmkit.quantize(lmkit.train(zipf_sentences(200)), 3)).save("rounded.arpa")
+    with pytest.raises(lmkit.DataError, match=r"rounding.*prune --threshold 0"):
         lmkit.verify("rounded.arpa")
     lmkit.prune("rounded.arpa", threshold=0).verify()

@@ -65,8 +65,7 @@ def export(subject, method, form):
     if form == "quantized":
         model = lmkit.quantize(model)
     model.save("model.arpa")
-    if form != "quantized":
-        lmkit.verify("model.arpa")
+    lmkit.verify("model.arpa")
     return lmkit.load("model.arpa")
 
 

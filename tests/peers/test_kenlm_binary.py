@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import arpa_of, sample_lines
+from helpers import arpa_of, sample_lines, unpacked, with_repeated_end
 from reference.arpa import read_strict
 
 import lmkit
@@ -86,9 +86,21 @@ def test_every_type_scores_as_query_does(kenlm_bin, arpas, tmp_path, form, order
     assert_scores_as_query(kenlm_bin, path, TEST)
     source = lmkit.load(arpa)
     model = lmkit.load(path, vocab=source.vocabulary[3:] if "-v" in form else None)
-    listed = lmkit.load(io.BytesIO(arpa_of(model)))
+    lmkit.verify(io.BytesIO(arpa_of(model)))
+    listed = lmkit.load(io.BytesIO(arpa_of(unpacked(model))))
     assert listed.info()["ngrams"] == source.info()["ngrams"]
     np.testing.assert_allclose(listed.score_batch(TEST), model.score_batch(TEST), atol=1e-3)
+
+
+@pytest.mark.parametrize("form", ["probing", "trie", "-a 255 -q 8 trie"])
+@pytest.mark.parametrize("lines", [20, 50, 90, 200, 400])
+def test_a_repeated_end(kenlm_bin, tmp_path, form, lines):
+    """Which copy a trie uses depends on the other words."""
+    (arpa := tmp_path / "model.arpa").write_bytes(with_repeated_end(arpa_of(lmkit.train(TRAIN[:lines]))))
+    path = build(kenlm_bin, form, arpa, tmp_path / "model")
+    assert_scores_as_query(kenlm_bin, arpa, TEST)
+    assert_scores_as_query(kenlm_bin, path, TEST)
+    assert_scores_as_query(kenlm_bin, path, TEST, lmkit.load(io.BytesIO(arpa_of(lmkit.load(path)))))
 
 
 @pytest.mark.parametrize("form", ["probing", "trie", "-a 255 trie"])

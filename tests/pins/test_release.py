@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import arpa_of
+from helpers import arpa_of, unpacked
 from reference.arpa import read_strict
 
 import lmkit
@@ -22,7 +22,7 @@ from pins import observe
 
 pytestmark = pytest.mark.xdist_group("pins")  # The tests share their models.
 _NUMBER = re.compile(r"(-?\d+\.\d+(?:e-?\d+)?)")
-# Quantised models have a smaller layout than in release 1.0. Their values, and so their ARPA, are the same.
+# Quantised models have a smaller layout than in release 1.0. Their values are the same.
 # The Pitman-Yor sampler visits the n-grams in another order, and so draws other samples.
 _CHANGED = {
     "quantized": {"binary": "f2bd0c43aae6de5542a1f548"},
@@ -80,6 +80,9 @@ def test_files_have_the_same_bytes(name):
         then |= _WITH_NUMPY_1.get(name, {})
     if name.startswith("plre"):  # Its ARPA file is distilled.
         assert observe.binary_hash(name) == then["binary"]
+    elif name.startswith("quantized"):  # Release 1.0 wrote the rounded values as they are.
+        text = observe._digest(arpa_of(unpacked(observe.made(name))))
+        assert {"binary": observe.binary_hash(name), "text": text} == then
     else:
         assert observe.hashes(name) == then
 
