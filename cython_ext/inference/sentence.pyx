@@ -65,20 +65,30 @@ cdef class SentenceScorer:
         cdef Py_ssize_t size = 0
         cdef const char* text = utf8_of(sentence, &size)
         cdef bytes encoded
+        cdef Py_ssize_t breaks = 0  # Token ids may hold several sentences, which are prepared as lines.
         if self.scratch is None:
             raise ValueError("the model was not initialised")
         if not text or self.rewrites or memchr(text, 0xEF, size):  # 0xEF may start a byte-order mark.
             encoded = self.prepare(sentence)
             text, size = encoded, len(encoded)
+            breaks = encoded.count(b"\n")
         cdef Scratch scratch = self.scratch
-        if size > SHORT or not shared:
-            scratch = Scratch(size)
+        if size + breaks > SHORT or not shared:
+            scratch = Scratch(size + breaks)
         cdef Faults faults = Faults(0, False)
         scratch.size = size
         memcpy(scratch.text, text, size)
         memset(scratch.text + size, 0, PADDING)
-        scratch.n = self.splitter.split_line(scratch.text, size, Rules(bos, eos, True, False, False),
-                                             scratch.ids, &faults)
+        cdef Rules rules = Rules(bos, eos, True, False, False)
+        cdef const uint8_t* line = scratch.text
+        cdef const uint8_t* end = line + size
+        cdef const uint8_t* stop
+        cdef Py_ssize_t i
+        scratch.n = 0
+        for i in range(breaks + 1):
+            stop = <const uint8_t*>memchr(line, c"\n", end - line) if i < breaks else end
+            scratch.n += self.splitter.split_line(line, stop - line, rules, scratch.ids + scratch.n, &faults)
+            line = stop + 1
         scratch.stray_marks = faults.stray_marks
         return scratch
 
@@ -129,7 +139,10 @@ cdef class SentenceScorer:
         True
         """
         cdef Scratch scratch = self.run(sentence, True, True, True)
-        return pow(10, min(-total(scratch) / (scratch.n - 1), 308))
+        cdef Py_ssize_t i, tokens = 0
+        for i in range(scratch.n):
+            tokens += scratch.lengths[i] != 0
+        return pow(10, min(-total(scratch) / tokens, 308))
 
     def full_scores(self, sentence, bint bos=True, bint eos=True):
         """Yield (log10 probability, length of the n-gram that matched, unknown) for each token.

@@ -36,7 +36,7 @@ def random_sentences(
     scorer, vocabulary = model.scorer, model.vocabulary
     uniform = Random(int(seed)).random
     if is_ids(prefix):
-        prefix = vocabulary.tokenizer.join(b"", vocabulary.prepare_sentence(prefix).decode().split())
+        prefix = vocabulary.tokenizer.join(b"", vocabulary.prepare_start(prefix).decode().split())
     start = encode_sentence(vocabulary.tokenizer.as_text(prefix, vocabulary.lexicon)).replace(b"\0", b" ")
     context = vocabulary.context_ids(start, True)
     state = scorer.state_after(context)

@@ -11,7 +11,7 @@ import numpy as np
 
 from lmkit._core.arrays import Array
 from lmkit._core.survey import count_line_feeds
-from lmkit.errors import UsageError
+from lmkit.errors import DataError, UsageError
 from lmkit.runtime.messages import log
 from lmkit.storage.streams import Path, Readable, require_files
 from lmkit.text.decoding import BLOCK_BYTES, Block
@@ -117,15 +117,32 @@ def is_ids(value: Any) -> bool:
 
 
 def id_array(sentence: Any) -> Array:
-    """Return one sentence's ids, without the negative numbers that pad it."""
     try:
         ids = np.asarray(sentence)
     except ValueError:
         ids = np.asarray(None)
     if ids.ndim != 1 or (ids.dtype.kind not in "iu" and len(ids)):
         raise UsageError(f"a sentence of token ids is a list of integers, not {sentence!r:.60}")
-    ids = ids.astype(np.int64)
-    return ids[ids >= 0]
+    return ids.astype(np.int64)
+
+
+def negative_id(place: str, value: int) -> DataError:
+    return DataError(
+        f"{place}: the id {value} is negative, which only the padding at either end of a row may be; "
+        "if the ids overflowed a signed type, save them as uint16 or uint32"
+    )
+
+
+def unpadded(sentence: Any) -> Array:
+    """Return one row's ids, without the negative numbers at its ends."""
+    ids = id_array(sentence)
+    if ids.min(initial=0) >= 0:
+        return ids
+    real = np.flatnonzero(ids >= 0)
+    ids = ids[real[0] : real[-1] + 1] if len(real) else ids[:0]
+    if len(ids) > len(real):
+        raise negative_id("the sentence", ids[ids < 0][0])
+    return ids
 
 
 def _classified(sentences: Sentences) -> Sentences:

@@ -16,7 +16,7 @@ from lmkit.storage.output import Output
 from lmkit.storage.streams import Stream
 from lmkit.text.decoding import BLOCK_BYTES
 from lmkit.text.records import NPY_MAGIC, Marks, Records, Split, Text, is_prose
-from lmkit.text.sources import id_array
+from lmkit.text.sources import id_array, negative_id
 from lmkit.text.special import BOS, EOS, NO_WORD
 from lmkit.text.tokenizer import TextSplitter
 from lmkit.text.writing import Piece, Sink
@@ -63,6 +63,7 @@ class IdText(Text):
 
     values: Array = field(default_factory=_no_ids)
     ends: Nodes = field(default_factory=_no_ids)  # of each sentence in `values`
+    ended: Nodes = field(default_factory=_no_ids)  # the sentences that the id of the end followed
 
     def split(self, splitter: TextSplitter, marks: Marks) -> Split:
         if self.values.max(initial=0) >= (limit := splitter.tokenizer.id_limit):
@@ -72,7 +73,13 @@ class IdText(Text):
                 f"is not below {limit:,}; check the type of the ids, and the tokenizer"
             )
         words, ends = splitter.words_of(self.values), self.ends
+        # As in text, a mark that is written counts even if `marks` would not supply it.
+        has_bos, has_eos = np.full(len(ends), marks.bos), np.full(len(ends), marks.eos)
+        has_eos[self.ended] = True
         if len(own_marks := np.flatnonzero((words == BOS) | (words == EOS))):
+            filled = np.flatnonzero(np.diff(ends, prepend=0))
+            has_bos[filled] |= words[np.append(0, ends)[filled]] == BOS
+            has_eos[filled] |= words[ends[filled] - 1] == EOS
             words, ends = np.delete(words, own_marks), ends - own_marks.searchsorted(ends)
         lengths = np.diff(ends, prepend=0)
         opens = (lengths > 0) | marks.keep_empty
@@ -85,23 +92,24 @@ class IdText(Text):
         ends = np.cumsum(sizes)
         ids, is_word = np.empty(sizes.sum(), np.uint32), np.ones(sizes.sum(), bool)
         for places, mark, wanted in (
-            ((ends - sizes)[opens], BOS, marks.bos),
-            (ends[closes] - 1, EOS, marks.eos),
+            ((ends - sizes)[opens], BOS, has_bos[opens]),
+            (ends[closes] - 1, EOS, has_eos[closes]),
         ):
-            ids[places], is_word[places] = mark if wanted else NO_WORD, False
+            ids[places], is_word[places] = np.where(wanted, mark, NO_WORD), False
         ids[is_word] = words
         return Split(ids, ends)
 
 
 @dataclass(frozen=True)
 class IdRecords(Records):
-    """A record is a row, or the ids up to and with `eos_id`. In a row, negative ids are padding."""
+    """A record is a row, or the ids up to and with `eos_id`. Negative ids pad either end of a row."""
 
     values: Array = field(default_factory=_no_ids)
     ends: Nodes = field(default_factory=_no_ids)  # of each record in `values`
     eos_id: int | None = None
     row: tuple[int, ...] | None = None  # for a NumPy file, its shape without the first dimension
     documents: bool = False  # each record is one
+    flat: bool = False  # the records come from one long sequence, and not from rows
 
     @property
     def count(self) -> int:
@@ -110,23 +118,46 @@ class IdRecords(Records):
     def line_place(self, index: int) -> str:
         return f"{self.name}: sequence {self.line + index}"
 
+    def _check_padding(self) -> None:
+        wrong = np.flatnonzero(self.values < 0)
+        records = self.ends.searchsorted(wrong, "right")
+        if len(wrong) and not self.flat:
+            real = np.append(0, np.cumsum(self.values >= 0))  # the ids before each place
+            bounds = real[np.append(0, self.ends)]
+            inside = (bounds[records] < real[wrong]) & (real[wrong] < bounds[records + 1])
+            wrong, records = wrong[inside], records[inside]
+        if len(wrong):
+            raise negative_id(self.line_place(int(records[0])), self.values[wrong[0]])
+
     def unpack(self, whole: bool) -> Text:
+        self._check_padding()
         is_end = self.values == self.eos_id if self.eos_id is not None else np.zeros(len(self.values), bool)
         dropped = np.flatnonzero(is_end | (self.values < 0))
         values = np.delete(self.values, dropped)
         record_ends = self.ends - dropped.searchsorted(self.ends)
         cuts = np.flatnonzero(is_end)
-        inner = np.setdiff1d(cuts - dropped.searchsorted(cuts), np.append(record_ends, 0))
+        places = cuts - dropped.searchsorted(cuts)  # in `values`
+        inner = np.setdiff1d(places, np.append(record_ends, 0))
         ends = np.sort(np.concatenate([record_ends, inner]))
         stops = np.arange(1, self.count + 1) + inner.searchsorted(record_ends)
+        # An end before the first id of its record ends nothing, unless the record has no ids at all.
+        owners = self.ends.searchsorted(cuts, "right")
+        starts = np.append(0, record_ends)[owners]
+        ended = np.where(places > starts, ends.searchsorted(places), stops[owners] - 1)
+        ended = ended[(places > starts) | (starts == record_ends[owners])]
         text = self._text(b"", stops=stops, documents=self.documents)
-        return IdText(**vars(text), values=values, ends=ends)
+        return IdText(**vars(text), values=values, ends=ends, ended=ended)
 
     def kept(self, mask: Mask) -> Piece:
-        body = self.values[np.repeat(mask, np.diff(self.ends, prepend=0))].tobytes()
+        """The last sequence of a file may lack its end. It gets one, since another file's may follow it."""
+        values = self.values[np.repeat(mask, np.diff(self.ends, prepend=0))]
+        body, unended = values.tobytes(), self.flat and len(values) > 0 and int(values[-1]) != self.eos_id
+        if unended and self.eos_id is not None and self.eos_id <= np.iinfo(values.dtype).max:
+            body += np.array(self.eos_id, values.dtype).tobytes()
+            unended = False
         if self.row is None:
-            return Piece(self.name, f"raw {self.values.dtype}", body)
-        return Piece(self.name, "a NumPy array", body, (self.values.dtype, self.row), _NpySink)
+            return Piece(self.name, f"raw {values.dtype}", body, unended=unended)
+        return Piece(self.name, "a NumPy array", body, (values.dtype, self.row), _NpySink, unended)
 
 
 def _flat_blocks(
@@ -139,7 +170,7 @@ def _flat_blocks(
     def block(values: Array, ends: Any, open_end: bool = False) -> IdRecords:
         ends = np.asarray(ends, np.int64)
         return IdRecords(
-            name, b"", line, open_start, open_end, values=values, ends=ends, eos_id=eos_id, row=row
+            name, b"", line, open_start, open_end, values=values, ends=ends, eos_id=eos_id, row=row, flat=True
         )
 
     for chunk in chunks:

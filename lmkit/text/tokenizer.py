@@ -163,6 +163,14 @@ class Tokenizer:
             for i in ids.tolist()
         ]
 
+    def lines_of_ids(self, ids: Array) -> bytes:
+        """Return the tokens of ids, with a line for each sentence. An end right after another ends none."""
+        if self.end_id is None or self.end_id not in ids[:-1]:
+            return b" ".join(self.spell_ids(ids))
+        parts = np.split(ids, np.flatnonzero(ids == self.end_id) + 1)
+        sentences = [part for part in parts if (part != self.end_id).any()] or parts[:1]
+        return b"\n".join(b" ".join(self.spell_ids(sentence)) for sentence in sentences)
+
     def tokens_by_id(self, lexicon: Lexicon) -> list[str] | None:
         """Return each id's token, if the tokenizer has ids of its own."""
         return None

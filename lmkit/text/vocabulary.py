@@ -13,7 +13,7 @@ from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_MIN_COUNT
 from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.text.decoding import without_boms
-from lmkit.text.sources import Sentence, encode_sentence, id_array, is_ids, is_list
+from lmkit.text.sources import Sentence, encode_sentence, is_ids, is_list, unpadded
 from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK, lexicon_of
 from lmkit.text.token_order import TokenOrder
 from lmkit.text.tokenizer import TextSplitter, Tokenizer
@@ -63,11 +63,19 @@ class Vocabulary:
         return TokenOrder.of(self.tokenizer, self.lexicon)
 
     def prepare_sentence(self, sentence: Sentence) -> bytes:
-        """Return one sentence, in any form that Python may pass, as the splitter takes it."""
+        """Return one sentence, in any form that Python may pass, as the splitter takes it.
+
+        That is one line, unless the sentence is token ids and the id of the end is among them.
+        """
         if is_ids(sentence):
-            return b" ".join(self.tokenizer.spell_ids(id_array(sentence)))
+            return self.tokenizer.lines_of_ids(unpadded(sentence))
         text = encode_sentence(self.tokenizer.as_text(sentence, self.finder))
         return self.tokenizer.prepare(text.replace(b"\n", self.tokenizer.line_break))
+
+    def prepare_start(self, start: Sentence) -> bytes:
+        """As `prepare_sentence`, for the sentence that is still going on."""
+        line = self.prepare_sentence(start).rpartition(b"\n")[2]
+        return b"" if is_ids(start) and line.split()[-1:] == [MARKS[EOS]] else line
 
     def spelling_of(self, token: str | bytes) -> float:
         """Return the log10 probability of an unknown token's spelling; 0 unless the vocabulary is open."""
@@ -92,7 +100,7 @@ class Vocabulary:
             if self.tokenizer.are_tokens(items) and all(map(self._is_one_token, items)):
                 return np.array([*([BOS] if bos else []), *map(self.index, items)], np.uint32)
             context = b" ".join(items)
-        line = self.prepare_sentence(context)
+        line = self.prepare_start(context)
         ids = self.splitter.split(line + b"\n", bos=bos, eos=False, keep_empty=True)[0]
         ids = ids[(ids != NO_WORD) & (ids != EOS)]
         ends_in_space = isinstance(context, (str, bytes)) and encode_sentence(context)[-1:].isspace()

@@ -46,6 +46,7 @@ class Piece:
     body: Any
     head: Any = b""  # a table's header or schema
     sink: type[Sink] = Sink
+    unended: bool = False  # nothing marks the end of its last record, so no other can follow
 
     def encoded(self, output: Output) -> "Piece":
         return replace(self, body=self.sink.encode(self.body, output))
@@ -57,6 +58,7 @@ class RecordWriter:
     def __init__(self, output: Output) -> None:
         self.output = output
         self._first: Piece | None = None
+        self._unended: str | None = None  # the name of such a piece, once it is written
         self.sink: Sink | None = None
 
     def _check_name(self, piece: Piece) -> None:
@@ -75,6 +77,13 @@ class RecordWriter:
                 f"{piece.name}: its format or its columns differ from those of {self._first.name}; "
                 "give each input an output of its own with -o DIR/"
             )
+        if self._unended is not None and len(piece.body):
+            raise DataError(
+                f"{piece.name}: its ids would run on from those of {self._unended}; "
+                "name the id of the end with --eos-id, or give each input an output of its own with -o DIR/"
+            )
+        if piece.unended:
+            self._unended = piece.name
         self.sink.write(piece.body)
 
 
