@@ -104,7 +104,7 @@ class RawOptions:
         elif type(stored) is Tokenizer and (
             self.ids or self.eos_id is not None or any(isinstance(item, IdSentences) for item in inputs)
         ):
-            result = TokenIds(result.unk, result.normalize, result.eos_id)
+            result = TokenIds(**vars(result))
         same_steps = replace(result, normalize=stored.normalize)
         if (stored.normalize and same_steps != result) or (
             type(stored) is not Tokenizer and not stored.splits_like(same_steps)

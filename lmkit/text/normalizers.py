@@ -1,6 +1,10 @@
 """The steps of --normalize. Each rewrites text and keeps its lines.
 
 A step may look only as far as the nearest space, since the word cache shows it single words.
+
+A model must read text as it did in training, so a change to what a step does raises the tokenizer's
+NORMALIZE_VERSION, and stored models keep the steps of their version. Version 2 lowers the Turkish capital I
+to a plain i, keeps tags under `speech`, and splits words at Unicode's spaces.
 """
 
 import re
@@ -10,6 +14,10 @@ from functools import cache, partial
 
 from lmkit.errors import UsageError
 
+TAG_START = re.compile(r"[\[<][\w-]*")
+
+_TAG = re.compile(r"(\[(?<!\w\[)[^\W\d][\w-]*\]|<(?<!\w<)[^\W\d][\w-]*>)(?!\w)")  # [noise] or <UNK>
+_UNICODE_SPACE = re.compile(r"[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f][^\x00-\x7f]*")
 _DIGIT = re.compile(r"\d")
 # A pattern that starts with one character, and not with a repeat, is searched for several times faster.
@@ -72,8 +80,19 @@ def _replace_punctuation(form: str, text: str) -> str:
     return _SIGN.sub(replacement, text)
 
 
+def _lower(text: str) -> str:
+    """Python leaves the dot of a Turkish capital I behind, as a combining mark on the i."""
+    return text.lower().replace("i\u0307", "i")
+
+
+def _spoken(text: str) -> str:
+    return _replace_punctuation(" ", text.replace("\u2019", "'"))
+
+
 def _speech(text: str) -> str:
-    return _replace_punctuation(" ", unicodedata.normalize("NFKC", text).lower().replace("\u2019", "'"))
+    parts = _TAG.split(unicodedata.normalize("NFKC", text))
+    parts[::2] = (_spoken(_lower(part)) for part in parts[::2])
+    return " ".join(parts)
 
 
 def _stripped(text: str) -> str:
@@ -96,7 +115,7 @@ def _datatrove(text: str) -> str:
 
 
 STEPS: dict[str, Callable[[str], str]] = {
-    "lower": str.lower,
+    "lower": _lower,
     "upper": str.upper,
     "nfc": partial(unicodedata.normalize, "NFC"),
     "nfkc": partial(unicodedata.normalize, "NFKC"),
@@ -108,8 +127,17 @@ STEPS: dict[str, Callable[[str], str]] = {
     "ccnet": _ccnet,
     "datatrove": _datatrove,
 }
+_FIRST_STEPS = STEPS | {
+    "lower": str.lower,
+    "speech": lambda text: _spoken(unicodedata.normalize("NFKC", text).lower()),
+}
 WHOLE_RECORD = frozenset({"ccnet", "datatrove"})  # These delete line breaks, and strip what is left.
 _ADD_SPACES = frozenset({"split-punctuation", "drop-punctuation", "speech"})
+
+
+def with_plain_spaces(text: str) -> str:
+    """Replace the no-break space and Unicode's other spaces, at which the splitter does not cut."""
+    return text if text.isascii() else _UNICODE_SPACE.sub(" ", text)
 
 
 def parse_steps(steps: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -129,12 +157,17 @@ def _whole_words(words: tuple[str, ...]) -> re.Pattern[str]:
     return re.compile(rf"(?<![^ \t-\r])({'|'.join(map(re.escape, words))})(?![^ \t-\r])")
 
 
-def normalized(text: str, steps: tuple[str, ...], spared: tuple[str, ...] = ()) -> str:
-    """Apply the steps in turn. The words `spared` stay as they are, except under another tool's preset."""
+def normalized(
+    text: str, steps: tuple[str, ...], spared: tuple[str, ...] = (), version: int | None = None
+) -> str:
+    """Apply the steps in turn. The words `spared` stay as they are, except under another tool's preset.
+
+    `version` is that of a stored model; by default the steps are today's.
+    """
     parts = [text]
     if WHOLE_RECORD.isdisjoint(steps) and any(word in text for word in spared):
         parts = _whole_words(spared).split(text)
     for step in steps:
-        parts[::2] = map(STEPS[step], parts[::2])
+        parts[::2] = map((_FIRST_STEPS if version == 1 else STEPS)[step], parts[::2])
     text = "".join(parts)
     return text if _ADD_SPACES.isdisjoint(steps) else _stripped(_SPACES.sub(" ", text))

@@ -7,7 +7,7 @@ still depend on more than the word, its line is tokenized whole. So the cache ne
 
 from lmkit._core.word_cache import WordCache
 from lmkit.text.decoding import SPACES
-from lmkit.text.normalizers import WHOLE_RECORD, normalized
+from lmkit.text.normalizers import WHOLE_RECORD, normalized, with_plain_spaces
 from lmkit.text.subwords import Library, Spaces
 
 _CACHE_BYTES = 32 << 20  # for each thread; a full cache starts afresh
@@ -16,7 +16,10 @@ _CACHE_BYTES = 32 << 20  # for each thread; a full cache starts afresh
 class Rewriter:
     """Turns lines into lines of tokens. Threads can share it."""
 
-    def __init__(self, steps: tuple[str, ...], spared: tuple[str, ...], library: Library | None) -> None:
+    def __init__(
+        self, steps: tuple[str, ...], version: int, spared: tuple[str, ...], library: Library | None
+    ) -> None:
+        self._version = version
         self._steps, self._spared, self._library = steps, spared, library
         self._spaces = Spaces.VANISH if library is None else library.spaces
         self._errors = "surrogateescape" if library is None else "replace"
@@ -24,9 +27,10 @@ class Rewriter:
 
     def _normalized_text(self, data: bytes) -> str:
         text = data.replace(b"\r\n", b"\n").decode("utf-8", self._errors)
-        if self._library is None:
-            text = text.replace("\ufeff", "")
-        return normalized(text, self._steps, self._spared)
+        if self._library is not None:  # It has its own rules for odd spaces.
+            return normalized(text, self._steps, self._spared, self._version)
+        text = normalized(text.replace("\ufeff", ""), self._steps, self._spared, self._version)
+        return text if self._version == 1 else with_plain_spaces(text)
 
     def _normalized(self, lines: list[bytes]) -> list[str]:
         return self._normalized_text(b"\n".join([*lines, b""])).split("\n")[:-1]

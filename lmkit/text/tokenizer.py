@@ -30,9 +30,11 @@ if TYPE_CHECKING:  # These are imported only for the models that need them.
     from lmkit.text.rewriter import Rewriter
     from lmkit.text.subwords import Library
 
+NORMALIZE_VERSION = 2  # of what the steps do; see normalizers.py
 _ID_LIMIT = 1 << 24  # A larger id is taken for a sign of the wrong type.
 _PRIVATE_USE = 0xE000
-_NAMES = dict.fromkeys(("unk", "eos_id"))  # the settings that change no token
+# Models and counts that differ only in these settings can be used together.
+_MINOR = dict.fromkeys(("unk", "eos_id", "normalize_version"))
 
 
 def is_character(token: bytes) -> bool:
@@ -47,6 +49,7 @@ class Tokenizer:
     unk: str = DEFAULT_UNK  # a second spelling of the unknown word in text, and its spelling in output
     normalize: tuple[str, ...] = ()  # the steps that come before the splitting
     eos_id: int | None = None  # the token id that ends a sentence, if the user named one
+    normalize_version: int = field(default=NORMALIZE_VERSION, kw_only=True)
 
     units: ClassVar[str] = "words"  # for messages
     chars: ClassVar[bool] = False  # the splitter cuts words into characters
@@ -95,10 +98,13 @@ class Tokenizer:
         """Normalise the first letters of a word. Those of <s>, </s> and <unk> stay as they are."""
         if not self.normalize or any(mark.startswith(start) for mark in MARKS):
             return start
-        from lmkit.text.normalizers import normalized
+        from lmkit.text.normalizers import TAG_START, normalized
 
+        typed = start.decode("utf-8", "surrogateescape")
+        if "speech" in self.normalize and TAG_START.fullmatch(typed):
+            return start
         # The added letter stands for the rest of the word, which decides about an apostrophe or a sigma.
-        text = normalized(start.decode("utf-8", "surrogateescape") + "a", self.normalize)[:-1].strip()
+        text = normalized(typed + "a", self.normalize, (), self.normalize_version)[:-1].strip()
         return encode_sentence(text) or start
 
     def splitter(self, lexicon: Lexicon) -> "TextSplitter":
@@ -111,7 +117,7 @@ class Tokenizer:
 
     def splits_like(self, other: "Tokenizer") -> bool:
         """Whether both give the same tokens, whatever they call the unknown word."""
-        return self.header() | _NAMES == other.header() | _NAMES
+        return self.header() | _MINOR == other.header() | _MINOR
 
     def are_tokens(self, items: list[bytes]) -> bool:
         """Whether a list from Python holds tokens, and not words that are yet to be split."""
@@ -180,6 +186,8 @@ class Tokenizer:
         header: dict[str, Any] = {"chars": self.chars, "unk": self.unk}
         if self.normalize:
             header["normalize"] = list(self.normalize)
+            if self.normalize_version > 1:
+                header["normalize_version"] = self.normalize_version
         if self.eos_id is not None:
             header["eos_id"] = int(self.eos_id)
         return header
@@ -329,7 +337,7 @@ def _rewriter(tokenizer: Tokenizer) -> "Rewriter":
 
     library = tokenizer.library
     spared = (*map(bytes.decode, MARKS), tokenizer.unk) if library is None else ()
-    return Rewriter(tokenizer.normalize, spared, library)
+    return Rewriter(tokenizer.normalize, tokenizer.normalize_version, spared, library)
 
 
 class TextSplitter(Splitter):
@@ -377,12 +385,18 @@ def _with_stored_settings(plain: Tokenizer, stored: dict[str, Any], container: C
 
     steps = tuple(stored.get("normalize", ()))
     container.require_known(steps, STEPS)
+    version = int(stored.get("normalize_version", 1 if steps else NORMALIZE_VERSION))
+    if not 0 < version <= NORMALIZE_VERSION:
+        container.require_known([f"normalize_version {version}"], [])
+    settings = vars(plain) | {
+        "normalize": steps,
+        "eos_id": stored.get("eos_id"),
+        "normalize_version": version,
+    }
     if "tokenizer" not in stored:
-        return (TokenIds if stored.get("ids") is True else type(plain))(
-            plain.unk, steps, stored.get("eos_id")
-        )
+        return (TokenIds if stored.get("ids") is True else type(plain))(**settings)
     source = container.array("tokenizer", "u1").tobytes()
-    tokenizer = Subwords(plain.unk, steps, stored.get("eos_id"), source, f"{container.name}: its tokenizer")
+    tokenizer = Subwords(**settings, source=source, name=f"{container.name}: its tokenizer")
     found = tokenizer.header()["tokenizer"]
     if found["crc32"] != stored["tokenizer"]["crc32"]:
         raise ValueError("its tokenizer fails its checksum")

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -104,7 +105,7 @@ def test_a_step_gives_the_same_by_word_as_by_line(step, monkeypatch):
     for seed in range(3):
         lines = awkward_lines(100, seed, longest=12)
         whole = [normalized(line.replace("\ufeff", ""), (step,), ("<unk>",)) for line in lines]
-        expected = [[word.decode() for word in line.encode().replace(b"\0", b" ").split()] for line in whole]
+        expected = [re.findall(r"(?:[^\s\0]|[\x1c-\x1f])+", line) for line in whole]
         assert prepared(Tokenizer(normalize=(step,)), lines) == expected
 
 
@@ -120,12 +121,28 @@ def test_a_step_gives_the_same_by_word_as_by_line(step, monkeypatch):
         ("split-punctuation", "'It's $3.50, e.g.' <unk> हिन्दी।", "' It's $ 3.50 , e . g . ' <unk> हिन्दी ।"),
         ("lower,drop-punctuation", "Well-known, isn't it?", "well known isn't it"),
         ("speech", "“We’re—FINE!”", "we're fine"),
+        ("speech", "İzmir I\u0307ÇİN i\u0307yi", "izmir için iyi"),
+        ("lower", "İstanbul\xa0ÇOK\u2009iyi", "istanbul çok iyi"),
+        ("speech", "[noise] So, <UNK> [Vocalized-Noise].", "[noise] so <UNK> [Vocalized-Noise]"),
+        ("speech", "[T]he a[i] [1] <b>x [two words]", "t he a i 1 b x two words"),
         ("ccnet", " Été\t12.5—１“x” ", 'ete00.0 - 0"x"'),
         ("datatrove", " Été\t12.5—１“x” ", 'ete0 - 0"x"'),
     ],
 )
 def test_what_each_step_does(steps, text, expected):
     assert Tokenizer(normalize=tuple(steps.split(","))).prepare(text.encode()).decode() == expected
+
+
+def test_a_stored_model_keeps_the_steps_that_it_was_trained_with():
+    old, text = Path(__file__).parents[1] / "formats/v2/speech.lm", ["İzmir [noise]"]
+    lmkit.load(old).save("copy.lm")
+    for model in (old, lmkit.load(old, normalize="speech"), "copy.lm"):
+        assert lmkit.tokenize(text, model=model) == [["i\u0307zmir", "noise"]]
+    lmkit.train(text, "wb", order=2, normalize="speech").save("new.lm")
+    assert lmkit.tokenize(text, model="new.lm") == [["izmir", "[noise]"]]
+    assert lmkit.load("new.lm").predict(starts_with="[no")[0][0] == "[noise]"
+    lmkit.mix([old, "new.lm"], weights=[0.5, 0.5], exact=True).save("mixed.lm")
+    assert "noise" in lmkit.load("mixed.lm")
 
 
 def test_a_tokenizers_own_unknown_token_is_the_unknown_word():
