@@ -151,6 +151,10 @@ class Discounting(Estimator):
         """Return which n-grams the model keeps."""
         return kept_ngrams(job.counts, self.prune, job.work)
 
+    def lower_probs(self, job: Job, k: int, lower: Array) -> Array:
+        """Return p(w|h') for each n-gram of levels[k], from the probabilities of the order below."""
+        return job.work.gather(lower, job.counts.trie.suffix(k, job.work))
+
     def rules(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[list[Rule], dict[str, Any]]:
         """Return the rule of each order, and what `lmkit info` should show of them."""
         raise NotImplementedError
@@ -175,7 +179,7 @@ class Discounting(Estimator):
 
         def smooth(k: int, lower: Floats) -> tuple[Floats, Floats]:
             nonlocal exact
-            probs = work.gather(exact if self.double_precision else lower, trie.suffix(k, work))
+            probs = self.lower_probs(job, k, exact if self.double_precision else lower)
             # Popping frees each order's counts as soon as they are used.
             weights = apply_rule(
                 rules[k], trie.levels[k], counts.pop(0), keep[k], job.counts.cut(k), probs, work

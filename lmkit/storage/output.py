@@ -64,13 +64,14 @@ def unwritable(name: str, error: OSError) -> FileError:
 
 
 class Output:
-    """An open output. Its name decides the compression."""
+    """An open output. Its name decides the compression, and may promise a format, unless it is `verbatim`."""
 
-    def __init__(self, name: str, file: IO[bytes]) -> None:
+    def __init__(self, name: str, file: IO[bytes], verbatim: bool = False) -> None:
         self.name = name
         self.size = 0  # the bytes written so far
         self._file = file
-        self._compression = SUFFIXES.get(compression_suffix(name))
+        self._suffix = "" if verbatim else os.path.splitext(name)[1].lower()
+        self._compression = SUFFIXES.get(self._suffix)
         self._library = compression_module(self._compression) if self._compression else None
 
     @property
@@ -79,7 +80,7 @@ class Output:
 
     def require_promised(self, start: Buffer) -> None:
         """Refuse to write contents that start so, if the name says that they are something else."""
-        suffix = os.path.splitext(self.name)[1].lower()
+        suffix = self._suffix
         if not bytes(start[:8]).startswith(_PROMISES.get(suffix, b"")):
             raise UsageError(
                 f"{self.name}: this output is not in the format that {suffix} stands for; give another name "
@@ -236,10 +237,12 @@ def _prepare(path: str, inputs: Iterable[Any]) -> "_Draft | IO[bytes]":
 
 
 @contextmanager
-def open_output(target: Target, inputs: Iterable[Any] = (), trial: bool = False) -> Iterator[Output]:
+def open_output(
+    target: Target, inputs: Iterable[Any] = (), trial: bool = False, verbatim: bool = False
+) -> Iterator[Output]:
     """Open a path, "-" or a binary file. A regular file is replaced only when the block succeeds.
 
-    A `trial` only finds out whether it could be.
+    A `trial` only finds out whether it could be. A `verbatim` output takes no hint from its name.
     """
     if isinstance(target, io.TextIOWrapper):  # such as sys.stdout
         target.flush()
@@ -258,11 +261,11 @@ def open_output(target: Target, inputs: Iterable[Any] = (), trial: bool = False)
     except OSError as error:
         raise unwritable(name, error) from error
     if not isinstance(prepared, _Draft):
-        with prepared, _completed(Output(name, prepared)) as output:
+        with prepared, _completed(Output(name, prepared, verbatim)) as output:
             yield output
         return
     try:
-        with _completed(Output(name, prepared.file)) as output:
+        with _completed(Output(name, prepared.file, verbatim)) as output:
             yield output
         try:
             if not trial:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import shlex
 import subprocess
 import sys
 from unittest import mock
@@ -25,7 +26,7 @@ def call(capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(line, *paths, stdin=b""):
-        program, *args = line.split()
+        program, *args = shlex.split(line)
         (tmp_path / "stdin").write_bytes(stdin)
         before = os.dup(0)
         with (
@@ -61,6 +62,44 @@ def test_lmplz_drops_the_ngrams_of_unlisted_words(call, tmp_path):
     lmkit.verify("model")
 
 
+@pytest.mark.parametrize(
+    ("spelt", "plain"),
+    [
+        ("-o3 '' --limit_vocab_file '' --discount_fallback", "-o 3 --discount_fallback 0.5 1 1.5"),
+        ("--order=3 --prune=0 0 1 --discount_fallback=.4 .9", "-o 3 --prune 0 0 1 --discount_fallback .4 .9"),
+        ("-o 3 --prune 0 --disc --prune 1", "-o 3 --prune 0 1 1 --discount_fallback"),
+    ],
+)
+def test_lmplz_reads_flags_as_boost_does(call, spelt, plain):
+    ours = call(f"lmplz {spelt}", stdin=b"a b a b\na b c\nc\n")
+    assert ours[0] == 0 and ours == call(f"lmplz {plain}", stdin=b"a b a b\na b c\nc\n")
+
+
+def test_lmplz_gives_unk_the_unigrams_discounts_if_asked(call):
+    """The counts are 3, 1 and 1 of 5, and the discounts 1.5, 0.5 and 0.5."""
+    out = call("lmplz -o 1 --discount_fallback --interpolate_unigrams 0", stdin=b"a a a b\n")[1]
+    probs = {gram[0]: 10 ** values[0] for gram, values in read_strict(out.encode()).items()}
+    assert probs == pytest.approx({"a": 0.3, "b": 0.1, "</s>": 0.1, "<unk>": 0.5, "<s>": 1})
+
+
+def test_the_programs_keep_raw_bytes(call, tmp_path):
+    words = [b"\xef\xbb\xbfa", b"caf\xe9", b"b\xc2\xa0c", b"\xc2\x85", b"\x10f", b"d\fe", b"\v<s>"]
+    assert call("lmplz -o 2 --discount_fallback --arpa lm", stdin=b" ".join(words) + b"\r\n")[0] == 0
+    arpa = (tmp_path / "lm").read_bytes()
+    assert b"ngram 1=10\n" in arpa and all(b"\t%s\t" % word in arpa for word in words)
+    assert call("filter single model:lm kept", stdin=b"\n".join(words[:5]))[0] == 0
+    assert call("build_binary kept binary")[0] == 0
+    assert "OOV: 1\n" in call("query -v 1 binary", stdin=b" ".join([*words[:5], b"caf\xe8\n"]))[1]
+
+
+def test_a_name_does_not_compress(call, tmp_path):
+    assert call("lmplz -o 4 --arpa lm.arpa.gz --text", TEXT)[0] == 0
+    assert call("filter single model:lm.arpa.gz kept.gz", stdin=b"w0")[0] == 0
+    assert call("build_binary kept.gz lm.zip")[0] == 0
+    starts = [(tmp_path / name).read_bytes()[:6] for name in ("lm.arpa.gz", "kept.gz", "lm.zip")]
+    assert starts == [b"\\data\\", b"\\data\\", b"mmap l"]
+
+
 def test_lmplz_fails_where_kenlm_does(call):
     for text, remedy in {b"a b\n": "--discount_fallback", b"a <unk> b\n": "--skip_symbols"}.items():
         code, out, err = call("lmplz -o 2", stdin=text)
@@ -79,7 +118,8 @@ def test_lmplz_fails_where_kenlm_does(call):
         "lmplz -o 2 --renumber",
         "lmplz -o 2 --collapse_values",
         "lmplz -o 2 --intermediate x",
-        "lmplz -o 2 --interpolate_unigrams 0",
+        "lmplz -o 2 --interpolate_unigrams 2",
+        "lmplz -o 2 -o 3",
         "lmplz -o 2 --vocab_pad 9",
         "lmplz -o 2 --other",
         "build_binary a b -r x",
@@ -101,12 +141,22 @@ def test_build_binary(call, tmp_path):
     assert "probing 12164 assuming -p 1.5\n" in call("build_binary", ARPA)[2]
 
 
+def test_build_binary_reads_flags_as_getopt_does(call, tmp_path):
+    assert call("build_binary -T -s -t . -m 900 -va256 trie", ARPA, "spelt")[0] == 0
+    assert call("build_binary -v -a 0 trie", ARPA, "plain")[0] == 0
+    assert (tmp_path / "spelt").read_bytes() == (tmp_path / "plain").read_bytes()
+    assert lmkit.info("plain")["type"] == "array trie"
+    assert "assuming -a 0 array" in call("build_binary -a 256", ARPA)[2]
+    assert call("build_binary -T missing/prefix", ARPA, "probing")[0] == 0
+
+
 def test_build_binary_mends_what_it_is_asked_to(call, tmp_path):
     (tmp_path / "odd").write_text("\\data\\\nngram 1=2\nngram 2=1\n\n\\1-grams:\n-1\ta\n-2\tb\n\n"
                                   "\\2-grams:\n0.25\ta b\n\n\\end\\\n")  # fmt: skip
     assert "positive" in call("build_binary -s odd out")[2]
     assert "add -s" in call("build_binary -i odd out")[2]
-    assert call("build_binary -s -i -u -7 odd out")[0] == 0
+    assert "add -s" in call("build_binary -i -T -s odd out")[2]
+    assert call("build_binary -s -i -u -.7e1 odd out")[0] == 0
     assert [score for score, _, _ in lmkit.load("out").full_scores("a b c")] == [-1, 0, -7, -7]
 
 
@@ -124,6 +174,13 @@ def test_query_says_what_it_ignores_of_a_model(call, options, said):
     lmkit.train(["the cat", "a cat"], "wb", **options).save("model.lm")
     code, _, messages = call("query model.lm", stdin=b"The dog\n")
     assert code == 0 and said in messages and "lmkit score" in messages
+
+
+def test_query_takes_numbered_levels(call):
+    same = {"-v 0": "-v summary", "-v 1": "-v sentence -v summary", "-v2": "", "-v word -v 0": "-v summary"}
+    for numbered, named in same.items():
+        ours = call(f"query {numbered}", ARPA, stdin=b"w0\n")
+        assert ours[0] == 0 and ours == call(f"query {named}", ARPA, stdin=b"w0\n")
 
 
 def test_query_reads_marks_as_words(call):
@@ -148,6 +205,12 @@ def test_filter_keeps_the_values(call, tmp_path):
     }
     assert read_strict((tmp_path / "out").read_bytes()) == expected
     assert "union" in call("filter union model:a b")[2]
+
+
+def test_filter_keeps_tags(call):
+    lmkit.train(["a <noise> b <c d>"], "wb").save("lm.arpa")
+    assert call("filter single model:lm.arpa out", stdin=b"a")[0] == 0
+    assert set(lmkit.load("out").vocabulary) == {"<unk>", "<s>", "</s>", "a", "<noise>"}
 
 
 def test_the_distribution_answers_each_line_at_once():

@@ -3,13 +3,14 @@
 import gzip
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, sample_lines
+from helpers import ROOT, arpa_of, sample_lines, with_repeated_end
 from reference.arpa import read_strict
 
 import lmkit
@@ -31,6 +32,47 @@ RECIPES = {
         lmplz -o 3 -S 100M --limit_vocab_file words.txt --prune 0 0 1 --skip_symbols < train.txt > lm.arpa
         build_binary -s -i -a 22 trie lm.arpa lm.binary""",
 }
+# Lines that depend on how KenLM reads its flags and its text. Each writes the ARPA file `out`.
+ARPA_LINES = [
+    "lmplz -o 3 -S 100M --text train.txt --arpa out '' --prune 0 0 1",
+    "lmplz -o 3 -S 100M --prune=0 0 1 < train.txt > out",
+    "lmplz -o 3 -S 100M --prune 0 --prune 1 < train.txt > out",
+    "lmplz -o 3 -S 100M --discount_fallback=0.5 1 1.5 < twice.txt > out",
+    "lmplz --order=3 stray -S100M --discount=0.3 --discount_fallback 0.8 < twice.txt > out",
+    "lmplz -o 3 -S 100M --limit_vocab_file '' < train.txt > out",
+    "lmplz -o 3 -S 100M --interpolate_unigrams 0 < train.txt > out",
+    "lmplz -o 3 -S 100M --interpolate_unigrams=off --limit_vocab_file words.txt < train.txt > out",
+    "lmplz -o 3 -S 100M --interpolate_unigrams --prune 0 1 < train.txt > out",
+    "lmplz -o 3 -S 100M --arpa lm.gz < train.txt; mv lm.gz out",
+    "lmplz -o 3 -S 100M < bytes.txt > out",
+    "lmplz -o 2 -S 100M --discount_fallback < records.txt > out",
+    "filter single model:model.arpa out < words.txt",
+    "filter single vocab:words.txt lm.gz < model.arpa; mv lm.gz out",
+]
+# Each writes the binary `out`.
+BINARY_LINES = [
+    "build_binary -T -s model.arpa out",
+    "build_binary -T -s trie model.arpa out",
+    "build_binary -T missing/prefix model.arpa out",
+    "build_binary -a 256 trie model.arpa out",
+    "build_binary -t . -m 500 -va22 trie model.arpa out",
+    "build_binary -u -1e2 no-unk.arpa out",
+    "build_binary trie no-unk.arpa out -u -.7e1",
+    "build_binary model.arpa lm.gz; mv lm.gz out",
+    "build_binary repeated-end.arpa out",
+]
+QUERY_LINES = [
+    f"query {flags} model.arpa" for flags in ("-v 0", "-v 1", "-v 2", "-v word -v 0", "-nv1 -v word")
+]
+REFUSED_LINES = [
+    "lmplz -o 3 -o 4",
+    "lmplz -o 3 --prune 0 ''",
+    "lmplz -o 3 --prune 1 --prune 0",
+    "lmplz -o 3 --interpolate_unigrams 2",
+    "lmplz -o 3 --other",
+    "build_binary model.arpa out -T",
+    "query -v 3 model.arpa",
+]
 DATATROVE = """
 import shutil
 from importlib.metadata import version
@@ -102,6 +144,80 @@ def test_recipes(installed, kenlm_bin, tmp_path, name):
             shell(f"query {flags} lm.binary", tmp_path / "ours", env, test) for env in (installed, kenlm)
         ]
         assert printed[0].splitlines() == printed[1].splitlines()
+
+
+def without_unk(arpa):
+    arpa = re.sub(rb"(?<=ngram 1=)\d+", lambda size: b"%d" % (int(size[0]) - 1), arpa)
+    return re.sub(rb".*\t<unk>\t.*\n", b"", arpa)
+
+
+@pytest.fixture
+def sides(installed, kenlm_bin, tmp_path):
+    """A folder with the lines' inputs and an environment, for our programs and then for KenLM's."""
+    text = "".join(f"{line}\n" for line in TRAIN).replace(" very ", " <noise> ").encode()
+    odd = {
+        b" the ": b" th\xe9 ",
+        b" of ": b" o\ff\r",
+        b" to ": b" t\xc2\xa0o \v ",
+        b" a ": b" \xef\xbb\xbf\0",
+    }
+    arpa = arpa_of(lmkit.train(text.decode().splitlines()))
+    files = {
+        "train.txt": text,
+        "twice.txt": text * 2,
+        "bytes.txt": b"\xef\xbb\xbf" + re.sub(b"|".join(odd), lambda found: odd[found[0]], text),
+        "records.txt": "".join(json.dumps({"text": line}) + "\n" for line in TRAIN).encode(),
+        "words.txt": b" ".join(sorted(set(text.split()) - {b"<noise>"})[::2]),
+        "model.arpa": arpa,
+        "no-unk.arpa": without_unk(arpa),
+        "repeated-end.arpa": with_repeated_end(arpa),
+    }
+    for side in ("ours", "theirs"):
+        (tmp_path / side).mkdir()
+        for name, data in files.items():
+            (tmp_path / side / name).write_bytes(data)
+    return [(tmp_path / "ours", installed), (tmp_path / "theirs", {"PATH": f"{kenlm_bin}:/usr/bin:/bin"})]
+
+
+def entries_of(arpa):
+    rows = [line.split(b"\t") for line in arpa.split(b"\n") if b"\t" in line]
+    return {words: (float(log_prob), float(rest[0]) if rest else 0) for log_prob, words, *rest in rows}
+
+
+def assert_same_words_and_numbers(ours, theirs):
+    ours, theirs = (re.split(r"(?<=\s)(-?[0-9][-.0-9e]*)(?=\s)", text) for text in (ours, theirs))
+    assert ours[::2] == theirs[::2]
+    assert list(map(float, ours[1::2])) == pytest.approx(list(map(float, theirs[1::2])), rel=1e-5)
+
+
+@pytest.mark.parametrize("line", ARPA_LINES)
+def test_lines_that_write_arpa(sides, line):
+    for folder, env in sides:
+        shell(line, folder, env)
+    ours, theirs = (entries_of((folder / "out").read_bytes()) for folder, _ in sides)
+    assert len(ours) > 1000 and ours.keys() == theirs.keys()
+    np.testing.assert_allclose([ours[key] for key in theirs], list(theirs.values()), atol=5e-3)
+
+
+@pytest.mark.parametrize("line", BINARY_LINES)
+def test_lines_that_write_a_binary(sides, line):
+    for folder, env in sides:
+        shell(line, folder, env)
+    ours, theirs = ((folder / "out").read_bytes() for folder, _ in sides)
+    assert ours[:50] == theirs[:50]
+    assert len(ours) == len(theirs) or "unk" in line or "repeated" in line  # Those count other 1-grams.
+    ours, theirs = (shell("query -v 1 out", folder, sides[1][1], TEST) for folder, _ in sides)
+    assert_same_words_and_numbers(ours, theirs)
+
+
+@pytest.mark.parametrize("line", QUERY_LINES)
+def test_lines_that_query(sides, line):
+    assert_same_words_and_numbers(*(shell(line, folder, env, TEST) for folder, env in sides))
+
+
+@pytest.mark.parametrize("line", REFUSED_LINES)
+def test_lines_that_both_refuse(sides, line):
+    assert [shell(f"{line} < train.txt || echo $?", folder, env) for folder, env in sides] == ["1\n"] * 2
 
 
 def test_datatrove_with_two_workers(installed, tmp_path):

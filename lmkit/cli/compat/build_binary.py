@@ -1,6 +1,7 @@
 """`build_binary`: ARPA in, a KenLM binary out."""
 
 import argparse
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -37,6 +38,15 @@ _ESTIMATES = {
 }
 
 
+def _bits(text: str) -> int:
+    """KenLM keeps the lowest byte, so that -a 256 is -a 0."""
+    return int(text) % 256
+
+
+def _megabytes(text: str) -> int:
+    return common.memory(f"{int(text)}M")
+
+
 def _parser() -> Parser:
     parser = Parser(
         "build_binary",
@@ -50,11 +60,12 @@ def _parser() -> Parser:
     add("-i", action="store_true", help="Read a positive log probability as 0.")
     add("-v", action="store_true", help="Leave out the word list.")
     add("-p", type=float, default=layout.DEFAULT_MULTIPLIER, help="A probing table's slots for each entry.")
-    add("-q", type=int, help="Quantise a trie's probabilities to so many bits.")
-    add("-b", type=int, help="The bits for its back-offs; the default is -q.")
-    add("-a", type=int, help="Compress a trie's pointers by up to so many bits; 255 gives the smallest file.")
+    add("-q", type=_bits, help="Quantise a trie's probabilities to so many bits.")
+    add("-b", type=_bits, help="The bits for its back-offs; the default is -q.")
+    add("-a", type=_bits, help="Compress a trie's pointers by up to so many bits; 255 saves the most.")
     add("-S", type=common.memory, help="A cap on the memory, such as 4G or 80%%.")
-    add("-T", type=common.folder, help="Where temporary files go.")
+    add("-m", dest="S", type=_megabytes, help="The same in megabytes.")
+    add("-T", "-t", type=common.folder, help="Where temporary files go.")
     add("-w", choices=["mmap", "after"], help="Accepted. It says how KenLM writes, and changes no result.")
     parser.refuse("-r", "leave it out: rest costs change no sentence's score", nargs="?")
     return parser
@@ -70,8 +81,8 @@ def _settings(flags: argparse.Namespace, structure: str) -> Settings:
         0 < prob_bits <= layout.MAX_CODE_BITS and 1 < backoff_bits <= layout.MAX_CODE_BITS
     ):
         raise UsageError(f"-q is from 1 to {layout.MAX_CODE_BITS}, and -b from 2")
-    if not 1 < flags.p < 1000 or not 0 <= (flags.a or 0) <= 255:
-        raise UsageError("-p is above 1, and -a is from 0 to 255")
+    if not 1 < flags.p < 1000:
+        raise UsageError("-p is above 1 and below 1000")
     if structure == "probing" and flags.q is not None:
         raise UsageError("only a trie can be quantised; give the type trie")
     kind = layout.PROBING if structure == "probing" else trie_type(flags.q is not None, flags.a is not None)
@@ -79,7 +90,9 @@ def _settings(flags: argparse.Namespace, structure: str) -> Settings:
 
 
 def _estimates(counts: list[int], given: Settings) -> Iterator[str]:
-    q, b, a = given.prob_bits or 8, given.backoff_bits or 8, given.pointer_limit or 22
+    q = given.prob_bits or 8
+    b = given.backoff_bits or 8
+    a = given.pointer_limit if given.type in (layout.ARRAY_TRIE, layout.QUANTIZED_ARRAY_TRIE) else 22
     sizes = []
     for settings in _ESTIMATES.values():
         settings = replace(
@@ -128,16 +141,18 @@ def _build(flags: argparse.Namespace, structure: str, source: str, target: str |
         say(*_estimates(_load(source, flags).info()["ngrams"], _settings(flags, "trie")))
         return
     settings = _settings(flags, structure)
-    with open_output(target, [source]) as output:
+    with open_output(target, [source], verbatim=True) as output:
         say(f"Reading {source}")
         _load(source, flags)._export(partial(_write, flags, settings), output)
     say("SUCCESS")
 
 
 def main(args: list[str]) -> None:
-    flags = _parser().read(args)
+    flags = _parser().read(args, "a:b:him:p:q:r:sS:t:T:u:vw:")
     if len(flags.words) > 3:
         raise UsageError("give a type, a model and an output at most (see `build_binary -h`)")
+    if flags.words[0] != "trie":  # KenLM needs no temporary files then, so their folder need not exist.
+        flags.T = flags.T if flags.T and os.path.isdir(flags.T) else None
     try:
         with memory_limit(flags.S, flags.T):
             _build(flags, *(flags.words if len(flags.words) == 3 else ["probing", *flags.words]))

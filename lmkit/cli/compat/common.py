@@ -1,6 +1,7 @@
 """What KenLM's programs have in common."""
 
 import argparse
+import getopt
 import os
 import re
 import sys
@@ -9,11 +10,9 @@ from typing import NoReturn
 
 import click
 
-from lmkit._core.lexicon import Lexicon
 from lmkit.errors import Error, UsageError
 from lmkit.runtime.memory import total_memory
 from lmkit.storage.streams import Stream, open_stream
-from lmkit.text.vocabulary import lexicon_of
 
 _ABORTED = 134  # what a shell reports of a program that calls abort(), as KenLM does for some faults
 _LEAST_MEMORY = 256 << 20  # KenLM's -S is for sorting alone, and lmkit's limit holds Python too.
@@ -39,10 +38,16 @@ class Parser(argparse.ArgumentParser):
 
         self.add_argument(flag, action=Refusal, nargs=nargs, help="Not supported.")
 
-    def read(self, args: list[str]) -> argparse.Namespace:
+    def read(self, args: list[str], letters: str) -> argparse.Namespace:
+        """Read the flags as C's getopt does, where a value may start with a hyphen. `letters` is its list."""
         if not args:
             self.print_help()
-        return self.parse_intermixed_args(args)
+        try:
+            flags, words = getopt.gnu_getopt(args, letters, ["help"])
+        except getopt.GetoptError as error:
+            self.error(error.msg)
+        joined = [f"{flag}={value}" if f"{flag[1]}:" in letters else flag for flag, value in flags]
+        return self.parse_args([*joined, "--", *words])
 
 
 def refusal(flag: str, remedy: str) -> UsageError:
@@ -83,10 +88,10 @@ def folder(prefix: str) -> str:
     return prefix if os.path.isdir(prefix) else os.path.dirname(prefix) or "."
 
 
-def words_of(path: str) -> Lexicon:
+def words_of(path: str) -> set[bytes]:
     """Return all that lies between whitespace. Unlike lmkit's --vocab, KenLM knows no columns."""
     with open_stream(path) as stream:
-        return lexicon_of(set(b"".join(iter(lambda: stream.read(_PIECE_BYTES), b"")).split()))
+        return set(b"".join(iter(lambda: stream.read(_PIECE_BYTES), b"")).split())
 
 
 def rewritten(stream: Stream, rewrite: Callable[[bytes], bytes], plain_text: bool = False) -> Stream:

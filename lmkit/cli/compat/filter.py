@@ -1,6 +1,5 @@
 """`filter single`: keep the n-grams of some words with their values, as DeepSpeech's recipe does."""
 
-import argparse
 from functools import partial
 
 import lmkit
@@ -9,14 +8,18 @@ from lmkit.errors import UsageError
 from lmkit.formats.arpa_writer import write_arpa
 from lmkit.models.backoff import BackoffModel
 from lmkit.runtime.workspace import Workspace
-from lmkit.storage.output import Output
+from lmkit.storage.output import Output, open_output
+from lmkit.text.vocabulary import lexicon_of
 from lmkit.transforms.restrict import filtered
 
 _OTHER_MODES = ("copy", "multiple", "union", "context", "phrase", "raw")
 
 
 def _write(vocab: str, model: BackoffModel, output: Output, work: Workspace) -> None:
-    write_arpa(filtered(model, words_of(vocab), work), output, work)
+    """As in KenLM, a tag such as <noise> stays whether or not it is listed."""
+    lexicon = model.vocabulary.lexicon
+    tags = (word for word in map(lexicon.word, range(len(lexicon))) if word[:1] + word[-1:] == b"<>")
+    write_arpa(filtered(model, lexicon_of(words_of(vocab).union(tags)), work), output, work)
 
 
 def main(args: list[str]) -> None:
@@ -25,11 +28,9 @@ def main(args: list[str]) -> None:
         usage="%(prog)s single [arpa] [threads:N] model:FILE|vocab:FILE OUTPUT",
         description="Keep the n-grams of some words, with lmkit. The other input is standard input.",
     )
-    parser.add_argument("words", nargs="+", help=argparse.SUPPRESS)
-    words = parser.read(args).words
-    if len(words) < 3:
+    if len(args) < 3:
         parser.print_help()
-    *settings, named, target = words
+    *settings, named, target = args
     threads = None
     for setting in settings:
         name, _, value = setting.partition(":")
@@ -42,4 +43,5 @@ def main(args: list[str]) -> None:
     if "single" not in settings:
         raise UsageError("give the mode single")
     model, vocab = ("-", named[6:]) if named.startswith("vocab:") else (named.removeprefix("model:"), "-")
-    lmkit.load(model, threads=threads)._export(partial(_write, vocab), target)
+    with open_output(target, verbatim=True) as output:
+        lmkit.load(model, threads=threads)._export(partial(_write, vocab), output)

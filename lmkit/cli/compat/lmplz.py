@@ -9,11 +9,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Unsigned
+from lmkit._core.arrays import Array, Doubles, Unsigned
 from lmkit._core.lexicon import Lexicon
 from lmkit.api.training import Training
 from lmkit.cli.compat import common
 from lmkit.cli.compat.common import Abort, Parser, refusal, say
+from lmkit.cli.compat.escapes import Escapes
 from lmkit.counting.collect import collect
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Job
@@ -25,9 +26,14 @@ from lmkit.runtime.messages import log
 from lmkit.storage.output import open_output
 from lmkit.storage.streams import open_stream
 from lmkit.text.sources import encode_sentence, inputs_of
+from lmkit.text.vocabulary import UNK, lexicon_of
 from lmkit.transforms.restrict import listed_words, made_of
 
-_MARK = re.compile(rb"<(?<![^\s\0]<)(?:/?s|unk)>(?![^\s\0])")
+_MARK = re.compile(rb"<(?<![^ \t\n\r\0]<)(?:/?s|unk)>(?![^ \t\n\r\0])")
+_BOOLEANS = {
+    **dict.fromkeys(("1", "true", "yes", "on", ""), True),
+    **dict.fromkeys(("0", "false", "no", "off"), False),
+}
 _FALLBACK = [0.5, 1.0, 1.5]
 _TUNING = "Accepted. It tunes KenLM's sort, and changes no result."
 
@@ -36,6 +42,15 @@ _TUNING = "Accepted. It tunes KenLM's sort, and changes no result."
 class _Estimator(ModifiedKneserNey):
     fallback: Sequence[float] | None = None
     listed: Lexicon | None = None
+    interpolate_unigrams: bool = True
+
+    def lower_probs(self, job: Job, k: int, lower: Array) -> Array:
+        """Without interpolation, all that the unigrams' discounts take goes to <unk>."""
+        probs = super().lower_probs(job, k, lower)
+        if k == 0 and not self.interpolate_unigrams:
+            probs[:] = 0
+            probs[UNK] = 1
+        return probs
 
     def kept(self, job: Job) -> Kept:
         keep = super().kept(job)
@@ -61,20 +76,46 @@ def _discounts(values: Sequence[float]) -> str:
     return "D1={:g} D2={:g} D3+={:g}".format(*values)
 
 
+def _boolean(text: str) -> bool:
+    if text.lower() not in _BOOLEANS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not 0 or 1")
+    return _BOOLEANS[text.lower()]
+
+
+class _Once(argparse.Action):
+    """KenLM refuses a second value for a flag."""
+
+    is_given = False
+
+    def __call__(self, parser: Any, flags: Any, value: Any, flag: str | None = None) -> None:
+        if self.is_given:
+            parser.error(f"{flag} is given twice")
+        self.is_given = True
+        setattr(flags, self.dest, value)
+
+
 def _parser() -> Parser:
     parser = Parser("lmplz", description="Estimate a modified Kneser-Ney model, as KenLM does, with lmkit.")
-    add = parser.add_argument
+    add = partial(parser.add_argument, action=_Once)
+    add_list = partial(parser.add_argument, action="extend")
     add("-o", "--order", type=int, required=True, help="The order of the model.")
     add("--text", default="-", help="Read this file, not standard input.")
     add("--arpa", default="-", help="Write this file, not standard output.")
-    add("--prune", type=int, nargs="+", default=[], help="Drop n-grams seen at most so often, by order.")
+    add_list("--prune", type=int, nargs="+", default=[], help="Drop n-grams seen at most so often, by order.")
     add("--limit_vocab_file", help="Drop the n-grams with words that this file lacks.")
-    add("--discount_fallback", type=float, nargs="*", help="Use these where discounts fail: 0.5 1 1.5.")
+    add_list("--discount_fallback", type=float, nargs="*", help="Use these where discounts fail: 0.5 1 1.5.")
     add("--skip_symbols", action="store_true", help="Read <s>, </s> and <unk> as whitespace.")
     add("--verbose_header", action="store_true", help="Start the ARPA file with three comments.")
     add("-S", "--memory", type=common.memory, help="A cap on the memory, such as 4G or 80%%.")
     add("-T", "--temp_prefix", type=common.folder, help="Where temporary files go.")
-    add("--interpolate_unigrams", nargs="?", const="1", default="1", help="Only 1 is supported.")
+    add(
+        "--interpolate_unigrams",
+        type=_boolean,
+        nargs="?",
+        const=True,
+        default=True,
+        help="With 0, <unk> gets all that the unigrams' discounts take.",
+    )
     add("--vocab_pad", type=int, default=0, help="Only 0 is supported.")
     for flag in ("--minimum_block", "--sort_block"):
         add(flag, type=common.size, help=_TUNING)
@@ -86,6 +127,24 @@ def _parser() -> Parser:
     return parser
 
 
+def _flags(args: list[str]) -> argparse.Namespace:
+    """Read the flags as Boost does: a list may go on after `--flag=value`, and stray words are ignored."""
+    parser = _parser()
+    if not args:
+        parser.print_help()
+    words = []
+    for arg in args:
+        flag, _, value = arg.partition("=")
+        is_joined = flag.startswith("--") and value and not value.startswith("-")
+        words += [flag, value] if is_joined else [arg]
+    flags, strays = parser.parse_known_args(words)
+    for stray in filter(None, strays):
+        if stray.startswith("-") and stray not in ("-", "--"):
+            parser.error(f"{stray} is no flag")
+        log.warning("%r belongs to no flag, and is ignored as in KenLM; name the text with --text", stray)
+    return flags
+
+
 def _fallback(given: list[float] | None) -> list[float] | None:
     if not given:
         return None if given is None else _FALLBACK
@@ -95,10 +154,7 @@ def _fallback(given: list[float] | None) -> list[float] | None:
     return values
 
 
-def _without_marks(skip: bool, name: str, warned: list[bool], lines: bytes) -> bytes:
-    if (b"\f" in lines or b"\v" in lines) and not warned:
-        log.warning("%s: form feeds and vertical tabs part words here; KenLM keeps them within words", name)
-        warned.append(True)
+def _without_marks(skip: bool, name: str, lines: bytes) -> bytes:
     if skip:
         return _MARK.sub(b" ", lines)
     if found := _MARK.search(lines):
@@ -119,14 +175,23 @@ def _statistics(info: dict[str, Any]) -> Iterator[str]:
 def _train(flags: argparse.Namespace) -> None:
     training = Training.of("mkn", flags.order, DEFAULT_SEED, {"keep_empty": True, "prune": flags.prune})
     fallback = _fallback(flags.discount_fallback)
-    listed = None if flags.limit_vocab_file is None else common.words_of(flags.limit_vocab_file)
-    training = replace(training, estimator=_Estimator(flags.prune, fallback=fallback, listed=listed))
-    with open_output(flags.arpa, [flags.text]) as output, open_stream(flags.text) as stream:
-        rewrite = partial(_without_marks, flags.skip_symbols, stream.name, [])
+    listed = lexicon_of(common.words_of(flags.limit_vocab_file)) if flags.limit_vocab_file else None
+    estimator = _Estimator(
+        flags.prune, fallback=fallback, listed=listed, interpolate_unigrams=flags.interpolate_unigrams
+    )
+    training = replace(training, estimator=estimator)
+    escapes = Escapes()
+    with open_output(flags.arpa, [flags.text], verbatim=True) as output, open_stream(flags.text) as stream:
+
+        def rewrite(lines: bytes) -> bytes:
+            return escapes.applied(_without_marks(flags.skip_symbols, stream.name, lines))
+
         inputs = inputs_of(cast(Any, common.rewritten(stream, rewrite, plain_text=True)))
         how = training.shared.counting(flags.order, inputs)
         with training.shared.workspace() as work:
-            model = training.finish(*collect(inputs, how, work, False), None, how.reader, work)
+            counts, _ = collect(inputs, how, work, False)
+            vocabulary = replace(counts.vocabulary, lexicon=escapes.undone(counts.vocabulary.lexicon))
+            model = training.finish(replace(counts, vocabulary=vocabulary), None, None, how.reader, work)
         say(*_statistics(info := model.info()))
         if flags.verbose_header:
             comments = f"Input file: {stream.name}", f"Token count: {info['words']}"
@@ -136,9 +201,7 @@ def _train(flags: argparse.Namespace) -> None:
 
 
 def main(args: list[str]) -> None:
-    flags = _parser().read(args)
-    if flags.interpolate_unigrams.lower() not in ("1", "true", "yes", "on"):
-        raise refusal(f"--interpolate_unigrams {flags.interpolate_unigrams}", "leave it out")
+    flags = _flags(args)
     if flags.vocab_pad:
         raise refusal("--vocab_pad", "to compare models, give `lmkit train-mkn` the same --vocab for each")
     try:

@@ -21,6 +21,7 @@ from lmkit.text.vocabulary import BOS, NO_WORD, UNK
 
 _PIECE_BYTES = 1 << 18
 _LEVELS = ["summary", "sentence", "word"]
+_NUMBERED_LEVELS = {"0": _LEVELS[:1], "1": _LEVELS[:2], "2": _LEVELS}
 
 
 def _parser() -> Parser:
@@ -28,10 +29,23 @@ def _parser() -> Parser:
     add = parser.add_argument
     add("model", help="A KenLM binary, an ARPA file or an lmkit model.")
     add("-n", action="store_true", help="Do not put <s> and </s> around each line.")
-    add("-v", action="append", choices=_LEVELS, help="What to print; repeatable. The default is all.")
+    add(
+        "-v",
+        action="append",
+        choices=[*_LEVELS, *_NUMBERED_LEVELS],
+        help="What to print; repeatable. 0 is the summary, 1 adds the sentences, and 2 is the default: all.",
+    )
     add("-b", action="store_true", help="Accepted. Each line is answered before the next is awaited anyway.")
     add("-l", choices=["lazy", "populate", "read", "parallel"], help="Accepted. A binary is always mapped.")
     return parser
+
+
+def _levels(given: list[str]) -> list[str]:
+    """A name adds to what is printed, and a number replaces it."""
+    levels: list[str] = []
+    for level in given:
+        levels = _NUMBERED_LEVELS.get(level, [*levels, level])
+    return levels
 
 
 def _pieces(stream: Stream) -> Iterator[tuple[bytes, bool]]:
@@ -77,8 +91,8 @@ def _perplexity(log_prob: float, tokens: float) -> str:
 
 
 def main(args: list[str]) -> None:
-    flags = _parser().read(args)
-    flags.v = flags.v or _LEVELS
+    flags = _parser().read(args, "bhl:nv:")
+    flags.v = _levels(flags.v or _LEVELS)
     model = lmkit.load(flags.model)._predictor
     shown_ids = model.file_ids() if "word" in flags.v else None
     tokenizer = model.vocabulary.tokenizer
