@@ -48,7 +48,7 @@ oldest: ## Run the quick tests with the oldest allowed dependencies and the port
 	rm -rf $(addprefix $(OLDEST)/source/,lmkit cython_ext build/lib.*/lmkit/[a-z]*) && mkdir -p $(OLDEST)/source
 	tar -c --exclude='*.so' --exclude=__pycache__ pyproject.toml setup.py README.md LICENSE cython_ext lmkit \
 		| tar -x -C $(OLDEST)/source
-	$(OLDEST_PIP) setuptools Cython
+	$(OLDEST_PIP) setuptools Cython numpy
 	LMKIT_CFLAGS="-DLMKIT_PORTABLE $(LMKIT_CFLAGS)" $(OLDEST_PIP) --no-build-isolation "$(OLDEST)/source[test]"
 	cd $(OLDEST) && venv/bin/python $(abspath scripts/oldest.py) check
 	cd $(OLDEST) && venv/bin/python -m pytest -q -o pythonpath="$$(echo $(OLDEST)/venv/lib/*/site-packages) tests ." \

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -25,7 +26,7 @@ extensions = [
     Extension(
         f"lmkit._core.{source.stem}",
         [str(source)],
-        include_dirs=["cython_ext/include"],
+        include_dirs=["cython_ext/include", numpy.get_include()],
         depends=headers,
         extra_compile_args=[*FLAGS, *os.environ.get("LMKIT_CFLAGS", "").split()],
     )

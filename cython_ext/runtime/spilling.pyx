@@ -11,9 +11,28 @@ from cpython.ref cimport Py_INCREF, Py_XDECREF
 from libc.stdint cimport int64_t, uint8_t, uintptr_t
 from libc.string cimport memcpy, memset, strcpy
 
-import sys
 
-import numpy  # no-cython-lint
+cdef extern from *:
+    """
+    #define NPY_NO_DEPRECATED_API NPY_1_22_API_VERSION
+    #define NPY_TARGET_VERSION NPY_1_22_API_VERSION
+    #include <numpy/arrayobject.h>
+    """
+    ctypedef struct PyDataMemAllocator:
+        void* ctx
+        void* (*malloc)(void* context, size_t size) noexcept
+        void* (*calloc)(void* context, size_t n, size_t item_size) noexcept
+        void* (*realloc)(void* context, void* data, size_t size) noexcept
+        void (*free)(void* context, void* data, size_t size) noexcept
+
+    ctypedef struct PyDataMem_Handler:
+        char name[127]
+        uint8_t version
+        PyDataMemAllocator allocator
+
+    PyObject* PyDataMem_DefaultHandler
+    object PyDataMem_SetHandler(object handler)
+    int import_numpy "_import_array"() except -1
 
 cdef enum:
     HEADER = 64  # bytes, which keeps an array in a file on a cache line
@@ -21,28 +40,18 @@ cdef enum:
     SLAB = 1 << 24
     REUSED = 1 << 25  # the largest array whose file is used again
     SPARE_FILES = 4  # of each size
-    SET_HANDLER = 304  # places in NumPy's table of C functions, which are part of its binary interface
-    DEFAULT_HANDLER = 306
-
-cdef struct Handler:  # PyDataMem_Handler, version 1
-    char name[127]
-    uint8_t version
-    void* context
-    void* (*malloc)(void* context, size_t size) noexcept
-    void* (*calloc)(void* context, size_t n, size_t item_size) noexcept
-    void* (*realloc)(void* context, void* data, size_t size) noexcept
-    void (*free)(void* context, void* data, size_t size) noexcept
 
 cdef struct Header:
     size_t size  # with the header
     PyObject* block  # NULL on the heap
 
-ctypedef object (*SetHandler)(object handler)
 
-_numpy_core = sys.modules.get("numpy._core._multiarray_umath") or sys.modules["numpy.core._multiarray_umath"]
-cdef void** numpy_api = <void**>PyCapsule_GetPointer(_numpy_core._ARRAY_API, NULL)
-cdef Handler* heap = <Handler*>PyCapsule_GetPointer(<object>(<PyObject**>numpy_api[<int>DEFAULT_HANDLER])[0],
-                                                    "mem_handler")
+cdef PyDataMemAllocator* allocator_of(object capsule) except NULL:
+    return &(<PyDataMem_Handler*>PyCapsule_GetPointer(capsule, "mem_handler")).allocator
+
+
+import_numpy()
+cdef PyDataMemAllocator* heap = allocator_of(<object>PyDataMem_DefaultHandler)
 
 
 cdef class _Block:
@@ -57,7 +66,7 @@ cdef class _Block:
 cdef class Allocator:
     """`new_mapping(size)` returns the Mapping of a new file of zeros."""
 
-    cdef Handler handler
+    cdef PyDataMem_Handler handler
     cdef object new_mapping
     cdef dict spare  # the free blocks of each size
     cdef object slab
@@ -72,9 +81,8 @@ cdef class Allocator:
     def __init__(self, new_mapping):
         self.new_mapping, self.spare = new_mapping, {}
         strcpy(self.handler.name, "lmkit")
-        self.handler.version, self.handler.context = 1, <void*>self
-        self.handler.malloc, self.handler.calloc = allocate, allocate_zeros
-        self.handler.realloc, self.handler.free = resize, release
+        self.handler.version = 1
+        self.handler.allocator = PyDataMemAllocator(<void*>self, allocate, allocate_zeros, resize, release)
 
     def capsule(self):
         """Return the handler for `set_handler`. It keeps the allocator alive, and each array keeps it."""
@@ -120,9 +128,9 @@ cdef class Allocator:
         size += HEADER
         if self.fits(size):
             if zeros:
-                header = <Header*>heap.calloc(heap.context, size, 1)
+                header = <Header*>heap.calloc(heap.ctx, size, 1)
             else:
-                header = <Header*>heap.malloc(heap.context, size)
+                header = <Header*>heap.malloc(heap.ctx, size)
             if not header:
                 return NULL
             header[0] = Header(size, NULL)
@@ -147,7 +155,7 @@ cdef class Allocator:
 
 
 cdef void forget(object capsule) noexcept:
-    Py_XDECREF(<PyObject*>(<Handler*>PyCapsule_GetPointer(capsule, "mem_handler")).context)
+    Py_XDECREF(<PyObject*>allocator_of(capsule).ctx)
 
 
 cdef void* allocate(void* context, size_t size) noexcept with gil:
@@ -175,7 +183,7 @@ cdef void release(void* context, void* data, size_t _size) noexcept with gil:
     block = header.block
     if not block:
         (<Allocator>context).held -= header.size
-        heap.free(heap.context, header, header.size)
+        heap.free(heap.ctx, header, header.size)
         return
     PyErr_Fetch(&error[0], &error[1], &error[2])  # Arrays are also freed while an exception is under way.
     (<Allocator>context).recycle(<_Block>block)
@@ -185,4 +193,4 @@ cdef void release(void* context, void* data, size_t _size) noexcept with gil:
 
 def set_handler(capsule):
     """Make NumPy allocate through a handler in the present context, and return the one before."""
-    return (<SetHandler>numpy_api[<int>SET_HANDLER])(capsule)
+    return PyDataMem_SetHandler(capsule)

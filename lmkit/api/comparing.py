@@ -16,6 +16,7 @@ from lmkit.formats.plotting import picture, picture_format
 from lmkit.inference.scoring import require_room
 from lmkit.models.evaluate import Comparison
 from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.bounded import requested_limit
 from lmkit.runtime.defaults import COMPARED_METHODS, DEFAULT_ORDER, DEFAULT_SEED
 from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.messages import log, silenced
@@ -142,7 +143,7 @@ def compare(
     check_integer("seed", seed, 0, 2**64 - 1)
     names, inputs = _checked_methods(methods), inputs_of(source)
     records = RawOptions.only({name: options.pop(name) for name in _RECORD_OPTIONS if name in options})
-    with ExitStack() as stack:
+    with requested_limit(), ExitStack() as stack:
         if plot is not None:
             picture_format(str(plot))
             picture_file = stack.enter_context(open_output(plot, inputs))

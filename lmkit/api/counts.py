@@ -32,7 +32,8 @@ class Counts:
     def __init__(self, _counts: NgramCounts, _work: Workspace | None = None) -> None:
         if not isinstance(_counts, NgramCounts) or _work is None:
             raise UsageError("Counts are not made directly; lmkit.count reads texts and counts files")
-        self._counts, self._work = _counts, _work
+        self._counts = _counts
+        self._threads = _work.wanted_threads
 
     @property
     def order(self) -> int:
@@ -62,7 +63,7 @@ class Counts:
         check_integer("count", count, 0)
         check_integer("order", order, 1, self.order)
         trie, column = self._counts.trie, self._counts.columns[order - 1]
-        with self._work as work:
+        with Workspace(self._threads) as work:
             nodes = most_frequent(column, int(count) or len(column) + 1, work)
         rows, ancestors = [], nodes
         for level in reversed(trie.levels[:order]):
@@ -103,7 +104,7 @@ class Counts:
         """
         from lmkit.formats.text_counts import write_text_counts
 
-        with open_output(path) as output, self._work as work:
+        with open_output(path) as output, Workspace(self._threads) as work:
             (write_text_counts if text else write_counts)(self._counts, output, work)
 
     def _as_file(self) -> io.BytesIO:
@@ -113,7 +114,7 @@ class Counts:
         return file
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _recount, (self._as_file().getvalue(), self._work.threads)
+        return _recount, (self._as_file().getvalue(), self._threads)
 
 
 def _recount(data: bytes, threads: int) -> Counts:

@@ -19,6 +19,7 @@ from lmkit.decoding.weights import fit_weights
 from lmkit.decoding.word_errors import WordErrors, check_references, edit_distances, strings, word_error_rate
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.bounded import in_ordinary_memory
 from lmkit.runtime.defaults import DECODER_ALPHA, DECODER_BEAM, DECODER_BETA, HOTWORD_WEIGHT, UNK_SCORE_OFFSET
 from lmkit.storage.streams import Path
 from lmkit.text.sources import encode_sentence, is_list
@@ -159,7 +160,7 @@ class CTCDecoder:
             return (search or self._search).run(frames, int(n))
 
         with self._model._workspace() as work:
-            yield from work.stream(task, enumerate(_batch(utterances)))
+            yield from work.stream(task, enumerate(in_ordinary_memory(_batch(utterances))))
 
     def fit(
         self,

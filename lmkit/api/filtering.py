@@ -19,6 +19,7 @@ from lmkit.inference.filtering import Keyed, Rule, rereadable, with_keys, write_
 from lmkit.inference.ranking import Cut, Ranking, Sieve
 from lmkit.inference.score_output import perplexities_of
 from lmkit.inference.scoring import score_text
+from lmkit.runtime.bounded import ordinary_memory
 from lmkit.runtime.messages import plural
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
@@ -108,12 +109,15 @@ def perplexities(
 ) -> Doubles:
     if not is_list(documents) and not is_arrow(documents):
         raise UsageError(f"perplexities takes a list or an Arrow column, not {type(documents).__name__}")
-    inputs = as_documents(inputs_of(Sentences(documents)), reader)
+    with ordinary_memory():
+        inputs = as_documents(inputs_of(Sentences(documents)), reader)
     reader = replace(reader, writes=True, skip_bad=True)
-    parts = score_text(
+    scored = score_text(
         vocabulary, scorer, inputs, reader, lambda s: perplexities_of(s.record_totals()), work, follow=False
     )
-    return np.concatenate([np.zeros(0), *parts])
+    parts = list(scored)
+    with ordinary_memory():
+        return np.concatenate([np.zeros(0), *parts])
 
 
 def output_names(inputs: list[Any], path: Any, rule: Rule) -> list[list[str]] | None:
@@ -242,8 +246,10 @@ class Filtering:
                 ranks=False,
             )
             return selection_of(self._rule, sieve, measure)
-        scores = ranking.keys(0, ranking.size).copy()
-        buckets, (first, *_) = sieve(scores), self.inputs()
-        items = _chosen(first.items, buckets >= 0) if isinstance(first, Sentences) else None
+        first = self.inputs()[0]
+        with ordinary_memory():
+            scores = ranking.keys(0, ranking.size).copy()
+            buckets = sieve(scores)
+            items = _chosen(first.items, buckets >= 0) if isinstance(first, Sentences) else None
         found = selection_of(self._rule, sieve, measure)
         return replace(found, scores=scores, bucket=buckets, items=items)

@@ -86,12 +86,12 @@ class Model:
         self._predictor, self._container, self._path = _predictor, _container, _path
         self._origin: Origin | None = None
         self._given_tokenizer: Tokenizer | None = None  # one that the file does not store
-        self._idle_workspace = _work
+        self._threads = _work.wanted_threads
         self._is_checked = _container is None
 
     def _workspace(self) -> Workspace:
         """Return a workspace for one call, so that calls from several threads share nothing."""
-        return copy.copy(self._idle_workspace)
+        return Workspace(self._threads)
 
     def _checked(self, work: Workspace) -> Predictor:
         """Return the predictor for a use that walks all of it."""
@@ -159,8 +159,9 @@ class Model:
         scorer, ids = self._scorer(static, cache), vocabulary.context_ids(context, bos)
         if scorer.follows_document:
             if history is not None:
+                inputs = self._inputs(history)
                 with self._workspace() as work:
-                    self._read_into(scorer, self._inputs(history), encoding, work, **raw)
+                    self._read_into(scorer, inputs, encoding, work, **raw)
             scorer.score(ids)
         elif history is not None and not static:
             log.warning("this model makes no use of the history without the cache")
@@ -252,18 +253,19 @@ class Model:
             raise UsageError(
                 f"score_batch takes a list of sentences, not {type(sentences).__name__}; score takes one"
             )
-        reader = Reader(keep_empty=True, bos=bos, eos=eos)
+        inputs, reader = self._inputs(Sentences(sentences)), Reader(keep_empty=True, bos=bos, eos=eos)
         with self._workspace() as work:
-            parts = score_text(
+            scored = score_text(
                 self._predictor.vocabulary,
                 self._scorer(static, cache),
-                self._inputs(Sentences(sentences)),
+                inputs,
                 reader,
                 lambda scored: scored.record_totals()[0],
                 work,
                 follow=follow,
             )
-            return np.concatenate([np.zeros(0), *parts])
+            parts = list(scored)
+        return np.concatenate([np.zeros(0), *parts])
 
     def distribution(
         self,
@@ -634,8 +636,9 @@ class Model:
         perplexity = FilterPerplexity.of(self._predictor, follow, static, cache)
         vocabulary, reader = self._reading(raw, encoding, eager=True)
         reader, folder = reader.suited_to(vocabulary.tokenizer), TemporaryFolder(temp_dir)
+        inputs = self._inputs(source)
         with self._workspace() as work:
-            run = Filtering(self._inputs(source), reader, rule, path, [self._path], work, folder)
+            run = Filtering(inputs, reader, rule, path, [self._path], work, folder)
             return run.run(partial(perplexity.keyed, vocabulary, run.reader, work), perplexity.name, plot)
 
     def save(self, path: Target) -> None:
@@ -754,7 +757,7 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A mapped model travels as its path, so that workers share the file, unless that has changed."""
-        threads = self._idle_workspace.threads
+        threads = self._threads
         if self._path is not None and self._origin is not None and (ticket := self._origin.ticket()):
             return _reopen, (ticket, None, threads), self._given_tokenizer
         if self._container is not None:

@@ -42,8 +42,7 @@ class CountingOptions(RawOptions):
 
     @contextmanager
     def workspace(self) -> Iterator[Workspace]:
-        limit = limit_for(self.memory, self.temp_dir)
-        with limit.applied(), Workspace(self.threads, limit) as work:
+        with limit_for(self.memory, self.temp_dir).applied(), Workspace(self.threads) as work:
             yield work
 
     def counting(self, order: int | None, inputs: Iterable[Input] = ()) -> Counting:

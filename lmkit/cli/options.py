@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -219,17 +220,22 @@ def memory_flags(beyond: str = "What does not fit goes to disk.") -> Callable[[F
     )
 
 
+def limited(memory: str | None, temp_dir: str | None) -> AbstractContextManager[None]:
+    """Keep a memory limit in a whole block. A command has no arrays but lmkit's own."""
+    from lmkit.runtime.bounded import limit_for
+
+    return limit_for(memory, temp_dir).applied()
+
+
 def memory(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command --memory and --temp-dir, and run all of it within that limit."""
 
     @wraps(command)
-    def limited(*, memory: str | None, temp_dir: str | None, **settings: Any) -> None:
-        from lmkit.runtime.bounded import memory_limit
-
-        with memory_limit(memory, temp_dir):
+    def run(*, memory: str | None, temp_dir: str | None, **settings: Any) -> None:
+        with limited(memory, temp_dir):
             command(**settings)
 
-    return memory_flags()(limited)
+    return memory_flags()(run)
 
 
 def counting(spills: bool = True, counts: bool = True, order: int = DEFAULT_ORDER) -> Callable[[F], F]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import lmkit
 from lmkit.cli import cluster, terminal
-from lmkit.cli.options import files_read, paths_or_stdin
+from lmkit.cli.options import files_read, limited, paths_or_stdin
 
 if TYPE_CHECKING:
     from lmkit.storage.output import Output
@@ -158,5 +158,6 @@ def train(
         summarise(written.info)
         report_written(written, start)
         return
-    with model_output(output, arpa, quantize) as made:
+    limit = limited(given.pop("memory", None), given.pop("temp_dir", None))
+    with limit, model_output(output, arpa, quantize) as made:
         made.append(lmkit.train(source, method, **given))

@@ -1,14 +1,20 @@
-"""A limit on the memory of the process.
+"""A limit on the memory of the process, for the length of one call.
 
 Under a limit, arrays that do not fit are temporary files, mapped into memory, and the pages of all mapped
-files are released whenever the process nears the limit. That holds for every NumPy array, since the limit
-installs an allocator, and at every moment, since a thread watches the process. So all code keeps the limit
-and gives the same result. The docstring of `Workspace` says what code must do to stay fast as well.
+files are released whenever the process nears the limit. That holds for every NumPy array that the call makes,
+since the limit installs an allocator, and at every moment, since a thread watches the process. So all code
+keeps the limit and gives the same result. The docstring of `Workspace` says how code stays fast as well.
+
+A forked process shares mapped files with its parent. So the caller's own code, the arrays that it is given,
+and whatever is still written to after the call all belong under `ordinary_memory`.
 """
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from itertools import islice
+from typing import TypeVar
 
 from lmkit._core.mapping import Pager, mapped_bytes, release_pages, trim_heap
 from lmkit._core.spilling import Allocator, set_handler
@@ -18,6 +24,8 @@ from lmkit.runtime.memory import free_memory, parse_size, peak_memory, resident_
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.threads import start_thread
+
+T = TypeVar("T")
 
 _DEFAULT_SHARE = 0.8  # of the free memory
 _TASK_BYTES = 24 << 20  # what a task may add before the next check
@@ -31,6 +39,9 @@ _WINDOW_SHARE = 0.7  # of what the heap leaves
 _SMALLEST_FILE = 1 << 16
 _TOLERANCE = 1.2  # A peak of more than this times the limit gives a warning.
 
+# The size and the folder of the `memory_limit` block around the present code.
+_requested: ContextVar[tuple[int | None, str | None] | None] = ContextVar("requested", default=None)
+
 
 class MemoryLimit:
     """Holds the process to `size`, or to a share of the free memory, by spilling to `temp_dir`."""
@@ -42,6 +53,7 @@ class MemoryLimit:
         self.most_threads = max(1, self.size // _BYTES_PER_THREAD)
         self.folder = TemporaryFolder(temp_dir)
         self.on_disk = False  # every new column is a file
+        self.host_handler: object = None  # how NumPy allocated before any limit was applied
         self._allocator = Allocator(self.folder.mapping)
         self._allocator.smallest = _SMALLEST_FILE
         self._pager: Pager | None = None
@@ -93,6 +105,7 @@ class MemoryLimit:
             return
         memory.limit_in_force.set(self)
         handler = set_handler(allocator.capsule())
+        self.host_handler = handler if outer is None else outer.host_handler
         try:
             # Without a given limit, the system itself takes mapped pages back when it needs them.
             with nullcontext() if self.given is None else self._paging():
@@ -176,18 +189,52 @@ def limit_for(size: int | str | None, temp_dir: "str | os.PathLike[str] | None")
     """Return the limit for a call's arguments. What they leave open is as in the block around the call."""
     outer = current_limit()
     if outer is None:
-        return MemoryLimit(size, temp_dir)
-    if size is None and temp_dir is None:
+        outer_size, outer_dir = _requested.get() or (None, None)
+    elif size is None and temp_dir is None:
         return outer
-    return MemoryLimit(outer.given if size is None else size, temp_dir or outer.folder.path)
+    else:
+        outer_size, outer_dir = outer.given, outer.folder.path
+    return MemoryLimit(outer_size if size is None else size, outer_dir if temp_dir is None else temp_dir)
+
+
+def requested_limit() -> AbstractContextManager[None]:
+    """Apply the limit of the `memory_limit` block around a call, if there is one."""
+    return nullcontext() if _requested.get() is None else limit_for(None, None).applied()
+
+
+@contextmanager
+def ordinary_memory() -> Iterator[None]:
+    """Lift the limit within a block, so that its arrays are private to the process."""
+    limit = current_limit()
+    if limit is None:
+        yield
+        return
+    handler = set_handler(limit.host_handler)
+    memory.limit_in_force.set(None)
+    try:
+        yield
+    finally:
+        memory.limit_in_force.set(limit)
+        set_handler(handler)
+
+
+def in_ordinary_memory(items: Iterable[T]) -> Iterator[T]:
+    """Yield items that the caller's code makes, with the limit lifted while that code runs."""
+    rest = iter(items)
+    while True:
+        with ordinary_memory():
+            taken = list(islice(rest, 1))
+        if not taken:
+            return
+        yield taken.pop()
 
 
 @contextmanager
 def memory_limit(size: int | str | None, temp_dir: "str | os.PathLike[str] | None" = None) -> Iterator[None]:
-    """Hold the process to a memory limit within a `with` block, as `--memory` does for a command.
+    """Give each call to lmkit within a `with` block a memory limit, as `--memory` does for a command.
 
-    NumPy arrays that do not fit, also your own, become temporary files. Results do not change. Work that
-    must stay in memory, such as sampling, raises `Error` with the figure that it needs.
+    The limit is on the whole process, but only lmkit's working arrays become temporary files, and never your
+    own. Results do not change. Work that must stay in memory, such as sampling, raises `Error` with its need.
 
     Args:
         size: Bytes, or a string such as "2G" or "50%". None is 80% of the memory that is free.
@@ -200,5 +247,9 @@ def memory_limit(size: int | str | None, temp_dir: "str | os.PathLike[str] | Non
         ...     lmkit.quantize(model).order
         3
     """
-    with limit_for(size, temp_dir).applied():
+    limit = limit_for(size, temp_dir)
+    token = _requested.set((limit.given, limit.folder.path))
+    try:
         yield
+    finally:
+        _requested.reset(token)

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from lmkit._core import columns
 from lmkit._core.arrays import Array, Ids, Unsigned
 from lmkit.runtime.arguments import check_integer
-from lmkit.runtime.bounded import MemoryLimit, current_limit
+from lmkit.runtime.bounded import current_limit, requested_limit
 from lmkit.runtime.cgroups import cpu_quota
 from lmkit.runtime.limits import MAX_THREADS
 from lmkit.runtime.temporary import TemporaryFolder
@@ -41,8 +41,8 @@ def ranges(size: int, grain: int) -> list[tuple[int, int]]:
 class Workspace:
     """Runs tasks on threads, and allocates the columns that they work on.
 
-    Under a `MemoryLimit`, columns that do not fit are mapped temporary files. The limit is that of the block
-    around the work, or else the workspace's own, which holds inside `with`.
+    Under a `MemoryLimit`, columns that do not fit are mapped temporary files. Entering the workspace applies
+    the limit of the `memory_limit` block around it. A workspace serves one call, so nothing keeps one.
 
     The workspace promises:
 
@@ -68,23 +68,20 @@ class Workspace:
 
     grain = 1 << 18  # items in a range
 
-    def __init__(self, threads: int | None = None, limit: MemoryLimit | None = None) -> None:
+    def __init__(self, threads: int | None = None) -> None:
         if threads is not None:
             check_integer("threads", threads, 1, MAX_THREADS)
-        self.threads = affordable_threads(
-            min(available_cores(), MAX_THREADS) if threads is None else int(threads)
-        )
-        self._own_limit = limit
-        if (limit := limit or current_limit()) is not None:
-            self.threads = limit.allow_threads(self.threads)
+        self.wanted_threads = min(available_cores(), MAX_THREADS) if threads is None else int(threads)
+        self.threads = affordable_threads(self.wanted_threads)
+        self._fit_threads()
         self._entered: tuple[AbstractContextManager[None], ...] = ()
         self._pool: Executor | None = None
 
     def __enter__(self: W) -> W:
-        limit = self._limit
-        block = nullcontext() if limit is None else limit.applied()
+        block = requested_limit()
         block.__enter__()
         self._entered += (block,)
+        self._fit_threads()
         return self
 
     def __exit__(self, *error: Any) -> None:
@@ -94,17 +91,17 @@ class Workspace:
         finally:
             block.__exit__(*error)
 
-    @property
-    def _limit(self) -> MemoryLimit | None:
-        return current_limit() or self._own_limit
+    def _fit_threads(self) -> None:
+        if (limit := current_limit()) is not None:
+            self.threads = limit.allow_threads(self.threads)
 
     @property
     def folder(self) -> TemporaryFolder:
-        limit = self._limit
+        limit = current_limit()
         return TemporaryFolder(None) if limit is None else limit.folder
 
     def _checked(self, task: Callable[[T], R]) -> Callable[[T], R]:
-        limit = self._limit
+        limit = current_limit()
         if limit is None:
             return task
 
@@ -184,7 +181,7 @@ class Workspace:
         return self._column(np.zeros, size, dtype)
 
     def _column(self, allocate: Any, size: int, dtype: DTypeLike) -> Array:
-        limit, length = self._limit, int(size) * np.dtype(dtype).itemsize
+        limit, length = current_limit(), int(size) * np.dtype(dtype).itemsize
         if limit is not None and limit.belongs_on_disk(length):
             return limit.folder.mapping(length).array().view(dtype)
         return self._aligned(allocate, size, dtype)
@@ -199,7 +196,7 @@ class Workspace:
     def scratch(self, size: int, dtype: DTypeLike) -> Array:
         """Return a column that is in memory, whatever the limit."""
         self.release()
-        limit = self._limit
+        limit = current_limit()
         with nullcontext() if limit is None else limit.on_heap(int(size) * np.dtype(dtype).itemsize):
             return self._aligned(np.empty, size, dtype)
 
@@ -222,39 +219,39 @@ class Workspace:
     @property
     def capacity(self) -> int:
         """How many bytes are left for scratch columns."""
-        limit = self._limit
+        limit = current_limit()
         return _UNLIMITED if limit is None else limit.capacity
 
     @property
     def window_bytes(self) -> int:
         """How many bytes of columns may be accessed at random."""
-        limit = self._limit
+        limit = current_limit()
         return limit.window_bytes if limit is not None and limit.spilling else _UNLIMITED
 
     @property
     def spilling(self) -> bool:
         """Whether more is mapped than may be resident at once."""
-        limit = self._limit
+        limit = current_limit()
         return limit is not None and limit.spilling
 
     def measure(self) -> None:
         """Treat the present resident memory as fixed overhead, and recompute the capacity."""
-        if (limit := self._limit) is not None:
+        if (limit := current_limit()) is not None:
             limit.measure()
 
     def keep_on_disk(self) -> None:
         """Make every later column a file, which leaves all the capacity to scratch columns and windows."""
-        if (limit := self._limit) is not None:
+        if (limit := current_limit()) is not None:
             limit.on_disk = True
 
     def release(self) -> None:
         """Release the resident pages of all mapped files."""
-        if (limit := self._limit) is not None:
+        if (limit := current_limit()) is not None:
             limit.release()
 
     def release_if_full(self) -> None:
         """Call `release` if the process is near its limit."""
-        if (limit := self._limit) is not None:
+        if (limit := current_limit()) is not None:
             limit.release_if_full()
 
     def windows(self, column: Array) -> Iterator[tuple[int, Array]]:

@@ -11,6 +11,7 @@ import numpy as np
 from lmkit._core.arrays import Ids, Mask, Nodes
 from lmkit._core.survey import survey
 from lmkit.errors import DataError, UsageError
+from lmkit.runtime.bounded import in_ordinary_memory
 from lmkit.runtime.defaults import ID_TYPES
 from lmkit.runtime.messages import log, plural, progress
 from lmkit.runtime.workspace import Workspace
@@ -257,7 +258,7 @@ class Reader:
         """Yield the inputs' blocks, but for the streams that `divert` takes."""
         for item in _counted(list(inputs)):
             if isinstance(item, Sentences):
-                yield from self._list_blocks(item, cut_lines)
+                yield from in_ordinary_memory(self._list_blocks(item, cut_lines))
                 continue
             with open_stream(item, self.eager) as stream:
                 if not divert(stream):

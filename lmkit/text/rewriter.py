@@ -6,6 +6,7 @@ still depend on more than the word, its line is tokenized whole. So the cache ne
 """
 
 from lmkit._core.word_cache import WordCache
+from lmkit.runtime.bounded import ordinary_memory
 from lmkit.text.decoding import SPACES
 from lmkit.text.normalizers import WHOLE_RECORD, normalized, with_plain_spaces
 from lmkit.text.subwords import Library, Spaces
@@ -93,20 +94,25 @@ class Rewriter:
         if words := cache.unlearnt():
             cache.learn(self._words(words))
 
-    def __call__(self, text: bytes) -> bytes:
-        if not text.endswith(b"\n"):
-            return self(text + b"\n")[:-1]
-        if self._spaces is Spaces.UNKNOWN:
-            return b"\n".join([*self.whole_lines(text.split(b"\n")[:-1]), b""])
+    @ordinary_memory()  # Later calls write to the cache too.
+    def _from_cache(self, text: bytes) -> tuple[bytes, list[int]]:
         try:
             cache = self._idle_caches.pop()
         except IndexError:
             cache = WordCache()
         if cache.cut(text):
             self._learn(cache)
-        tokens, failures = cache.join()
+        joined = cache.join()
         if cache.size < _CACHE_BYTES:
             self._idle_caches.append(cache)
+        return joined
+
+    def __call__(self, text: bytes) -> bytes:
+        if not text.endswith(b"\n"):
+            return self(text + b"\n")[:-1]
+        if self._spaces is Spaces.UNKNOWN:
+            return b"\n".join([*self.whole_lines(text.split(b"\n")[:-1]), b""])
+        tokens, failures = self._from_cache(text)
         if not failures:
             return tokens
         lines, results = text.split(b"\n"), tokens.split(b"\n")

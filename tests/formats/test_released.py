@@ -36,7 +36,7 @@ def test_models(path):
     expected = expected_of(path)
     lmkit.verify(path)
     model = lmkit.load(path)
-    assert model.score_batch(expected["text"]) == pytest.approx(expected["scores"], abs=1e-4)
+    assert model.score_batch(expected["text"], follow=True) == pytest.approx(expected["scores"], abs=1e-4)
     assert expected["info"].items() <= lmkit.info(path).items()
     assert f"v{lmkit.info(path)['format_version']}" == path.parent.name
     assert arpa_of(model).endswith(b"\\end\\\n")

@@ -1,4 +1,4 @@
-"""Training under a memory limit. The benchmark measures the memory; here the result must not change."""
+"""Training under a memory limit. The result must not change."""
 
 import os
 import resource
@@ -160,6 +160,7 @@ def test_a_containers_limit_counts(tmp_path, files):
 def test_work_that_cannot_spill_is_refused_with_a_figure():
     with (
         lmkit.memory_limit(2**30),
+        Workspace(1),
         pytest.raises(lmkit.Error, match=r"needs about 2\.0G.*`memory=.1\.0G.`; halve it"),
     ):
         memory.require_memory(2**31, "the sampler", "halve it")

@@ -32,7 +32,8 @@ def command(inputs: tuple[str, ...], output: str, text: bool, **settings: Any) -
         running.summarise(written.info)
         running.report_written(written, start)
         return
-    with running.opened(output, binary=not text) as target:
+    limit = options.limited(settings.pop("memory"), settings.pop("temp_dir"))
+    with limit, running.opened(output, binary=not text) as target:
         counts = lmkit.count(source, **settings)
         counts.save(target, text=text)
     running.summarise(counts.info())

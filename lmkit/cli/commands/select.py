@@ -61,7 +61,7 @@ def command(pool: tuple[str, ...], output: str, domain: tuple[str, ...], **setti
 
         running.report(select_files(address, list(map(str, source)), list(domain), output, settings)._lines())
         return
-    limit = lmkit.memory_limit(settings.pop("memory"), settings["temp_dir"])
+    limit = options.limited(settings.pop("memory"), settings["temp_dir"])
     with limit, running.opened_shards(output) as target:
         found = lmkit.select(source, lmkit.Paths(domain), target, **settings)
     running.report(found._lines())

@@ -19,7 +19,7 @@ from lmkit.models.backoff import BackoffModel
 from lmkit.models.kenlm import layout
 from lmkit.models.kenlm.layout import Layout, Settings
 from lmkit.models.zeros import GIVEN_AS_ABSENT, LOG_ABSENT
-from lmkit.runtime.bounded import memory_limit
+from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output, open_output
 from lmkit.storage.streams import open_stream
@@ -154,7 +154,7 @@ def main(args: list[str]) -> None:
     if flags.words[0] != "trie":  # KenLM needs no temporary files then, so their folder need not exist.
         flags.T = flags.T if flags.T and os.path.isdir(flags.T) else None
     try:
-        with memory_limit(flags.S, flags.T):
+        with limit_for(flags.S, flags.T).applied():
             _build(flags, *(flags.words if len(flags.words) == 3 else ["probing", *flags.words]))
     except Abort as error:
         error.exit()

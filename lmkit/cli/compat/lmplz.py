@@ -20,7 +20,7 @@ from lmkit.errors import UsageError
 from lmkit.estimators.base import Job
 from lmkit.estimators.count_pruning import Kept
 from lmkit.estimators.kneser_ney import ModifiedKneserNey
-from lmkit.runtime.bounded import memory_limit
+from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.defaults import DEFAULT_SEED
 from lmkit.runtime.messages import log
 from lmkit.storage.output import open_output
@@ -205,7 +205,7 @@ def main(args: list[str]) -> None:
     if flags.vocab_pad:
         raise refusal("--vocab_pad", "to compare models, give `lmkit train-mkn` the same --vocab for each")
     try:
-        with memory_limit(flags.memory, flags.temp_prefix):
+        with limit_for(flags.memory, flags.temp_prefix).applied():
             _train(flags)
     except Abort as error:
         error.exit()
