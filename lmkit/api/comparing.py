@@ -162,7 +162,9 @@ def compare(
                     quiet.enter_context(silenced())
                 start = time.process_time()
                 training = _named(text.train, "the training text")
-                model = train(training, method, order, seed=seed, threads=threads, **options)
+                model = train(
+                    training, method, order, seed=seed, threads=threads, encoding="utf-8", **options
+                )
                 cost = time.process_time() - start, _file_size(model)
                 baseline = baseline or model
                 require_room({baseline._predictor, model._predictor}, _REMEDY)

@@ -12,7 +12,7 @@ from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_UNK
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path
-from lmkit.text.sources import Input
+from lmkit.text.sources import Input, encode_sentence
 from lmkit.text.tokenizer import tokenizer_of
 from lmkit.text.vocabulary import VocabularyLimits
 
@@ -45,7 +45,10 @@ class CountingOptions(RawOptions):
         with limit_for(self.memory, self.temp_dir).applied(), Workspace(self.threads) as work:
             yield work
 
-    def counting(self, order: int | None, inputs: Iterable[Input] = ()) -> Counting:
+    def counting(
+        self, order: int | None, inputs: Iterable[Input] = (), words: Iterable[bytes] = ()
+    ) -> Counting:
+        """`words` are added to the text's own, as if they occurred no times."""
         tokenizer = self.applied_to(tokenizer_of(bool(self.chars), self.unk), inputs).for_training()
         reader = self.reader(self.encoding, self.keep_empty).suited_to(tokenizer)
         listed = None
@@ -53,7 +56,8 @@ class CountingOptions(RawOptions):
             from lmkit.text.wordlist import read_word_list
 
             listed = read_word_list(self.vocab, tokenizer, self.encoding)
-        limits = VocabularyLimits(listed, self.min_count, self.max_vocab, bool(self.spell))
+        added = tuple(word for word in words if word != encode_sentence(tokenizer.unk))
+        limits = VocabularyLimits(listed, self.min_count, self.max_vocab, bool(self.spell), added)
         if not self.counts:
             return Counting(order, tokenizer, limits, reader, None)
         from lmkit.formats.text_counts import TextCounts

@@ -50,7 +50,8 @@ def _subwords(given: Any, base: Tokenizer) -> Subwords:
             end = _configured_end(given)
             given = os.path.join(given, "tokenizer.json")
         name, given = _contents(given)
-    result = Subwords(**vars(base) | {"source": given, "name": name})
+    settings: dict[str, Any] = vars(base) | {"source": given, "name": name}
+    result = Subwords(**settings)
     if end is None or base.eos_id is not None or base.library is not None:
         return result
     if (eos_id := result.library.id_of(str(end))) is None:

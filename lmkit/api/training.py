@@ -10,10 +10,11 @@ from lmkit.api.counts import CountsSource, counting_inputs
 from lmkit.api.model import Model
 from lmkit.api.options import CountingOptions
 from lmkit.counting.collect import collect
-from lmkit.counting.counts import NgramCounts
+from lmkit.counting.counts import NgramCounts, counts_of
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.methods import estimator_for
+from lmkit.estimators.repetition import held_out_part, not_held_out, warn_of_repetition
 from lmkit.models.base import Predictor
 from lmkit.models.evaluate import perplexity_of
 from lmkit.runtime.arguments import check_integer
@@ -23,8 +24,9 @@ from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.kinds import Kind, identify
 from lmkit.storage.streams import open_stream
+from lmkit.text.copies import copied_sentences, without_sentences
 from lmkit.text.decoding import Block
-from lmkit.text.reader import Reader, no_text
+from lmkit.text.reader import Reader, names_of, no_text
 from lmkit.text.sources import Input, Sentences, Source, inputs_of
 from lmkit.text.tokens import Corpus, document_breaks, document_starts
 from lmkit.text.unknown import UnknownWords
@@ -44,7 +46,7 @@ def split_valid(blocks: list[Block], vocabulary: Vocabulary, reader: Reader, wor
     ids = np.concatenate([np.zeros(0, np.uint32), *(batch.ids for batch in batches)])
     if not len(ids):
         raise no_text([blocks[0].name])
-    unknown = UnknownWords(vocabulary, reader)
+    unknown = UnknownWords(vocabulary)
     for batch in batches:
         unknown.add(*unknown.count(batch))
     unknown.warn([blocks[0].name])
@@ -95,6 +97,20 @@ class Training:
             estimator.check_order(order)
         return cls(method, estimator, shared, int(seed))
 
+    def _training_text(
+        self, counts: NgramCounts, corpus: Corpus | None, work: Workspace
+    ) -> tuple[NgramCounts, Corpus | None]:
+        """Return what the estimator trains on. Copies are removed if it asks for that, and else reported."""
+        order = counts.trie.order
+        if corpus is not None and self.estimator.removes_copies:
+            copies = copied_sentences(corpus.ids, work)
+            if copies.any():
+                corpus = without_sentences(corpus, copies)
+                counts = counts_of(corpus.ids, corpus.vocabulary, order, work)
+        elif order > 1 and counts.cut(order - 1) is None:
+            warn_of_repetition(counts.columns[-1], work)
+        return counts, corpus
+
     def finish(
         self,
         counts: NgramCounts,
@@ -105,16 +121,19 @@ class Training:
     ) -> Model:
         self.estimator.check_order(counts.trie.order)
         with work:
-            held_out = None if valid is None else split_valid(valid, counts.vocabulary, reader, work)
-            counts = counts.with_cuts(work)
+            whole = None if valid is None else split_valid(valid, counts.vocabulary, reader, work)
+            counts, corpus = self._training_text(counts.with_cuts(work), corpus, work)
+            held_out = None
+            if valid is not None and whole is not None:
+                held_out = held_out_part(whole, valid[0].name, counts, work)
             model = self.estimator.estimate(Job(counts, corpus, held_out, self.seed, work))
             model.training.update(method=self.method, **counts.totals)
             _report_cuts(counts, model)
             model.release_indexes()
             for level in counts.trie.levels[1:]:
                 level.suffix = None  # Scoring does not need this third of the trie.
-            if held_out is not None:
-                model.training["valid_perplexity"] = valid_perplexity(model, held_out, work)
+            if whole is not None:
+                model.training["valid_perplexity"] = valid_perplexity(model, whole, work)
             if self.shared.spell:
                 from lmkit.estimators.spelling import with_spelling
 
@@ -168,7 +187,8 @@ def train(
         source: Texts or counts: a path, paths, a file object, an iterable of sentences, or `Counts`.
         method: The name of a `train-` command without that prefix, such as "kn" or "mkn".
         order: The longest n-grams. The default is that of the counts files, or else 3; for "ensemble", 5.
-        valid: Held-out text, on which the method's free parameters are tuned.
+        valid: Held-out text, on which the method's free parameters are tuned. What the training text has of
+            it is left out, and it is an error if that is nearly all.
         seed: The seed of the methods that draw random numbers.
         **options: The options of `lmkit.count`, and those of the method's command with underscores for
             hyphens, such as `prune=[0, 0, 1]`. With `spell=True`, an unknown word costs <unk> and then its
@@ -177,13 +197,15 @@ def train(
     training = Training.of(method, order, seed, options)
     order = order or training.estimator.default_order
     inputs = counting_inputs(source)
-    how = training.shared.counting(order, inputs)
+    training = replace(training, estimator=training.estimator.with_files_read(training.shared.encoding))
+    how = training.shared.counting(order, inputs, training.estimator.words())
     if order is None and not how.text_counts:
         _check_default_order(training.estimator, inputs)
     held_out = [] if valid is None else inputs_of(valid)
     training.estimator.check_outputs([*inputs, training.shared.vocab, *held_out])
-    for path in _files(held_out) & _files(inputs):
-        log.warning("%s: tuning on training text harms the model; give --valid text that is held out", path)
+    for item in held_out:
+        if _files([item]) & _files(inputs):
+            raise not_held_out(names_of([item]))
     with training.shared.workspace() as work:
         blocks = None if valid is None else read_valid(held_out, how.reader)
         counts, corpus = collect(inputs, how, work, training.estimator.needs_text)

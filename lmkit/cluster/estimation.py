@@ -27,6 +27,7 @@ from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.count_pruning import above_threshold, kept_ngrams, kept_words, pruned_model
 from lmkit.estimators.discounting import Discounting, Histogram, Rule, apply_rule
 from lmkit.estimators.interpolation import uniform_probability
+from lmkit.estimators.repetition import held_out_part, warn_of_repetition
 from lmkit.models.backoff import BackoffModel, to_log10
 from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.runtime.workspace import Workspace
@@ -104,8 +105,11 @@ def choose(
             joined_counts(merged, planned, work),
             read_valid([files.readable(write.valid)], how.reader),
         )
-        job = Job(whole, None, split_valid(blocks, whole.vocabulary, how.reader, work), 0, work)
+        valid = split_valid(blocks, whole.vocabulary, how.reader, work)
+        job = Job(whole, None, held_out_part(valid, blocks[0].name, whole, work), 0, work)
         counts += [joined_column([one.counts[k] for one in linked], work) for k in range(1, planned.order)]
+    if planned.order > 1:
+        warn_of_repetition(counts[-1], work)
     keep = kept_ngrams(job.counts, method.prune, work)
     rules, training = method.described_rules(job, counts, keep)
     base = uniform_probability(kept_words(job.counts.trie, keep))

@@ -81,6 +81,8 @@ class Collector:
         survey.files[-1].require_order(self._how.order or 1)
         check_total(name, survey.frequencies, counts.columns[0])
         survey.add_words(counts.vocabulary.lexicon, counts.columns[0])
+        if counts.is_closed:
+            survey.close_to(counts.vocabulary.lexicon)
 
     def read(self, inputs: list[Input]) -> Survey:
         how, survey = self._how, Survey(growing_lexicon())

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Unsigned
+from lmkit._core.arrays import Array, Ids, Unsigned
 from lmkit._core.lexicon import Lexicon
 from lmkit.counting.cutoffs import Cut, find_cut
+from lmkit.counting.sort import count_ngrams
 from lmkit.errors import DataError
 from lmkit.ngrams.trie import Trie, level_of
 from lmkit.runtime.limits import MAX_TOTAL_COUNT
@@ -28,6 +29,7 @@ class NgramCounts:
     columns: list[Unsigned]
     left_out: Lexicon | None = None  # the words that became <unk>, if the limits asked for a list
     from_files: bool = False  # Some came as counts, and so may have been cut.
+    is_closed: bool = False  # The vocabulary was given as a list, so further text must not add to it.
     cuts: tuple[Cut | None, ...] = ()  # for each order, once `with_cuts` has looked
 
     def with_cuts(self, work: Workspace) -> "NgramCounts":
@@ -86,3 +88,8 @@ class NgramCounts:
         source, target = self.predicted(k)[span], counts[span]
         work.each(lambda start, stop: np.copyto(target[start:stop], source[start:stop]), len(source))
         return counts
+
+
+def counts_of(ids: Ids, vocabulary: Vocabulary, order: int, work: Workspace) -> NgramCounts:
+    """Count a text that is in memory."""
+    return NgramCounts(vocabulary, *count_ngrams(ids, len(vocabulary), order, work))

@@ -12,10 +12,12 @@ from lmkit.storage.output import Output
 from lmkit.text.vocabulary import BOS
 
 KIND = "counts"
+_CLOSED = "closed_vocabulary"
 
 
 def counts_header(counts: NgramCounts) -> dict[str, Any]:
-    return {**stored.ngram_header(KIND, counts.vocabulary, counts.trie.sizes), "training": counts.totals}
+    training = counts.totals | ({_CLOSED: True} if counts.is_closed else {})
+    return {**stored.ngram_header(KIND, counts.vocabulary, counts.trie.sizes), "training": training}
 
 
 def write_counts(counts: NgramCounts, output: Output, work: Workspace) -> None:
@@ -34,7 +36,8 @@ def open_counts(container: Container) -> NgramCounts:
         )
     vocabulary = stored.read_vocabulary(container)
     trie = stored.read_trie(container, len(vocabulary))
-    return NgramCounts(vocabulary, trie, stored.read_columns(container, "count", trie.sizes, "u4", "u8"))
+    columns = stored.read_columns(container, "count", trie.sizes, "u4", "u8")
+    return NgramCounts(vocabulary, trie, columns, is_closed=_CLOSED in container.header["training"])
 
 
 def _adds_up(counts: NgramCounts, k: int, work: Workspace) -> bool:

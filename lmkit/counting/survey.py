@@ -1,6 +1,6 @@
 """The first pass over the inputs: their words, from which the vocabulary and the order follow."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.runtime.defaults import DEFAULT_ORDER
 from lmkit.runtime.messages import log
 from lmkit.text.tokenizer import Tokenizer
-from lmkit.text.vocabulary import MARKS, UNK, Vocabulary, VocabularyLimits, choose_words
+from lmkit.text.vocabulary import MARKS, UNK, Vocabulary, VocabularyLimits, choose_words, growing_lexicon
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,18 @@ class Plan:
     order: int
     left_out: Lexicon | None = None  # see NgramCounts
     from_files: bool = False
+    is_closed: bool = False
 
     def counts(self, run: Run) -> NgramCounts:
         """Complete the run of all inputs."""
         trie = Trie([unigram_level(len(self.vocabulary)), *run.levels])
         return NgramCounts(
-            self.vocabulary, trie, [self.unigrams, *run.columns], self.left_out, self.from_files
+            self.vocabulary,
+            trie,
+            [self.unigrams, *run.columns],
+            self.left_out,
+            self.from_files,
+            self.is_closed,
         )
 
 
@@ -76,6 +82,12 @@ class Survey:
     frequencies: Array = field(default_factory=lambda: np.zeros(0, np.uint64))
     files: list[CountsFile] = field(default_factory=list)
     has_text: bool = False
+    listed: Lexicon | None = None  # the words of the counts files that were made with --vocab
+
+    def close_to(self, words: Lexicon) -> None:
+        if self.listed is None:
+            self.listed = growing_lexicon()
+        self.listed.translate(words, UNK)
 
     def add_words(self, words: Lexicon, frequencies: Array) -> None:
         ids = self.words.translate(words, UNK)
@@ -86,9 +98,16 @@ class Survey:
         self.add_words(other.words, np.pad(other.frequencies, (0, len(other.words) - len(other.frequencies))))
         self.files += other.files
         self.has_text |= other.has_text
+        if other.listed is not None:
+            self.close_to(other.listed)
 
     def plan(self, order: int | None, tokenizer: Tokenizer, limits: VocabularyLimits) -> Plan:
-        """Counts files remember their tokenizer, so it need be given again only if there is text too."""
+        """Counts files remember their tokenizer, so it need be given again only if there is text too.
+
+        They also remember their --vocab, which holds for all the inputs unless another is given.
+        """
+        if limits.listed is None:
+            limits = replace(limits, listed=self.listed)
         if order is None:
             order = max((file.order for file in self.files), default=DEFAULT_ORDER)
         if self.files and not self.has_text and tokenizer == Tokenizer():
@@ -104,4 +123,5 @@ class Survey:
         left_out = None
         if limits.list_left_out:
             left_out = self.words.select(np.flatnonzero(new_ids == UNK).astype(np.uint32))
-        return Plan(Vocabulary(lexicon, tokenizer), unigrams, int(order), left_out, bool(self.files))
+        vocabulary, is_closed = Vocabulary(lexicon, tokenizer), limits.listed is not None
+        return Plan(vocabulary, unigrams, int(order), left_out, bool(self.files), is_closed)

@@ -25,7 +25,16 @@ class Estimator:
     """A method. Its fields are its options in `lmkit.train`, checked in __post_init__."""
 
     needs_text: ClassVar[bool] = False
+    removes_copies: ClassVar[bool] = False  # It holds out some of the text, so it gets that without copies.
     default_order: ClassVar[int | None] = None  # if it is not that of all methods
+
+    def with_files_read(self, encoding: str | None) -> "Estimator":
+        """Read the files that the options name before the text, so that a fault in one shows at once."""
+        return self
+
+    def words(self) -> list[bytes]:
+        """Return words that belong in the model even if the text lacks them."""
+        return []
 
     def check_order(self, order: int) -> None:
         """Refuse an order that the method or its options rule out."""

@@ -61,7 +61,8 @@ class Katz(Discounting):
             training["fallback_orders"] = failed
             log.warning(
                 "order %s: the counts give no valid Good-Turing discount for n-grams seen once, as is usual "
-                "with little text or few different tokens; they stay undiscounted (train-wb suits such text)",
+                "with repeated text, little text or few different tokens; they stay undiscounted "
+                "(train-wb suits such text)",
                 ", ".join(map(str, failed)),
             )
         return [Rule(d, backoff=True) for d in discounts], training

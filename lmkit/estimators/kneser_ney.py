@@ -46,8 +46,8 @@ def fallback_discounts(n: int) -> Doubles:
 
 def warn_of_fallback(orders: list[int], n: int) -> None:
     log.warning(
-        "order %s: the counts give no valid discounts, as is usual with little text or few different "
-        "tokens; using the fallback %s (--valid would fit them)",
+        "order %s: the counts give no valid discounts, as is usual with repeated text, little text or few "
+        "different tokens; using the fallback %s (--valid would fit them)",
         ", ".join(map(str, orders)),
         " ".join(f"{d:g}" for d in fallback_discounts(min(3, n))),
     )

@@ -33,8 +33,11 @@ def _rare_words(counts: NgramCounts, kept: int) -> Lexicon:
     return words
 
 
-def _model_of_bytes(words: Lexicon, work: Workspace) -> Predictor:
-    """Train on each distinct word once, as a sentence of its bytes."""
+def _model_of_bytes(words: Lexicon, forgets: bool, work: Workspace) -> Predictor:
+    """Train on each distinct word once, as a sentence of its bytes.
+
+    If it `forgets`, it keeps no sequence of bytes that occurs only once, and so learns no word by heart.
+    """
     code_points = np.array(list(map(ord, BYTE_TOKENS)), np.uint32)
     text = spelt(words, np.arange(min(len(MARKS), len(words) - 1), len(words), dtype=np.uint32), code_points)[
         0
@@ -44,7 +47,7 @@ def _model_of_bytes(words: Lexicon, work: Workspace) -> Predictor:
     limits = VocabularyLimits(lexicon_of(token.encode() for token in BYTE_TOKENS))
     with silenced():  # Few different bytes give no valid discounts, and the user can do nothing about that.
         counts = collect([Sentences(lines)], Counting(_ORDER, Characters(), limits, Reader()), work)[0]
-        model = ModifiedKneserNey().estimate(Job(counts, None, None, 0, work))
+        model = ModifiedKneserNey(prune=[0, 1] if forgets else []).estimate(Job(counts, None, None, 0, work))
     model.training.update(method="mkn", words=len(lines))
     model.release_indexes()
     return model
@@ -60,4 +63,7 @@ def _novelty(counts: NgramCounts) -> float:
 def with_spelling(model: Predictor, counts: NgramCounts, work: Workspace) -> SpellingModel:
     words, novelty = _rare_words(counts, len(model.vocabulary)), _novelty(counts)
     training = {**model.training, "spell": True}
-    return SpellingModel(model, _model_of_bytes(words, work), novelty, training)
+    has_cut = len(model.vocabulary) < len(counts.vocabulary) or (
+        counts.left_out is not None and len(counts.left_out) > 1  # <unk> itself is on that list.
+    )
+    return SpellingModel(model, _model_of_bytes(words, has_cut, work), novelty, training)

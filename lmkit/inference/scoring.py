@@ -116,7 +116,7 @@ def score_text(
     and is left at the end of the text. Without `follow`, each line or record is a document of its own.
     With `watch`, a text whose words are mostly unknown gets a warning.
     """
-    unknown = UnknownWords(vocabulary, reader)
+    unknown = UnknownWords(vocabulary)
     blocks = reader.suited_to(vocabulary.tokenizer).blocks(inputs, long_words=True)
     if not (scorer.follows_document and follow):
 

@@ -2,7 +2,8 @@
 
 import codecs
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 
 from lmkit._core.survey import count_line_feeds
@@ -36,6 +37,7 @@ class Block:
     open_start: bool = False
     open_end: bool = False
     idle: bool = False  # the next block may be long in coming
+    is_assumed: bool = field(default=False, kw_only=True)  # to be UTF-8, since no encoding was named
 
     @property
     def starts_file(self) -> bool:
@@ -183,13 +185,14 @@ def read_blocks(
 ) -> Iterator[Block]:
     """Yield the stream in blocks. With `cut_lines` no block is large; `any_word` lifts the word limit."""
     line, open_start = 1, False
+    block = partial(Block, stream.name, is_assumed=encoding is None and not stream.plain_text)
     rest: list[bytes] = []  # the line that is not yet complete
     run = 0  # how many bytes of it came since the last whitespace
     for chunk in _with_line_feeds(_decoded(stream, encoding)):
         end = chunk.rfind(b"\n") + 1
         if end:
             data = b"".join([*rest, memoryview(chunk)[:end]])
-            yield Block(stream.name, data, line, open_start, idle=stream.idle)
+            yield block(data, line, open_start, idle=stream.idle)
             line, open_start, rest, run = line + count_line_feeds(data), False, [chunk[end:]], 0
             continue
         rest.append(chunk)
@@ -201,8 +204,8 @@ def read_blocks(
             data = b"".join(rest)
             cut = _cut(data)
             if cut:
-                yield Block(stream.name, data[:cut], line, open_start, open_end=True)
+                yield block(data[:cut], line, open_start, open_end=True)
                 open_start = True
             rest = [b" " * (data[cut] in SPACES) + data[cut:].strip(SPACES) + b" " * (data[-1] in SPACES)]
     if any(rest):
-        yield Block(stream.name, b"".join(rest), line, open_start)
+        yield block(b"".join(rest), line, open_start)

@@ -63,7 +63,7 @@ _JSON_START = re.compile(rb"\s*[{\[]")
 _JSON_LATER = re.compile(rb'\n[ \t]*\{\s*"')
 _FAULTS_SHOWN = 10
 _ODDITIES = (  # in the order of survey()
-    "bytes that are not UTF-8 are kept as they are; if the file has another encoding, give --encoding",
+    "bytes that are not UTF-8 are kept as they are",
     "no-break and other Unicode spaces do not split words; replace them with spaces if they should",
     "NUL bytes are read as spaces",
 )
@@ -169,6 +169,16 @@ def _document_blocks(name: str, items: Iterable[Any], field: str | None) -> Iter
             texts, line, size = [], line + len(texts), 0
     if texts:
         yield Strings(name, b"", line, texts=texts)
+
+
+def _in_utf8(block: Block) -> Block:
+    """Refuse a block of a file that has some other encoding, unless the user has said which it has."""
+    if block.is_assumed and (offset := survey(block.data)[0]) >= 0:
+        raise DataError(
+            f"{block.place(offset)}: the bytes are not UTF-8; name the file's encoding, as in "
+            "--encoding cp1252, or give --encoding utf-8 to keep stray bytes as they are"
+        )
+    return block
 
 
 @dataclass(frozen=True)
@@ -307,7 +317,7 @@ class Reader:
                 is_json = True
             elif (header := find_header(first, self.field)) is not None:
                 header.check_new(first.name, self.new_keys)
-                yield from table_blocks(first, blocks, header)
+                yield from table_blocks(_in_utf8(first), map(_in_utf8, blocks), header)
                 return
             else:
                 is_json = bool(_JSON_LATER.search(first.data, 0, 1 << 16))
@@ -354,6 +364,8 @@ class Reader:
                 raise overlong_word(text.line_place(split.long_line))
             place = text.line_place(split.stray_line) if split.stray_marks else ""
             found = _Findings(self._oddities(text, own.tokenizer), split.stray_marks, place, faults)
+            if _ODDITIES[0] in found.oddities:
+                _in_utf8(block)
             return [task(Batch(text, split.ids, split.ends))] if len(split.ends) or self.writes else [], found
 
         warnings = _Warnings(quiet_marks=self.tables)

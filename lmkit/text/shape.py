@@ -9,15 +9,11 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
-import numpy as np
-
-from lmkit._core.arrays import Unsigned
 from lmkit.errors import DataError
 from lmkit.text.decoding import Block
 
 _SAMPLE_BYTES = 1 << 15
 _SAMPLE_LINES = 50
-_SAMPLE_NGRAMS = 1 << 16
 _FEWEST_LINES = 3  # Fewer lines can look like a table by chance.
 
 # Patterns are compiled when they are first needed, which keeps the start of a command short.
@@ -166,20 +162,3 @@ def shape_warning(block: Block, chars: bool) -> str | None:
         )
     tests = (_json, _conll, _text_counts, _ids, _table, _marks, _already_split if chars else _unsegmented)
     return next(filter(None, (test(lines) for test in tests)), None)
-
-
-def repetition_warning(counts: Unsigned) -> str | None:
-    """Return a warning if the counts of the longest n-grams are those of a text that repeats itself.
-
-    In natural text, only the count 1 is shared by as many as a third of the n-grams. Copies move those
-    n-grams to the count 2, 3 and so on.
-    """
-    sample = counts[:: len(counts) // _SAMPLE_NGRAMS + 1]
-    n = np.bincount(sample[sample <= 100].astype(np.int64), minlength=3)
-    repeated = int(n[2:].max())
-    if repeated < 200 or 3 * repeated < len(sample):
-        return None
-    return (
-        "much of the text seems to be repeated, which harms this method more than train-mkn; "
-        "remove the copies, as `awk '!NF || !seen[$0]++'` does, or tune on held-out text with --valid"
-    )

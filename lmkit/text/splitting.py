@@ -1,12 +1,15 @@
 """Split one corpus into training, validation and test text."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from random import Random
+
+import numpy as np
 
 from lmkit.errors import DataError
 from lmkit.runtime.memory import require_memory, show_size
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.copies import copied_sentences
 from lmkit.text.reader import Batch, Reader, names_of
 from lmkit.text.records import lines_of
 from lmkit.text.sources import Input
@@ -31,11 +34,14 @@ class SplitText:
 
 
 def _documents(inputs: list[Input], reader: Reader, work: Workspace) -> list[Document]:
-    documents: list[Document] = [[]]
+    """Return the documents without their copies, which would put the test text into the training text."""
+    lines: list[bytes] = []
+    bounds, ids = [0], [np.zeros(0, np.uint32)]
     batch: Batch
     size = checked = 0
     blocks = reader.blocks(inputs, long_words=True)
-    for batch in reader.map(blocks, lambda: Tokenizer().splitter(growing_lexicon()), lambda b: b, work):
+    splitter = Tokenizer().splitter(growing_lexicon())  # One thread gives all blocks the same ids.
+    for batch in reader.map(blocks, lambda: splitter, lambda b: b, Workspace(1)):
         if batch.lacks_text:
             raise DataError(
                 f"{batch.block.name}: these are token ids, and only text can be split; give the text"
@@ -46,14 +52,19 @@ def _documents(inputs: list[Input], reader: Reader, work: Workspace) -> list[Doc
             what = f"splitting {show_size(size)} of text or more"
             require_memory(2 * checked - size, what, "raise --memory, or give a part of it", reserve=False)
         if batch.block.starts_file:
-            documents.append([])
+            bounds.append(len(lines))
+        ids.append(batch.ids[np.repeat(~batch.blank, np.diff(batch.ends, prepend=0))])
         for line, is_blank, is_last in zip(
             lines_of(batch.block.data), batch.blank, batch.ends_document, strict=False
         ):
             if not is_blank:
-                documents[-1].append(line)
+                lines.append(line)
             if is_last:
-                documents.append([])
+                bounds.append(len(lines))
+    if not lines:
+        return []
+    kept = ~copied_sentences(np.concatenate(ids), work)
+    documents = (list(compress(lines[a:b], kept[a:b])) for a, b in pairwise([*bounds, len(lines)]))
     return [document for document in documents if document]
 
 

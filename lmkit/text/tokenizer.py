@@ -388,7 +388,7 @@ def _with_stored_settings(plain: Tokenizer, stored: dict[str, Any], container: C
     version = int(stored.get("normalize_version", 1 if steps else NORMALIZE_VERSION))
     if not 0 < version <= NORMALIZE_VERSION:
         container.require_known([f"normalize_version {version}"], [])
-    settings = vars(plain) | {
+    settings: dict[str, Any] = vars(plain) | {
         "normalize": steps,
         "eos_id": stored.get("eos_id"),
         "normalize_version": version,

@@ -166,6 +166,7 @@ class VocabularyLimits:
     min_count: int = DEFAULT_MIN_COUNT
     max_vocab: int | None = None
     list_left_out: bool = False  # keep a list of the words that become <unk>
+    added: tuple[bytes, ...] = ()  # words that count as seen no times
 
     def __post_init__(self) -> None:
         check_integer("min_count", self.min_count, 1)
@@ -196,12 +197,13 @@ def choose_words(seen: Lexicon, frequencies: Array, limits: VocabularyLimits) ->
     """Return the final lexicon, and the id in it of each word of `seen`, which must be growing."""
     allowed: Mask
     if limits.listed is None:
+        seen.translate(lexicon_of(limits.added), UNK)
         allowed = np.ones(len(seen), bool)
     else:
         listed = seen.translate(limits.listed, UNK)
-        frequencies = np.pad(frequencies, (0, len(seen) - len(frequencies)))
         allowed = np.zeros(len(seen), bool)
         allowed[listed] = True
+    frequencies = np.pad(frequencies, (0, len(seen) - len(frequencies)))
     if limits.min_count > 1:
         allowed &= frequencies >= limits.min_count
     allowed[: len(MARKS)] = False

@@ -2,7 +2,6 @@
 
 import io
 import random
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,6 @@ import pytest
 from helpers import SAMPLES, invoke, sample_lines, warnings
 
 import lmkit
-from lmkit.text.shape import repetition_warning
 
 SENTENCES = ["we must act now", "yes, they said", "the people have spoken", "thank you all"]
 
@@ -84,20 +82,6 @@ def test_plain_text_gets_no_warning(caplog):
     ):
         lmkit.count(text, 1)
     assert not warnings(caplog)
-
-
-@pytest.mark.parametrize("copies", [1, 2, 3])
-def test_the_sampler_warns_of_repeated_text(copies, caplog):
-    lmkit.train(sample_lines("train", 300) * copies, "hpy", burn_in=1, samples=1)
-    assert any("repeated" in line for line in warnings(caplog)) == (copies > 1)
-
-
-def test_characters_of_a_closed_vocabulary_are_not_repetition():
-    """Every word occurs twice or more, so few n-grams of characters occur once."""
-    words = [line.split() for line in sample_lines("train", 3000)]
-    seen = Counter(word for line in words for word in line)
-    text = [[word for word in line if seen[word] > 1] for line in words]
-    assert not any(map(repetition_warning, lmkit.count(text, 5, chars=True)._counts.columns[1:]))
 
 
 @pytest.mark.parametrize("n_ids", [65, 1000, 50_000])

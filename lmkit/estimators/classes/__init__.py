@@ -1,7 +1,7 @@
 """Class n-gram models (Brown et al. 1992), with classes that are given or found by the exchange algorithm."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lmkit._core.arrays import Ids
@@ -9,7 +9,7 @@ from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.classes.estimate import class_counts, class_model, class_vocabulary
 from lmkit.estimators.classes.exchange import Neighbours, exchange, first_classes
-from lmkit.estimators.classes.given import given_classes
+from lmkit.estimators.classes.given import ClassMap, given_classes
 from lmkit.estimators.count_pruning import check_thresholds
 from lmkit.estimators.kneser_ney import ModifiedKneserNey
 from lmkit.models.classes import ClassModel
@@ -25,7 +25,7 @@ MAX_CLASSES = 30_000  # The algorithm keeps a table of all pairs of classes.
 @dataclass(frozen=True)
 class ClassNgrams(Estimator):
     classes: int | None = None
-    class_map: Path | Mapping[str, Any] | None = None
+    class_map: Path | Mapping[str, Any] | ClassMap | None = None
     passes: int | None = None
     prune: Sequence[int] = ()
 
@@ -34,7 +34,7 @@ class ClassNgrams(Estimator):
             check_integer("classes", self.classes, 1, MAX_CLASSES)
         if self.passes is not None:
             check_integer("passes", self.passes, 1)
-        if not isinstance(self.class_map, Mapping):
+        if not isinstance(self.class_map, (Mapping, ClassMap)):
             check_optional_path("class_map", self.class_map)
         if self.class_map is not None and (self.classes or self.passes):
             raise UsageError(
@@ -43,6 +43,16 @@ class ClassNgrams(Estimator):
         check_thresholds(self.prune)
         if self.prune and self.prune[0]:
             raise UsageError("pruning a class would leave its words out; make the first threshold 0")
+
+    def with_files_read(self, encoding: str | None) -> "ClassNgrams":
+        if self.class_map is None or isinstance(self.class_map, ClassMap):
+            return self
+        return replace(self, class_map=ClassMap.read(self.class_map, encoding))
+
+    def words(self) -> list[bytes]:
+        return (
+            sorted({word for word, _ in self.class_map.pairs}) if isinstance(self.class_map, ClassMap) else []
+        )
 
     def check_order(self, order: int) -> None:
         ModifiedKneserNey(prune=self.prune).check_order(order)
@@ -57,10 +67,10 @@ class ClassNgrams(Estimator):
         return exchange(Neighbours.of(job.counts), start, self.passes or CLASS_PASSES, job.work)
 
     def estimate(self, job: Job) -> ClassModel:
-        if self.class_map is None:
-            classes, names = self._found_classes(job), None
+        if isinstance(self.class_map, ClassMap):
+            classes, names = given_classes(self.class_map, job.counts)
         else:
-            classes, names = given_classes(self.class_map, job.counts.vocabulary)
+            classes, names = self._found_classes(job), None
         counts = class_counts(job.counts, classes, class_vocabulary(classes, names), job.work)
         model = class_model(job, classes, counts, self.prune)
         if self.class_map is None:

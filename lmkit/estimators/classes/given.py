@@ -2,18 +2,20 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lmkit._core.arrays import Ids
+from lmkit.counting.counts import NgramCounts
 from lmkit.errors import DataError
 from lmkit.estimators.classes.exchange import renumbered
 from lmkit.runtime.messages import log, plural, shown
 from lmkit.storage.streams import Path
 from lmkit.text.reader import Reader
 from lmkit.text.sources import encode_sentence, inputs_of
-from lmkit.text.vocabulary import MARKS, UNK, Vocabulary
+from lmkit.text.vocabulary import MARKS, UNK
 
 _LAYOUTS = "`word class`, `class word count` as from Brown clustering, or SRILM's `class probability word`"
 
@@ -26,10 +28,10 @@ def _is_number(field: bytes) -> bool:
     return True
 
 
-def _read_pairs(path: Path) -> Iterator[tuple[bytes, bytes]]:
+def _read_pairs(path: Path, encoding: str | None) -> Iterator[tuple[bytes, bytes]]:
     """Yield each line's word and class. The whole file has one of three layouts."""
     name = os.fspath(path)
-    text = b"".join(bytes(block.data) for block in Reader(None).blocks(inputs_of(path), long_words=True))
+    text = b"".join(bytes(block.data) for block in Reader(encoding).blocks(inputs_of(path), long_words=True))
     lines = [(number, fields) for number, line in enumerate(text.split(b"\n"), 1) if (fields := line.split())]
     for number, fields in lines:
         if len(fields) != len(lines[0][1]) or len(fields) not in (2, 3):
@@ -45,21 +47,33 @@ def _read_pairs(path: Path) -> Iterator[tuple[bytes, bytes]]:
         raise DataError(f"{name}: its three columns are in no known order; write {_LAYOUTS}")
 
 
-def given_classes(source: Path | Mapping[str, Any], vocabulary: Vocabulary) -> tuple[Ids, list[bytes]]:
-    """Return each word's class, and the classes' names. A word that is not listed is a class by itself."""
-    if isinstance(source, Mapping):
-        name = "class_map"
+@dataclass(frozen=True)
+class ClassMap:
+    name: str
+    pairs: list[tuple[bytes, bytes]]  # each word, with its class
+
+    @classmethod
+    def read(cls, source: Path | Mapping[str, Any], encoding: str | None) -> "ClassMap":
+        if not isinstance(source, Mapping):
+            return cls(os.fspath(source), list(_read_pairs(source, encoding)))
         pairs = [(encode_sentence(word), encode_sentence(str(label))) for word, label in source.items()]
-    else:
-        name, pairs = os.fspath(source), list(_read_pairs(source))
+        for word, _ in pairs:
+            if word.split() != [word]:
+                raise DataError(f"class_map: the word {shown(word)} is empty or has a space; join its parts")
+        return cls("class_map", pairs)
+
+
+def given_classes(given: ClassMap, counts: NgramCounts) -> tuple[Ids, list[bytes]]:
+    """Return each word's class, and the classes' names. A word that is not listed is a class by itself."""
+    name, vocabulary = given.name, counts.vocabulary
     labels: dict[int, bytes] = {}
-    for spelling, label in pairs:
+    for spelling, label in given.pairs:
         word = vocabulary.index(spelling)
         if word >= len(MARKS) and labels.setdefault(word, label) != label:
             raise DataError(f"{name}: the word {shown(spelling)} is in two classes; keep one of them")
         if label.split() != [label]:
             raise DataError(f"{name}: the class {shown(label)} is empty or has a space; rename it")
-    if not labels:
+    if not counts.columns[0][list(labels)].any():
         raise DataError(f"{name}: it lists no word of the training text; write {_LAYOUTS}")
     if missing := len(vocabulary) - len(MARKS) - len(labels):
         log.warning("%s: it lacks %s of the text; each is a class by itself", name, plural(missing, "word"))

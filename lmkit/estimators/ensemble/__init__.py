@@ -12,11 +12,12 @@ import numpy as np
 
 from lmkit._core.arrays import Doubles, Ids
 from lmkit._core.gated import GatedScorer
+from lmkit.counting.counts import counts_of
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
 from lmkit.estimators.ensemble.fitting import Schedule, fit_gate
 from lmkit.estimators.ensemble.held_out import documents_of, stretches
-from lmkit.estimators.ensemble.parts import Parts, counts_of, find_classes, stored_bytes, topic_bytes
+from lmkit.estimators.ensemble.parts import Parts, find_classes, stored_bytes, topic_bytes
 from lmkit.estimators.ensemble.plan import Clustering, clusterings_for
 from lmkit.models.gated.gate import Evidence, Gate
 from lmkit.models.gated.model import DOCUMENT, SENTENCE, GatedModel
@@ -66,6 +67,7 @@ def _describe_parts(model: GatedModel, weights: Doubles, work: Workspace) -> lis
 @dataclass(frozen=True)
 class GatedEnsemble(Estimator):
     needs_text = True
+    removes_copies = True
     default_order = ENSEMBLE_ORDER
 
     static: bool = False

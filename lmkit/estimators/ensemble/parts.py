@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from lmkit._core.arrays import Ids, Mask
-from lmkit.counting.counts import NgramCounts
-from lmkit.counting.sort import count_ngrams
+from lmkit.counting.counts import counts_of
 from lmkit.estimators.base import Job
 from lmkit.estimators.classes.estimate import class_model, class_vocabulary
 from lmkit.estimators.classes.exchange import Neighbours, exchange, first_classes
@@ -21,16 +20,12 @@ from lmkit.models.gated.model import GatedModel
 from lmkit.models.gated.topics import Topics
 from lmkit.runtime.messages import progress, silenced
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import UNK, Vocabulary
+from lmkit.text.vocabulary import UNK
 
 _PASSES = 5
 _FILE_SIZE = 7.5  # the most that the parts take, in units of the Kneser-Ney model
 _TOPIC_CLUSTERINGS = 2  # whose words the topics scale
 _SMALL_FILE = 1 << 20  # bytes, which are always allowed
-
-
-def counts_of(ids: Ids, vocabulary: Vocabulary, order: int, work: Workspace) -> NgramCounts:
-    return NgramCounts(vocabulary, *count_ngrams(ids, len(vocabulary), order, work))
 
 
 def stored_bytes(model: Predictor, work: Workspace) -> int:

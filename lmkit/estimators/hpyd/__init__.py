@@ -131,7 +131,6 @@ class TopicPitmanYor(Sampling):
         corpus = job.corpus
         assert corpus is not None
         documents = self._documents(corpus)
-        self.notice_repetition(job)
         sampler = TopicSampler(self, job, corpus.ids, documents, self.max_topics)
         run_chains(sampler, self, job)
         layouts, found = sampler.layouts, [_Found.of(chain, self, corpus) for chain in sampler.chains]

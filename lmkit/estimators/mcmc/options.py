@@ -6,15 +6,13 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from lmkit.errors import UsageError
-from lmkit.estimators.base import Estimator, Job
+from lmkit.estimators.base import Estimator
 from lmkit.runtime.arguments import check_integer, check_number, check_optional_path, listed
 from lmkit.runtime.defaults import SAMPLER_CHAINS
 from lmkit.runtime.limits import MAX_CHAINS
-from lmkit.runtime.messages import log
 from lmkit.storage.checkpoints import open_checkpoint
 from lmkit.storage.output import open_output
 from lmkit.storage.streams import Path
-from lmkit.text.shape import repetition_warning
 
 MAX_SWEEPS = 1_000_000
 MAX_STRENGTH = 1e9
@@ -80,12 +78,6 @@ class Sampling(Estimator):
     def free(self, k: int) -> tuple[bool, bool]:
         discount, strength = self.fixed(k)
         return discount is None, strength is None
-
-    def notice_repetition(self, job: Job) -> None:
-        """The sampler takes copies for evidence that a context has few words, and then smooths too little."""
-        top = job.counts.trie.order - 1
-        if top and job.counts.cut(top) is None and (warning := repetition_warning(job.counts.columns[top])):
-            log.warning("%s", warning)
 
     def settings(self) -> dict[str, Any]:
         """Return the options that shape the model, as JSON."""

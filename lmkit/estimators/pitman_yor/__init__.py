@@ -32,7 +32,6 @@ class PitmanYor(Sampling):
         return replace(self, discount=[first_discount(job.counts, k, job.work) for k in orders])
 
     def estimate(self, job: Job) -> BackoffModel:
-        self.notice_repetition(job)
         options = self._for_sampling(job)
         sampler = PlainSampler(options, job)
         run_chains(sampler, options, job)

@@ -1,0 +1,3 @@
+from lmkit._core.arrays import Array, Ids, Nodes
+
+def find_originals(ids: Ids, bounds: Nodes, window: int, memory: Array) -> Nodes: ...
