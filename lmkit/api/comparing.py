@@ -72,8 +72,9 @@ def against_baseline(
     model: Model, baseline: Model, valid: Source | None, test: Source, static: bool = False
 ) -> tuple[Comparison, float]:
     """Compare a model with the baseline. With `valid` it gets a cache, whose weight is returned too."""
-    weight = 0.0 if valid is None else model.fit_cache(valid, static=static)
-    return model.compare(baseline, test, static=static, cache=weight, other_cache=False), weight
+    weight = 0.0 if valid is None else model.fit_cache(valid, static=static, encoding="utf-8")
+    found = model.compare(baseline, test, static=static, cache=weight, other_cache=False, encoding="utf-8")
+    return found, weight
 
 
 class _ByteCounter(io.RawIOBase):

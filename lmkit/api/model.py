@@ -477,7 +477,9 @@ class Model:
         if not isinstance(other, Model):
             raise UsageError(f"compare takes a Model from lmkit.load and then a text, not {other!r:.60}")
         inputs, (ours, reader) = self._inputs(source), self._reading(raw, encoding, keep_empty)
-        bootstrap, session = Bootstrap(resamples, by_document, seed), self._scorer(static, cache)
+        without_oovs = bool(self._predictor.log_unknown_share) != bool(other._predictor.log_unknown_share)
+        bootstrap = Bootstrap(resamples, by_document, seed, without_oovs)
+        session = self._scorer(static, cache)
         others = other._scorer(static, cache if other_cache is None else other_cache)
         theirs = other._reading(raw, encoding)[0]
         if (fault := why_incomparable(ours, theirs)) is not None:
@@ -497,7 +499,10 @@ class Model:
             )
         if not found:
             raise no_text(inputs)
-        return comparison_of(list(map(as_scored_by, found, (ours, theirs))), perplexities, fault is None)
+        found = list(map(as_scored_by, found, (ours, theirs)))
+        if fault is not None:
+            return Comparison(found[0], found[1], None, None, None, comparable=False)
+        return comparison_of(found, perplexities, without_oovs)
 
     def fit_cache(
         self,

@@ -23,23 +23,28 @@ def _interval(values: Doubles) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def _perplexities(log_probs: Doubles, tokens: Doubles) -> Doubles:
+    return 10.0 ** np.minimum(-log_probs / tokens, LARGEST_EXPONENT)
+
+
 @dataclass(frozen=True)
 class Bootstrap:
     resamples: int
     by_document: bool
     seed: int
+    without_oovs: bool = False  # The resampled perplexities are those of the known words.
 
     def __post_init__(self) -> None:
         check_integer("resamples", self.resamples, MIN_RESAMPLES, MAX_RESAMPLES)
         check_integer("seed", self.seed, 0, 2**64 - 1)
 
     def _units(self, text: Iterable[tuple[Batch, list[Doubles]]]) -> tuple[list[Evaluation], Doubles]:
-        """Return each model's evaluation, and units[model, log10 probability or tokens, unit]."""
+        """Return each model's evaluation, and units[model, row of Scored.line_totals, unit]."""
         sums, lines, documents, document = [], [], [], 0
         for batch, totals in text:
             sums.append([sum_lines(own, batch) for own in totals])
             scored = totals[0][2] > 0
-            lines.append(np.array([[bounded(own[0][scored]), own[2][scored]] for own in totals]))
+            lines.append(np.array([bounded(own[:, scored]) for own in totals]))
             numbers = (
                 document + batch.block.starts_file + np.cumsum(batch.ends_document) - batch.ends_document
             )
@@ -74,14 +79,20 @@ class Bootstrap:
             totals[:, :, i] = (units * np.bincount(random.integers(size, size=size), minlength=size)).sum(
                 axis=2
             )
-        perplexities = 10.0 ** np.minimum(-totals[:, 0] / totals[:, 1], LARGEST_EXPONENT)
+        log_probs, oov_log_probs, tokens, oovs = totals.transpose(1, 0, 2)
+        perplexities = _perplexities(log_probs, tokens)
         pairs = zip(evaluations, perplexities, strict=True)
-        return [replace(own, perplexity_interval=_interval(drawn)) for own, drawn in pairs], perplexities
+        evaluations = [replace(own, perplexity_interval=_interval(drawn)) for own, drawn in pairs]
+        if self.without_oovs:
+            perplexities = _perplexities(log_probs - oov_log_probs, tokens - oovs)
+        return evaluations, perplexities
 
 
-def comparison_of(evaluations: list[Evaluation], perplexities: Doubles, comparable: bool) -> Comparison:
+def comparison_of(evaluations: list[Evaluation], perplexities: Doubles, without_oovs: bool) -> Comparison:
     differences = perplexities[0] - perplexities[1]
     contrary = min(np.count_nonzero(differences <= 0), np.count_nonzero(differences >= 0))
     p_value = min(1.0, 2 * (int(contrary) + 1) / (len(differences) + 1))
     relative = _interval(differences / np.maximum(perplexities[1], 1))
-    return Comparison(evaluations[0], evaluations[1], _interval(differences), relative, p_value, comparable)
+    first, second = evaluations
+    without_oovs = without_oovs and first.oovs > 0
+    return Comparison(first, second, _interval(differences), relative, p_value, without_oovs=without_oovs)

@@ -97,17 +97,22 @@ class Predictor(ABC):
         """The log10 of the share of <unk>'s probability that belongs to one unknown word. It is at most 0.
 
         Where the vocabulary was limited, <unk> stands for many words and is a likely token. Whatever chooses
-        between texts or models adds this to its score, so that with no context an unknown word is no more
-        probable than the rarest known one. That already holds if training never saw <unk>.
+        between texts or models adds this to its score, so that an unknown word is no more probable than the
+        rarest known one, with no context and after another unknown word. That already holds if training never
+        saw <unk>.
         """
         if self.vocabulary.speller is not None:  # The spellings share out <unk>.
             return 0.0
         if self.parts and not any(part.log_unknown_share for part in self.parts):
             return 0.0
-        probs = self.distribution(np.zeros(0, np.uint32))
-        words = probs[len(MARKS) :]
-        rarest = words.min(where=words > _LEAST_WORD, initial=1)
-        return math.log10(rarest / probs[UNK]) if rarest < probs[UNK] < math.inf else 0.0
+        share = 1.0
+        for context in ([], [UNK]):
+            probs = self.distribution(np.array(context, np.uint32))
+            words = probs[len(MARKS) :]
+            rarest = words.min(where=words > _LEAST_WORD, initial=1)
+            if rarest < probs[UNK] < math.inf:
+                share = min(share, rarest / probs[UNK])
+        return math.log10(share)
 
     def word_classes(self) -> dict[str, str] | None:
         """Return each word's class, from the first part that has classes."""

@@ -11,6 +11,10 @@ def perplexity_of(log10_prob: float, tokens: float) -> float:
     return 10.0 ** min(-log10_prob / tokens, LARGEST_EXPONENT) if tokens else 1.0
 
 
+def _listed(interval: tuple[float, float] | None) -> list[float] | None:
+    return None if interval is None else list(interval)
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """How well a model predicts a text.
@@ -97,25 +101,36 @@ class Comparison:
         difference_interval: The interval of `difference`.
         relative_difference_interval: The interval of `relative_difference`.
         p_value: Twice the share of the resamples in which the other model wins.
-        comparable: False if the models' tokens or vocabularies differ, so that the figures mean nothing.
+        comparable: False if the models' tokens or vocabularies differ. Then the differences, their intervals
+            and the p-value are None.
+        without_oovs: True if just one model saw <unk> in training, and would win on every unknown word. Then
+            the differences are those of the perplexities without OOVs.
     """
 
     evaluation: Evaluation
     against: Evaluation
-    difference_interval: tuple[float, float]
-    relative_difference_interval: tuple[float, float]
-    p_value: float
+    difference_interval: tuple[float, float] | None
+    relative_difference_interval: tuple[float, float] | None
+    p_value: float | None
     comparable: bool = field(default=True, repr=False)
+    without_oovs: bool = field(default=False, repr=False)
+
+    def _perplexity(self, evaluation: Evaluation) -> float:
+        return evaluation.perplexity_without_oovs if self.without_oovs else evaluation.perplexity
 
     @property
-    def difference(self) -> float:
+    def difference(self) -> float | None:
         """The first perplexity minus the second. It is negative if the first model is better."""
-        return self.evaluation.perplexity - self.against.perplexity
+        if not self.comparable:
+            return None
+        return self._perplexity(self.evaluation) - self._perplexity(self.against)
 
     @property
-    def relative_difference(self) -> float:
+    def relative_difference(self) -> float | None:
         """The difference as a share of the second perplexity."""
-        return self.difference / max(self.against.perplexity, 1)
+        if self.difference is None:
+            return None
+        return self.difference / max(self._perplexity(self.against), 1)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures of `lmkit eval --against MODEL2 --json`.
@@ -128,9 +143,10 @@ class Comparison:
             **self.evaluation.to_dict(),
             "against": self.against.to_dict(),
             "difference": self.difference,
-            "difference_interval": list(self.difference_interval),
+            "difference_interval": _listed(self.difference_interval),
             "relative_difference": self.relative_difference,
-            "relative_difference_interval": list(self.relative_difference_interval),
+            "relative_difference_interval": _listed(self.relative_difference_interval),
             "p_value": self.p_value,
             "comparable": self.comparable,
+            "without_oovs": self.without_oovs,
         }

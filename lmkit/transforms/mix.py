@@ -10,7 +10,7 @@ from lmkit.models.base import Predictor
 from lmkit.models.mixture.merge import part_ids
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.tokens import Corpus
-from lmkit.text.vocabulary import BOS
+from lmkit.text.vocabulary import BOS, UNK
 
 _EM_STEPS = 500
 _EM_TOLERANCE = 1e-6
@@ -18,8 +18,20 @@ _LEAST_WEIGHT = 1e-6  # A fitted weight of 0 would leave a model's own words wit
 _LOG_TINY = -150
 
 
+def _are_alike(models: Sequence[Predictor], text: Corpus) -> bool:
+    """Whether all have the mixture's words and saw <unk>, so that it is one more word to each of them."""
+    return all(len(model.vocabulary) == len(text.vocabulary) and model.log_unknown_share for model in models)
+
+
 def fit_weights(models: Sequence[Predictor], text: Corpus, work: Workspace) -> Doubles:
-    """Return the weights under which the text is most likely, by expectation-maximisation."""
+    """Return the weights under which the text is most likely, by expectation-maximisation.
+
+    A model that saw <unk> in training has a share of it for every word that it lacks, known to the others or
+    not. It would win on each unknown word by knowing less, so then only the known words are fitted.
+    """
+    fitted = text.ids != BOS
+    if any(model.log_unknown_share for model in models) and not _are_alike(models, text):
+        fitted &= text.ids != UNK
 
     def probs_of(model: Predictor) -> Doubles:
         ids, predicted = part_ids(model, text.vocabulary)
@@ -27,7 +39,7 @@ def fit_weights(models: Sequence[Predictor], text: Corpus, work: Workspace) -> D
         if spilling:
             model = model.excerpt(own, work)
         log_probs = np.fmin(np.fmax(model.session().score(own, text.documents)[0], _LOG_TINY), 0)
-        return (from_log10(log_probs) * predicted[text.ids])[text.ids != BOS]
+        return (from_log10(log_probs) * predicted[text.ids])[fitted]
 
     spilling = work.spilling
     probs = np.array(list(map(probs_of, models)) if spilling else work.map(probs_of, models))

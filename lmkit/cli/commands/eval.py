@@ -35,13 +35,20 @@ def _report(result: "lmkit.Evaluation", unit: str) -> list[str]:
 
 
 def _comparison_report(result: "lmkit.Comparison", unit: str) -> list[str]:
+    lines = [
+        *_report(result.evaluation, unit),
+        f"against                  {_perplexity(result.against)}",
+        *_bits_per_byte("its bits per byte", result.against),
+    ]
+    if result.difference_interval is None or result.relative_difference_interval is None:
+        return [*lines, "difference               none, since the perplexities do not compare"]
+    if result.without_oovs:
+        known = result.against.perplexity_without_oovs
+        lines.append(f"against, without OOVs    {known:.4f} (the differences are without OOVs too)")
     low, high = result.difference_interval
     relative = "{:+.2%} to {:+.2%}".format(*result.relative_difference_interval)
-    caveat = "" if result.comparable else " but for other words: the figures do not compare"
     return [
-        *_report(result.evaluation, unit),
-        f"against                  {_perplexity(result.against)}{caveat}",
-        *_bits_per_byte("its bits per byte", result.against),
+        *lines,
         f"difference               {result.difference:+.4f} (95% interval {low:+.4f} to {high:+.4f})",
         f"relative difference      {result.relative_difference:+.2%} (95% interval {relative})",
         f"p-value                  {result.p_value:.3g}",
