@@ -67,7 +67,9 @@ def main(kenlm_program: str | None = None) -> NoReturn:
     stopping.exit_on_signals()  # Work on a cluster has had handlers of its own.
     with suppress(OSError):
         if message:
-            print("lmkit:", message.replace("\n", "\\n"), file=sys.stderr, flush=True)
+            from lmkit.runtime.messages import printable
+
+            print("lmkit:", printable(message), file=sys.stderr, flush=True)
     with suppress(OSError):
         sys.stdout.flush()
     sys.stdout = None  # A flush that failed must not fail again at exit.

@@ -141,6 +141,7 @@ cdef class Search:
 
     Args:
         closed: Only the words of the tree may be spelt.
+        log_unknown_share: One unknown word's share of the probability of <unk>, in log10.
         unknown: What a word outside the tree, or an unknown token, scores beside <unk>.
         unknown_estimate: The estimate for a prefix outside the tree.
         margin: How far a hypothesis may fall behind the best one.
@@ -152,7 +153,7 @@ cdef class Search:
     cdef Labels labels
     cdef SpellingTree tree
     cdef bint closed
-    cdef double alpha, beta, unknown, unknown_estimate, margin, label_margin
+    cdef double alpha, beta, log_unknown_share, unknown, unknown_estimate, margin, label_margin
     cdef Py_ssize_t beam, count
     cdef size_t history_size
 
@@ -168,8 +169,9 @@ cdef class Search:
     cdef int32_t frame
 
     def __cinit__(self, Scorer scorer not None, Labels labels not None, SpellingTree tree not None, *,
-                  bint closed, double alpha, double beta, double unknown, double unknown_estimate,
-                  Py_ssize_t beam, double margin, double label_margin, Py_ssize_t count):
+                  bint closed, double alpha, double beta, double log_unknown_share, double unknown,
+                  double unknown_estimate, Py_ssize_t beam, double margin, double label_margin,
+                  Py_ssize_t count):
         if beam < 1 or count < 1 or not (margin > 0 and label_margin > 0):
             raise ValueError("the beam, the margins and the count must be positive")
         self.scorer = scorer
@@ -178,6 +180,7 @@ cdef class Search:
         self.closed = closed
         self.alpha = alpha
         self.beta = beta
+        self.log_unknown_share = log_unknown_share
         self.unknown = unknown
         self.unknown_estimate = unknown_estimate
         self.beam = beam
@@ -241,6 +244,8 @@ cdef class Search:
                                 <state_t*>(after + 1), &step)
             after.score += self.alpha * M_LN10 * (step.log_prob if step.log_prob > -IMPOSSIBLE
                                                   else -IMPOSSIBLE)
+            if token == UNK:
+                after.score += self.alpha * M_LN10 * self.log_unknown_share
             after.context = self.context_of(after)
         return self.histories.size - 1
 

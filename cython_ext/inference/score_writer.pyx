@@ -1,11 +1,11 @@
 """Token scores summed by line, and written as the lines of `lmkit score`."""
 from libc.math cimport pow
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memchr, memcpy, strlen
+from libc.string cimport memchr, memcpy
 
-from lmkit._core.bits cimport utf8_length
 from lmkit._core.lexicon cimport Lexicon, put_word, spell
 from lmkit._core.numbers cimport DECIMAL_ROOM, put_decimal, put_integer
+from lmkit._core.strings cimport put, put_json_string
 from lmkit._core.types cimport UNK, word_t
 
 import numpy as np
@@ -60,41 +60,6 @@ def sentence_bytes(const uint8_t[::1] text, const int64_t[::1] ends):
                 total += length + (length == 0 or text[start + length - 1] != c"\r")
             start += length + 1
     return total
-
-
-cdef inline uint8_t* put(uint8_t* out, const char* text) noexcept nogil:
-    memcpy(out, text, strlen(text))
-    return out + strlen(text)
-
-
-cdef uint8_t* put_json_string(uint8_t* out, const uint8_t* text, size_t n) noexcept nogil:
-    """Up to six bytes for each of n. Anything that a reader might take for a line end is escaped."""
-    cdef const char* digits = "0123456789abcdef"
-    cdef size_t i = 0
-    cdef int length, code, j
-    out = put(out, '"')
-    while i < n:
-        length, code = utf8_length(text + i, n - i), -1
-        if length == 0:
-            length, code = 1, 0xFFFD
-        elif text[i] < 0x20:
-            code = text[i]
-        elif length == 2 and text[i] == 0xC2 and text[i + 1] == 0x85:
-            code = 0x85
-        elif length == 3 and text[i] == 0xE2 and text[i + 1] == 0x80 and text[i + 2] | 1 == 0xA9:
-            code = 0x2028 | text[i + 2] & 1
-        elif text[i] == 0x22 or text[i] == 0x5C:
-            out = put(out, "\\")
-        if code < 0:
-            for j in range(length):
-                out[j] = text[i + j]
-            out += length
-        else:
-            out = put(out, "\\u") + 4
-            for j in range(4):
-                out[-1 - j] = digits[code >> 4 * j & 15]
-        i += length
-    return put(out, '"')
 
 
 cdef uint8_t* put_totals(uint8_t* out, Totals totals, bint json) noexcept nogil:

@@ -5,23 +5,44 @@ from libc.string cimport memcpy
 from lmkit._core.bits cimport utf8_length
 from lmkit._core.lexicon cimport Lexicon, spell
 from lmkit._core.numbers cimport DECIMAL_ROOM, put_decimal, put_integer
+from lmkit._core.strings cimport put, put_json_string
 from lmkit._core.types cimport word_t
 
 import numpy as np
 
 
 cdef enum:
-    NUMBERS_ROOM = DECIMAL_ROOM + 64  # the bytes of a row beside its word
+    NUMBERS_ROOM = DECIMAL_ROOM + 160  # the bytes of a row beside its word
+
+
+cdef bint is_formula(const uint8_t* text, size_t n) noexcept nogil:
+    """Whether a spreadsheet would compute a cell. It leaves a lone sign, a dash and a signed number alone."""
+    cdef size_t i
+    if n < 2 or text[0] not in b"=+-@":
+        return False
+    if text[0] in b"=@":
+        return True
+    if text[1] == c"-":
+        for i in range(n):
+            if text[i] != c"-":
+                return True
+        return False
+    for i in range(1, n):
+        if text[i] not in b"0123456789.,":
+            return True
+    return False
 
 
 cdef uint8_t* put_cell(uint8_t* out, const uint8_t* text, size_t n) noexcept nogil:
-    """Write up to 3 n + 2 bytes: quoted as in CSV where needed, with U+FFFD for what is not UTF-8."""
+    """Write up to 3 n + 3 bytes: quoted as in CSV where needed, with U+FFFD for what is not UTF-8."""
     cdef size_t i, length
     cdef bint quoted = False
     for i in range(n):
         quoted |= text[i] == 0x22 or text[i] <= 0x20
     out[0] = 0x22
     out += quoted
+    if is_formula(text, n):
+        out = put(out, "'")
     i = 0
     while i < n:
         length = utf8_length(text + i, n - i) if text[i] else 0
@@ -37,30 +58,36 @@ cdef uint8_t* put_cell(uint8_t* out, const uint8_t* text, size_t n) noexcept nog
     return out + quoted
 
 
-cdef inline uint8_t* tab(uint8_t* out) noexcept nogil:
-    out[0] = c"\t"
-    return out + 1
+cdef inline uint8_t* next_column(uint8_t* out, const char* key, bint json) noexcept nogil:
+    return put(put(put(out, ', "'), key), '": ') if json else put(out, "\t")
 
 
 def table_rows(const int64_t[::1] lines, const int64_t[::1] positions, Lexicon spellings not None,
                const word_t[::1] words, const double[::1] surprisals, const uint8_t[::1] orders,
-               const uint8_t[::1] unknown):
-    """Return a line of TSV for each entry of the columns."""
+               const uint8_t[::1] unknown, *, bint json):
+    """Return a line of TSV or JSON for each entry of the columns."""
     cdef Py_ssize_t i, n = words.shape[0]
     if not n == len(lines) == len(positions) == len(surprisals) == len(orders) == len(unknown):
         raise ValueError("the columns differ in length")
     cdef const uint8_t* text
     cdef size_t length, capacity = NUMBERS_ROOM * (n + 1)
     for i in range(n):
-        capacity += 3 * spell(&spellings.table, words[i], &text)
+        capacity += (6 if json else 3) * spell(&spellings.table, words[i], &text)
     cdef uint8_t[::1] buffer = np.empty(capacity, np.uint8)
     cdef uint8_t* out = &buffer[0]
     with nogil:
         for i in range(n):
-            out = tab(put_integer(tab(put_integer(out, lines[i])), positions[i]))
+            out = put_integer(put(out, '{"line": ') if json else out, lines[i])
+            out = put_integer(next_column(out, "position", json), positions[i])
             length = spell(&spellings.table, words[i], &text)
-            out = tab(put_decimal(tab(put_cell(out, text, length)), surprisals[i]))
-            out = put_integer(tab(put_integer(out, orders[i])), unknown[i])
-            out[0] = c"\n"
-            out += 1
+            out = next_column(out, "word", json)
+            out = put_json_string(out, text, length) if json else put_cell(out, text, length)
+            out = put_decimal(next_column(out, "surprisal", json), surprisals[i])
+            out = put_integer(next_column(out, "order", json), orders[i])
+            out = next_column(out, "oov", json)
+            if json:
+                out = put(out, "true}") if unknown[i] else put(out, "false}")
+            else:
+                out = put_integer(out, unknown[i])
+            out = put(out, "\n")
     return buffer.base.data[:out - &buffer[0]]

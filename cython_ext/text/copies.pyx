@@ -1,10 +1,10 @@
-"""Group sentences into families: an original, and its later copies and near copies.
+"""Find what a text repeats.
 
-A hash table holds the first sentence in which each window of tokens occurred. A sentence is a copy if
+A family is a sentence with its later copies and near copies. A hash table holds the first sentence in which each window of tokens occurred. A sentence is a copy if
 windows of earlier sentences cover half of it. Its source is the latest of those sentences, since the windows
 that it shares with older ones are common phrases. A sentence of less than two windows must match as a whole.
 """
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from lmkit._core.bits cimport fold_multiply, prefetch
 from lmkit._core.types cimport word_t
@@ -83,3 +83,22 @@ def find_originals(const word_t[::1] ids, const int64_t[::1] bounds, Py_ssize_t 
             source = source_of(table, &ids[bounds[i]], bounds[i + 1] - bounds[i], window, i)
             originals[i] = i if source == i else originals[source]
     return result
+
+
+def repeated_pairs(const word_t[::1] ids, const int64_t[::1] ends, Py_ssize_t n_words):
+    """Return the tokens that follow the same token as they did when that last came, in the same record.
+
+    Record i ends before ids[ends[i]]. All ids are below `n_words`.
+    """
+    result = np.zeros(ids.shape[0], bool)
+    cdef uint8_t[::1] is_repeat = result.view(np.uint8)
+    cdef int64_t[::1] followers = np.zeros(n_words, np.int64)  # the place after each word's last occurrence
+    cdef int64_t record, i, last, start = 0
+    with nogil:
+        for record in range(ends.shape[0]):
+            for i in range(start + 1, ends[record]):
+                last = followers[ids[i - 1]]
+                is_repeat[i] = last > start and ids[last] == ids[i]
+                followers[ids[i - 1]] = i
+            start = ends[record]
+    return np.flatnonzero(result)

@@ -21,6 +21,7 @@ class Search:
         closed: bool,
         alpha: float,
         beta: float,
+        log_unknown_share: float,
         unknown: float,
         unknown_estimate: float,
         beam: int,

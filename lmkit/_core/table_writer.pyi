@@ -9,4 +9,6 @@ def table_rows(
     surprisals: Doubles,
     orders: Lengths,
     unknown: Lengths,
+    *,
+    json: bool,
 ) -> memoryview: ...

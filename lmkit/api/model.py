@@ -562,8 +562,8 @@ class Model:
             words: Add each word, its score and the order that matched.
             field: Score this key or column of the records, and add the scores to each.
             into: Put those scores in an object under this key.
-            table: Write TSV with a header and a row for each word: line, position, word, surprisal, order
-                and oov. A word's pieces are added up.
+            table: Write a row for each word: line, position, word, surprisal, order and oov. A word's
+                pieces are added up. In TSV, a word that a spreadsheet would compute gets a leading quote.
             bits: The surprisal is in bits, and not in base 10.
         """
         from lmkit.inference.score_output import ScoreFormat, write_scores

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Nodes
+from lmkit._core.arrays import Doubles, Nodes
 from lmkit.api.files import as_model
 from lmkit.api.model import Model
 from lmkit.decoding.nbest import NBestSource, References, read_nbest, read_references
 from lmkit.decoding.search import MAX_WEIGHT
 from lmkit.decoding.weights import fit_weights
 from lmkit.decoding.word_errors import WordErrors, edit_distances, word_error_rate
+from lmkit.inference.scoring import Scored, charge_unknown_words, score_text
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DECODER_ALPHA, DECODER_BETA
 from lmkit.storage.streams import Path
+from lmkit.text.reader import Reader
+from lmkit.text.sources import Sentences
 
 # Other decoders' scores have any scale, so the fit first tries the weights at these multiples.
 _SCALES = [2.0**power for power in sorted(range(-12, 13), key=abs)]
@@ -47,6 +50,20 @@ class Rescored:
     errors_at_best: WordErrors | None = None
 
 
+def _log10_probs(model: Model, texts: list[str]) -> Doubles:
+    """Return the texts' static scores, in which an unknown word has only its share of <unk>."""
+    predictor = model._predictor
+    log_share = predictor.log_unknown_share
+
+    def task(scored: Scored) -> Doubles:
+        return charge_unknown_words(scored.record_totals(), log_share)[0]
+
+    inputs, reader = model._inputs(Sentences(texts)), Reader(keep_empty=True)
+    with model._workspace() as work:
+        parts = list(score_text(predictor.vocabulary, predictor.scorer, inputs, reader, task, work))
+    return np.concatenate([np.zeros(0), *parts])
+
+
 def rescore(
     model: Model | Path,
     nbest: NBestSource,
@@ -75,7 +92,7 @@ def rescore(
         check_number("beta", beta, -MAX_WEIGHT, MAX_WEIGHT)
     model, lists = as_model(model), read_nbest(nbest, encoding)
     said = None if references is None else read_references(references, lists.ids, encoding)
-    log_probs = math.log(10) * np.maximum(model.score_batch(lists.texts, static=True), -1e30)
+    log_probs = math.log(10) * np.maximum(_log10_probs(model, lists.texts), -1e30)
     lengths = np.array([len(text.split()) for text in lists.texts])
 
     def choice(alpha: float, beta: float) -> Nodes:

@@ -5,6 +5,10 @@ A record's score is its cross-entropy under a model of the domain, less that und
 bits per token. Both have the words that the domain has twice. The pool's model is of a sample as large as
 the domain, and must not have seen the record, since it would then know it by heart. So there are two
 samples. A hash of a record's tokens says which it may be in, which also keeps its copies out of the other.
+
+The samples say little about junk that is rare, or that comes as copies. But such junk repeats itself, once
+its unknown words have all become <unk>. So a record that is more probable as repetition than as text of the
+domain is judged against that.
 """
 
 import logging
@@ -18,6 +22,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes
+from lmkit._core.copies import repeated_pairs
 from lmkit._core.score_writer import line_totals
 from lmkit.api.filtering import Filtering, Selection
 from lmkit.api.model import Model
@@ -135,6 +140,18 @@ class _IdModel:
         return line_totals(ids, ends, *self.predictor.score(self._words[ids]))[0]
 
 
+def _gain_as_repetition(scored: Scored, tokens: Doubles, n_words: int) -> Doubles:
+    """Return how much more probable each record is, in log10, if every other token repeats an earlier pair.
+
+    A token that the model gives p then has (1 + p) / 2 if it repeats a pair, and else p / 2.
+    """
+    ends = scored.batch.record_ends
+    repeats = repeated_pairs(scored.batch.ids, ends, n_words)
+    repeats = repeats[scored.lengths[repeats] > 0]
+    gains = np.log10(1 + 10.0 ** -scored.log_probs[repeats].astype(np.float64))
+    return np.bincount(ends.searchsorted(repeats, "right"), gains, len(ends)) - tokens * math.log10(2)
+
+
 @dataclass(frozen=True)
 class MooreLewis:
     """The three models, which any process can use."""
@@ -165,6 +182,8 @@ class MooreLewis:
         hashes = _hashes(batch, self.seed)
         other = np.where(hashes & np.uint64(1), first, second)
         general = np.where(hashes <= np.uint64(self.highest), other, (first + second) / 2)
+        gain = _gain_as_repetition(scored, totals[2], len(self.domain.vocabulary))
+        general = np.where(gain > 0, np.maximum(general, totals[0] + gain), general)
         keys = (general - totals[0]) / np.maximum(totals[2], 1) * math.log2(10)
         keys[no_candidates(batch)] = np.nan
         return batch.block.records, keys

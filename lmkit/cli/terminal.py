@@ -5,11 +5,6 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 
-def _printable(text: str) -> str:
-    """Escape control characters, so that a user's word cannot move the cursor."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
-
-
 def _width(text: str) -> int:
     """Return the number of columns that a terminal gives a text."""
     visible = (c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
@@ -18,7 +13,9 @@ def _width(text: str) -> int:
 
 def aligned(rows: Sequence[Sequence[str]], sides: str) -> Iterator[str]:
     """Yield the lines of a table. `sides` has a < or a > for each column."""
-    cells = [[_printable(cell) for cell in row] for row in rows]
+    from lmkit.runtime.messages import printable
+
+    cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         gaps = (" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True))
@@ -46,12 +43,12 @@ def set_up_messages(quiet: bool) -> None:
     """Send the library's messages to standard error, one line each."""
     import logging
 
-    from lmkit.runtime.messages import log, want_progress
+    from lmkit.runtime.messages import log, printable, want_progress
 
     class Lines(logging.Formatter):
         def format(self, record: logging.LogRecord) -> str:
             clear = "\r\x1b[K" if not quiet and sys.stderr.isatty() else ""  # A bar may be on the line.
-            message = record.getMessage().replace("\n", "\\n")
+            message = printable(record.getMessage())
             return f"{clear}lmkit: {'warning: ' * (record.levelno >= logging.WARNING)}{message}"
 
     handler = logging.StreamHandler(sys.stderr)

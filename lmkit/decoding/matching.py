@@ -38,7 +38,8 @@ class Match:
     tokens: Ids  # the words' ids in the model
     log_probs: Floats  # their natural-log unigram probabilities; 0 unless `of_words`
     is_hot: Mask
-    log_unknown: float  # that of <unk>
+    log_unknown: float  # that of one unknown word
+    log_unknown_share: float  # as the model gives it, in log10
 
 
 def _spellable(words: Iterable[bytes], letters: bytes) -> Mask:
@@ -122,6 +123,7 @@ def match(model: Predictor, alphabet: Alphabet, lexicon: list[bytes] | bool, hot
     vocabulary, spellings = model.vocabulary, alphabet.spellings
     words = list(map(vocabulary.lexicon.word, range(len(vocabulary))))
     probs = model.distribution(np.zeros(0, np.uint32))
+    probs[UNK] *= 10**model.log_unknown_share
     unigrams = np.where(np.arange(len(probs)) < len(MARKS), 0, probs)
     unigrams /= max(unigrams.sum(), 1e-300)
     letters = b"".join(spellings).replace(b" ", b"")
@@ -179,4 +181,5 @@ def match(model: Predictor, alphabet: Alphabet, lexicon: list[bytes] | bool, hot
         log_probs.astype(np.float32),
         np.array([word in hot for word in known], bool),
         math.log(max(probs[UNK], 1e-100)),
+        model.log_unknown_share,
     )

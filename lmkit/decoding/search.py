@@ -2,7 +2,8 @@
 
     ln p(W|X) + alpha ln p(W) + beta |W|
 
-as in pyctcdecode. An unknown word also pays an offset in log10, under alpha; a hot word gains its weight.
+as in pyctcdecode. An unknown word has its share of <unk>, and also pays an offset in log10, under alpha.
+A hot word gains its weight.
 """
 
 import math
@@ -95,6 +96,7 @@ class BeamSearch:
             closed=self.closed,
             alpha=self.alpha,
             beta=self.beta,
+            log_unknown_share=self.match.log_unknown_share,
             unknown=unknown,
             unknown_estimate=unknown_estimate,
             beam=beam,

@@ -39,10 +39,8 @@ class ScoreFormat:
             raise UsageError("field and into are the names of keys, as strings")
         if self.bits and not self.table:
             raise UsageError("--bits is the unit of --table; add --table")
-        if self.table and (self.json or self.with_text or self.words or self.into is not None):
-            raise UsageError(
-                "--table is a format of its own; leave out --json, --with-text, --words and --into"
-            )
+        if self.table and (self.with_text or self.words or self.into is not None):
+            raise UsageError("--table has its own columns; leave out --with-text, --words and --into")
         if self.field is None and self.into is not None:
             raise UsageError("--into names a key of the records that --field reads; add --field")
         if self.field is not None and self.with_text:
@@ -102,7 +100,7 @@ def write_scores(
     follow: bool,
 ) -> None:
     if form.table:
-        write_table(vocabulary, scorer, inputs, reader, form.bits, output, work, follow)
+        write_table(vocabulary, scorer, inputs, reader, form.bits, form.json, output, work, follow)
         return
     reader = replace(reader, writes=True, new_keys=form.new_keys)
 

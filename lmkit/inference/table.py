@@ -80,6 +80,7 @@ def write_table(
     inputs: list[Input],
     reader: Reader,
     bits: bool,
+    json: bool,
     output: Output,
     work: Workspace,
     follow: bool,
@@ -90,9 +91,10 @@ def write_table(
     def task(scored: Scored) -> tuple[int, tuple[Nodes, _Columns] | None]:
         return len(scored.batch.record_ends), _columns(scored, vocabulary, reader, unit)
 
-    output.write(_HEADER)
+    if not json:
+        output.write(_HEADER)
     first_line = 1
     for n_lines, found in score_text(vocabulary, scorer, inputs, reader, task, work, follow=follow):
         if found is not None:
-            output.write(table_rows(found[0] + first_line, *found[1]))
+            output.write(table_rows(found[0] + first_line, *found[1], json=json))
         first_line += n_lines

@@ -1,6 +1,7 @@
 """Warnings and summaries go to the logger "lmkit"; progress bars appear only if the command asks."""
 
 import logging
+import re
 import sys
 import threading
 import time
@@ -14,9 +15,15 @@ log = logging.getLogger("lmkit")
 _DELAY = 0.5  # seconds before a bar appears
 _TICK = 1.0
 _SHOWN_CHARACTERS = 40
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _bars_wanted = False
 _open_bars: list[tuple[Any, float]] = []  # each with the time when it opened
 _drawing, _ticking = threading.Lock(), threading.Lock()
+
+
+def printable(text: str) -> str:
+    """Escape control characters, so that a word or a file's name cannot give orders to a terminal."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def want_progress(wanted: bool) -> None:
@@ -47,7 +54,7 @@ def progress(description: str, total: float | None, unit: str, done: float = 0) 
 
     scaled = total is None or total > 10_000
     settings: dict[str, Any] = {"unit": unit, "unit_scale": scaled, "miniters": 0, "delay": _DELAY}
-    with tqdm(desc=description, total=total, initial=done, leave=False, **settings) as bar:
+    with tqdm(desc=printable(description), total=total, initial=done, leave=False, **settings) as bar:
         with _drawing:
             _open_bars.append((bar, time.monotonic()))
         try:

@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import re
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -44,6 +45,7 @@ _REMEDIES = {
     errno.EFBIG: "raise the file size limit (ulimit -f), or write to another disk",
 }
 _STANDARD = {"-": 1, "/dev/stdout": 1, "/dev/fd/1": 1, "/proc/self/fd/1": 1, "/dev/stderr": 2}
+_CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]|\r(?!\n)|\xc2[\x80-\x9f]")
 _WRITE_BYTES = 1 << 24
 _SYNC_BYTES = 1 << 27
 
@@ -73,10 +75,7 @@ class Output:
         self._suffix = "" if verbatim else os.path.splitext(name)[1].lower()
         self._compression = SUFFIXES.get(self._suffix)
         self._library = compression_module(self._compression) if self._compression else None
-
-    @property
-    def is_terminal(self) -> bool:
-        return self._file.isatty()
+        self.is_terminal = hasattr(file, "isatty") and file.isatty()
 
     def require_promised(self, start: Buffer) -> None:
         """Refuse to write contents that start so, if the name says that they are something else."""
@@ -100,6 +99,8 @@ class Output:
         return self._library.compress(data, **_LEVELS[self._compression])
 
     def write_encoded(self, data: Buffer) -> None:
+        if self.is_terminal:  # It would obey the control characters in users' words. The escape suits JSON.
+            data = _CONTROL.sub(lambda found: rb"\u%04x" % found[0][-1], data)
         view = memoryview(data)
         if view and not self.size:
             self.require_promised(view)

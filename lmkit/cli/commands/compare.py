@@ -12,15 +12,14 @@ _HEADER = ["method", "uses", "perplexity", "against mkn", "95% interval", "train
 
 def _row(result: "lmkit.MethodResult") -> list[str]:
     found = result.comparison
-    change = [
-        f"{found.relative_difference:+.1%}",
-        "{:+.1%} to {:+.1%}".format(*found.relative_difference_interval),
-    ]
+    change = ["", ""]
+    if result.method != "mkn" and (interval := found.relative_difference_interval) is not None:
+        change = [f"{found.relative_difference:+.1%}", "{:+.1%} to {:+.1%}".format(*interval)]
     return [
         result.method,
         "document" if result.follows_document else "sentence",
         f"{found.evaluation.perplexity:.2f}",
-        *(["", ""] if result.method == "mkn" else change),
+        *change,
         terminal.duration(result.cpu_seconds),
         terminal.file_size(result.model_bytes),
     ]

@@ -22,7 +22,7 @@ from lmkit.cli import adapting, cluster, options, parsing, running
 @click.option(
     "--words", is_flag=True, help="Add each word, its score and the length of the n-gram that matched."
 )
-@click.option("--table", is_flag=True, help="Write TSV with a row for each word, and its surprisal.")
+@click.option("--table", is_flag=True, help="Write a row for each word, and its surprisal.")
 @click.option("--bits", is_flag=True, help="With --table: give surprisals in bits, not in base 10.")
 @click.option("--into", metavar="KEY", help="With --field: put the scores in an object under this key.")
 @click.option("--no-bos", is_flag=True, help="Do not put <s> before the words.")
