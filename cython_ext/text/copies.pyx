@@ -5,6 +5,7 @@ windows of earlier sentences cover half of it. Its source is the latest of those
 that it shares with older ones are common phrases. A sentence of less than two windows must match as a whole.
 """
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp
 
 from lmkit._core.bits cimport fold_multiply, prefetch
 from lmkit._core.types cimport word_t
@@ -13,6 +14,7 @@ import numpy as np
 
 cdef enum:
     BATCH = 64  # windows whose slots are fetched together
+    PAIR_SLOTS = 4096
 
 cdef struct Slot:
     uint32_t check  # the low half of the window's hash, which the slot's place says little about
@@ -85,20 +87,21 @@ def find_originals(const word_t[::1] ids, const int64_t[::1] bounds, Py_ssize_t 
     return result
 
 
-def repeated_pairs(const word_t[::1] ids, const int64_t[::1] ends, Py_ssize_t n_words):
-    """Return the tokens that follow the same token as they did when that last came, in the same record.
+def repeated_tokens(const word_t[::1] ids, const int64_t[::1] ends):
+    """Return which tokens also came after the last occurrence of the two before them.
 
-    Record i ends before ids[ends[i]]. All ids are below `n_words`.
+    Only the same record counts, and in a long one a few are missed. Record i ends before ids[ends[i]].
     """
     result = np.zeros(ids.shape[0], bool)
     cdef uint8_t[::1] is_repeat = result.view(np.uint8)
-    cdef int64_t[::1] followers = np.zeros(n_words, np.int64)  # the place after each word's last occurrence
-    cdef int64_t record, i, last, start = 0
+    cdef int64_t[::1] followers = np.zeros(PAIR_SLOTS, np.int64)  # the place after each pair of tokens
+    cdef int64_t record, i, last, slot, start = 0
     with nogil:
         for record in range(ends.shape[0]):
-            for i in range(start + 1, ends[record]):
-                last = followers[ids[i - 1]]
-                is_repeat[i] = last > start and ids[last] == ids[i]
-                followers[ids[i - 1]] = i
+            for i in range(start + 2, ends[record]):
+                slot = hash_of(&ids[i - 2], 2) % PAIR_SLOTS
+                last = followers[slot]
+                is_repeat[i] = last > start and memcmp(&ids[last - 2], &ids[i - 2], 3 * sizeof(word_t)) == 0
+                followers[slot] = i
             start = ends[record]
-    return np.flatnonzero(result)
+    return result

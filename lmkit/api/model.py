@@ -617,6 +617,7 @@ class Model:
 
         An unknown word counts as a rare one. Unless you give `follow` or `cache`, the model's caches are left
         out, since they reward repetition. The result's `measure` says if either changed the perplexity.
+        Without a limit on the perplexity, a record that says a few words over and over ranks last.
 
         >>> model = lmkit.train(["a b", "a b", "a c"], order=2)
         >>> model.filter(["c a", "a b", "b b", "a c"], keep="50%").items
@@ -638,7 +639,7 @@ class Model:
         from lmkit.inference.filtering import FilterPerplexity, Rule
 
         rule = Rule.of(min_perplexity, max_perplexity, keep, buckets)
-        perplexity = FilterPerplexity.of(self._predictor, follow, static, cache)
+        perplexity = FilterPerplexity.of(self._predictor, rule, follow, static, cache)
         vocabulary, reader = self._reading(raw, encoding, eager=True)
         reader, folder = reader.suited_to(vocabulary.tokenizer), TemporaryFolder(temp_dir)
         inputs = self._inputs(source)

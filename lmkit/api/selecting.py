@@ -6,9 +6,8 @@ bits per token. Both have the words that the domain has twice. The pool's model 
 the domain, and must not have seen the record, since it would then know it by heart. So there are two
 samples. A hash of a record's tokens says which it may be in, which also keeps its copies out of the other.
 
-The samples say little about junk that is rare, or that comes as copies. But such junk repeats itself, once
-its unknown words have all become <unk>. So a record that is more probable as repetition than as text of the
-domain is judged against that.
+The samples say little about junk that is rare, or that comes as copies. Most of its tokens are repeats or
+unknown words. A record that is more probable as such junk than as text of the domain is judged against that.
 """
 
 import logging
@@ -22,7 +21,6 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes
-from lmkit._core.copies import repeated_pairs
 from lmkit._core.score_writer import line_totals
 from lmkit.api.filtering import Filtering, Selection
 from lmkit.api.model import Model
@@ -49,6 +47,7 @@ from lmkit.text.vocabulary import BOS, EOS, UNK, Vocabulary, growing_lexicon
 
 MEASURE = "cross-entropy difference"
 _SMALLEST_SHARE = 1 / 256  # that --valid tries
+_JUNK = 0.75
 _CHUNK = 1 << 20
 
 
@@ -140,16 +139,16 @@ class _IdModel:
         return line_totals(ids, ends, *self.predictor.score(self._words[ids]))[0]
 
 
-def _gain_as_repetition(scored: Scored, tokens: Doubles, n_words: int) -> Doubles:
-    """Return how much more probable each record is, in log10, if every other token repeats an earlier pair.
+def _gain_as_junk(scored: Scored, tokens: Doubles) -> Doubles:
+    """Return how much more probable each record is, in log10, as junk than as the model's text.
 
-    A token that the model gives p then has (1 + p) / 2 if it repeats a pair, and else p / 2.
+    In junk, a share j of the tokens are repeats or unknown words. So a token that the model gives p has
+    j + (1 - j) p if it is one of those, and else (1 - j) p.
     """
-    ends = scored.batch.record_ends
-    repeats = repeated_pairs(scored.batch.ids, ends, n_words)
-    repeats = repeats[scored.lengths[repeats] > 0]
-    gains = np.log10(1 + 10.0 ** -scored.log_probs[repeats].astype(np.float64))
-    return np.bincount(ends.searchsorted(repeats, "right"), gains, len(ends)) - tokens * math.log10(2)
+    places = np.flatnonzero(scored.repeats() | (scored.batch.ids == UNK))
+    gains = np.log10(1 + _JUNK / (1 - _JUNK) * 10.0 ** -scored.log_probs[places].astype(np.float64))
+    records = scored.batch.record_ends.searchsorted(places, "right")
+    return np.bincount(records, gains, len(tokens)) + tokens * math.log10(1 - _JUNK)
 
 
 @dataclass(frozen=True)
@@ -182,7 +181,7 @@ class MooreLewis:
         hashes = _hashes(batch, self.seed)
         other = np.where(hashes & np.uint64(1), first, second)
         general = np.where(hashes <= np.uint64(self.highest), other, (first + second) / 2)
-        gain = _gain_as_repetition(scored, totals[2], len(self.domain.vocabulary))
+        gain = _gain_as_junk(scored, totals[2])
         general = np.where(gain > 0, np.maximum(general, totals[0] + gain), general)
         keys = (general - totals[0]) / np.maximum(totals[2], 1) * math.log2(10)
         keys[no_candidates(batch)] = np.nan

@@ -41,20 +41,20 @@ Scoring = Callable[[Folder, Workspace, list[Input]], Keyed]
 def _perplexities(
     file: steps.ModelFile,
     reader: Reader,
-    following: dict[str, Any],
+    measuring: dict[str, Any],
     folder: Folder,
     work: Workspace,
     inputs: list[Input],
 ) -> Keyed:
     model = file.open(folder, work)._predictor
-    return FilterPerplexity.of(model, **following).keyed(model.vocabulary, reader, work, inputs)
+    return FilterPerplexity.of(model, **measuring).keyed(model.vocabulary, reader, work, inputs)
 
 
 def describe_perplexity(
-    file: steps.ModelFile, following: dict[str, Any], folder: Folder, work: Workspace
+    file: steps.ModelFile, measuring: dict[str, Any], folder: Folder, work: Workspace
 ) -> tuple[str, bool]:
     """Return its name, and whether a record's score depends on those before it."""
-    perplexity = FilterPerplexity.of(file.open(folder, work)._predictor, **following)
+    perplexity = FilterPerplexity.of(file.open(folder, work)._predictor, **measuring)
     return perplexity.name, perplexity.follow and perplexity.scorer.follows_document
 
 
@@ -196,7 +196,7 @@ def filter_files(
     )
     place = [options.pop(name, None) for name in ("temp_dir", "memory", "threads")]
     plot, encoding = options.pop("plot", None), options.pop("encoding", None)
-    following = {name: options.pop(name, False) for name in ("follow", "static", "cache")}
+    measuring = {name: options.pop(name, False) for name in ("follow", "static", "cache")} | {"rule": rule}
     raw = RawOptions.only(options)
     model, valid = parts.one_file(model), valid and parts.one_file(valid)
     tokenizer = (
@@ -212,12 +212,12 @@ def filter_files(
             reading = {
                 name: getattr(reader, name) for name in ("encoding", "field", "skip_id", "skip_bad", "ids")
             }
-            reading["static"] = following["static"]
-            following["cache"] = runner.run("fitting the cache", steps.fit_cache, file, valid, reading)
-            log.info("fitted --cache-weight %g", following["cache"])
-        measure, whole = runner.run("opening the model", describe_perplexity, file, following)
+            reading["static"] = measuring["static"]
+            measuring["cache"] = runner.run("fitting the cache", steps.fit_cache, file, valid, reading)
+            log.info("fitted --cache-weight %g", measuring["cache"])
+        measure, whole = runner.run("opening the model", describe_perplexity, file, measuring)
         scored = parts.tasks_of(job.inputs, runner.n_workers, reader, whole)
-        scoring = partial(_perplexities, file, reader, following)
+        scoring = partial(_perplexities, file, reader, measuring)
         ranking, found = job.run(runner, scored, reader, scoring, measure, rule.cuts)
         draw(ranking, found)
     return found

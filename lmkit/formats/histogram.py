@@ -19,7 +19,7 @@ def draw_histogram(
     figure: "Figure", ranking: Ranking, cuts: Sequence[float], labels: Sequence[str], measure: str
 ) -> None:
     """`labels` name the ranges between the cuts. Perplexities get a logarithmic axis."""
-    total, is_log = ranking.rank_of(Cut(math.inf)), measure == "perplexity"
+    total, is_log = ranking.rank_of(Cut(math.inf)), measure.startswith("perplexity")
     finite = [cut for cut in cuts if math.isfinite(cut) and (cut > 0 or not is_log)]
     ends = [ranking.cut_after(rank).key for rank in (1 + total // _TAIL, total - total // _TAIL) if total]
     low, high = min([*ends, *finite], default=1.0), max([*ends, *finite], default=1.0)

@@ -10,7 +10,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Nodes
+from lmkit._core.arrays import Doubles, Mask, Nodes
 from lmkit._core.scorer import Scorer
 from lmkit.errors import DataError, UsageError
 from lmkit.inference.ranking import Cut, Ranking, count_of, parse_amount
@@ -27,11 +27,14 @@ from lmkit.text.decoding import BLOCK_BYTES
 from lmkit.text.reader import Batch, Reader, names_of
 from lmkit.text.records import Records
 from lmkit.text.sources import Input, Sentences
-from lmkit.text.vocabulary import Vocabulary
+from lmkit.text.vocabulary import UNK, Vocabulary
 from lmkit.text.writing import Piece, record_writer
 
 Keyed = Iterator[tuple[Records, Doubles]]  # blocks, each with a key for each of its records
 _CCNET_SHARES = (Fraction(3, 10), Fraction(3, 10), Fraction(4, 10))
+_LOOP_SHARE = 2 / 3  # of a record's known tokens are repeats
+_SHORTEST_LOOP = 8  # repeats
+_LOOP_COST = 6  # for each token, in log10
 
 
 def _parse_buckets(buckets: str | Iterable[str]) -> dict[str, Fraction]:
@@ -110,6 +113,13 @@ def no_candidates(batch: Batch) -> Nodes:
     return np.flatnonzero(np.diff(sentences_before[batch.block.stops], prepend=0) == 0)
 
 
+def _loops(scored: Scored, known_tokens: Doubles) -> Mask:
+    """Return which records say the same few words over and over. A model may well find them probable."""
+    places = np.flatnonzero(scored.repeats() & (scored.batch.ids != UNK))
+    repeats = np.diff(places.searchsorted(scored.batch.record_ends), prepend=0)
+    return repeats >= np.maximum(_LOOP_SHARE * known_tokens, _SHORTEST_LOOP)
+
+
 @dataclass(frozen=True)
 class FilterPerplexity:
     """The perplexity by which `filter` ranks. Neither repetition nor unknown words make it low."""
@@ -117,10 +127,13 @@ class FilterPerplexity:
     scorer: Scorer
     follow: bool  # A record sees those before it.
     log_unknown_share: float
+    charges_loops: bool  # It does not beside a limit, which users choose from what `score` gives.
     name: str  # says how it differs from the perplexity that `score` gives
 
     @classmethod
-    def of(cls, model: Predictor, follow: bool, static: bool, cache: bool | float) -> "FilterPerplexity":
+    def of(
+        cls, model: Predictor, rule: Rule, follow: bool, static: bool, cache: bool | float
+    ) -> "FilterPerplexity":
         follow = follows_lines(follow, static, cache)
         used = model if follow else model.without_caches()
         scorer = with_cache(used.scorer if static else used.session(), cache_weight(cache))
@@ -130,10 +143,14 @@ class FilterPerplexity:
         if used.log_unknown_share:
             differences.append("unknown words counted as rare ones")
         name = f"perplexity ({', '.join(differences)})" if differences else "perplexity"
-        return cls(scorer, follow, used.log_unknown_share, name)
+        has_limits = math.isfinite(rule.low) or math.isfinite(rule.high)
+        return cls(scorer, follow, used.log_unknown_share, not has_limits, name)
 
     def _keys(self, scored: Scored) -> tuple[Records, Doubles]:
-        keys = perplexities_of(charge_unknown_words(scored.record_totals(), self.log_unknown_share))
+        totals = charge_unknown_words(scored.record_totals(), self.log_unknown_share)
+        if self.charges_loops:
+            totals[0] -= _LOOP_COST * totals[2] * _loops(scored, totals[2] - totals[3])
+        keys = perplexities_of(totals)
         keys[no_candidates(scored.batch)] = np.nan
         return scored.batch.block.records, keys
 

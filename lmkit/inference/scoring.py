@@ -7,7 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Floats, Lengths, Nodes
+from lmkit._core.arrays import Doubles, Floats, Lengths, Mask, Nodes
+from lmkit._core.copies import repeated_tokens
 from lmkit._core.mapping import mapped_bytes
 from lmkit._core.score_writer import line_totals
 from lmkit._core.scorer import Scorer
@@ -44,6 +45,10 @@ class Scored:
     def record_totals(self) -> Doubles:
         """As line_totals, with a value for each record."""
         return line_totals(self.batch.ids, self.batch.record_ends, self.log_probs, self.lengths)
+
+    def repeats(self) -> Mask:
+        """Return which scored tokens end three in a row that their own record has had before."""
+        return repeated_tokens(self.batch.ids, self.batch.record_ends) & (self.lengths > 0)
 
 
 def charge_unknown_words(totals: Doubles, log_share: float) -> Doubles:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from lmkit.storage.origin import Origin
 
 _SAMPLED_CONTEXTS = 20  # per order
+_RARE = 1.5  # times the probability of the median word
 _LEAST_WORD = 1e-20  # A lower unigram probability is a file's way to write zero.
 
 
@@ -97,21 +98,23 @@ class Predictor(ABC):
         """The log10 of the share of <unk>'s probability that belongs to one unknown word. It is at most 0.
 
         Where the vocabulary was limited, <unk> stands for many words and is a likely token. Whatever chooses
-        between texts or models adds this to its score, so that an unknown word is no more probable than the
-        rarest known one, with no context and after another unknown word. That already holds if training never
-        saw <unk>.
+        between texts or models adds this to its score. An unknown word is then no more probable than the
+        rarest known one: with no context, at the start of a sentence, and after another unknown word.
+        It is 0 if <unk> is about as rare as most words, as it is if training never saw it.
         """
         if self.vocabulary.speller is not None:  # The spellings share out <unk>.
             return 0.0
         if self.parts and not any(part.log_unknown_share for part in self.parts):
             return 0.0
         share = 1.0
-        for context in ([], [UNK]):
+        for context in ([], [BOS], [UNK]):
             probs = self.distribution(np.array(context, np.uint32))
             words = probs[len(MARKS) :]
-            rarest = words.min(where=words > _LEAST_WORD, initial=1)
-            if rarest < probs[UNK] < math.inf:
-                share = min(share, rarest / probs[UNK])
+            words = words[words > _LEAST_WORD]
+            if not len(words) or not (context or probs[UNK] > _RARE * np.median(words)):
+                break
+            if words.min() < probs[UNK] < math.inf:
+                share = min(share, words.min() / probs[UNK])
         return math.log10(share)
 
     def word_classes(self) -> dict[str, str] | None:
