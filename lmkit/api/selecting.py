@@ -47,7 +47,7 @@ from lmkit.text.vocabulary import BOS, EOS, UNK, Vocabulary, growing_lexicon
 
 MEASURE = "cross-entropy difference"
 _SMALLEST_SHARE = 1 / 256  # that --valid tries
-_JUNK = 0.75
+_JUNK = 0.9  # chosen on validation text; a lower share takes tables of figures for junk
 _CHUNK = 1 << 20
 
 
