@@ -7,7 +7,8 @@ the domain, and must not have seen the record, since it would then know it by he
 samples. A hash of a record's tokens says which it may be in, which also keeps its copies out of the other.
 
 The samples say little about junk that is rare, or that comes as copies. Most of its tokens are repeats or
-unknown words. A record that is more probable as such junk than as text of the domain is judged against that.
+unknown words. A record that is more probable as such junk than as text of the domain is judged against that,
+and the domain then gives each unknown word only its share of <unk>.
 """
 
 import logging
@@ -182,7 +183,8 @@ class MooreLewis:
         other = np.where(hashes & np.uint64(1), first, second)
         general = np.where(hashes <= np.uint64(self.highest), other, (first + second) / 2)
         gain = _gain_as_junk(scored, totals[2])
-        general = np.where(gain > 0, np.maximum(general, totals[0] + gain), general)
+        as_junk = totals[0] + gain - self.domain.log_unknown_share * totals[3]
+        general = np.where(gain > 0, np.maximum(general, as_junk), general)
         keys = (general - totals[0]) / np.maximum(totals[2], 1) * math.log2(10)
         keys[no_candidates(batch)] = np.nan
         return batch.block.records, keys
