@@ -37,7 +37,9 @@ def open_counts(container: Container) -> NgramCounts:
     vocabulary = stored.read_vocabulary(container)
     trie = stored.read_trie(container, len(vocabulary))
     columns = stored.read_columns(container, "count", trie.sizes, "u4", "u8")
-    return NgramCounts(vocabulary, trie, columns, is_closed=_CLOSED in container.header["training"])
+    training = container.header.get("training")
+    is_closed = isinstance(training, dict) and _CLOSED in training
+    return NgramCounts(vocabulary, trie, columns, is_closed=is_closed)
 
 
 def _adds_up(counts: NgramCounts, k: int, work: Workspace) -> bool:

@@ -171,12 +171,12 @@ def _document_blocks(name: str, items: Iterable[Any], field: str | None) -> Iter
         yield Strings(name, b"", line, texts=texts)
 
 
-def _in_utf8(block: Block) -> Block:
+def in_utf8(block: Block) -> Block:
     """Refuse a block of a file that has some other encoding, unless the user has said which it has."""
     if block.is_assumed and (offset := survey(block.data)[0]) >= 0:
         raise DataError(
-            f"{block.place(offset)}: the bytes are not UTF-8; name the file's encoding, as in "
-            "--encoding cp1252, or give --encoding utf-8 to keep stray bytes as they are"
+            f"{block.place(offset)}: the bytes are not UTF-8; give --encoding with the file's own, such as "
+            "cp1252, or --encoding utf-8 to keep stray bytes as they are"
         )
     return block
 
@@ -317,7 +317,7 @@ class Reader:
                 is_json = True
             elif (header := find_header(first, self.field)) is not None:
                 header.check_new(first.name, self.new_keys)
-                yield from table_blocks(_in_utf8(first), map(_in_utf8, blocks), header)
+                yield from table_blocks(in_utf8(first), map(in_utf8, blocks), header)
                 return
             else:
                 is_json = bool(_JSON_LATER.search(first.data, 0, 1 << 16))
@@ -365,7 +365,7 @@ class Reader:
             place = text.line_place(split.stray_line) if split.stray_marks else ""
             found = _Findings(self._oddities(text, own.tokenizer), split.stray_marks, place, faults)
             if _ODDITIES[0] in found.oddities:
-                _in_utf8(block)
+                in_utf8(block)
             return [task(Batch(text, split.ids, split.ends))] if len(split.ends) or self.writes else [], found
 
         warnings = _Warnings(quiet_marks=self.tables)

@@ -75,7 +75,7 @@ def test_one_sentence_of_unknown_words_draws_no_warning(model, caplog):
     assert math.isfinite(model.score("A B C"))
     assert not caplog.records
     model.score_batch(["W0 W1 W2"])
-    assert "lower case" in caplog.text
+    assert "--normalize lower" in caplog.text
 
 
 def test_full_scores_and_perplexity(model, table):

@@ -33,8 +33,24 @@ def test_the_table_has_each_word_and_its_score(model, monkeypatch):
         for position, (word, (log_prob, order, oov)) in enumerate(pairs, 1):
             row = next(rows)
             assert float(row.pop("surprisal")) == pytest.approx(-log_prob / math.log10(2), abs=1e-5)
-            assert list(row.values()) == [str(value) for value in (number, position, word, order, int(oov))]
+            cells = number, position, word.replace("=", "'="), order, int(oov)
+            assert list(row.values()) == list(map(str, cells))
     assert next(rows, None) is None
+
+
+def test_a_spreadsheet_finds_no_formula_in_the_table(model):
+    formulae = ["=1+1", "+A1", "-2+3", "--A1", "@SUM(A1)", '=HYPERLINK("x")']
+    harmless = ["-", "--", "=", "-5", "+1.5", "a=b"]
+    words = [row["word"] for row in table_of(model, [" ".join(formulae + harmless)])]
+    assert words == [*(f"'{word}" for word in formulae), *harmless, "</s>"]
+
+
+def test_the_table_as_json_has_the_exact_words(model):
+    model.write_scores(AWKWARD, "table.jsonl", table=True, json=True)
+    rows = list(map(json.loads, Path("table.jsonl").read_bytes().splitlines()))
+    assert [row.pop("word") for row in rows] == [word for line in AWKWARD for word in (*line.split(), "</s>")]
+    for row, cells in zip(rows, table_of(model, AWKWARD), strict=True):
+        assert row == {name: float(cell) for name, cell in cells.items() if name != "word"}
 
 
 def test_pandas_reads_the_table(model):
@@ -42,7 +58,8 @@ def test_pandas_reads_the_table(model):
 
     model.write_scores([*AWKWARD, b"caf\xe9"], "table.tsv", table=True)
     frame = pandas.read_csv("table.tsv", sep="\t", keep_default_na=False)
-    assert " ".join(frame.word) == " ".join(f"{line} </s>".strip() for line in [*AWKWARD, "caf\ufffd"])
+    text = " ".join(f"{line} </s>".strip() for line in [*AWKWARD, "caf\ufffd"])
+    assert " ".join(frame.word) == text.replace("=", "'=")
     assert list(frame) == ["line", "position", "word", "surprisal", "order", "oov"]
 
 
@@ -68,7 +85,7 @@ def test_the_pieces_of_a_word_are_added_up(pieces):
 
 
 def test_the_table_is_a_format_of_its_own():
-    for flags in (["--bits"], ["--table", "--json"]):
+    for flags in (["--bits"], ["--table", "--words"]):
         assert invoke("score", "model.lm", "text.txt", *flags)[0] == 2
 
 

@@ -133,7 +133,7 @@ def test_a_mistake_shows_before_the_work(args, cause, files):
 
 def test_a_warning_is_one_line_whatever_the_name():
     Path("a\nb").write_bytes(b"caf\xe9\n")
-    (line,) = run("count", "-q", "a\nb").stderr.splitlines()
+    (line,) = run("count", "-q", "a\nb", "--encoding", "utf-8").stderr.splitlines()
     assert line.startswith(b"lmkit: warning: a\\nb:1: ")
 
 

@@ -54,6 +54,9 @@ def test_eval_against_reads_a_pipe_once(model):
     expected = model.compare(other, "test.txt", seed=3, cache=True, other_cache=False)
     assert json.loads(done.stdout) == {**expected.to_dict(), "cache_weight": 0.3}
     assert b"vocabularies differ" in done.stderr
+    assert lines_of("eval", "m.lm", "test.txt", *flags)[-1].split()[:2] == ["difference", "none,"]
+    model.save("other.lm")
+    expected = model.compare(model, "test.txt", seed=3, cache=True, other_cache=False)
     assert f"{expected.difference:+.4f} (95% interval" in lines_of("eval", "m.lm", "test.txt", *flags)[-3]
 
 
@@ -70,7 +73,7 @@ def test_eval_fits_the_cache_and_gives_an_interval(model):
 
 def test_score_writes_a_line_for_each(model):
     lines = [b"w0  w1", b"", b"zz\tw0 \xff", b" ", b"w2"]
-    output = run("score", "m.lm", "--with-text", stdin=b"\r\n".join(lines)).stdout
+    output = run("score", "m.lm", "--with-text", "--encoding", "utf-8", stdin=b"\r\n".join(lines)).stdout
     rows = [row.split(b"\t", 4) for row in output.split(b"\n")[:-1]]
     assert [row[4] for row in rows] == lines
     assert [float(row[0]) for row in rows] == pytest.approx(list(map(model.score, lines)))

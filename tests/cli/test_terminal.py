@@ -39,6 +39,23 @@ def test_info_is_a_report_only_on_a_terminal():
     assert printed("info", V1 / "topic.lm").split()[:2] == ["kind", "topic"]
 
 
+@pytest.mark.parametrize("command", ["score --with-text", "score --table", "score --words --json", "sample"])
+def test_words_and_names_give_the_terminal_no_orders(command):
+    words, name = "a\x1b[31mb c\x9b31md\x07", "\x1b]0;title\x07.txt"
+    lmkit.train([words] * 9, "wb").save("model.lm")
+    Path(name).write_text(f"{words} no\xa0break\n")  # The space draws a warning, which names the file.
+    verb, *flags = command.split()
+    shown = "".join(on_terminal(verb, "model.lm", *([name] if verb == "score" else []), *flags))
+    assert r"a\u001b[31mb" in shown
+    assert not re.search(r"\x1b(?!\[K)|[\x9b\x07]", shown)
+
+
+def test_a_pipe_gets_the_words_as_they_are_and_an_error_does_not():
+    lmkit.train(["a b"], "wb").save("model.lm")
+    assert run("score", "model.lm", "--with-text", stdin=b"a\x1b[31m\n").stdout.endswith(b"\ta\x1b[31m\n")
+    assert rb"\x1b[31m" in run("score", "model.lm", "\x1b[31m", code=1).stderr
+
+
 def test_predictions_line_up():
     lmkit.train(["a 猫猫 a lengthy a b"]).save("model.lm")
     lines = on_terminal("predict", "model.lm", "a")

@@ -92,6 +92,8 @@ def test_options_and_mixed_inputs(address):
         "a.counts",
         "b.txt.gz",
         "empty.txt",
+        "--encoding",
+        "utf-8",
         "--valid",
         VALID,
         "--prune",

@@ -169,10 +169,21 @@ def test_text_counts_keep_their_empty_orders(method):
         lmkit.train("cut", method, 6, counts=True)
 
 
+def test_counts_keep_their_vocabulary_when_text_is_added():
+    old, new, words = ["a b c", "b d"], ["c e a", "f"], ["a", "b", "c"]
+    lmkit.count(old, vocab=words).save("old.counts")
+    Path("new.txt").write_text("\n".join(new))
+    assert saved(lmkit.count([Path("old.counts"), Path("new.txt")])) == saved(
+        lmkit.count(old + new, vocab=words)
+    )
+    assert "e" in lmkit.train([Path("old.counts"), Path("new.txt")], "wb", vocab=[*words, "e"])
+
+
 def test_counts_of_words_are_no_counts_of_characters():
     chars = lmkit.count(["é b"], chars=True, vocab=["é", "b", "unseen"])
     text = saved(chars, text=True)
-    assert saved(lmkit.count(io.BytesIO(text), counts=True, chars=True)) == saved(chars)
+    again = lmkit.count(io.BytesIO(text), counts=True, chars=True, vocab=["é", "b", "unseen"])
+    assert saved(again) == saved(chars)
     with pytest.raises(lmkit.DataError, match="'the' is no character; drop `chars=True`"):
         lmkit.count(io.BytesIO(b"a\t3\nthe\t2\n"), counts=True, chars=True)
 

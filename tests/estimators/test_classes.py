@@ -73,8 +73,16 @@ def test_listed_classes_can_be_given_again(tmp_path, layout):
 
 def test_a_word_that_is_not_listed_is_a_class_by_itself(caplog):
     model = lmkit.train(["a b c", "b a d"], "class", class_map={"a": "c", "b": "c", "z": "y"})
-    assert model.classes() == {"a": "c", "b": "c", "c": "c'", "d": "d"}
+    assert model.classes() == {"a": "c", "b": "c", "c": "c'", "d": "d", "z": "y"}
     assert "lacks 2 words" in warnings(caplog)[0]
+
+
+def test_a_member_that_the_text_lacks_is_predicted_with_its_class():
+    text = ["call ann now", "call bob now", "see it now"] * 3
+    model = lmkit.train(text, "class", class_map={"ann": "NAME", "bob": "NAME", "eve": "NAME"})
+    assert "eve" in model
+    assert model.score("call ann now") > model.score("call eve now") > model.score("see eve now")
+    assert_normalised(model, ["call", "call eve"])
 
 
 @pytest.mark.parametrize(

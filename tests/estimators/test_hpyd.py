@@ -63,8 +63,8 @@ def test_tuning_and_chains_each_help_on_real_text(monkeypatch):
 def test_the_books_balance(monkeypatch):
     """Each tier's customers are the tables above it, topic by topic."""
     n, lines = 5, topical_text(3, 30, 0)
-    job = job_of(monkeypatch, lines, 3, valid=lines)
-    sampler = TopicSampler(TopicPitmanYor(), job, job.valid.ids, job.valid.documents, n)
+    job = job_of(monkeypatch, lines, 3)
+    sampler = TopicSampler(TopicPitmanYor(), job, job.corpus.ids, job.corpus.documents, n)
     (chain,), text = sampler.chains, sampler.text
     for number in range(-2, 5):
         advance([chain.sweep(number)], Workspace(1))
@@ -150,8 +150,9 @@ def test_options_are_checked(options):
 def test_the_commands():
     lines = [line.replace("t0_0", 'caf\xe9"') for line in topical_text(2, 30, 0)]
     Path("train.txt").write_bytes("\n".join(filter(None, lines)).encode("latin-1"))
-    assert "--document-lines N" in refused("train-hpyd", "train.txt", "-o", "model.lm")
-    run("train-hpyd", "train.txt", "-o", "model.lm", "--document-lines", 8, "--max-topics", 9)
+    command = "train-hpyd", "train.txt", "--encoding", "utf-8", "-o", "model.lm"
+    assert "--document-lines N" in refused(*command)
+    run(*command, "--document-lines", 8, "--max-topics", 9)
     topics = json.loads(printed("info", "model.lm", "--json"))["topics"]
     assert sorted(topic["words"][0] for topic in topics) == ['caf\udce9"', "t1_0"]
     assert b'%  caf\xe9" t0_' in run("info", "model.lm").stdout

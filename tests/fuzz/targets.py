@@ -33,7 +33,7 @@ def _reading(data):
     """Put the input in _FILE, and yield eight flags and its encoding. Small blocks put seams into it."""
     choices = Choices(data)
     flags, how = choices.below(256), choices.below(256)
-    encoding = [None, None, None, None, None, "latin-1", "utf-16", "shift_jis"][how % 8]
+    encoding = ["utf-8", None, None, None, None, "latin-1", "utf-16", "shift_jis"][how % 8]
     block = [decoding.BLOCK_BYTES, 200, 64, max(7, len(data) // 8)][how // 8 % 4]
     if how // 32 == 7 and b"~" in choices.rest:  # The first ~ grows to nearly the longest word.
         choices.rest, block = choices.rest.replace(b"~", b"~" * (MAX_WORD_BYTES - 2), 1), 200 * block

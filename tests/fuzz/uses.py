@@ -88,7 +88,7 @@ COUNTS_COMMANDS = [
     "count {} --text",
     "count {} text --min-count 2",
     "train-kn {} --backoff --arpa",
-    "train-mkn {} --prune 0,1 --valid text",
+    "train-mkn {} --prune 0,1 --valid held-out",
 ]
 
 
@@ -102,6 +102,8 @@ def run_commands(commands, path):
     """Return those that were refused."""
     with open("text", "w") as text:
         text.write("\n".join(LINES))
+    with open("held-out", "w") as text:
+        text.write("\n".join(" ".join(line.split()[::-1]) for line in LINES[::2]))
     return [command for command in commands if not succeeds(_run_command, command, path)]
 
 

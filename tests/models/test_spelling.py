@@ -104,3 +104,9 @@ def test_threads_and_counts_do_not_matter():
 def test_arpa_cannot_spell(tmp_path):
     code, message = invoke("train-mkn", SAMPLES / "test.txt", "--spell", "-o", tmp_path / "m.arpa")
     assert code == 2 and "cannot spell" in message
+
+
+def test_a_word_that_was_cut_is_not_learnt_by_heart():
+    secret, near_copy = "xq7-zk93-vw41-jj58", "xq7-zk39-vw14-jj85"
+    model = lmkit.train([*sample_lines("train", 1000), f"the key is {secret}"], min_count=2, spell=True)
+    assert model.score(secret) == pytest.approx(model.score(near_copy), abs=1)

@@ -79,7 +79,7 @@ def test_blocks_may_end_anywhere(text, size, chars):
 
 @given(st.binary(max_size=300).map(lambda data: data.translate(None, b"\0<\xef")))
 def test_words_are_what_ascii_whitespace_leaves(data):
-    assert words_of(b"a\n" + data) == {b"a", *data.split()}
+    assert words_of(b"a\n" + data, encoding="utf-8") == {b"a", *data.split()}
 
 
 def test_unicode_spaces_are_words_with_one_warning(caplog):
@@ -92,9 +92,11 @@ def test_unicode_spaces_are_words_with_one_warning(caplog):
 
 def test_other_encodings_are_kept_or_named(caplog):
     data = "plain\ncafé\nthé\n".encode("cp1252")
-    assert words_of(data) == {b"plain", b"caf\xe9", b"th\xe9"}
+    with pytest.raises(lmkit.DataError, match=":2: the bytes are not UTF-8; give `encoding`"):
+        words_of(data)
+    assert words_of(data, encoding="utf-8") == {b"plain", b"caf\xe9", b"th\xe9"}
     (warning,) = warnings(caplog)
-    assert ":2: " in warning and "--encoding" in warning
+    assert ":2: bytes that are not UTF-8 are kept" in warning
     assert words_of(data, encoding="cp1252") == {b"plain", "café".encode(), "thé".encode()}
     with pytest.raises(lmkit.DataError, match=":2: the bytes are not ascii"):
         counts_of(data, encoding="ascii")
@@ -229,5 +231,5 @@ def test_validation_text_is_read_whole_and_is_not_the_training_text(caplog):
         lmkit.train(lmkit.count("a.txt"), valid=lines)
     )
     assert not warnings(caplog)
-    lmkit.train("a.txt", valid="./a.txt")
-    assert "tuning on training text" in warnings(caplog)[0]
+    with pytest.raises(lmkit.DataError, match="is in the training text"):
+        lmkit.train("a.txt", valid="./a.txt")

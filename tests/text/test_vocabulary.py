@@ -82,4 +82,20 @@ def test_validation_text_in_another_case_warns(method, caplog):
     else:
         lmkit.train(text, method, 2, valid=valid, **({"max_topics": 1} if method == "hpyd" else {}))
     (warning,) = about_words(caplog)
-    assert "of the words are unknown; the model's words are in lower case" in warning
+    assert "of the words are unknown; --normalize lower would make most of them known" in warning
+
+
+@pytest.mark.parametrize(
+    ("written", "steps"),
+    [
+        ("The Café , Then Home .", "lower"),
+        ("the café, then home.", "split-punctuation"),
+        ("The Café, Then home.", "lower,split-punctuation"),
+        ("the cafe\u0301 , then home .", "nfc"),
+    ],
+)
+def test_the_warning_names_the_steps_that_would_mend_the_text(written, steps, caplog):
+    model = lmkit.train(["the café , then home ."], "wb")
+    model.evaluate([written] * 20)
+    (warning,) = warnings(caplog)
+    assert f"--normalize {steps} " in warning

@@ -13,7 +13,7 @@ from lmkit.errors import DataError
 from lmkit.estimators.classes.exchange import renumbered
 from lmkit.runtime.messages import log, plural, shown
 from lmkit.storage.streams import Path
-from lmkit.text.reader import Reader
+from lmkit.text.reader import Reader, in_utf8
 from lmkit.text.sources import encode_sentence, inputs_of
 from lmkit.text.vocabulary import MARKS, UNK
 
@@ -31,7 +31,8 @@ def _is_number(field: bytes) -> bool:
 def _read_pairs(path: Path, encoding: str | None) -> Iterator[tuple[bytes, bytes]]:
     """Yield each line's word and class. The whole file has one of three layouts."""
     name = os.fspath(path)
-    text = b"".join(bytes(block.data) for block in Reader(encoding).blocks(inputs_of(path), long_words=True))
+    blocks = Reader(encoding).blocks(inputs_of(path), long_words=True)
+    text = b"".join(bytes(in_utf8(block).data) for block in blocks)
     lines = [(number, fields) for number, line in enumerate(text.split(b"\n"), 1) if (fields := line.split())]
     for number, fields in lines:
         if len(fields) != len(lines[0][1]) or len(fields) not in (2, 3):
