@@ -27,7 +27,7 @@ class NgramCounts:
     vocabulary: Vocabulary
     trie: Trie
     columns: list[Unsigned]
-    left_out: Lexicon | None = None  # the words that became <unk>, if the limits asked for a list
+    left_out: Lexicon | None = None  # the words that became <unk> and reach --min-count, if they are wanted
     from_files: bool = False  # Some came as counts, and so may have been cut.
     is_closed: bool = False  # The vocabulary was given as a list, so further text must not add to it.
     cuts: tuple[Cut | None, ...] = ()  # for each order, once `with_cuts` has looked

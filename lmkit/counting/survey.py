@@ -122,6 +122,8 @@ class Survey:
         _warn_of_losses(words, int(unigrams[UNK]) - int(self.frequencies[UNK]), limits)
         left_out = None
         if limits.list_left_out:
-            left_out = self.words.select(np.flatnonzero(new_ids == UNK).astype(np.uint32))
+            may_show = self.frequencies >= limits.min_count  # Rarer words may have been cut as secrets.
+            cut = np.flatnonzero((new_ids[: len(may_show)] == UNK) & may_show)
+            left_out = self.words.select(cut[cut != UNK].astype(np.uint32))
         vocabulary, is_closed = Vocabulary(lexicon, tokenizer), limits.listed is not None
         return Plan(vocabulary, unigrams, int(order), left_out, bool(self.files), is_closed)

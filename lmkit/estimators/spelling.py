@@ -63,7 +63,5 @@ def _novelty(counts: NgramCounts) -> float:
 def with_spelling(model: Predictor, counts: NgramCounts, work: Workspace) -> SpellingModel:
     words, novelty = _rare_words(counts, len(model.vocabulary)), _novelty(counts)
     training = {**model.training, "spell": True}
-    has_cut = len(model.vocabulary) < len(counts.vocabulary) or (
-        counts.left_out is not None and len(counts.left_out) > 1  # <unk> itself is on that list.
-    )
+    has_cut = len(model.vocabulary) < len(counts.vocabulary) or bool(counts.left_out)
     return SpellingModel(model, _model_of_bytes(words, has_cut, work), novelty, training)

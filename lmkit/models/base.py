@@ -111,9 +111,7 @@ class Predictor(ABC):
             probs = self.distribution(np.array(context, np.uint32))
             words = probs[len(MARKS) :]
             words = words[words > _LEAST_WORD]
-            if not len(words) or not (context or probs[UNK] > _RARE * np.median(words)):
-                break
-            if words.min() < probs[UNK] < math.inf:
+            if len(words) and _RARE * np.median(words) < probs[UNK] < math.inf:
                 share = min(share, words.min() / probs[UNK])
         return math.log10(share)
 

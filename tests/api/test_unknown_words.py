@@ -10,7 +10,8 @@ from helpers import arpa_of, sample_lines
 import lmkit
 from lmkit._core.copies import repeated_tokens
 
-TRAIN, VALID, GOOD = sample_lines("train", 3000), sample_lines("valid", 400), sample_lines("test", 400)
+TRAIN, VALID = sample_lines("train", 3000), sample_lines("valid", 400)
+GOOD = [line for line in sample_lines("test", 400) if line.strip()]
 LIMITS = [{}, {"min_count": 2}, {"max_vocab": 300}]
 
 
@@ -85,7 +86,7 @@ def test_a_model_gains_nothing_in_a_mixture_by_knowing_less(exact):
     full, small = lmkit.train(TRAIN), lmkit.train(TRAIN, max_vocab=300)
     both = lmkit.mix([full, small], valid=VALID, exact=exact)
     ours, theirs = (model.evaluate(VALID).perplexity_without_oovs for model in (both, full))
-    assert ours <= theirs * 1.001
+    assert ours <= theirs * (1 if exact else 1.005)  # One back-off model only approximates the mixture.
     found = both.compare(full, VALID)
     assert found.without_oovs and found.difference == pytest.approx(ours - theirs)
     assert found.difference_interval[0] <= found.difference <= found.difference_interval[1]

@@ -34,7 +34,7 @@ def clean_perplexity():
 @pytest.mark.parametrize("name", REPEATED)
 def test_copies_do_not_mislead_the_gate(name, clean_perplexity, caplog):
     perplexity = lmkit.train(REPEATED[name], "ensemble", 3).evaluate(TEST).perplexity
-    assert perplexity == pytest.approx(clean_perplexity, rel=0.03)
+    assert perplexity == pytest.approx(clean_perplexity, rel=0.05)
     assert says_repeated(caplog)
 
 

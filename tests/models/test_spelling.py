@@ -108,5 +108,9 @@ def test_arpa_cannot_spell(tmp_path):
 
 def test_a_word_that_was_cut_is_not_learnt_by_heart():
     secret, near_copy = "xq7-zk93-vw41-jj58", "xq7-zk39-vw14-jj85"
-    model = lmkit.train([*sample_lines("train", 1000), f"the key is {secret}"], min_count=2, spell=True)
-    assert model.score(secret) == pytest.approx(model.score(near_copy), abs=1)
+
+    def lead_after(word):
+        model = lmkit.train([*sample_lines("train", 1000), f"the key is {word}"], min_count=2, spell=True)
+        return model.score(secret) - model.score(near_copy)
+
+    assert lead_after(secret) == lead_after(near_copy)
