@@ -23,7 +23,7 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import name_of
 from lmkit.text.sources import Source, inputs_of, is_list
 from lmkit.text.wordlist import read_word_list
-from lmkit.transforms.distil import backoff_form, backoff_part, pruned, rounded_form
+from lmkit.transforms.distil import backoff_form, pruned, rounded_form
 from lmkit.transforms.mix import fit_weights
 from lmkit.transforms.quantize import quantized
 from lmkit.transforms.restrict import with_order, with_words
@@ -95,7 +95,9 @@ def _restricted(
 ) -> tuple[Predictor, list[int]]:
     """Return the model with these words and this order at most, and its numbers of n-grams before."""
     listed = None if vocab is None else read_word_list(vocab, model.vocabulary.tokenizer, None)
-    result = backoff_form(model if listed is None else model.with_spellings(listed, whole=False), work)
+    if listed is not None:
+        model = model.with_spellings(listed, whole=False)
+    result = backoff_form(model, work, budget_of("1x"))
     before = result.sizes
     if listed is not None:
         result = with_words(result, listed, work)
@@ -186,7 +188,7 @@ def mix(
     with _workspace(sources[0], threads) as work:
         used = [i for i, share in enumerate(shares) if share]
         parts = spelt([sources[i]._checked(work) for i in used], vocab, _name(given[0]))
-        backoffs = [] if exact else [backoff_part(part, work) for part in parts]
+        backoffs = [] if exact else [backoff_form(part, work) for part in parts]
         if exact and len(given) > 1 and any(part.vocabulary.speller for part in parts):
             log.warning("a mixture cannot spell: it scores an unknown word as <unk> alone")
         vocabulary = united_vocabulary([part.vocabulary for part in parts])

@@ -35,6 +35,9 @@ from lmkit.transforms.refit import refit
 from lmkit.transforms.restrict import conditioned
 from lmkit.transforms.shrink import shrink
 
+# The default size, over the n-grams that the model has seen. At 1, unseen n-grams push seen ones out, and
+# the result can lose to Kneser-Ney on text that quotes the training text.
+_GROWTH = 2
 _WIDER_SEARCHES = (1, 4, 16, 64, 256)  # for candidates, until there are enough
 _LEAST_SCALE = 1 << 21  # A model of more n-grams is searched less widely for a smaller size.
 _SLACK = 1.3  # One search serves sizes up to this multiple of its scale.
@@ -148,12 +151,12 @@ def _count(arcs: list[Arcs], backoffs: list[Floats], with_evidence: bool, work: 
 def backoff_form(model: Predictor, work: Workspace, budget: Budget | None = None) -> BackoffModel:
     """Return the back-off model nearest to a checked model, with one warning if it has no exact form.
 
-    The default is as many n-grams as the model has seen. `budget_of` reads a user's size.
+    `budget_of` reads a user's size.
     """
     teacher = _Teacher(model, work)
     if budget is None and teacher.exact is not None:
         return teacher.exact
-    return teacher.distilled(teacher.own_size if budget is None else teacher.size_for(budget))
+    return teacher.distilled(_GROWTH * teacher.own_size if budget is None else teacher.size_for(budget))
 
 
 def rounded_form(model: Predictor, work: Workspace) -> tuple[BackoffModel, float]:
@@ -162,12 +165,6 @@ def rounded_form(model: Predictor, work: Workspace) -> tuple[BackoffModel, float
     if 0 < model.rounding < math.inf and (exact := model.to_backoff(work)) is not None:
         return cast(BackoffModel, exact), model.rounding
     return backoff_form(model, work), 0.0
-
-
-def backoff_part(model: Predictor, work: Workspace) -> BackoffModel:
-    """Return a model's form for a back-off mixture: the exact one, or else one of twice its size."""
-    teacher = _Teacher(model, work)
-    return teacher.exact or teacher.distilled(2 * teacher.own_size)
 
 
 def _by_entropy(
