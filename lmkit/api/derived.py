@@ -24,7 +24,7 @@ from lmkit.storage.streams import name_of
 from lmkit.text.sources import Source, inputs_of, is_list
 from lmkit.text.wordlist import read_word_list
 from lmkit.transforms.distil import backoff_form, pruned, rounded_form
-from lmkit.transforms.mix import fit_weights
+from lmkit.transforms.mix import fit_weights, has_seen
 from lmkit.transforms.quantize import quantized
 from lmkit.transforms.restrict import with_order, with_words
 
@@ -193,7 +193,13 @@ def mix(
             log.warning("a mixture cannot spell: it scores an unknown word as <unk> alone")
         vocabulary = united_vocabulary([part.vocabulary for part in parts])
         text = None if blocks is None else split_valid(blocks, vocabulary, reader, work)
-        if text is not None:
+        if blocks is not None and text is not None:
+            for number, part in zip(used, parts, strict=True):
+                if len(parts) > 1 and has_seen(part, text, work):
+                    raise DataError(
+                        f"{blocks[0].name}: {_name(given[number])} was trained on this text, and would get "
+                        "all the weight; give --valid text that is held out, or give --weights"
+                    )
             shares = fit_weights(backoffs or parts, text, work).tolist()
         training: dict[str, Any] = {
             "method": "mix",

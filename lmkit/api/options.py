@@ -53,9 +53,9 @@ class CountingOptions(RawOptions):
         reader = self.reader(self.encoding, self.keep_empty).suited_to(tokenizer)
         listed = None
         if self.vocab is not None:
-            from lmkit.text.wordlist import read_word_list
+            from lmkit.text.wordlist import as_normalized, read_word_list
 
-            listed = read_word_list(self.vocab, tokenizer, self.encoding)
+            listed = as_normalized(read_word_list(self.vocab, tokenizer, self.encoding), tokenizer)
         added = tuple(word for word in words if word != encode_sentence(tokenizer.unk))
         limits = VocabularyLimits(listed, self.min_count, self.max_vocab, bool(self.spell), added)
         if not self.counts:

@@ -136,3 +136,13 @@ def read_word_list(source: Path | Iterable[str], tokenizer: Tokenizer, encoding:
     listed = lexicon_of([SPACE_TOKEN] * tokenizer.chars, growing=True)
     listed.translate(lexicon.select(words), 0)
     return listed
+
+
+def as_normalized(listed: Lexicon, tokenizer: Tokenizer) -> Lexicon:
+    """Return a list's words as they come out of the normaliser. Characters and pieces stay as they are."""
+    if not tokenizer.normalize or tokenizer.chars or tokenizer.library is not None:
+        return listed
+    words = b" ".join(map(listed.word, range(len(MARKS), len(listed))))
+    result = growing_lexicon()
+    Tokenizer(unk=tokenizer.unk).splitter(result).split(tokenizer.prepare(words + b"\n"))
+    return result

@@ -16,6 +16,25 @@ _EM_STEPS = 500
 _EM_TOLERANCE = 1e-6
 _LEAST_WEIGHT = 1e-6  # A fitted weight of 0 would leave a model's own words with no probability.
 _LOG_TINY = -150
+_MANY_NGRAMS = 0.25  # of the longest order, for each word of the training text
+_FEWEST_TOKENS = 200
+_NEARLY_ALL = 0.98
+
+
+def has_seen(model: Predictor, text: Corpus, work: Workspace) -> bool:
+    """Whether a model was trained on a text. It says no if it cannot tell.
+
+    If many of a model's longest n-grams came just once, new text has many that the model lacks.
+    """
+    words = model.training.get("words")
+    if not isinstance(words, int) or model.order < 2 or model.sizes[-1] < _MANY_NGRAMS * words:
+        return False
+    ids = part_ids(model, text.vocabulary)[0][text.ids]
+    lengths = (model.excerpt(ids, work) if work.spilling else model).score(ids)[1]
+    places = np.arange(len(ids))
+    before = places - np.maximum.accumulate(np.where(ids == BOS, places, 0))
+    matched = lengths[before >= model.order - 1] == model.order
+    return len(matched) >= _FEWEST_TOKENS and bool(matched.mean() >= _NEARLY_ALL)
 
 
 def _are_alike(models: Sequence[Predictor], text: Corpus) -> bool:

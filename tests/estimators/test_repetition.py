@@ -64,6 +64,14 @@ def test_validation_text_from_the_training_text_is_refused(source, valid):
         lmkit.train(source, valid=valid)
 
 
+@pytest.mark.parametrize("method", ["mkn", "wb", "plre", "ensemble"])
+def test_a_mixture_is_not_fitted_on_the_text_of_one_part(method):
+    models = [lmkit.train(LINES), lmkit.train(VALID, method, 3)]
+    with pytest.raises(lmkit.DataError, match=f"{method}.* was trained on this text"):
+        lmkit.mix(models, valid=VALID[:100], exact=True)
+    assert min(lmkit.mix(models, valid=TEST, exact=True).info()["weights"]) > 0.1
+
+
 def test_what_the_training_text_has_is_left_out_of_the_tuning(caplog):
     held_out = lmkit.train(LINES, valid=VALID)
     assert not warnings(caplog)

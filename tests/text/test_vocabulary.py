@@ -99,3 +99,9 @@ def test_the_warning_names_the_steps_that_would_mend_the_text(written, steps, ca
     model.evaluate([written] * 20)
     (warning,) = warnings(caplog)
     assert f"--normalize {steps} " in warning
+
+
+def test_a_word_list_is_normalised_as_the_text_is():
+    options = {"normalize": "lower,split-punctuation", "vocab": ["Paris", "in", "U.S."]}
+    model = lmkit.train(["In Paris, not in the U.S."], "wb", **options)
+    assert set(model.vocabulary[3:]) == {"paris", "in", "u", "s", "."}
