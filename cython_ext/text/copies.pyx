@@ -1,8 +1,9 @@
 """Find what a text repeats.
 
-A family is a sentence with its later copies and near copies. A hash table holds the first sentence in which each window of tokens occurred. A sentence is a copy if
-windows of earlier sentences cover half of it. Its source is the latest of those sentences, since the windows
-that it shares with older ones are common phrases. A sentence of less than two windows must match as a whole.
+A family is a sentence with its later copies and near copies. A hash table holds the first sentence in which
+each window of tokens occurred. A sentence is a copy if windows of earlier sentences cover half of it. Its
+source is the latest of those sentences, since the windows that it shares with older ones are common phrases.
+A sentence of less than two windows must match as a whole.
 """
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp

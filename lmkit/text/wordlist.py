@@ -142,7 +142,5 @@ def as_normalized(listed: Lexicon, tokenizer: Tokenizer) -> Lexicon:
     """Return a list's words as they come out of the normaliser. Characters and pieces stay as they are."""
     if not tokenizer.normalize or tokenizer.chars or tokenizer.library is not None:
         return listed
-    words = b" ".join(map(listed.word, range(len(MARKS), len(listed))))
-    result = growing_lexicon()
-    Tokenizer(unk=tokenizer.unk).splitter(result).split(tokenizer.prepare(words + b"\n"))
-    return result
+    words = b" ".join(map(listed.word, range(len(listed))))
+    return lexicon_of(dict.fromkeys(tokenizer.prepare(words + b"\n").split()))

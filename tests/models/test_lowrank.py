@@ -83,7 +83,7 @@ def test_arpa_has_its_size_and_sums_to_one(model, extra, caplog):
         data = exported(model, size=None if extra is None else seen + extra)
     (warning,) = caplog.messages
     assert "approximates" in warning
-    assert len(read_strict(data)) == seen + (extra or 0)
+    assert len(read_strict(data)) == seen + (seen if extra is None else extra)
     backoff = lmkit.load(io.BytesIO(data))
     backoff.verify()
     assert_normalised(backoff, ["", "w0", "w1 w0", "z w2"], 1e-4)
@@ -102,7 +102,7 @@ def test_a_larger_size_comes_closer(model):
 def test_arpa_beats_modified_kneser_ney():
     text, test = sample_lines("train", 5000), SAMPLES / "test.txt"
     model = lmkit.train(text, "plre")
-    sizes = [2 * sum(model.info()["ngrams"]), None]
+    sizes = [None, "1x"]
     models = [model, *(lmkit.load(io.BytesIO(exported(model, size=n))) for n in sizes), lmkit.train(text)]
     perplexities = [m.evaluate(test).perplexity for m in models]
     assert perplexities == sorted(set(perplexities))
