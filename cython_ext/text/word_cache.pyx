@@ -4,12 +4,14 @@ A word here starts at a run of whitespace that starts with a space. The first wo
 feed before it, and the last one the line feed after it, since tokenizers treat those places differently.
 """
 from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy
 
 from lmkit._core.bits cimport is_space, load64, lowest_bit, prefetch
 from lmkit._core.lexicon cimport OVERREAD, Key, Lexicon, find_word, make_key, spell
 from lmkit._core.types cimport NO_WORD, word_t
+from lmkit._core.unigram cimport Unigram
 
 import numpy as np
 
@@ -17,11 +19,14 @@ import numpy as np
 cdef enum:
     PENDING = 64
     AHEAD = 16
+    LONGEST_SUM = 90000  # SentencePiece starts its running sum afresh a little beyond this
 
-cdef uint32_t UNLEARNT = 0xFFFFFFFFU  # the start of an entry whose word is new, or needs its line
+cdef uint32_t UNLEARNT = 0xFFFFFFFFU  # as an entry's start
 
 cdef struct Entry:
     uint32_t start, length  # of its tokens, which each end in a space
+    float cost              # minus its score under a unigram model
+    float limit             # the line's cost up to which the tokens hold; below 0 if they never do
 
 
 cdef inline const uint8_t* next_control(const uint8_t* p) noexcept nogil:
@@ -75,6 +80,7 @@ cdef class WordCache:
     are left go through `unlearnt` and `learn`.
     """
     cdef Lexicon words
+    cdef Unigram unigram
     cdef uint8_t[::1] entry_memory, tokens
     cdef Entry* entries
     cdef size_t known, used  # the words before the present text, and the bytes of tokens
@@ -84,14 +90,15 @@ cdef class WordCache:
     cdef Py_ssize_t places[PENDING]
     cdef int pending
 
-    def __init__(self):
+    def __init__(self, Unigram unigram=None):
         self.words = Lexicon(np.zeros(OVERREAD, np.uint8), np.zeros(1, np.uint32), growing=True)
+        self.unigram = unigram
         self.entry_memory, self.tokens = np.empty(64, np.uint8), np.empty(64, np.uint8)
 
     @property
     def size(self):
         """Roughly the bytes in use."""
-        return 28 * self.known + self.used + self.words.table.offsets[self.known]
+        return 36 * self.known + self.used + self.words.table.offsets[self.known]
 
     cdef int flush(self) except -1 nogil:
         cdef word_t word
@@ -160,7 +167,7 @@ cdef class WordCache:
         self.entry_memory = grown(self.entry_memory, self.words.table.size * sizeof(Entry))
         self.entries = <Entry*>&self.entry_memory[0]
         for size in range(self.known, self.words.table.size):
-            self.entries[size] = Entry(UNLEARNT, 0)
+            self.entries[size] = Entry(UNLEARNT, 0, 0, -1)
         return self.words.table.size - self.known
 
     def framed(self, bint ascii):
@@ -188,14 +195,17 @@ cdef class WordCache:
                     out += 3
         return PyBytes_FromStringAndSize(<char*>&buffer[0], out - &buffer[0])
 
-    cdef inline void store(self, size_t word, const uint8_t* end) noexcept nogil:
-        """Keep the tokens that were written after the last ones."""
+    cdef inline void store(self, size_t word, const uint8_t* end, float score, float margin) noexcept nogil:
+        """Keep the tokens that were written after the last ones.
+
+        Each addition to a 32-bit sum errs by up to 2^-24 of it, and a piece has at least a byte.
+        """
         cdef size_t length = end - &self.tokens[self.used]
-        self.entries[word] = Entry(self.used, length)
+        self.entries[word] = Entry(self.used, length, fabs(score), margin * (1 << 23) / max(length, 1))
         self.used += length
 
     def learn_plain(self, bytes normalized not None, bint ascii):
-        """Take what the normaliser made of `framed`, and learn the words as their own tokens."""
+        """Take what the normaliser made of `framed`, and learn the words that need no library."""
         cdef const uint8_t* line = normalized
         cdef const uint8_t* end = line + len(normalized)
         cdef const uint8_t* stop
@@ -204,7 +214,8 @@ cdef class WordCache:
         cdef uint8_t* out
         cdef Py_ssize_t length
         cdef size_t i
-        self.tokens = grown(self.tokens, self.used + len(normalized) + OVERREAD)
+        cdef float score, margin
+        self.tokens = grown(self.tokens, self.used + 6 * len(normalized) + OVERREAD)
         with nogil:
             for i in range(self.known, self.words.table.size):
                 length = spell(&self.words.table, i, &word)
@@ -215,10 +226,16 @@ cdef class WordCache:
                     raise ValueError("a word's line is missing")
                 text = line + (word[0] != 10)
                 length = max(0, stop - text - 2 * (word[length - 1] != 10))
-                line = stop + 1
-                out = split_words(text, length, &self.tokens[self.used])
+                line, score, margin, out = stop + 1, 0, INFINITY, &self.tokens[self.used]
+                if self.unigram is None:
+                    out = split_words(text, length, out)
+                else:
+                    if 3 * length + 3 >= self.unigram.text.shape[0]:
+                        with gil:
+                            self.unigram.reserve(3 * length + 3)
+                    out = self.unigram.tokenize(text, length, &score, &margin, out)
                 if out:
-                    self.store(i, out)
+                    self.store(i, out, score, margin)
 
     def unlearnt(self):
         """Return the new words that have no tokens yet."""
@@ -230,6 +247,7 @@ cdef class WordCache:
         """Take those words' tokens, as bytes with spaces between; None if they depend on the line."""
         cdef size_t word = self.known, length
         cdef uint8_t* start
+        cdef float score, margin
         cdef bytes own
         for own in tokens:
             while word < self.words.table.size and self.entries[word].start != UNLEARNT:
@@ -237,12 +255,15 @@ cdef class WordCache:
             if word == self.words.table.size:
                 raise ValueError("there are more tokens than words")
             if own is not None:
-                length = len(own) + 1 if own else 0
-                self.tokens = grown(self.tokens, self.used + length + OVERREAD)
+                length, score, margin = len(own) + 1 if own else 0, 0, INFINITY
+                self.tokens = grown(self.tokens, self.used + 3 * length + OVERREAD)
                 start = &self.tokens[self.used]
                 memcpy(start, <const char*>own, len(own))
                 start[len(own)] = 32
-                self.store(word, start + length)
+                if self.unigram is not None:
+                    self.unigram.reserve(length)
+                    self.unigram.segment(start, length, &score, &margin, start + length)
+                self.store(word, start + length, score, margin)
             word += 1
 
     def join(self):
@@ -256,10 +277,12 @@ cdef class WordCache:
         self.known = self.words.table.size
         with nogil:
             for i in range(self.length):
-                room += 1 if self.text[i] == NO_WORD else entries[self.text[i]].length
+                room += 1 if self.text[i] == NO_WORD else 2 * entries[self.text[i]].length
         cdef uint8_t[::1] buffer = np.empty(room + OVERREAD, np.uint8)
         cdef uint8_t* out = &buffer[0]
         cdef uint8_t* line = out
+        cdef uint8_t* summed = out  # `score` is the library's running sum up to here
+        cdef float cost = 0, score = 0, margin = 0
         cdef bint failed = False
         failures = []
         with nogil:
@@ -273,17 +296,22 @@ cdef class WordCache:
                             failures.append(number)
                     out += out == line
                     (out - 1)[0] = 10
-                    line = out
-                    failed = False
-                    number += 1
+                    line = summed = out
+                    cost, score, failed, number = 0, 0, False, number + 1
                     continue
                 entry = &entries[self.text[i]]
-                if entry.start == UNLEARNT:
-                    failed = True
-                elif entry.length <= 16:
-                    memcpy(out, &tokens[entry.start], 16)
+                cost += entry.cost
+                if cost < entry.limit:
+                    if entry.length <= 16:
+                        memcpy(out, &tokens[entry.start], 16)
+                    else:
+                        memcpy(out, &tokens[entry.start], entry.length)
+                    out += entry.length
+                elif entry.limit >= 0 and cost < LONGEST_SUM:
+                    score = self.unigram.add_scores(summed, out - summed, score)
+                    summed = out = self.unigram.segment(&tokens[entry.start], entry.length, &score, &margin,
+                                                        out)
                 else:
-                    memcpy(out, &tokens[entry.start], entry.length)
-                out += entry.length
+                    failed = True
         self.text, self.length = None, 0
         return PyBytes_FromStringAndSize(<char*>&buffer[0], out - &buffer[0]), failures

@@ -58,7 +58,7 @@ class Rewriter:
             for text, (first, last) in zip(self._normalized(framed), places, strict=True)
         ]
         found: list[bytes | None]
-        if self._library is None:
+        if self._spaces is Spaces.VANISH:
             found = [*self._tokens(texts)]
         else:
             dummy, *framed = self._tokens(
@@ -75,6 +75,7 @@ class Rewriter:
                 else None
                 for tokens, (first, _) in zip(framed, places, strict=True)
             ]
+        unsafe = "\n" if self._library is None else self._library.unsafe
         edges_matter = self._spaces is not Spaces.VANISH or not WHOLE_RECORD.isdisjoint(self._steps)
         attach = self._spaces is Spaces.ATTACH
         for i, (text, (first, last)) in enumerate(zip(texts, places, strict=True)):
@@ -82,12 +83,12 @@ class Rewriter:
                 continue
             # If nothing is left of a word at an edge, its neighbour is at the edge instead.
             vanished = (not found[i] or text.isspace()) and (attach or (edges_matter and (first or last)))
-            if vanished or (attach and not last and text[-1:].isspace()):
+            if vanished or unsafe in text or (attach and not last and text[-1:].isspace()):
                 found[i] = None
         return found
 
     def _learn(self, cache: WordCache) -> None:
-        if self._library is None:
+        if self._library is None or self._library.has_plain_words:
             for is_ascii in (True, False):  # Python is much faster on text that is all ASCII.
                 if framed := cache.framed(is_ascii):
                     cache.learn_plain(self._normalized_text(framed).encode("utf-8", self._errors), is_ascii)
@@ -99,7 +100,7 @@ class Rewriter:
         try:
             cache = self._idle_caches.pop()
         except IndexError:
-            cache = WordCache()
+            cache = WordCache() if self._library is None else self._library.word_cache()
         if cache.cut(text):
             self._learn(cache)
         joined = cache.join()

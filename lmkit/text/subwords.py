@@ -2,11 +2,17 @@
 
 import json
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from enum import Enum
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
+
+from lmkit._core.arrays import Array
+from lmkit._core.unigram import Unigram
+from lmkit._core.word_cache import WordCache
 from lmkit.runtime.extras import extra
 from lmkit.text.special import MARKS
 
@@ -14,6 +20,12 @@ from lmkit.text.special import MARKS
 _PICTURES = {code: 0x2400 + code for code in b" \t\n\v\f\r\0"}
 _ENDS = ("</s>", "<|endoftext|>", "<|end_of_text|>", "<eos>", "[SEP]", "[EOS]")
 _ESCAPE = "\N{SYMBOL FOR ESCAPE}"  # stands before an ordinary token that is spelt like <s>, </s> or <unk>
+
+_SPACE_SIGN = "\u2581"  # SentencePiece's
+_SAME_ARITHMETIC = [0, 2, 3]  # Earlier releases of SentencePiece break ties in another way than Unigram does.
+_KNOWN_RULES = re.compile(rb"\n.(identity|(?:nmt_)?nfkc(?:_cf)?)\x12", re.DOTALL)  # None spans a space.
+_LARGEST_TRIE = 1 << 22  # bytes of pieces
+_UNKNOWN_PENALTY = 10  # SentencePiece's, below its least likely piece
 
 
 class Spaces(Enum):
@@ -36,6 +48,8 @@ class Library(ABC):
     eos_id: int | None
     unk_id: int | None
     spaces: Spaces
+    unsafe = "\n"  # A word with this character is not remembered.
+    has_plain_words = False  # whether the word cache can tokenize most words by itself
 
     @abstractmethod
     def encode(self, lines: list[str]) -> list[str]:
@@ -44,6 +58,9 @@ class Library(ABC):
     @abstractmethod
     def decode(self, tokens: list[str]) -> str:
         """Return the text that tokens stand for."""
+
+    def word_cache(self) -> WordCache:
+        return WordCache()
 
     @cached_property
     def ids(self) -> dict[str, int]:
@@ -55,18 +72,48 @@ class Library(ABC):
 
 
 class SentencePiece(Library):
-    """It gets whole lines, since the rounding of a line's running score decides between near ties."""
-
-    spaces = Spaces.UNKNOWN
+    unsafe = _SPACE_SIGN  # It is dropped at the end of a line.
 
     def __init__(self, source: bytes) -> None:
-        module = extra("sentencepiece", "a SentencePiece model")
-        self._model = model = module.SentencePieceProcessor()
+        self._module = extra("sentencepiece", "a SentencePiece model")
+        self._model = model = self._module.SentencePieceProcessor()
         model.LoadFromSerializedProto(source)
-        self._pieces: list[str] = model.id_to_piece(list(range(model.get_piece_size())))
+        self._every = list(range(model.get_piece_size()))
+        self._pieces: list[str] = model.id_to_piece(self._every)
         self.pieces = list(map(spelling, self._pieces))
         self.unk_id = model.unk_id()
         self.eos_id = model.eos_id() if model.eos_id() >= 0 else None
+        self.spaces = self._spaces(source)
+        self.has_plain_words = self.spaces is Spaces.VANISH and self._is_unigram
+
+    @cached_property
+    def _is_unigram(self) -> bool:
+        """Only that kind of model can list other segmentations."""
+        try:
+            self._model.nbest_encode("a", nbest_size=2)
+        except RuntimeError:
+            return False
+        return True
+
+    def _spaces(self, source: bytes) -> Spaces:
+        """Ask the library whether words are tokenized apart. In any doubt, it gets whole lines."""
+        model, pieces = self._model, self._pieces
+        if [*map(int, re.findall(r"\d+", self._module.__version__))] < _SAME_ARITHMETIC:
+            return Spaces.UNKNOWN
+        rules = _KNOWN_RULES.match(
+            self._module.SentencePieceNormalizer(model_proto=source).serialized_normalizer_spec()
+        )
+        crosses = any(" " in piece or _SPACE_SIGN in piece.lstrip(_SPACE_SIGN) for piece in pieces)
+        if rules is None or crosses or any(model.is_unused(self._every)):
+            return Spaces.UNKNOWN
+        if _SPACE_SIGN not in pieces:  # Unknown characters on both sides of a space would be one piece.
+            return Spaces.UNKNOWN
+        if self._is_unigram and len("".join(self.pieces).encode()) >= _LARGEST_TRIE:
+            return Spaces.UNKNOWN
+        spaced = model.normalize("a  b").replace(" ", "?").replace(_SPACE_SIGN, " ")
+        if spaced == " a b":
+            return Spaces.VANISH
+        return Spaces.ATTACH if spaced in (" a  b", "a  b") and rules[1] == b"identity" else Spaces.UNKNOWN
 
     def encode(self, lines: list[str]) -> list[str]:
         """Ids come faster than pieces, but only a piece has the characters that the library does not know."""
@@ -77,14 +124,38 @@ class SentencePiece(Library):
         ]
 
     def _with_unknown(self, line: str) -> str:
-        pieces = self._model.encode(line, out_type=str)
-        text = " ".join(pieces)
-        is_plain = text.isprintable() and text.count(" ") < len(pieces)
-        return text if is_plain else " ".join(map(spelling, pieces))
+        return " ".join(map(spelling, self._model.encode(line, out_type=str)))
 
     def decode(self, tokens: list[str]) -> str:
         pieces = [self._pieces[self.ids[token]] if token in self.ids else token for token in tokens]
         return self._model.decode_pieces(pieces) if pieces else ""
+
+    @cached_property
+    def _unigram(self) -> tuple[Any, ...]:
+        """The pieces that the search may use. It cannot price a user's own symbol, whose score is 0."""
+        model, every = self._model, self._every
+        is_special = np.array([model.is_control(every), model.is_unknown(every), model.is_byte(every)])
+        used = np.flatnonzero(~is_special.any(axis=0))
+        scores = np.array(model.get_score(every), np.float32)[used]
+        unknown = scores.min(initial=0) - np.float32(_UNKNOWN_PENALTY)
+        scores[scores >= 0] = np.nan
+        pieces = [self.pieces[index] for index in used.tolist()]
+        return list(map(str.encode, pieces)), scores, unknown, self._plain_characters(pieces)
+
+    def _plain_characters(self, pieces: list[str]) -> Array:
+        """Mark the characters that are pieces, and that the library's normaliser never changes.
+
+        Marks and Hangul's letters may join the character before them.
+        """
+        plain = np.zeros(1 << 16, np.uint8)
+        for piece in pieces if self.has_plain_words else ():
+            if len(piece) == 1 and piece < "\uffff" and unicodedata.category(piece)[0] in "LNPS":
+                is_stable = self._model.normalize(piece) == _SPACE_SIGN + piece and piece != _SPACE_SIGN
+                plain[ord(piece)] = is_stable and not "\u1100" <= piece <= "\u11ff"
+        return plain
+
+    def word_cache(self) -> WordCache:
+        return WordCache(Unigram(*self._unigram) if self._is_unigram else None)
 
 
 def _steps(component: Any, key: str) -> list[Any]:

@@ -3,6 +3,7 @@
 import json
 import random
 import re
+from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,17 +20,21 @@ from lmkit.text.tokenizer import Subwords, Tokenizer
 
 LLAMA = {"normalization_rule_name": "identity", "remove_extra_whitespaces": False, "byte_fallback": True}
 SOURCES = {
-    "unigram": (sentencepiece_model, Spaces.UNKNOWN),
+    "unigram": (sentencepiece_model, Spaces.VANISH),
     "unigram, bytes": (
         lambda: sentencepiece_model(byte_fallback=True, user_defined_symbols="<sep>"),
-        Spaces.UNKNOWN,
+        Spaces.VANISH,
     ),
-    "bpe": (lambda: sentencepiece_model("bpe", normalization_rule_name="identity"), Spaces.UNKNOWN),
+    "bpe": (lambda: sentencepiece_model("bpe", normalization_rule_name="identity"), Spaces.VANISH),
     "bpe, bytes": (
         lambda: sentencepiece_model("bpe", allow_whitespace_only_pieces=True, **LLAMA),
-        Spaces.UNKNOWN,
+        Spaces.ATTACH,
     ),
     "across spaces": (lambda: sentencepiece_model("bpe", split_by_whitespace=False), Spaces.UNKNOWN),
+    "a symbol with a space": (lambda: sentencepiece_model(user_defined_symbols="of the"), Spaces.UNKNOWN),
+    "spaces after words": (lambda: sentencepiece_model(treat_whitespace_as_suffix=True), Spaces.UNKNOWN),
+    "no prefix": (lambda: sentencepiece_model(add_dummy_prefix=False), Spaces.UNKNOWN),
+    "unigram, all spaces": (lambda: sentencepiece_model(**LLAMA), Spaces.ATTACH),
     "byte level": (subwords.byte_level, Spaces.ATTACH),
     "byte level, prefix": (lambda: subwords.byte_level(add_prefix_space=True), Spaces.ATTACH),
     "byte level, whole": (lambda: subwords.byte_level(use_regex=False), Spaces.UNKNOWN),
@@ -47,6 +52,8 @@ def prepared(tokenizer, lines):
 def test_tokens_equal_the_librarys(kind, steps):
     make, spaces = SOURCES[kind]
     tokenizer, tokens_of = Subwords(normalize=steps, source=make()), library_of(make())[0]
+    if not tokenizer.source.startswith(b"{") and version("sentencepiece") in ("0.2.0", "0.2.1", "0.2.2"):
+        spaces = Spaces.UNKNOWN
     assert tokenizer.library.spaces is spaces
     normalise = slow_datatrove if steps == ("datatrove",) else lambda line: normalized(line, steps)
     lines = awkward_lines(200, 1, longest=20) + awkward_lines(300, 2, longest=4)
@@ -65,8 +72,8 @@ def test_ties_in_long_lines_are_broken_as_sentencepiece_breaks_them(kind):
     assert prepared(Subwords(source=source), lines) == expected
 
 
-def test_symbols_with_a_space_and_unused_pieces_are_left_to_sentencepiece():
-    source = sentencepiece_model(user_defined_symbols="of the")
+def test_unused_pieces_are_left_to_sentencepiece():
+    source = sentencepiece_model()
     # A piece is its spelling and a score of five bytes. Field 3 after them is its type, and 5 is UNUSED.
     piece = b"\n\x05" + "▁we".encode()
     start = source.index(piece + b"\x15")
