@@ -10,6 +10,7 @@ from lmkit.api.raw import RawOptions
 from lmkit.api.spellings import WordList, spelt
 from lmkit.api.training import read_valid, split_valid, valid_perplexity
 from lmkit.errors import DataError, UsageError
+from lmkit.estimators.repetition import without_seen
 from lmkit.inference.fit_cache import fit_weight
 from lmkit.models.base import Predictor
 from lmkit.models.cache import CacheModel, cache_weight
@@ -24,7 +25,7 @@ from lmkit.storage.streams import name_of
 from lmkit.text.sources import Source, inputs_of, is_list
 from lmkit.text.wordlist import read_word_list
 from lmkit.transforms.distil import backoff_form, pruned, rounded_form
-from lmkit.transforms.mix import fit_weights, has_seen
+from lmkit.transforms.mix import fit_weights, seen_sentences
 from lmkit.transforms.quantize import quantized
 from lmkit.transforms.restrict import with_order, with_words
 
@@ -194,13 +195,13 @@ def mix(
         vocabulary = united_vocabulary([part.vocabulary for part in parts])
         text = None if blocks is None else split_valid(blocks, vocabulary, reader, work)
         if blocks is not None and text is not None:
-            for number, part in zip(used, parts, strict=True):
-                if len(parts) > 1 and has_seen(part, text, work):
-                    raise DataError(
-                        f"{blocks[0].name}: {_name(given[number])} was trained on this text, and would get "
-                        "all the weight; give --valid text that is held out, or give --weights"
-                    )
-            shares = fit_weights(backoffs or parts, text, work).tolist()
+            unseen = text
+            for model, part in zip(given, parts, strict=True) if len(parts) > 1 else ():
+                seen, share = seen_sentences(part, unseen, work)
+                unseen = without_seen(
+                    unseen, seen, share, blocks[0].name, f"the training text of {_name(model)}"
+                )
+            shares = fit_weights(backoffs or parts, unseen, work).tolist()
         training: dict[str, Any] = {
             "method": "mix",
             "components": [str(source._predictor.training.get("method")) for source in sources],

@@ -617,7 +617,7 @@ class Model:
 
         An unknown word counts as a rare one. Unless you give `follow` or `cache`, the model's caches are left
         out, since they reward repetition. The result's `measure` says if either changed the perplexity.
-        Without a limit on the perplexity, a record that says a few words over and over ranks last.
+        With `keep` or `buckets`, a record that says a few words over and over ranks last.
 
         >>> model = lmkit.train(["a b", "a b", "a c"], order=2)
         >>> model.filter(["c a", "a b", "b b", "a c"], keep="50%").items

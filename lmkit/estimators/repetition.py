@@ -22,6 +22,7 @@ _FEWEST_NGRAMS = 200  # Fewer may come from a few sentences that recur by chance
 _CHANCE = 1e-4  # that new text has a run which is taken for a copy
 _LEAST_CHANCE_OF_RARE = 0.2  # Neighbouring n-grams overlap, so one rare phrase gives several.
 _NEARLY_ALL = 0.9
+_TRAINING = "the training text"
 
 
 def _counts_of_counts(top: Unsigned | Histogram, work: Workspace) -> Array:
@@ -41,8 +42,8 @@ def warn_of_repetition(top: Unsigned | Histogram, work: Workspace) -> None:
     """`top` has the raw counts of the longest n-grams, which are not unigrams."""
     if _times_repeated(_counts_of_counts(top, work)) > 1:
         log.warning(
-            "much of the text is repeated, so the model will do worse on new text; remove the copies, as "
-            "`awk '!NF || !seen[$0]++'` does, or use train-ensemble, which removes them itself"
+            "much of the text is repeated, so the model will do worse on text that it has not seen; if the "
+            "copies are accidental, remove them, as `awk '!NF || !seen[$0]++'` and train-ensemble do"
         )
 
 
@@ -94,11 +95,27 @@ def _has_same_words(counts: NgramCounts, valid: Corpus) -> bool:
     return np.allclose(own * float(other[EOS]), other * float(own[EOS]), rtol=1e-12, atol=0)
 
 
-def not_held_out(name: str) -> DataError:
+def not_held_out(name: str, training: str = _TRAINING) -> DataError:
     return DataError(
-        f"{name}: this validation text is in the training text, and tuning on it would ruin the model; "
+        f"{name}: this validation text is in {training}, and tuning on it would ruin the model; "
         "give --valid text that is held out, or leave --valid out"
     )
+
+
+def without_seen(valid: Corpus, seen: Mask, share: float, name: str, training: str = _TRAINING) -> Corpus:
+    """Return a validation text without the sentences that training has seen, which are a `share` of it."""
+    if share >= _NEARLY_ALL:
+        raise not_held_out(name, training)
+    if share <= NATURAL_SHARE:
+        return valid
+    log.warning(
+        "%s: at least %.0f%% of this text is in %s too; that part is left out of the tuning, "
+        "but makes the validation perplexity too good",
+        name,
+        100 * share,
+        training,
+    )
+    return without_sentences(valid, seen)
 
 
 def held_out_part(valid: Corpus, name: str, counts: NgramCounts, work: Workspace) -> Corpus:
@@ -108,16 +125,4 @@ def held_out_part(valid: Corpus, name: str, counts: NgramCounts, work: Workspace
     if counts.trie.order == 1:
         return valid
     seen = _seen_sentences(counts, valid.ids, work)
-    rest = without_sentences(valid, seen)
-    share = 1 - len(rest.ids) / len(valid.ids)
-    if share >= _NEARLY_ALL:
-        raise not_held_out(name)
-    if share <= NATURAL_SHARE:
-        return valid
-    log.warning(
-        "%s: %.0f%% of this text is in the training text too; that part is left out of the tuning, "
-        "but makes the validation perplexity too good",
-        name,
-        100 * share,
-    )
-    return rest
+    return without_seen(valid, seen, float(seen[np.cumsum(valid.ids == BOS) - 1].mean()), name)

@@ -32,8 +32,8 @@ from lmkit.text.writing import Piece, record_writer
 
 Keyed = Iterator[tuple[Records, Doubles]]  # blocks, each with a key for each of its records
 _CCNET_SHARES = (Fraction(3, 10), Fraction(3, 10), Fraction(4, 10))
-_LOOP_SHARE = 2 / 3  # of a record's known tokens are repeats
-_SHORTEST_LOOP = 8  # repeats
+_LOOP_SHARE = 0.5  # of a record's known tokens are repeats
+_SHORTEST_LOOP = 5  # repeats
 _LOOP_COST = 6  # for each token, in log10
 
 
@@ -127,7 +127,7 @@ class FilterPerplexity:
     scorer: Scorer
     follow: bool  # A record sees those before it.
     log_unknown_share: float
-    charges_loops: bool  # It does not beside a limit, which users choose from what `score` gives.
+    rule: Rule
     name: str  # says how it differs from the perplexity that `score` gives
 
     @classmethod
@@ -143,13 +143,13 @@ class FilterPerplexity:
         if used.log_unknown_share:
             differences.append("unknown words counted as rare ones")
         name = f"perplexity ({', '.join(differences)})" if differences else "perplexity"
-        has_limits = math.isfinite(rule.low) or math.isfinite(rule.high)
-        return cls(scorer, follow, used.log_unknown_share, not has_limits, name)
+        return cls(scorer, follow, used.log_unknown_share, rule, name)
 
     def _keys(self, scored: Scored) -> tuple[Records, Doubles]:
         totals = charge_unknown_words(scored.record_totals(), self.log_unknown_share)
-        if self.charges_loops:
-            totals[0] -= _LOOP_COST * totals[2] * _loops(scored, totals[2] - totals[3])
+        if self.rule.sizes:  # A loop ranks last, unless it is below the lower limit already.
+            is_charged = _loops(scored, totals[2] - totals[3]) & (perplexities_of(totals) >= self.rule.low)
+            totals[0] -= _LOOP_COST * totals[2] * is_charged
         keys = perplexities_of(totals)
         keys[no_candidates(scored.batch)] = np.nan
         return scored.batch.block.records, keys

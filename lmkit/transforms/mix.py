@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles
+from lmkit._core.arrays import Doubles, Mask
 from lmkit.models.backoff import from_log10
 from lmkit.models.base import Predictor
 from lmkit.models.mixture.merge import part_ids
@@ -17,24 +17,26 @@ _EM_TOLERANCE = 1e-6
 _LEAST_WEIGHT = 1e-6  # A fitted weight of 0 would leave a model's own words with no probability.
 _LOG_TINY = -150
 _MANY_NGRAMS = 0.25  # of the longest order, for each word of the training text
-_FEWEST_TOKENS = 200
-_NEARLY_ALL = 0.98
+_LONG_SENTENCE = 8  # n-grams of that order
 
 
-def has_seen(model: Predictor, text: Corpus, work: Workspace) -> bool:
-    """Whether a model was trained on a text. It says no if it cannot tell.
+def seen_sentences(model: Predictor, text: Corpus, work: Workspace) -> tuple[Mask, float]:
+    """Return the long sentences of which a model has every n-gram, and their share of all long ones.
 
-    If many of a model's longest n-grams came just once, new text has many that the model lacks.
+    If many of a model's longest n-grams came just once, a new sentence has some that the model lacks.
+    Otherwise the model cannot tell, and none are returned.
     """
+    is_start = text.ids == BOS
+    sentences = np.cumsum(is_start) - 1
     words = model.training.get("words")
-    if not isinstance(words, int) or model.order < 2 or model.sizes[-1] < _MANY_NGRAMS * words:
-        return False
+    if not isinstance(words, int) or model.order < 3 or model.sizes[-1] < _MANY_NGRAMS * words:
+        return np.zeros(sentences[-1] + 1, bool), 0.0
     ids = part_ids(model, text.vocabulary)[0][text.ids]
     lengths = (model.excerpt(ids, work) if work.spilling else model).score(ids)[1]
-    places = np.arange(len(ids))
-    before = places - np.maximum.accumulate(np.where(ids == BOS, places, 0))
-    matched = lengths[before >= model.order - 1] == model.order
-    return len(matched) >= _FEWEST_TOKENS and bool(matched.mean() >= _NEARLY_ALL)
+    ngrams = np.bincount(sentences) - (model.order - 1)
+    is_long = ngrams >= _LONG_SENTENCE
+    seen = is_long & (np.bincount(sentences, lengths == model.order) == ngrams)
+    return seen, float(ngrams[seen].sum() / max(ngrams[is_long].sum(), 1))
 
 
 def _are_alike(models: Sequence[Predictor], text: Corpus) -> bool:

@@ -56,6 +56,12 @@ def test_a_limit_is_on_the_perplexity_that_score_gives():
     assert np.array_equal(model.filter(GOOD, keep=1).scores, model.perplexities(GOOD))
 
 
+def test_a_lower_limit_lets_no_loop_rank_high():
+    model, pool = lmkit.train(TRAIN), ["of the united states " * 9, "zxq vbn" + " ." * 9, *GOOD]
+    assert not model.filter(pool, keep="90%", min_perplexity=2).mask[:2].any()
+    assert not model.filter(pool, buckets="a,b", min_perplexity=50).mask[0]
+
+
 def test_repeats_equal_the_slow_ones():
     rng = np.random.default_rng(0)
     ids, ends = rng.integers(3, size=300, dtype=np.uint32), np.array([0, 1, 40, 40, 43, 300])

@@ -67,9 +67,16 @@ def test_validation_text_from_the_training_text_is_refused(source, valid):
 @pytest.mark.parametrize("method", ["mkn", "wb", "plre", "ensemble"])
 def test_a_mixture_is_not_fitted_on_the_text_of_one_part(method):
     models = [lmkit.train(LINES), lmkit.train(VALID, method, 3)]
-    with pytest.raises(lmkit.DataError, match=f"{method}.* was trained on this text"):
+    with pytest.raises(lmkit.DataError, match=f"is in the training text of .*{method}"):
         lmkit.mix(models, valid=VALID[:100], exact=True)
     assert min(lmkit.mix(models, valid=TEST, exact=True).info()["weights"]) > 0.1
+
+
+def test_a_mixture_is_fitted_on_the_part_that_is_held_out(caplog):
+    models = [lmkit.train(LINES), lmkit.train(VALID)]
+    weights = [lmkit.mix(models, valid=valid).info()["weights"] for valid in (TEST, TEST + VALID)]
+    assert weights[1] == pytest.approx(weights[0], abs=0.06)
+    assert sum("is left out of the tuning" in line for line in warnings(caplog)) == 1
 
 
 def test_what_the_training_text_has_is_left_out_of_the_tuning(caplog):
