@@ -17,8 +17,8 @@ from lmkit.storage.container import Container
 from lmkit.storage.output import Target, open_output
 from lmkit.storage.streams import Path, open_stream
 from lmkit.text.sources import Input, Sentence, Source, inputs_of
+from lmkit.text.special import UNK
 from lmkit.text.unknown import phrase_ids
-from lmkit.text.vocabulary import UNK
 
 
 class Counts:

@@ -44,7 +44,8 @@ from lmkit.text.decoding import Block
 from lmkit.text.reader import Batch, Reader
 from lmkit.text.records import Records
 from lmkit.text.sources import IdSentences, Input, Source, inputs_of
-from lmkit.text.vocabulary import BOS, EOS, UNK, Vocabulary, growing_lexicon
+from lmkit.text.special import BOS, EOS, UNK
+from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
 MEASURE = "cross-entropy difference"
 _SMALLEST_SHARE = 1 / 256  # that --valid tries

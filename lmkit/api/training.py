@@ -28,9 +28,10 @@ from lmkit.text.copies import copied_sentences, without_sentences
 from lmkit.text.decoding import Block
 from lmkit.text.reader import Reader, names_of, no_text
 from lmkit.text.sources import Input, Sentences, Source, inputs_of
+from lmkit.text.special import UNK
 from lmkit.text.tokens import Corpus, document_breaks, document_starts
 from lmkit.text.unknown import UnknownWords
-from lmkit.text.vocabulary import UNK, Vocabulary
+from lmkit.text.vocabulary import Vocabulary
 
 
 def read_valid(inputs: list[Input], reader: Reader) -> list[Block]:

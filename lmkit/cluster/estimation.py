@@ -31,7 +31,8 @@ from lmkit.estimators.repetition import held_out_part, warn_of_repetition
 from lmkit.models.backoff import BackoffModel, to_log10
 from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS, Vocabulary
+from lmkit.text.special import BOS
+from lmkit.text.vocabulary import Vocabulary
 
 
 def _unigram_counts(planned: Planned, work: Workspace) -> NgramCounts:

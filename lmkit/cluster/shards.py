@@ -16,7 +16,7 @@ from lmkit.counting.survey import Plan
 from lmkit.ngrams.trie import Level
 from lmkit.runtime.joined import Joined
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import EOS
+from lmkit.text.special import EOS
 
 Words = tuple[int, int]  # a range of word ids
 

@@ -23,7 +23,8 @@ from lmkit.counting.survey import Plan, Survey
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output
 from lmkit.text.reader import no_text
-from lmkit.text.vocabulary import EOS, growing_lexicon
+from lmkit.text.special import EOS
+from lmkit.text.vocabulary import growing_lexicon
 
 
 def survey(parts: list[Part], how: Counting, folder: Folder, work: Workspace) -> Parcel:

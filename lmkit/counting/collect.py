@@ -20,9 +20,10 @@ from lmkit.storage.streams import Stream
 from lmkit.text.decoding import kind_of
 from lmkit.text.reader import Reader, names_of, no_text
 from lmkit.text.sources import Input, Sentences
+from lmkit.text.special import UNK
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.tokens import Corpus, TokenStore
-from lmkit.text.vocabulary import UNK, VocabularyLimits, growing_lexicon
+from lmkit.text.vocabulary import VocabularyLimits, growing_lexicon
 
 
 class CountsParser(Protocol):

@@ -12,7 +12,8 @@ from lmkit.errors import DataError
 from lmkit.ngrams.trie import Trie, level_of
 from lmkit.runtime.limits import MAX_TOTAL_COUNT
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS, EOS, Vocabulary
+from lmkit.text.special import BOS, EOS
+from lmkit.text.vocabulary import Vocabulary
 
 
 def check_total(name: str, *columns: Array) -> None:

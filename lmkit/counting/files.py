@@ -9,7 +9,7 @@ from lmkit.ngrams import stored
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container, write_container
 from lmkit.storage.output import Output
-from lmkit.text.vocabulary import BOS
+from lmkit.text.special import BOS
 
 KIND = "counts"
 _CLOSED = "closed_vocabulary"

@@ -13,8 +13,9 @@ from lmkit.ngrams.columns import sum_at
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.runtime.defaults import DEFAULT_ORDER
 from lmkit.runtime.messages import log
+from lmkit.text.special import MARKS, UNK
 from lmkit.text.tokenizer import Tokenizer
-from lmkit.text.vocabulary import MARKS, UNK, Vocabulary, VocabularyLimits, choose_words, growing_lexicon
+from lmkit.text.vocabulary import Vocabulary, VocabularyLimits, choose_words, growing_lexicon
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,9 @@ from lmkit.decoding.labels import Alphabet
 from lmkit.errors import UsageError
 from lmkit.models.base import Predictor
 from lmkit.runtime.messages import log, plural, shown
+from lmkit.text.special import MARKS, NO_WORD, SPACE_TOKEN, UNK
 from lmkit.text.tokenizer import is_character
-from lmkit.text.vocabulary import MARKS, NO_WORD, SPACE_TOKEN, UNK, Vocabulary
+from lmkit.text.vocabulary import Vocabulary
 
 # The share of the model's unigram probability that the labels must spell, and should spell. A model of pieces
 # that falls short of the latter has other pieces than the labels.

@@ -17,7 +17,8 @@ from lmkit.ngrams.columns import compress
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import MARKS, Vocabulary
+from lmkit.text.special import MARKS
+from lmkit.text.vocabulary import Vocabulary
 
 Kept = list[Mask | None]  # which n-grams of each order stay; None keeps the whole order
 

@@ -17,7 +17,7 @@ from lmkit.models.backoff import BackoffModel, to_log10
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS
+from lmkit.text.special import BOS
 
 # Takes k and the probabilities of levels[k - 1]. Returns those of levels[k], and its contexts' gamma.
 SmoothOrder = Callable[[int, Floats], tuple[Floats, Floats]]

@@ -19,7 +19,7 @@ import numpy as np
 from lmkit._core.arrays import Doubles, Ids, Nodes
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS
+from lmkit.text.special import BOS
 
 Backward = Callable[[Doubles], tuple[Doubles, Doubles]]  # from w_k to dL/dx_k and w_(k-1)
 Forward = Callable[[Doubles], tuple[Doubles, Backward]]  # from p_(k-1) to p_k and the backward pass

@@ -14,8 +14,8 @@ from lmkit.estimators.discounting import Histogram, counts_of_counts
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.copies import NATURAL_SHARE, copied_counts, without_sentences
+from lmkit.text.special import BOS, EOS
 from lmkit.text.tokens import Corpus
-from lmkit.text.vocabulary import BOS, EOS
 
 _LARGEST_COUNT = 62  # that a Histogram tells from higher ones
 _FEWEST_NGRAMS = 200  # Fewer may come from a few sentences that recur by chance.

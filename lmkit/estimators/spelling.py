@@ -13,8 +13,9 @@ from lmkit.runtime.messages import silenced
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Reader
 from lmkit.text.sources import Sentences
+from lmkit.text.special import BOS, EOS, MARKS, UNK, lexicon_of
 from lmkit.text.tokenizer import Characters
-from lmkit.text.vocabulary import BOS, EOS, MARKS, UNK, VocabularyLimits, growing_lexicon, lexicon_of
+from lmkit.text.vocabulary import VocabularyLimits, growing_lexicon
 
 _ORDER = 6  # of the model of bytes
 _LEAST_WORDS = 1000  # With fewer rare words than this, all words teach spelling.

@@ -27,18 +27,10 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Stream
 from lmkit.text.decoding import FIELD_SEPARATORS, Block, overlong_word, read_blocks
 from lmkit.text.sources import encode_sentence
+from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK
 from lmkit.text.spellings import foreign_marks, merged_into_marks
 from lmkit.text.tokenizer import is_character, tokenizer_of
-from lmkit.text.vocabulary import (
-    BOS,
-    EOS,
-    MARKS,
-    NO_WORD,
-    SPACE_TOKEN,
-    UNK,
-    Vocabulary,
-    growing_lexicon,
-)
+from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 from lmkit.transforms.complete import completed
 
 _SHORT_WORDS = (1 << 18) - 1

@@ -22,17 +22,10 @@ from lmkit.storage.streams import Stream
 from lmkit.text.decoding import without_boms
 from lmkit.text.reader import text_blocks
 from lmkit.text.sources import encode_sentence
+from lmkit.text.special import BOS, EOS, MARKS, SPACE_TOKEN, UNK
 from lmkit.text.spellings import foreign_marks, merged_into_marks
 from lmkit.text.tokenizer import Tokenizer, is_character
-from lmkit.text.vocabulary import (
-    BOS,
-    EOS,
-    MARKS,
-    SPACE_TOKEN,
-    UNK,
-    Vocabulary,
-    growing_lexicon,
-)
+from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
 _BYTES_A_WORD, _BYTES_A_LINE = 12, 70  # while the lines are sorted into a trie
 _ENOUGH_NGRAMS = 100  # Among so many, whole counts have one that is 1.

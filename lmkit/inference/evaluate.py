@@ -9,7 +9,8 @@ from lmkit._core.arrays import Doubles
 from lmkit._core.score_writer import sentence_bytes
 from lmkit.models.evaluate import Evaluation
 from lmkit.text.reader import Batch
-from lmkit.text.vocabulary import MARKS, Vocabulary
+from lmkit.text.special import MARKS
+from lmkit.text.vocabulary import Vocabulary
 
 _UNIT = 2.0**-24  # Lines are added up in whole multiples of this, so that their grouping cannot matter.
 

@@ -17,8 +17,8 @@ from lmkit.models.base import Predictor
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Reader
 from lmkit.text.sources import Sentence, Sentences
+from lmkit.text.special import NO_WORD, UNK
 from lmkit.text.unknown import typed_words
-from lmkit.text.vocabulary import NO_WORD, UNK
 
 _NOISE = 2e-6  # Scores are 32-bit floats, so a smaller difference means nothing.
 

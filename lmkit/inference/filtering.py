@@ -27,7 +27,8 @@ from lmkit.text.decoding import BLOCK_BYTES
 from lmkit.text.reader import Batch, Reader, names_of
 from lmkit.text.records import Records
 from lmkit.text.sources import Input, Sentences
-from lmkit.text.vocabulary import UNK, Vocabulary
+from lmkit.text.special import UNK
+from lmkit.text.vocabulary import Vocabulary
 from lmkit.text.writing import Piece, record_writer
 
 Keyed = Iterator[tuple[Records, Doubles]]  # blocks, each with a key for each of its records

@@ -10,7 +10,7 @@ from lmkit._core.scorer import Scorer
 from lmkit.models.base import Predictor
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.text.sources import Sentence, encode_sentence, is_ids
-from lmkit.text.vocabulary import EOS
+from lmkit.text.special import EOS
 
 
 def _continuation(

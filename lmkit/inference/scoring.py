@@ -20,10 +20,11 @@ from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.reader import Batch, Reader
 from lmkit.text.sources import Input, Sentences, Source, inputs_of
+from lmkit.text.special import UNK
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.tokens import document_breaks
 from lmkit.text.unknown import UnknownWords, split_again, typed_words
-from lmkit.text.vocabulary import UNK, Vocabulary
+from lmkit.text.vocabulary import Vocabulary
 
 R = TypeVar("R")
 

@@ -15,8 +15,9 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output
 from lmkit.text.reader import Reader
 from lmkit.text.sources import Input, encode_sentence
+from lmkit.text.special import EOS, UNK, lexicon_of
 from lmkit.text.unknown import typed_words
-from lmkit.text.vocabulary import EOS, UNK, Vocabulary, lexicon_of
+from lmkit.text.vocabulary import Vocabulary
 
 _HEADER = b"line\tposition\tword\tsurprisal\torder\toov\n"
 

@@ -12,7 +12,7 @@ from lmkit.api.model import Model
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.storage.streams import Path
-from lmkit.text.vocabulary import BOS, UNK
+from lmkit.text.special import BOS, UNK
 
 _CONTROL = re.compile(r"(<(?!0x[0-9A-F]{2}>|unk>)[^<>]*\w[^<>]*>|\[(?!UNK\])[A-Z_]{3,}\])?")
 

@@ -15,7 +15,8 @@ from lmkit.ngrams.trie import Trie
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS, EOS, Vocabulary
+from lmkit.text.special import BOS, EOS
+from lmkit.text.vocabulary import Vocabulary
 
 _LARGEST_LOG = 1e33  # The ARPA reader takes 1e30, and may add up one such value an order.
 

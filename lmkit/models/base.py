@@ -17,7 +17,8 @@ from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS, EOS, MARKS, UNK, Vocabulary
+from lmkit.text.special import BOS, EOS, MARKS, UNK
+from lmkit.text.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from lmkit.storage.origin import Origin

@@ -15,7 +15,8 @@ from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS, EOS, UNK, Vocabulary
+from lmkit.text.special import BOS, EOS, UNK
+from lmkit.text.vocabulary import Vocabulary
 
 
 class ClassModel(Predictor):

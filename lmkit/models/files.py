@@ -12,12 +12,13 @@ from lmkit.storage.checkpoints import CHECKPOINT_KIND
 from lmkit.storage.container import Container, write_container
 from lmkit.storage.output import Output
 from lmkit.text.sources import encode_sentence
-from lmkit.text.vocabulary import Vocabulary, lexicon_of
+from lmkit.text.special import lexicon_of
+from lmkit.text.vocabulary import Vocabulary
 
 # Each kind's module in this package, and its class there.
 KINDS = {
     "backoff": ("backoff", "BackoffModel"),
-    "quantized": ("quantized", "QuantizedModel"),
+    "quantized": ("quantized.model", "QuantizedModel"),
     "lowrank": ("lowrank.model", "LowRankModel"),
     "topic": ("topic.model", "TopicModel"),
     "cache": ("cache", "CacheModel"),

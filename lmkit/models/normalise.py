@@ -11,7 +11,8 @@ from lmkit.models.backoff import BackoffModel, from_log10, to_log10
 from lmkit.models.zeros import LOG_NEGLIGIBLE, LOG_ZERO
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS, Vocabulary
+from lmkit.text.special import BOS
+from lmkit.text.vocabulary import Vocabulary
 
 SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this
 _LOG_TINY = -37  # still a normal float

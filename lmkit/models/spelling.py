@@ -23,7 +23,8 @@ from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS, EOS, MARKS, UNK, Vocabulary
+from lmkit.text.special import BOS, EOS, MARKS, UNK
+from lmkit.text.vocabulary import Vocabulary
 
 BYTE_TOKENS = [chr(0x100 + byte) for byte in range(256)]  # how the model of bytes spells them
 

@@ -14,8 +14,9 @@ from lmkit.runtime.limits import MAX_ORDER, MAX_WORD_BYTES
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.decoding import FIELD_SEPARATORS
+from lmkit.text.special import MARKS, NO_WORD
 from lmkit.text.tokenizer import read_tokenizer
-from lmkit.text.vocabulary import MARKS, NO_WORD, Vocabulary
+from lmkit.text.vocabulary import Vocabulary
 
 _LEXICON = {"vocabulary.text": "u1", "vocabulary.offsets": "u4", "vocabulary.slots": "u4"}
 

@@ -33,10 +33,6 @@ _PREAMBLE = struct.Struct("<8sIIII")  # magic, version, header length, header CR
 _TYPES = {"u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"}
 _PIECE_BYTES = 1 << 22
 _DEEPEST = 32  # lists and objects within each other, in a header
-# What a reader of version 1 understands: each kind's keys beside the common ones, and the text settings.
-_VERSION_1_KINDS = {"backoff": set(), "lowrank": set(), "quantized": {"rounding"}, "topic": {"topic_sets"}}
-_VERSION_1_KEYS = {"kind", "order", "ngrams", "text", "training"}
-_VERSION_1_TEXT = {"chars", "unk"}
 
 
 def _padding(size: int) -> int:
@@ -69,16 +65,6 @@ def _checksums(arrays: list[Array], work: Workspace) -> list[int]:
     return crcs
 
 
-def _version_of(header: dict[str, Any]) -> int:
-    """Return the oldest format version whose readers would take a file rightly."""
-    if not header.get("text", {}).keys() <= _VERSION_1_TEXT:
-        return 2
-    if header["kind"] in ("counts", "checkpoint"):
-        return 1
-    known = _VERSION_1_KINDS.get(header["kind"])
-    return 1 if known is not None and header.keys() <= _VERSION_1_KEYS | known else 2
-
-
 def write_container(
     output: Output, header: dict[str, Any], arrays: dict[str, Array], work: Workspace
 ) -> None:
@@ -93,7 +79,7 @@ def write_container(
         offset += array.nbytes + _padding(array.nbytes)
     text = json.dumps({**header, "arrays": table}, sort_keys=True, allow_nan=False).encode()
     text += b" " * _padding(_PREAMBLE.size + len(text))
-    start = _PREAMBLE.pack(MAGIC, _version_of(header), len(text), zlib.crc32(text), 0)[:-4]
+    start = _PREAMBLE.pack(MAGIC, VERSION, len(text), zlib.crc32(text), 0)[:-4]
 
     def pieces() -> Iterator[Buffer]:
         yield start + struct.pack("<I", zlib.crc32(start)) + text

@@ -14,9 +14,7 @@ from lmkit.errors import DataError, FileError, UsageError
 from lmkit.runtime.messages import log
 from lmkit.storage.compression import COMPRESSIONS, damaged_start
 from lmkit.storage.decompression import Decompressor
-from lmkit.storage.kinds import (
-    HEAD_BYTES,
-)
+from lmkit.storage.kinds import HEAD_BYTES
 
 Path = str | os.PathLike[str]
 

@@ -18,14 +18,7 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.foreign import refuse_foreign
 from lmkit.storage.kinds import Kind
 from lmkit.storage.streams import Stream, name_of, open_stream
-from lmkit.text.decoding import (
-    BLOCK_BYTES,
-    Block,
-    check_encoding,
-    kind_of,
-    overlong_word,
-    read_blocks,
-)
+from lmkit.text.decoding import BLOCK_BYTES, Block, check_encoding, kind_of, overlong_word, read_blocks
 from lmkit.text.records import (
     NPY_MAGIC,
     PARQUET_MAGICS,

@@ -15,8 +15,9 @@ from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.decoding import Block
 from lmkit.text.reader import Batch, Reader
+from lmkit.text.special import UNK
 from lmkit.text.tokenizer import TextSplitter, Tokenizer
-from lmkit.text.vocabulary import UNK, Vocabulary, growing_lexicon
+from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
 _MEMORY_SHARE = 1 / 8  # of the workspace's room; more text goes to disk
 

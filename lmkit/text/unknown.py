@@ -10,7 +10,8 @@ from lmkit._core.arrays import Ids
 from lmkit.runtime.messages import log
 from lmkit.text.reader import Batch, Reader, names_of
 from lmkit.text.sources import Input, Sentence, encode_sentence, is_ids
-from lmkit.text.vocabulary import EOS, NO_WORD, UNK, Vocabulary, growing_lexicon
+from lmkit.text.special import EOS, NO_WORD, UNK
+from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
 _MARKED = re.compile(rb"(<s>(?: |$))?(.*?)((?:^| |(?<= ))</s>)?", re.DOTALL)
 _EXAMPLE_BYTES = 1 << 13

@@ -17,8 +17,9 @@ from lmkit.storage.streams import Path
 from lmkit.text.decoding import Block
 from lmkit.text.reader import Reader, names_of
 from lmkit.text.sources import Sentences, inputs_of
+from lmkit.text.special import EOS, MARKS, SPACE_TOKEN, UNK, lexicon_of
 from lmkit.text.tokenizer import Tokenizer
-from lmkit.text.vocabulary import EOS, MARKS, SPACE_TOKEN, UNK, growing_lexicon, lexicon_of
+from lmkit.text.vocabulary import growing_lexicon
 
 _NUMBER = re.compile(rb"[-+]?\.?[0-9][0-9,.]*([eE][-+]?[0-9]+)?")
 _COMMENTS = rb"(?:\xef\xbb\xbf)?(?:(?:#+|;;;)(?:[ \t].*)?\r?\n)+"

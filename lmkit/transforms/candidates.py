@@ -20,7 +20,7 @@ from lmkit.ngrams.union import MAX_NGRAMS
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace, ranges
-from lmkit.text.vocabulary import BOS, EOS, UNK
+from lmkit.text.special import BOS, EOS, UNK
 from lmkit.transforms.marginals import UNKNOWN_SHARE
 
 # Each limit is divided by the number of n-grams that are wanted. They were chosen on validation text.

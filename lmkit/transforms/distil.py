@@ -23,7 +23,7 @@ from lmkit.ngrams.union import unite
 from lmkit.runtime.budget import Budget
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import UNK
+from lmkit.text.special import UNK
 from lmkit.transforms.arcs import Arcs, arcs_of, drop, trie_of
 from lmkit.transforms.calibrate import calibrate
 from lmkit.transforms.candidates import candidates

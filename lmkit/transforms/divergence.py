@@ -4,7 +4,7 @@ import numpy as np
 
 from lmkit._core.scorer import Scorer, require_sense
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS, EOS
+from lmkit.text.special import BOS, EOS
 
 _STREAMS = 8
 _LONGEST_SENTENCE = 200

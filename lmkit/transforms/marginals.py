@@ -17,7 +17,7 @@ from lmkit._core.arrays import Floats
 from lmkit.ngrams.walks import assign, computed, sums_at, total
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS, EOS, UNK
+from lmkit.text.special import BOS, EOS, UNK
 from lmkit.transforms.arcs import Arcs, chances
 
 # New text has far more unknown words than a model generates, so <unk> as a context weighs at least this.

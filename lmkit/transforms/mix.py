@@ -9,8 +9,8 @@ from lmkit.models.backoff import from_log10
 from lmkit.models.base import Predictor
 from lmkit.models.mixture.merge import part_ids
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.special import BOS, UNK
 from lmkit.text.tokens import Corpus
-from lmkit.text.vocabulary import BOS, UNK
 
 _EM_STEPS = 500
 _EM_TOLERANCE = 1e-6

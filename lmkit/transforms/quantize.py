@@ -1,29 +1,19 @@
 """Round a back-off model's values to a few an order, and pack it. Unigrams stay exact."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Floats, Ids
-from lmkit._core.quantizer import nearest_codes, write_blocks
-from lmkit._core.ranked import BLOCK_SIZE, SPARE
+from lmkit._core.arrays import Array, Doubles, Floats
 from lmkit.errors import DataError
 from lmkit.models.backoff import BackoffModel
-from lmkit.models.quantized import QuantizedModel, RankedLevel, RankedModel
-from lmkit.ngrams.trie import Trie
+from lmkit.models.quantized.model import QuantizedModel
+from lmkit.models.quantized.packing import finite, packed_level
 from lmkit.ngrams.union import MAX_NGRAMS
 from lmkit.runtime.messages import progress
-from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import Vocabulary
 
 _SAMPLE = 1 << 19  # values of a column on which its table is fitted
-_USUAL_SAMPLE = 1 << 12
 _LLOYD_STEPS = 30
-_LOG_LIMIT = 1e30
-
-
-def _finite(values: Floats) -> Floats:
-    return np.fmin(np.fmax(values, -_LOG_LIMIT), _LOG_LIMIT)
 
 
 def _centres(values: Doubles, counts: Array, n: int) -> Doubles:
@@ -52,7 +42,7 @@ def value_table(column: Floats, size: int, work: Workspace) -> Floats:
         lambda start, stop: [column[start:stop].min(), column[start:stop].max()], len(column)
     )
     sample = np.append(column[:: len(column) // _SAMPLE + 1], np.array(extremes or [[0]], np.float32))
-    values, counts = np.unique(_finite(sample), return_counts=True)
+    values, counts = np.unique(finite(sample), return_counts=True)
     table = values
     if len(values) > size:
         table = _centres(values.astype(np.float64), counts, size).astype(np.float32)
@@ -67,60 +57,6 @@ def _table(column: Floats, bits: int, work: Workspace) -> Floats:
     return np.pad(table, (0, (1 << (len(table) - 1).bit_length()) - len(table)), mode="edge")
 
 
-def _usual(backoffs: Floats, table: Floats, first_child: Ids, work: Workspace) -> list[int]:
-    """Return the commonest pair of a number of children and the code of a back-off, in a sample."""
-    nodes = np.arange(0, len(backoffs), len(backoffs) // _USUAL_SAMPLE + 1)
-    children = work.take(first_child, nodes + 1) - work.take(first_child, nodes)
-    codes = nearest_codes(_finite(work.take(backoffs, nodes)), table)[0]
-    pairs, counts = np.unique(children.astype(np.int64) << 16 | codes, return_counts=True)
-    return list(divmod(int(pairs[counts.argmax()]), 1 << 16)) if len(pairs) else [0, 0]
-
-
-def _keys(trie: Trie, k: int, work: Workspace) -> Callable[[int, int], Ids]:
-    """Return a function that gives, for a range of levels[k], each suffix's place among its siblings."""
-    suffix = trie.suffix(k, work)
-    firsts = work.gather(trie.levels[k - 1].first_child, trie.suffix(k - 1, work))
-    return lambda a, b: (suffix[a:b] - firsts[trie.levels[k].contexts(a, b)]).astype(np.uint32, copy=False)
-
-
-def _ranked_level(model: BackoffModel, k: int, bits: int, work: Workspace) -> tuple[RankedLevel, list[float]]:
-    """Return the level, and the largest errors of its log probabilities and of its back-offs."""
-    trie, size, top = model.trie, model.sizes[k], k + 1 == model.order
-    keys_of, probs = _keys(trie, k, work), _table(model.log_probs[k], bits, work)
-    backoffs, usual = np.zeros(1, np.float32), [0, 0]
-    if not top:
-        first_child = work.converted(trie.levels[k + 1].first_child, np.uint32)
-        backoffs = _table(model.log_backoffs[k], bits, work)
-        usual = _usual(model.log_backoffs[k], backoffs, first_child, work)
-    prob_bits, backoff_bits = ((len(table) - 1).bit_length() for table in (probs, backoffs))
-
-    def write(span: tuple[int, int]) -> tuple[Array, Ids, Array, list[float]]:
-        start, stop = span
-        keys, backoff_codes, children, backoff_error = keys_of(start, stop), None, None, 0.0
-        codes, error = nearest_codes(_finite(model.log_probs[k][start:stop]), probs)
-        if not top:
-            backoff_codes, backoff_error = nearest_codes(_finite(model.log_backoffs[k][start:stop]), backoffs)
-            children = first_child[start : stop + 1]
-        heads, records = write_blocks(keys, codes, prob_bits, backoff_codes, backoff_bits, children, usual)
-        return heads, keys[::BLOCK_SIZE], records, [error, backoff_error]
-
-    blocks = -(-size // BLOCK_SIZE)
-    heads, first_keys = work.empty(2 * blocks, np.uint64), work.empty(blocks, np.uint32)
-    widest = model.sizes[0].bit_length() + prob_bits + (0 if top else backoff_bits + 32)
-    records = work.zeros(blocks * BLOCK_SIZE * widest // 8 + SPARE, np.uint8)  # Unused pages cost nothing.
-    block, offset, errors = 0, 0, [0.0, 0.0]
-    spans = ranges(size, max(work.grain // BLOCK_SIZE, 1) * BLOCK_SIZE)
-    for some_heads, some_keys, some_records, some_errors in work.stream(write, spans):
-        some_heads[::2] += np.uint64(offset << 16)
-        heads[2 * block :][: len(some_heads)] = some_heads
-        first_keys[block:][: len(some_keys)] = some_keys
-        records[offset:][: len(some_records)] = some_records
-        block, offset = block + len(some_keys), offset + len(some_records)
-        errors = list(map(max, errors, some_errors))
-    records = records[: offset + SPARE]
-    return RankedLevel(size, heads, first_keys, records, np.array(usual, np.uint32), probs, backoffs), errors
-
-
 def quantized(model: BackoffModel, earlier_rounding: float, bits: int, work: Workspace) -> QuantizedModel:
     trie, levels = model.trie, []
     if max(trie.sizes) > MAX_NGRAMS:
@@ -128,7 +64,10 @@ def quantized(model: BackoffModel, earlier_rounding: float, bits: int, work: Wor
     worst = backoff_error = 0.0  # A score has one probability, and perhaps the back-offs from its order up.
     with progress("quantising", sum(trie.sizes[1:]), "n-gram") as bar:
         for k in range(trie.order - 1, 0, -1):
-            level, errors = _ranked_level(model, k, bits, work)
+            backoffs = np.zeros(1, np.float32)
+            if k + 1 < trie.order:
+                backoffs = _table(model.log_backoffs[k], bits, work)
+            level, errors = packed_level(model, k, _table(model.log_probs[k], bits, work), backoffs, work)
             levels.append(level)
             backoff_error += errors[1]
             worst = max(worst, errors[0] + backoff_error)
@@ -139,6 +78,6 @@ def quantized(model: BackoffModel, earlier_rounding: float, bits: int, work: Wor
     vocabulary = Vocabulary(model.vocabulary.lexicon.compact(), model.vocabulary.tokenizer)
     first_bigram = trie.levels[1].first_child if levels else np.zeros(trie.sizes[0] + 1, np.uint32)
     unigrams = model.log_probs[0], unigram_backoffs
-    return RankedModel(
+    return QuantizedModel(
         vocabulary, unigrams, work.converted(first_bigram, np.uint32), levels[::-1], rounding, training
     )

@@ -22,7 +22,8 @@ from lmkit.ngrams.columns import compress
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.ngrams.walks import computed, sums_at
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import MARKS, UNK, Vocabulary
+from lmkit.text.special import MARKS, UNK
+from lmkit.text.vocabulary import Vocabulary
 from lmkit.transforms.arcs import arcs_of, drop
 from lmkit.transforms.evidence import weigh_evidence
 from lmkit.transforms.marginals import count_arcs, settle

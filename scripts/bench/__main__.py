@@ -35,11 +35,6 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
     help="A folder with this corpus's kenlm.arpa from lmplz, and kenlm.trie from "
     "`build_binary -a 255 -q 8 -b 8 trie`. The speed suite then need not make them.",
 )
-@click.option(
-    "--release",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="The lmkit program of an earlier release, to compare Teh's run with.",
-)
 def main(
     corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int, **paths: Any
 ) -> None:

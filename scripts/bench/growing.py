@@ -7,8 +7,9 @@ import numpy as np
 from lmkit.counting.collect import Collector, Counting
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.text.reader import Reader
+from lmkit.text.special import MARKS
 from lmkit.text.tokenizer import Tokenizer
-from lmkit.text.vocabulary import MARKS, VocabularyLimits
+from lmkit.text.vocabulary import VocabularyLimits
 
 _RARE = 2  # Words that occur at most this often are spelt anew in every copy.
 

@@ -47,7 +47,6 @@ class Bench:
     kenlm_folder: Path | None
     speech: Path | None = None
     kenlm_files: Path | None = None  # a folder with files that KenLM need not make again
-    release: Path | None = None  # the `lmkit` program of an earlier release
     timings: list[tuple[str, Timing]] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
     done: dict[tuple[str, ...], Timing] = field(default_factory=dict)

@@ -10,7 +10,7 @@ import pytest
 from speech import WORDS, log_softmax, sentences
 
 import lmkit
-from lmkit.integrations import LogitsProcessor
+from lmkit.integrations.transformers import LogitsProcessor
 
 TOKENS = ["<|start|>", *WORDS, "unseen", "<|endoftext|>", "[UNK]", "<|0.00|>"]
 END, CONTROLS = TOKENS.index("<|endoftext|>"), [0, len(TOKENS) - 1, len(TOKENS)]

@@ -8,7 +8,7 @@ import pytest
 from helpers import assert_normalised, printed, sample_lines, saved, warnings, zipf_sentences
 
 import lmkit
-from lmkit.text.vocabulary import BOS, EOS
+from lmkit.text.special import BOS, EOS
 
 
 def documents(first, count):

@@ -1,12 +1,15 @@
+import gzip
 import itertools
 import math
 import random
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import SAMPLES, arpa_of, assert_normalised, sample_lines, saved, zipf_sentences
 from reference import arpa
+from reference.arpa import read_strict
 from reference.kneser_ney import KneserNey, count_ngrams
 
 import lmkit
@@ -153,3 +156,12 @@ def test_threads_never_change_the_bytes(options):
 def test_bad_options_are_refused(method, options, message):
     with pytest.raises(lmkit.UsageError, match=message):
         lmkit.train(["a b"], method, **options)
+
+
+@pytest.mark.parametrize(("name", "prune"), [("lmplz", []), ("lmplz-pruned", [0, 1])])
+def test_every_ngram_agrees_with_lmplz(name, prune):
+    theirs = read_strict(gzip.decompress(Path(__file__).with_name(f"{name}.arpa.gz").read_bytes()))
+    text = [line for line in sample_lines("train", 300) if line][:60]
+    ours = read_strict(arpa_of(lmkit.train(text, prune=prune)))
+    assert ours.keys() == theirs.keys()
+    assert max(abs(a - b) for gram in ours for a, b in zip(ours[gram], theirs[gram], strict=True)) < 1e-5

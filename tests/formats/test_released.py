@@ -1,10 +1,12 @@
 """Files that a release wrote must open, whole, in every later one. Never write those in v*/ again.
 
 v1/expected.json holds what release 1.0 made of its files. Each later file NAME.lm has that in NAME.json:
-the sentences under "text", their "scores", and the "info".
+the sentences under "text", their "scores", and the "info". pickles.json has a score of each pickled model.
 """
 
+import gzip
 import json
+import pickle
 from pathlib import Path
 
 import pytest
@@ -45,3 +47,21 @@ def test_models(path):
 def test_counts():
     from_text = lmkit.count(HERE / "v1/text.txt")
     assert saved(lmkit.count(HERE / "v1/text.counts"), text=True) == saved(from_text, text=True)
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_pickled_models_and_counts(version):
+    expected = json.loads((HERE / version / "pickles.json").read_text())
+    for name, found in pickle.loads(
+        gzip.decompress((HERE / version / "models.pickle.gz").read_bytes())
+    ).items():
+        model = lmkit.train(found, "wb") if isinstance(found, lmkit.Counts) else found
+        assert model.score("The state of the Union") == pytest.approx(expected[name], abs=1e-4), name
+
+
+def test_pickled_results():
+    old = pickle.loads(gzip.decompress((HERE / "v1/results.pickle.gz").read_bytes()))
+    assert old["evaluation"].to_dict()["perplexity"] == old["evaluation"].perplexity > 1
+    assert old["comparison"].to_dict()["difference"] == old["comparison"].difference
+    assert list(map(type, old["errors"])) == [lmkit.DataError, lmkit.FileError, lmkit.UsageError]
+    assert type(old["state"]) is lmkit.kenlm.State

@@ -69,7 +69,7 @@ def _models():
     found.append(train(TEXT[:40], spell=True))
     found.append(lmkit.mix([kinds["backoff"]], exact=True, cache=True))
     found += [lmkit.load(path) for path in KENLM_FILES if "no-words" not in path.name]
-    found.append(lmkit.load(Path(__file__).parents[1] / "pins/v1.0/quantized.lm"))  # the older layout
+    found.append(lmkit.load(Path(__file__).parents[1] / "formats/v1/wide.quantized"))  # the older layout
     return found + [
         lmkit.quantize(model, bits) for model, bits in zip(found[3:], (8, 16, 3, 5), strict=False)
     ]

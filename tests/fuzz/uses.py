@@ -81,7 +81,7 @@ MODEL_COMMANDS = [
     "dump-arpa {} --adapt text",
     "prune {} --size 100",
     "prune {} --size 400",
-    "mix {} {} --valid text",
+    "mix {} {} --valid held-out",
     "quantize {}",
 ]
 COUNTS_COMMANDS = [

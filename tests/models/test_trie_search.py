@@ -6,7 +6,7 @@ from helpers import zipf_sentences
 
 import lmkit
 from lmkit.ngrams.trie import Trie, level_of, unigram_level
-from lmkit.text.vocabulary import BOS, NO_WORD
+from lmkit.text.special import BOS, NO_WORD
 
 N_WORDS = 100_000
 EDGES = [0, 1, 2, 15, 16, 17, 18, 31, 33, *range(238, 243), 255, 256, 257, *range(3820, 3850, 5), 4096, 4097]

@@ -11,7 +11,8 @@ from speech import LABELS, WORDS, sentences, spoken
 from transformers import WhisperForConditionalGeneration, WhisperProcessor
 
 import lmkit
-from lmkit.integrations import FlashlightLM, LogitsProcessor
+from lmkit.integrations.flashlight import FlashlightLM
+from lmkit.integrations.transformers import LogitsProcessor
 from scripts.bench.decoders import flashlight_decoder
 
 SENTENCE = " Quentin tuned the harpsichord."

@@ -100,7 +100,7 @@ def test_a_repeated_end(kenlm_bin, tmp_path, form, lines):
     path = build(kenlm_bin, form, arpa, tmp_path / "model")
     assert_scores_as_query(kenlm_bin, arpa, TEST)
     assert_scores_as_query(kenlm_bin, path, TEST)
-    assert_scores_as_query(kenlm_bin, path, TEST, lmkit.load(io.BytesIO(arpa_of(lmkit.load(path)))))
+    assert_scores_as_query(kenlm_bin, path, TEST, lmkit.load(io.BytesIO(arpa_of(unpacked(lmkit.load(path))))))
 
 
 @pytest.mark.parametrize("form", ["probing", "trie", "-a 255 trie"])

@@ -31,7 +31,10 @@ PUNCTUATION = "，。、„”“«»１」「《》´∶：？！（）；–�
 def test_tokens_equal_the_librarys(model, file, steps):
     path = Path(hf_hub_download(model, file))
     tokens_of = library_of(path.read_bytes())[0]
-    normalise = str if steps is None else lambda line: unicodedata.normalize("NFKC", line).lower()
+
+    def normalise(line):
+        return line if steps is None else unicodedata.normalize("NFKC", line).lower().replace("i\u0307", "i")
+
     lines = awkward_lines(1500, 1) + awkward_lines(1500, 2, longest=4) + awkward_lines(20, 3, longest=3000)
     for line, tokens in zip(lines, lmkit.tokenize(lines, tokenizer=path, normalize=steps), strict=True):
         assert tokens == expected_tokens(tokens_of, line, normalise), line

@@ -7,7 +7,8 @@ from helpers import saved
 
 import lmkit
 from lmkit._core.splitter import Splitter
-from lmkit.text.vocabulary import MARKS, NO_WORD, growing_lexicon, lexicon_of
+from lmkit.text.special import MARKS, NO_WORD, lexicon_of
+from lmkit.text.vocabulary import growing_lexicon
 
 GOLDEN, MIXER = 0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93
 ORDINARY = [b"w%d" % i * (1 + i % 9) for i in range(500)]

@@ -23,7 +23,7 @@ from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output, open_output
 from lmkit.storage.streams import open_stream
-from lmkit.text.vocabulary import BOS, EOS, MARKS, UNK
+from lmkit.text.special import BOS, EOS, MARKS, UNK
 
 _POSITIVE = re.compile(rb"\n\+?[0.]*[1-9][0-9.]*(?:[eE][-+]?[0-9]+)?(?=\t)")
 _ESTIMATES = {

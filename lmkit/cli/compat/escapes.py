@@ -3,7 +3,7 @@
 import codecs
 
 from lmkit._core.lexicon import Lexicon
-from lmkit.text.vocabulary import lexicon_of
+from lmkit.text.special import lexicon_of
 
 # The first is the escape character itself, so it is replaced first and restored last.
 _SPELLINGS = {b"\x10": b"\x10e", b"\f": b"\x10f", b"\v": b"\x10v", codecs.BOM_UTF8: b"\x10b"}

@@ -9,7 +9,7 @@ from lmkit.formats.arpa_writer import write_arpa
 from lmkit.models.backoff import BackoffModel
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output, open_output
-from lmkit.text.vocabulary import lexicon_of
+from lmkit.text.special import lexicon_of
 from lmkit.transforms.restrict import filtered
 
 _OTHER_MODES = ("copy", "multiple", "union", "context", "phrase", "raw")

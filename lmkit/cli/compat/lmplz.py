@@ -26,7 +26,7 @@ from lmkit.runtime.messages import log
 from lmkit.storage.output import open_output
 from lmkit.storage.streams import open_stream
 from lmkit.text.sources import encode_sentence, inputs_of
-from lmkit.text.vocabulary import UNK, lexicon_of
+from lmkit.text.special import UNK, lexicon_of
 from lmkit.transforms.restrict import listed_words, made_of
 
 _MARK = re.compile(rb"<(?<![^ \t\n\r\0]<)(?:/?s|unk)>(?![^ \t\n\r\0])")

@@ -17,7 +17,7 @@ from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Buffer, open_output
 from lmkit.storage.streams import Stream, open_stream
-from lmkit.text.vocabulary import BOS, NO_WORD, UNK
+from lmkit.text.special import BOS, NO_WORD, UNK
 
 _PIECE_BYTES = 1 << 18
 _LEVELS = ["summary", "sentence", "word"]

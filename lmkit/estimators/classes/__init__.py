@@ -17,7 +17,7 @@ from lmkit.runtime.arguments import check_integer, check_optional_path
 from lmkit.runtime.defaults import CLASS_PASSES, DEFAULT_CLASSES
 from lmkit.runtime.memory import require_memory
 from lmkit.storage.streams import Path
-from lmkit.text.vocabulary import MARKS
+from lmkit.text.special import MARKS
 
 MAX_CLASSES = 30_000  # The algorithm keeps a table of all pairs of classes.
 

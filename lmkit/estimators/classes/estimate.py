@@ -16,8 +16,9 @@ from lmkit.models.classes import ClassModel
 from lmkit.ngrams.columns import sum_at
 from lmkit.runtime.messages import silenced
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.special import MARKS, NO_WORD, lexicon_of
 from lmkit.text.tokenizer import Tokenizer
-from lmkit.text.vocabulary import MARKS, NO_WORD, Vocabulary, lexicon_of
+from lmkit.text.vocabulary import Vocabulary
 
 _UNSEEN_COUNT = 0.5  # of a word of the vocabulary that the text lacks
 

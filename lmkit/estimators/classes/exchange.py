@@ -9,7 +9,7 @@ from lmkit._core.arrays import Floats, Ids, Mask, Nodes
 from lmkit._core.exchange import Exchange, proposals_a_word
 from lmkit.counting.counts import NgramCounts
 from lmkit.runtime.workspace import Workspace, ranges
-from lmkit.text.vocabulary import MARKS, UNK
+from lmkit.text.special import MARKS, UNK
 
 _FIRST = len(MARKS)  # the first word, and the first class, that is not a special token
 _BLOCK_SHARE = 8  # A block has an eighth as many words as come before it, so frequent words move singly.

@@ -15,7 +15,7 @@ from lmkit.runtime.messages import log, plural, shown
 from lmkit.storage.streams import Path
 from lmkit.text.reader import Reader, in_utf8
 from lmkit.text.sources import encode_sentence, inputs_of
-from lmkit.text.vocabulary import MARKS, UNK
+from lmkit.text.special import MARKS, UNK
 
 _LAYOUTS = "`word class`, `class word count` as from Brown clustering, or SRILM's `class probability word`"
 

@@ -23,7 +23,7 @@ from lmkit.models.gated.gate import Evidence, Gate
 from lmkit.models.gated.model import DOCUMENT, SENTENCE, GatedModel
 from lmkit.runtime.defaults import ENSEMBLE_ORDER
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import UNK
+from lmkit.text.special import UNK
 
 _HELD_OUT_SHARE = 1 / 8
 _MOST_HELD_OUT = 400_000  # tokens

@@ -20,7 +20,7 @@ from lmkit.models.gated.model import GatedModel
 from lmkit.models.gated.topics import Topics
 from lmkit.runtime.messages import progress, silenced
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import UNK
+from lmkit.text.special import UNK
 
 _PASSES = 5
 _FILE_SIZE = 7.5  # the most that the parts take, in units of the Kneser-Ney model

@@ -10,7 +10,7 @@ from lmkit.estimators.plre.nmf import Sparse, factorise
 from lmkit.models.classes import ClassModel
 from lmkit.models.gated.topics import Topics
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import MARKS
+from lmkit.text.special import MARKS
 
 _MOST_FREQUENT = 0.002  # A word with a larger share of the text is not topical.
 _PASSAGE = 48  # topical words; about four sentences

@@ -24,8 +24,9 @@ from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES
 from lmkit.runtime.limits import MAX_TOPICS
 from lmkit.runtime.messages import log, plural, progress
+from lmkit.text.special import MARKS
 from lmkit.text.tokens import Corpus
-from lmkit.text.vocabulary import MARKS, Vocabulary
+from lmkit.text.vocabulary import Vocabulary
 
 # How the mixture is followed, unless validation text says otherwise. Training keeps a mixture for the whole
 # document, but scoring does better if the last few dozen words count most.

@@ -10,8 +10,8 @@ from lmkit.estimators.mcmc.layout import Layout
 from lmkit.ngrams.columns import sum_at
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.text.special import BOS
 from lmkit.text.tokens import Corpus
-from lmkit.text.vocabulary import BOS
 
 
 def cut_documents(corpus: Corpus, lines: int | None) -> Nodes:

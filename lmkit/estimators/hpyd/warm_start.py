@@ -8,7 +8,7 @@ from lmkit.estimators.hpyd.mixtures import Mixtures
 from lmkit.estimators.hpyd.text import Text
 from lmkit.estimators.mcmc.chain import Steps
 from lmkit.runtime.workspace import ranges
-from lmkit.text.vocabulary import MARKS
+from lmkit.text.special import MARKS
 
 SWEEPS = 150
 _COMMON_WORDS = 100  # are left out, or the commonest twentieth of a small vocabulary

@@ -11,7 +11,7 @@ from lmkit.errors import DataError
 from lmkit.estimators.kneser_ney import formula_discounts
 from lmkit.ngrams.columns import sum_at
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS
+from lmkit.text.special import BOS
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from lmkit.estimators.plre.slices import expand
 from lmkit.models.lowrank.factors import Factors, weights_of
 from lmkit.ngrams.trie import Level
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS
+from lmkit.text.special import BOS
 
 # A discount is a sum of these parts, each times a number between 0 and 1 that depends on the context.
 PARTS = (

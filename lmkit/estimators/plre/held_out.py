@@ -13,7 +13,7 @@ from lmkit.estimators.plre.discounts import PARTS, Contexts, Discounting, Fitted
 from lmkit.estimators.plre.ensemble import Ensemble
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS, NO_WORD
+from lmkit.text.special import BOS, NO_WORD
 
 _MOST_TOKENS = 100_000  # More would hardly move so few parameters.
 _STRETCH = 1000

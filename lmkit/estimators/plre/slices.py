@@ -9,7 +9,7 @@ from lmkit._core.arrays import Array, Doubles, Mask, Nodes, Unsigned
 from lmkit.estimators.plre.nmf import Sparse
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import BOS
+from lmkit.text.special import BOS
 
 Steps = Callable[[Unsigned], list[Doubles]]  # from counts to each step's matrix entries
 

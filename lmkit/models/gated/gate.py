@@ -9,7 +9,7 @@ from lmkit._core import gate
 from lmkit._core.arrays import Array, Floats, Ids
 from lmkit._core.gated import GatedScorer
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS
+from lmkit.text.special import BOS
 
 
 @dataclass(frozen=True)

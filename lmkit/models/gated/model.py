@@ -23,7 +23,8 @@ from lmkit.ngrams.trie import Trie
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS, MARKS, Vocabulary
+from lmkit.text.special import BOS, MARKS
+from lmkit.text.vocabulary import Vocabulary
 
 SENTENCE, DOCUMENT = "sentence", "document"  # the names of the gates
 

@@ -16,7 +16,7 @@ from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.ngrams.union import LevelSorter, Scattered
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import NO_WORD
+from lmkit.text.special import NO_WORD
 
 
 def _mirrored_level(search: TrieSearch, k: int, size: int, pointers: Array, work: Workspace) -> Level:

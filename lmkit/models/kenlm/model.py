@@ -18,8 +18,9 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import contents_of
 from lmkit.storage.origin import Origin, Ticket
 from lmkit.storage.streams import Stream
+from lmkit.text.special import BOS, EOS, MARKS
 from lmkit.text.tokenizer import Tokenizer
-from lmkit.text.vocabulary import BOS, EOS, MARKS, Vocabulary
+from lmkit.text.vocabulary import Vocabulary
 
 _SLOTS_AT_A_TIME = 256
 

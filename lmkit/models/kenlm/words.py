@@ -10,9 +10,10 @@ from lmkit._core.kenlm_words import HashedLexicon, hashes_of
 from lmkit._core.lexicon import Lexicon, overread
 from lmkit.errors import DataError
 from lmkit.models.kenlm.layout import Layout, damaged
+from lmkit.text.special import MARKS, NO_WORD, lexicon_of
 from lmkit.text.token_order import TokenOrder
 from lmkit.text.tokenizer import TokenIds, Tokenizer
-from lmkit.text.vocabulary import MARKS, NO_WORD, Vocabulary, growing_lexicon, lexicon_of
+from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
 _PIECE_BYTES = 1 << 22
 

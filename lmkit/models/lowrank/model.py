@@ -19,7 +19,8 @@ from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS, Vocabulary
+from lmkit.text.special import BOS
+from lmkit.text.vocabulary import Vocabulary
 
 
 class LowRankModel(TrieModel):

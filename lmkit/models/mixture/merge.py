@@ -19,7 +19,8 @@ from lmkit.ngrams.union import follow, unite
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.sources import encode_sentence
-from lmkit.text.vocabulary import BOS, NO_WORD, UNK, Vocabulary, growing_lexicon
+from lmkit.text.special import BOS, NO_WORD, UNK
+from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
 
 def united_vocabulary(vocabularies: Sequence[Vocabulary]) -> Vocabulary:

@@ -22,7 +22,8 @@ from lmkit.models.base import Predictor, Stored
 from lmkit.models.mixture.merge import part_ids
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.vocabulary import NO_WORD, UNK, Vocabulary
+from lmkit.text.special import NO_WORD, UNK
+from lmkit.text.vocabulary import Vocabulary
 
 
 class MixtureModel(Predictor):

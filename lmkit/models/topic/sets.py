@@ -12,7 +12,7 @@ from lmkit.ngrams.columns import cut_rows
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.storage.container import Container
-from lmkit.text.vocabulary import BOS
+from lmkit.text.special import BOS
 
 _TYPES = {"first": "u4", "topic": "u2"}  # by the end of a name; all else is f4
 _TOKENS = 1024  # scored at a time

@@ -40,30 +40,16 @@ def _teh_run(bench: Bench) -> tuple[Timing, Path]:
     return bench.time("`train-hpy`, Teh's run", command, makes=model, repeats=1), model
 
 
-def teh_against_release(bench: Bench) -> None:
-    """To save time, the earlier release runs 2 and 62 sweeps, and the line through those is extended."""
-    ours, sweeps = _teh_run(bench)[0], TEH_BURN_IN + TEH_SAMPLES
-    text, label = _part(bench, TEH_WORDS)
+def teh_time(bench: Bench) -> tuple[Timing, Path]:
+    ours, model = _teh_run(bench)
+    label, sweeps = _part(bench, TEH_WORDS)[1], TEH_BURN_IN + TEH_SAMPLES
     bench.figure(f"Teh's run: {label}, {sweeps} sweeps, one chain on two threads", f"{ours.wall:.0f} s")
-    if bench.release is None:
-        return
-    model, walls = bench.scratch / "release.lm", []
-    for burn_in, samples in ((1, 1), (1 + TEH_BURN_IN // 5, 1 + TEH_SAMPLES // 5)):
-        flags = "--burn-in", burn_in, "--samples", samples, "--threads", 2
-        command: list[Argument] = [bench.release, "train-hpy", "-n", 3, text, *flags, "-o", model]
-        name = f"the earlier release's `train-hpy`, {burn_in + samples} sweeps"
-        walls.append(bench.time(name, command, makes=model, repeats=1).wall)
-    theirs = walls[0] + (walls[1] - walls[0]) * (sweeps - 2) / (sweeps // 5)
-    bench.figure(
-        "Teh's run, against the earlier release",
-        f"{theirs / ours.wall:.1f} times as fast as its projected {theirs:.0f} s",
-    )
+    return ours, model
 
 
 def _teh(bench: Bench) -> None:
-    teh_against_release(bench)
     text, arpa = _part(bench, TEH_WORDS)[0], bench.scratch / "teh.arpa"
-    ours, model = _teh_run(bench)
+    ours, model = teh_time(bench)
     flags: list[Argument] = ["-o", 3, "-S", "35%", "-T", bench.scratch, "--discount_fallback"]
     command = bench.kenlm("lmplz", *flags, "--text", text, "--arpa", arpa)
     lmplz = bench.time("`lmplz -o 3` on the text of Teh's run", command, makes=arpa)

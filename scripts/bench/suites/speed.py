@@ -7,4 +7,4 @@ from scripts.bench.suites import arpa, core, hpy
 def run(bench: Bench) -> None:
     arpa.quantised(bench, arpa.loading(bench))
     core.evaluating(bench)
-    hpy.teh_against_release(bench)
+    hpy.teh_time(bench)

@@ -7,7 +7,7 @@ import numpy as np
 
 import lmkit
 from lmkit.counting.counts import NgramCounts
-from lmkit.text.vocabulary import NO_WORD
+from lmkit.text.special import NO_WORD
 from scripts.experiments.experiment import Experiment
 from scripts.experiments.studies import Figure, Numbers
 

@@ -1,29 +1,26 @@
 """A back-off model in a quarter of the space.
 
-cython_ext/models/ranked.pyx describes its layout, and packed.pyx that of release 1.0, which is only read.
+cython_ext/models/ranked.pyx describes its layout.
 """
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Ids
-from lmkit._core.packed import PackedScorer, PackedTrie
 from lmkit._core.ranked import RankedScorer, RankedTrie
 from lmkit.errors import DataError
 from lmkit.models.backoff import BackoffModel, check_logs
 from lmkit.models.base import Predictor, Stored
+from lmkit.models.quantized.packing import RankedLevel
 from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.vocabulary import Vocabulary
 
+_LAYOUT = "ranked"
 _TYPES = {
-    "blocks": "u1",
-    "wide": "u4",
     "heads": "u8",
     "first_keys": "u4",
     "records": "u1",
@@ -34,50 +31,27 @@ _TYPES = {
 _KEYS, _LOG_PROBS, _LOG_BACKOFFS = range(3)
 
 
-class RankedLevel(NamedTuple):
-    size: int
-    heads: Array
-    first_keys: Ids
-    records: Array
-    usual: Ids  # a number of children, and the code of a back-off
-    log_probs: Floats  # the value of each code
-    log_backoffs: Floats  # likewise; at the top order there is just one
-
-
-class _PackedLevel(NamedTuple):
-    size: int
-    blocks: Array
-    wide: Ids
-    records: Array
-    log_probs: Floats
-    log_backoffs: Floats
-
-
-def _read_levels(container: Container, kind: Any) -> list[Any]:
-    return [
-        kind(size, *(container.array(f"{name}.{n}", _TYPES[name]) for name in kind._fields[1:]))
-        for n, size in enumerate(container.header["ngrams"][1:], 2)
-    ]
-
-
 class QuantizedModel(Predictor):
-    """What the two layouts share."""
-
     kind = "quantized"
-    _search: RankedTrie | PackedTrie
 
     def __init__(
         self,
         vocabulary: Vocabulary,
         unigrams: tuple[Floats, Floats],
-        levels: Sequence[RankedLevel | _PackedLevel],
+        first_bigram: Ids,
+        levels: list[RankedLevel],
         rounding: float,
         training: dict[str, Any],
     ) -> None:
         super().__init__(vocabulary, [len(vocabulary), *(level.size for level in levels)], training)
         self.rounding = rounding
         self._unigrams = unigrams
+        self._first_bigram = first_bigram
         self._levels = levels
+        self._search = RankedTrie(*unigrams, first_bigram, levels)
+
+    def _new_scorer(self) -> RankedScorer:
+        return RankedScorer(self._search)
 
     def _column(self, k: int, field: int, work: Workspace) -> Array:
         out = work.empty(self.sizes[k], np.uint32 if field == _KEYS else np.float32)
@@ -94,8 +68,13 @@ class QuantizedModel(Predictor):
         work.each(unpack, self.sizes[k - 1])
         return Level(first_child, self._column(k, _KEYS, work))
 
-    @abstractmethod
-    def _unpacked_trie(self, work: Workspace) -> Trie: ...
+    def _unpacked_trie(self, work: Workspace) -> Trie:
+        levels = [unigram_level(self.sizes[0])]
+        for k in range(1, self.order):
+            keyed = self._keyed_level(k, work)
+            suffix = _suffixes(keyed, levels[-1], work)
+            levels.append(Level(keyed.first_child, work.gather(levels[-1].word, suffix), suffix))
+        return Trie(levels)
 
     def to_backoff(self, work: Workspace) -> BackoffModel:
         log_probs = [self._column(k, _LOG_PROBS, work) for k in range(self.order)]
@@ -118,25 +97,29 @@ class QuantizedModel(Predictor):
         header, shape = container.header, (len(vocabulary),)
         if header["ngrams"][0] != len(vocabulary) or len(header["ngrams"]) != header["order"]:
             raise ValueError("the numbers of n-grams differ from the header's")
-        if header.get("layout", RankedModel.layout) != RankedModel.layout:
+        if header.get("layout", _LAYOUT) != _LAYOUT:
             raise DataError(f"{container.name}: its quantised layout is new to this lmkit; upgrade it")
         probs, backoffs = (container.array(f"{x}.1", "f4", shape=shape) for x in ("log_prob", "log_backoff"))
         unigrams, rounding = (probs, backoffs), float(header["rounding"])
         if "layout" not in header:
-            levels = _read_levels(container, _PackedLevel)
-            return _PackedModel(vocabulary, unigrams, levels, rounding, training)
-        first_bigram, levels = container.array("first_child.2", "u4"), _read_levels(container, RankedLevel)
-        return RankedModel(vocabulary, unigrams, first_bigram, levels, rounding, training)
+            from lmkit.models.quantized.version1 import migrated
+
+            return cls(vocabulary, unigrams, *migrated(source, unigrams), rounding, training)
+        levels = [
+            RankedLevel(size, *(container.array(f"{name}.{n}", kind) for name, kind in _TYPES.items()))
+            for n, size in enumerate(header["ngrams"][1:], 2)
+        ]
+        return cls(vocabulary, unigrams, container.array("first_child.2", "u4"), levels, rounding, training)
 
     def header(self) -> dict[str, Any]:
-        return {**super().header(), "rounding": self.rounding}
+        return {**super().header(), "rounding": self.rounding, "layout": _LAYOUT}
 
     def arrays(self, work: Workspace) -> dict[str, Array]:
         arrays = super().arrays(work)
         arrays["log_prob.1"], arrays["log_backoff.1"] = self._unigrams
         for n, level in enumerate(self._levels, 2):
-            arrays |= {f"{name}.{n}": getattr(level, name) for name in level._fields[1:]}
-        return arrays
+            arrays |= {f"{name}.{n}": getattr(level, name) for name in _TYPES}
+        return {**arrays, "first_child.2": self._first_bigram}
 
 
 def _suffixes(keyed: Level, below: Level, work: Workspace) -> Ids:
@@ -157,63 +140,3 @@ def _suffixes(keyed: Level, below: Level, work: Workspace) -> Ids:
 
     work.each(find, len(keyed))
     return suffix
-
-
-class RankedModel(QuantizedModel):
-    layout = "ranked"
-    _search: RankedTrie
-
-    def __init__(
-        self,
-        vocabulary: Vocabulary,
-        unigrams: tuple[Floats, Floats],
-        first_bigram: Ids,
-        levels: list[RankedLevel],
-        rounding: float,
-        training: dict[str, Any],
-    ) -> None:
-        super().__init__(vocabulary, unigrams, levels, rounding, training)
-        self._first_bigram = first_bigram
-        self._search = RankedTrie(*unigrams, first_bigram, levels)
-
-    def _new_scorer(self) -> RankedScorer:
-        return RankedScorer(self._search)
-
-    def _unpacked_trie(self, work: Workspace) -> Trie:
-        levels = [unigram_level(self.sizes[0])]
-        for k in range(1, self.order):
-            keyed = self._keyed_level(k, work)
-            suffix = _suffixes(keyed, levels[-1], work)
-            levels.append(Level(keyed.first_child, work.gather(levels[-1].word, suffix), suffix))
-        return Trie(levels)
-
-    def header(self) -> dict[str, Any]:
-        return {**super().header(), "layout": self.layout}
-
-    def arrays(self, work: Workspace) -> dict[str, Array]:
-        return {**super().arrays(work), "first_child.2": self._first_bigram}
-
-
-class _PackedModel(QuantizedModel):
-    _search: PackedTrie
-
-    def __init__(
-        self,
-        vocabulary: Vocabulary,
-        unigrams: tuple[Floats, Floats],
-        levels: list[_PackedLevel],
-        rounding: float,
-        training: dict[str, Any],
-    ) -> None:
-        super().__init__(vocabulary, unigrams, levels, rounding, training)
-        self._search = PackedTrie(*unigrams, levels)
-
-    def _new_scorer(self) -> PackedScorer:
-        return PackedScorer(self._search)
-
-    def _unpacked_trie(self, work: Workspace) -> Trie:
-        levels = (self._keyed_level(k, work) for k in range(1, self.order))  # Here a key is a word.
-        return Trie([unigram_level(self.sizes[0]), *levels])
-
-    def check_suffixes(self, container: Container, work: Workspace) -> None:
-        stored.check_suffixes(container, self._unpacked_trie(work), work)
