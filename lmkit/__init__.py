@@ -24,12 +24,12 @@ if TYPE_CHECKING:
     from lmkit.api.tokenizing import tokenize
     from lmkit.api.training import train
     from lmkit.cluster.api import Cluster
+    from lmkit.corpus.sources import Paths, Sentences
     from lmkit.decoding.search import Transcript
     from lmkit.decoding.word_errors import WordErrors, word_error_rate
-    from lmkit.inference.explain import Term, WordExplanation
     from lmkit.models.evaluate import Comparison, Evaluation
     from lmkit.runtime.bounded import memory_limit
-    from lmkit.text.sources import Paths, Sentences
+    from lmkit.scoring.explain import Term, WordExplanation
 
 __version__ = _VERSION
 

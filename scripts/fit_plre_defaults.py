@@ -16,6 +16,7 @@ import numpy as np
 from lmkit._core.arrays import Doubles
 from lmkit.api.options import CountingOptions
 from lmkit.api.training import read_valid, split_valid
+from lmkit.corpus.sources import inputs_of
 from lmkit.counting.collect import collect
 from lmkit.estimators.base import Job
 from lmkit.estimators.optimize import minimize
@@ -23,7 +24,6 @@ from lmkit.estimators.plre import LowRankEnsemble
 from lmkit.estimators.plre.defaults import kneser_ney_weights, table_for
 from lmkit.estimators.plre.held_out import HeldOut, Likelihood, sample
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.sources import inputs_of
 from scripts.bench.corpus import first_words, unpack
 
 # The order, the most words of training text, and whether tokens are characters.

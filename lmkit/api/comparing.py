@@ -10,22 +10,21 @@ from typing import IO, Any
 from lmkit.api.model import Model
 from lmkit.api.raw import RawOptions
 from lmkit.api.training import train
+from lmkit.corpus.reader import names_of
+from lmkit.corpus.sources import Source, inputs_of
+from lmkit.corpus.splitting import split_text
 from lmkit.errors import UsageError
-from lmkit.formats.bar_chart import Bar, draw_bars
-from lmkit.formats.plotting import picture, picture_format
-from lmkit.inference.scoring import require_room
 from lmkit.models.evaluate import Comparison
+from lmkit.plots import Bar, draw_bars, picture, picture_format
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.bounded import requested_limit
 from lmkit.runtime.defaults import COMPARED_METHODS, DEFAULT_ORDER, DEFAULT_SEED
 from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.messages import log, silenced
 from lmkit.runtime.workspace import Workspace
+from lmkit.scoring.batches import require_room
 from lmkit.storage.output import open_output
 from lmkit.storage.streams import Path
-from lmkit.text.reader import names_of
-from lmkit.text.sources import Source, inputs_of
-from lmkit.text.splitting import split_text
 from lmkit.text.tokenizer import Tokenizer
 
 _BASELINE = "mkn"

@@ -6,9 +6,11 @@ from typing import Any, cast
 
 from lmkit.api.describe import describe_header
 from lmkit.api.options import CountingOptions
+from lmkit.corpus.sources import Input, Source, inputs_of
+from lmkit.corpus.unknown import phrase_ids
 from lmkit.counting.collect import collect
 from lmkit.counting.counts import NgramCounts
-from lmkit.counting.files import counts_header, open_counts, write_counts
+from lmkit.counting.stored import counts_header, open_counts, write_counts
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.messages import log, plural
@@ -16,9 +18,8 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.storage.output import Target, open_output
 from lmkit.storage.streams import Path, open_stream
-from lmkit.text.sources import Input, Sentence, Source, inputs_of
+from lmkit.text.sentences import Sentence
 from lmkit.text.special import UNK
-from lmkit.text.unknown import phrase_ids
 
 
 class Counts:

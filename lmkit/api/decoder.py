@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from lmkit.api.files import as_model
 from lmkit.api.model import Model
-from lmkit.decoding.files import read_lexicon
 from lmkit.decoding.frames import checked_frames
+from lmkit.decoding.inputs import read_lexicon
 from lmkit.decoding.labels import read_alphabet
 from lmkit.decoding.matching import match
 from lmkit.decoding.search import BeamSearch, Transcript
@@ -22,7 +22,7 @@ from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.bounded import in_ordinary_memory
 from lmkit.runtime.defaults import DECODER_ALPHA, DECODER_BEAM, DECODER_BETA, HOTWORD_WEIGHT, UNK_SCORE_OFFSET
 from lmkit.storage.streams import Path
-from lmkit.text.sources import encode_sentence, is_list
+from lmkit.text.sentences import encode_sentence, is_list
 
 
 def _words(name: str, phrases: Iterable[str]) -> list[bytes]:

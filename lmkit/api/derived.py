@@ -9,25 +9,26 @@ from lmkit.api.model import Model
 from lmkit.api.raw import RawOptions
 from lmkit.api.spellings import WordList, spelt
 from lmkit.api.training import read_valid, split_valid, valid_perplexity
+from lmkit.corpus.sources import Source, inputs_of
+from lmkit.corpus.wordlist import read_word_list
 from lmkit.errors import DataError, UsageError
 from lmkit.estimators.repetition import without_seen
-from lmkit.inference.fit_cache import fit_weight
 from lmkit.models.base import Predictor
 from lmkit.models.cache import CacheModel, cache_weight
-from lmkit.models.mixture.merge import mixed, united_vocabulary
-from lmkit.models.mixture.model import MixtureModel
+from lmkit.models.mixture import MixtureModel
 from lmkit.runtime.arguments import check_integer, check_number
-from lmkit.runtime.budget import budget_of
 from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MIN_BITS
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
+from lmkit.scoring.fit_cache import fit_weight
 from lmkit.storage.streams import name_of
-from lmkit.text.sources import Source, inputs_of, is_list
-from lmkit.text.wordlist import read_word_list
+from lmkit.text.sentences import is_list
 from lmkit.transforms.distil import backoff_form, pruned, rounded_form
+from lmkit.transforms.merge import mixed, united_vocabulary
 from lmkit.transforms.mix import fit_weights, seen_sentences
 from lmkit.transforms.quantize import quantized
 from lmkit.transforms.restrict import with_order, with_words
+from lmkit.transforms.size import budget_of
 
 _WEIGHTS_TOLERANCE = 0.011  # 0.33,0.33,0.33 passes
 

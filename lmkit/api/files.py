@@ -9,10 +9,11 @@ from lmkit.api.describe import describe_header
 from lmkit.api.model import Model
 from lmkit.api.raw import RawOptions
 from lmkit.api.spellings import WordList, spelt
-from lmkit.counting import files as counts
+from lmkit.corpus.blocks import check_encoding, kind_of
+from lmkit.counting import stored as counts
 from lmkit.errors import DataError, UsageError
 from lmkit.models.base import Predictor
-from lmkit.models.files import read_model
+from lmkit.models.kinds import read_model
 from lmkit.ngrams.stored import check_suffixes
 from lmkit.runtime.defaults import DEFAULT_UNK
 from lmkit.runtime.workspace import Workspace
@@ -21,7 +22,6 @@ from lmkit.storage.foreign import refuse_foreign
 from lmkit.storage.kinds import Kind
 from lmkit.storage.origin import Origin
 from lmkit.storage.streams import Path, Stream, open_stream
-from lmkit.text.decoding import check_encoding, kind_of
 from lmkit.text.tokenizer import tokenizer_of
 
 ModelSource = Model | Path | IO[bytes]
@@ -46,7 +46,7 @@ def _open(
             raise UsageError(f"{stream.name}: chars, unk and encoding are for ARPA, and this file is binary")
         return Container.read(stream)
     if kind is Kind.KENLM:
-        from lmkit.models.kenlm.model import read_kenlm
+        from lmkit.formats.kenlm.model import read_kenlm
 
         if encoding is not None:
             raise UsageError(f"{stream.name}: encoding is for ARPA, and this is a KenLM binary")

@@ -14,29 +14,21 @@ from numpy.typing import NDArray
 from lmkit._core.arrays import Doubles, Nodes
 from lmkit._core.scorer import Scorer
 from lmkit.api.raw import in_folder, is_folder, names_in_folder
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.records import Records
+from lmkit.corpus.sources import Documents, IdDocuments, IdSentences, Input, Sentences, inputs_of, is_arrow
 from lmkit.errors import UsageError
-from lmkit.inference.filtering import Keyed, Rule, rereadable, with_keys, write_buckets
-from lmkit.inference.ranking import Cut, Ranking, Sieve
-from lmkit.inference.score_output import perplexities_of
-from lmkit.inference.scoring import score_text
 from lmkit.runtime.bounded import ordinary_memory
 from lmkit.runtime.messages import plural
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
+from lmkit.scoring.batches import score_text
+from lmkit.scoring.filtering import Keyed, Rule, rereadable, with_keys, write_buckets
+from lmkit.scoring.output import perplexities_of
+from lmkit.scoring.ranking import Cut, Ranking, Sieve
 from lmkit.storage.output import Output, Target, open_output
 from lmkit.storage.streams import Path
-from lmkit.text.reader import Reader
-from lmkit.text.records import Records
-from lmkit.text.sources import (
-    Documents,
-    IdDocuments,
-    IdSentences,
-    Input,
-    Sentences,
-    inputs_of,
-    is_arrow,
-    is_list,
-)
+from lmkit.text.sentences import is_list
 from lmkit.text.vocabulary import Vocabulary
 
 
@@ -136,8 +128,7 @@ def plotting(plot: Path | None) -> Iterator[Callable[[Ranking, Selection], None]
     if plot is None:
         yield lambda *_: None
         return
-    from lmkit.formats.histogram import draw_histogram
-    from lmkit.formats.plotting import picture, picture_format
+    from lmkit.plots import draw_histogram, picture, picture_format
 
     def draw(ranking: Ranking, found: Selection) -> None:
         counts = found.buckets or {"kept": found.kept}

@@ -18,33 +18,34 @@ from lmkit._core.scorer import Scorer
 from lmkit._core.sentence import SentenceScorer
 from lmkit.api.describe import describe_header
 from lmkit.api.raw import RawOptions, give_tokenizer, shards_of
+from lmkit.corpus.reader import Reader, no_text
+from lmkit.corpus.sources import Input, Sentences, Source
 from lmkit.errors import DataError, UsageError
-from lmkit.inference.bootstrap import Bootstrap, comparison_of
-from lmkit.inference.evaluate import as_scored_by, evaluation_of, sum_lines, why_incomparable
-from lmkit.inference.scoring import follows_lines, model_inputs, score_again, score_text
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.cache import CacheModel, cache_weight, with_cache
 from lmkit.models.evaluate import Comparison, Evaluation
-from lmkit.models.files import check_model, read_model, verify_model, write_model
+from lmkit.models.kinds import check_model, read_model, verify_model, write_model
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_RESAMPLES, DEFAULT_SEED
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
+from lmkit.scoring.batches import follows_lines, model_inputs, score_again, score_text
+from lmkit.scoring.bootstrap import Bootstrap, comparison_of
+from lmkit.scoring.evaluate import as_scored_by, evaluation_of, sum_lines, why_incomparable
 from lmkit.storage.container import Container
 from lmkit.storage.origin import Origin, Ticket, redeem
 from lmkit.storage.output import Output, Target, is_arpa_name, open_output
 from lmkit.storage.streams import Path, open_stream
-from lmkit.text.reader import Reader, no_text
-from lmkit.text.sources import Input, Sentence, Sentences, Source, is_ids, is_list
+from lmkit.text.sentences import Sentence, is_ids, is_list
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from lmkit.api.filtering import Selection
     from lmkit.api.stepper import Stepper
-    from lmkit.inference.explain import WordExplanation
+    from lmkit.scoring.explain import WordExplanation
 
 _FEW_SENTENCES = 64  # Up to this many are scored on the calling thread.
 
@@ -314,7 +315,7 @@ class Model:
         >>> [word for word, probability in model.predict("the cat", top=2)]
         ['sat', 'ran']
         """
-        from lmkit.inference.predict import next_words
+        from lmkit.scoring.predict import next_words
 
         check_integer("top", top, 0)
         scorer, state = self._after(context, bos, history, encoding, static, cache, **raw)
@@ -336,7 +337,7 @@ class Model:
         >>> [term.kind for term in model.explain("the dog")[1].terms]
         ['n-gram', 'back-off', 'back-off']
         """
-        from lmkit.inference.explain import explained
+        from lmkit.scoring.explain import explained
 
         predictor, weight = self._predictor, cache_weight(cache)
         if weight:
@@ -382,7 +383,7 @@ class Model:
     def _samples(
         self, count: int, prefix: Sentence, temperature: float, max_words: int, seed: int
     ) -> Iterator[str]:
-        from lmkit.inference.generate import random_sentences
+        from lmkit.scoring.sampling import random_sentences
 
         return random_sentences(self._predictor, count, prefix, temperature, max_words, seed)
 
@@ -436,8 +437,8 @@ class Model:
         **raw: Any,
     ) -> list[str]:
         """Return what SRILM's `ngram -ppl` prints."""
-        from lmkit.inference.srilm import srilm_report, srilm_sums
         from lmkit.models.zeros import LOG_NEGLIGIBLE, with_distinct_zeros
+        from lmkit.scoring.srilm import srilm_report, srilm_sums
 
         inputs, (vocabulary, reader) = self._inputs(source), self._reading(raw, encoding, keep_empty)
         model, zero_below = with_distinct_zeros(self._predictor)
@@ -520,7 +521,7 @@ class Model:
         >>> model.evaluate("test.txt", cache=weight).perplexity < model.evaluate("test.txt").perplexity
         True
         """
-        from lmkit.inference.fit_cache import fit_weight
+        from lmkit.scoring.fit_cache import fit_weight
 
         inputs = self._inputs(valid)
         vocabulary, reader = self._reading(raw, encoding, keep_empty, plain_too=True)
@@ -566,7 +567,7 @@ class Model:
                 pieces are added up. In TSV, a word that a spreadsheet would compute gets a leading quote.
             bits: The surprisal is in bits, and not in base 10.
         """
-        from lmkit.inference.score_output import ScoreFormat, write_scores
+        from lmkit.scoring.output import ScoreFormat, write_scores
 
         form = ScoreFormat(json, with_text, words, field, into, table, bits)
         follow = follows_lines(follow, static, cache)
@@ -636,7 +637,7 @@ class Model:
             temp_dir: The folder for temporary files, which hold the scores and a copy of piped input.
         """
         from lmkit.api.filtering import Filtering
-        from lmkit.inference.filtering import FilterPerplexity, Rule
+        from lmkit.scoring.filtering import FilterPerplexity, Rule
 
         rule = Rule.of(min_perplexity, max_perplexity, keep, buckets)
         perplexity = FilterPerplexity.of(self._predictor, rule, follow, static, cache)
@@ -710,7 +711,7 @@ class Model:
         >>> lmkit.load(io.BytesIO(file.getvalue())).info()["type"]
         'quantised trie'
         """
-        from lmkit.formats.kenlm import settings_of, write_kenlm
+        from lmkit.formats.kenlm.writer import settings_of, write_kenlm
 
         write = partial(write_kenlm, settings_of(type, quantize, compress_pointers))
         self._export(write, path, size, adapt, encoding, **raw)
@@ -725,8 +726,8 @@ class Model:
         **raw: Any,
     ) -> None:
         """Write the model in back-off form."""
-        from lmkit.runtime.budget import budget_of
         from lmkit.transforms.distil import backoff_form
+        from lmkit.transforms.size import budget_of
 
         budget = budget_of(size)
         inputs = [] if adapt is None else self._inputs(adapt)
@@ -797,7 +798,7 @@ def _reopen(source: Ticket | str | bytes, header_crc: int | None, threads: int) 
 
 def _reopen_kenlm(source: Ticket | bytes, words: Any, threads: int) -> Model:
     """Unpickle a KenLM binary. Users' pickles name this function."""
-    from lmkit.models.kenlm.model import read_kenlm
+    from lmkit.formats.kenlm.model import read_kenlm
 
     opened = redeem(source) if isinstance(source, tuple) else open_stream(io.BytesIO(source))
     with Workspace(threads) as work, opened as stream:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from lmkit.api.raw import RawOptions
+from lmkit.corpus.sources import Input
 from lmkit.counting.collect import Counting
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_optional_path
@@ -12,7 +13,7 @@ from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_UNK
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Path
-from lmkit.text.sources import Input, encode_sentence
+from lmkit.text.sentences import encode_sentence
 from lmkit.text.tokenizer import tokenizer_of
 from lmkit.text.vocabulary import VocabularyLimits
 
@@ -53,7 +54,7 @@ class CountingOptions(RawOptions):
         reader = self.reader(self.encoding, self.keep_empty).suited_to(tokenizer)
         listed = None
         if self.vocab is not None:
-            from lmkit.text.wordlist import as_normalized, read_word_list
+            from lmkit.corpus.wordlist import as_normalized, read_word_list
 
             listed = as_normalized(read_word_list(self.vocab, tokenizer, self.encoding), tokenizer)
         added = tuple(word for word in words if word != encode_sentence(tokenizer.unk))

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import IdSentences, Input
 from lmkit.errors import DataError, UsageError
 from lmkit.models.base import Predictor
 from lmkit.storage.output import Target, unwritable
 from lmkit.storage.streams import open_stream
-from lmkit.text.reader import Reader
-from lmkit.text.sources import IdSentences, Input
 from lmkit.text.tokenizer import Subwords, TokenIds, Tokenizer
 from lmkit.text.vocabulary import Vocabulary
 

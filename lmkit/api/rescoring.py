@@ -9,16 +9,16 @@ import numpy as np
 from lmkit._core.arrays import Doubles, Nodes
 from lmkit.api.files import as_model
 from lmkit.api.model import Model
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import Sentences
 from lmkit.decoding.nbest import NBestSource, References, read_nbest, read_references
 from lmkit.decoding.search import MAX_WEIGHT
 from lmkit.decoding.weights import fit_weights
 from lmkit.decoding.word_errors import WordErrors, edit_distances, word_error_rate
-from lmkit.inference.scoring import Scored, charge_unknown_words, score_text
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DECODER_ALPHA, DECODER_BETA
+from lmkit.scoring.batches import Scored, charge_unknown_words, score_text
 from lmkit.storage.streams import Path
-from lmkit.text.reader import Reader
-from lmkit.text.sources import Sentences
 
 # Other decoders' scores have any scale, so the fit first tries the weights at these multiples.
 _SCALES = [2.0**power for power in sorted(range(-12, 13), key=abs)]

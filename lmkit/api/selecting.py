@@ -26,11 +26,12 @@ from lmkit._core.score_writer import line_totals
 from lmkit.api.filtering import Filtering, Selection
 from lmkit.api.model import Model
 from lmkit.api.training import Training, read_valid, split_valid, train
+from lmkit.corpus.blocks import Block
+from lmkit.corpus.reader import Batch, Reader
+from lmkit.corpus.records import Records
+from lmkit.corpus.sources import IdSentences, Input, Source, inputs_of
 from lmkit.counting.collect import collect
 from lmkit.errors import UsageError
-from lmkit.inference.filtering import Keyed, Rule, no_candidates
-from lmkit.inference.ranking import Cut, Ranking, Sieve, parse_amount
-from lmkit.inference.scoring import Scored, require_room, score_text
 from lmkit.models.base import Predictor
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.bounded import limit_for
@@ -38,12 +39,11 @@ from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED, SELECT_ORDER
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import Spool, TemporaryFolder
 from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.scoring.batches import Scored, require_room, score_text
+from lmkit.scoring.filtering import Keyed, Rule, no_candidates
+from lmkit.scoring.ranking import Cut, Ranking, Sieve, parse_amount
 from lmkit.storage.output import Target
 from lmkit.storage.streams import Path
-from lmkit.text.decoding import Block
-from lmkit.text.reader import Batch, Reader
-from lmkit.text.records import Records
-from lmkit.text.sources import IdSentences, Input, Source, inputs_of
 from lmkit.text.special import BOS, EOS, UNK
 from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 

@@ -18,7 +18,7 @@ def spelt(models: Sequence[Predictor], vocab: WordList | None, name: str) -> lis
             f"{name}: the words are known already, and --vocab is for a KenLM file that lacks them; "
             "to drop words, use `lmkit prune --vocab`"
         )
-    from lmkit.text.wordlist import read_word_list
+    from lmkit.corpus.wordlist import read_word_list
 
     listed = read_word_list(vocab, models[0].vocabulary.tokenizer, None)
     return [model.with_spellings(listed) for model in models]

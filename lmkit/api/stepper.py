@@ -12,7 +12,7 @@ from lmkit._core import states as kernels
 from lmkit.errors import UsageError
 from lmkit.models.base import Predictor
 from lmkit.runtime.arguments import check_integer
-from lmkit.text.sources import is_list
+from lmkit.text.sentences import is_list
 from lmkit.text.special import BOS, EOS
 
 _PROBE_TOKENS = 4096

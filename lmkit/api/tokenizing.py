@@ -8,14 +8,14 @@ from lmkit._core.token_lines import token_lines
 from lmkit.api.files import opened
 from lmkit.api.model import Model
 from lmkit.api.raw import RawOptions, shards_of
+from lmkit.corpus.reader import Batch, Reader
+from lmkit.corpus.records import lines_of
+from lmkit.corpus.sources import Input, Source
 from lmkit.errors import UsageError
-from lmkit.inference.scoring import model_inputs
 from lmkit.runtime.workspace import Workspace
+from lmkit.scoring.batches import model_inputs
 from lmkit.storage.output import Target, open_output
 from lmkit.storage.streams import Path
-from lmkit.text.reader import Batch, Reader
-from lmkit.text.records import lines_of
-from lmkit.text.sources import Input, Source
 from lmkit.text.tokenizer import TextSplitter, Tokenizer, tokenizer_of
 from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 

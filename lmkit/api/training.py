@@ -9,6 +9,12 @@ import numpy as np
 from lmkit.api.counts import CountsSource, counting_inputs
 from lmkit.api.model import Model
 from lmkit.api.options import CountingOptions
+from lmkit.corpus.blocks import Block
+from lmkit.corpus.copies import copied_sentences, without_sentences
+from lmkit.corpus.reader import Reader, names_of, no_text
+from lmkit.corpus.sources import Input, Sentences, Source, inputs_of
+from lmkit.corpus.tokens import Corpus, document_breaks, document_starts
+from lmkit.corpus.unknown import UnknownWords
 from lmkit.counting.collect import collect
 from lmkit.counting.counts import NgramCounts, counts_of
 from lmkit.errors import UsageError
@@ -24,13 +30,7 @@ from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.kinds import Kind, identify
 from lmkit.storage.streams import open_stream
-from lmkit.text.copies import copied_sentences, without_sentences
-from lmkit.text.decoding import Block
-from lmkit.text.reader import Reader, names_of, no_text
-from lmkit.text.sources import Input, Sentences, Source, inputs_of
 from lmkit.text.special import UNK
-from lmkit.text.tokens import Corpus, document_breaks, document_starts
-from lmkit.text.unknown import UnknownWords
 from lmkit.text.vocabulary import Vocabulary
 
 

@@ -15,7 +15,7 @@ from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_ORDER, DEFAULT_SEE
 from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
 
 if TYPE_CHECKING:
-    from lmkit.text.sources import Paths
+    from lmkit.corpus.sources import Paths
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,7 +40,7 @@ def example(*lines: str) -> str:
 
 
 def paths_or_stdin(paths: tuple[str, ...]) -> "Paths":
-    from lmkit.text.sources import Paths
+    from lmkit.corpus.sources import Paths
 
     return Paths(paths or ["-"])
 

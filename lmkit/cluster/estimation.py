@@ -16,7 +16,7 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Floats
 from lmkit.api.training import read_valid, split_valid
-from lmkit.cluster import files, shards, suffixes
+from lmkit.cluster import shards, suffixes, urls
 from lmkit.cluster.parcels import Folder, Parcel
 from lmkit.cluster.stages import Runner
 from lmkit.cluster.steps import Destination, Planned, Shard, WriteModel, Written, joined_column, joined_counts
@@ -104,7 +104,7 @@ def choose(
     else:
         whole, blocks = (
             joined_counts(merged, planned, work),
-            read_valid([files.readable(write.valid)], how.reader),
+            read_valid([urls.readable(write.valid)], how.reader),
         )
         valid = split_valid(blocks, whole.vocabulary, how.reader, work)
         job = Job(whole, None, held_out_part(valid, blocks[0].name, whole, work), 0, work)

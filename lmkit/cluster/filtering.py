@@ -18,19 +18,19 @@ from lmkit.api import selecting
 from lmkit.api.filtering import Selection, output_names, plotting, selection_of
 from lmkit.api.raw import RawOptions
 from lmkit.api.training import read_valid
-from lmkit.cluster import files, graph, parts, steps, tasks
+from lmkit.cluster import graph, parts, steps, tasks, urls
 from lmkit.cluster.parcels import Folder, Parcel
 from lmkit.cluster.parts import Part
 from lmkit.cluster.stages import Runner
-from lmkit.inference.filtering import FilterPerplexity, Keyed, Rule, with_keys, write_buckets
-from lmkit.inference.ranking import Cut, Ranking, Sieve
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import Input
 from lmkit.runtime.defaults import DEFAULT_SEED
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.scoring.filtering import FilterPerplexity, Keyed, Rule, with_keys, write_buckets
+from lmkit.scoring.ranking import Cut, Ranking, Sieve
 from lmkit.storage.output import compression_suffix
-from lmkit.text.reader import Reader
-from lmkit.text.sources import Input
 from lmkit.text.vocabulary import Vocabulary
 
 _KEYS_AT_ONCE = 1 << 18
@@ -98,7 +98,7 @@ def write_parts(
         blocks = with_keys([part.source() for part in writing.parts], reader, ranking.keys, 0, ranking.size)
         urls = writing.targets or [folder.new(suffix)]
         with ExitStack() as stack:
-            outputs = [stack.enter_context(files.writing(url)) for url in urls]
+            outputs = [stack.enter_context(urls.writing(url)) for url in urls]
             write_buckets(((records, sieve(keys)) for records, keys in blocks), outputs, work)
         written += urls
     return written
@@ -131,11 +131,11 @@ class _Job:
             folder = output if output == "-" else output.rstrip("/") + "/"
             below = output_names(list(urls), folder, rule) or []
             self._targets = [
-                [files.absolute(graph.in_output_folder(folder, name)) for name in own] for own in below
+                [urls.absolute(graph.in_output_folder(folder, name)) for name in own] for own in below
             ]
         paths = [output] if self._targets is None else list(chain(*self._targets))
-        for path in paths[:1] if files.is_url(output) else paths:
-            files.check_output(path, [*others, *urls], binary=False)
+        for path in paths[:1] if urls.is_url(output) else paths:
+            urls.check_output(path, [*others, *urls], binary=False)
         self.first_output = paths[0]
 
     def _writings(self, scored: list[list[Part]], reader: Reader) -> list[list[tuple[list[Part], int]]]:
@@ -149,7 +149,7 @@ class _Job:
                 [([file], count) for _, (file, count) in zip(group, each, strict=False)] for group in groups
             ]
         first = self.inputs[0]
-        has_head = reader.field is not None and not files.persistently(lambda: parts.is_json_lines(first))
+        has_head = reader.field is not None and not urls.persistently(lambda: parts.is_json_lines(first))
         if has_head or reader.ids == "npy" or first.url.endswith(".npy"):  # Its pieces cannot be joined.
             return [[(self.inputs, sum(map(len, scored)))]]
         return [[(task, len(task))] for task in scored]
@@ -180,7 +180,7 @@ class _Job:
             calls.append((task, reader, compression_suffix(self._output)))
         written = list(chain(*runner.stream("writing", write_parts, calls)))
         if self._targets is None:
-            files.persistently(lambda: graph.concatenate(iter(written), self._output))
+            urls.persistently(lambda: graph.concatenate(iter(written), self._output))
         return ranking, selection_of(self._rule, sieve, measure)
 
 
@@ -200,7 +200,7 @@ def filter_files(
     raw = RawOptions.only(options)
     model, valid = parts.one_file(model), valid and parts.one_file(valid)
     tokenizer = (
-        files.absolute(os.fspath(raw.tokenizer))
+        urls.absolute(os.fspath(raw.tokenizer))
         if isinstance(raw.tokenizer, (str, os.PathLike))
         else raw.tokenizer
     )
@@ -248,7 +248,7 @@ def select_files(
 
         choose = rule.cuts
         if valid is not None:
-            held_out = read_valid([files.readable(valid)], reader)
+            held_out = read_valid([urls.readable(valid)], reader)
             search = selecting.CutSearch(held_out, vocabulary, reader, work, TemporaryFolder(None))
             parcels = chain.from_iterable(opened("reading", ids_of_parts, search.vocabulary))
             choose = partial(search.cuts, (parcel.open(work) for parcel in parcels))

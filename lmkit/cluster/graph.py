@@ -12,7 +12,7 @@ from typing import Any
 from lmkit.api.options import CountingOptions
 from lmkit.api.raw import RawOptions, in_folder, is_folder, names_in_folder
 from lmkit.api.training import Training
-from lmkit.cluster import estimation, files, parcels, parts, steps
+from lmkit.cluster import estimation, parcels, parts, steps, urls
 from lmkit.cluster.connection import connect
 from lmkit.cluster.stages import Runner
 from lmkit.errors import UsageError
@@ -35,7 +35,7 @@ def job(
     if memory is not None:
         parse_size(memory)
     if temp_dir is None:
-        temp_dir = os.path.dirname(output) if files.is_url(output) or files.is_file(output) else ""
+        temp_dir = os.path.dirname(output) if urls.is_url(output) or urls.is_file(output) else ""
     with parcels.job_folder(os.fspath(temp_dir) or ".") as folder, connect(address, threads) as (client, n):
         yield Runner(client, memory, folder, n)
 
@@ -53,11 +53,11 @@ def _merged(
 
 
 def _deliver(runner: Runner, url: str, output: str) -> None:
-    if files.is_url(output):
+    if urls.is_url(output):
         runner.run("writing", steps.publish, url, output)
     else:
         with open_output(output) as target:
-            files.copy(url, target)
+            urls.copy(url, target)
 
 
 def _build(
@@ -70,12 +70,12 @@ def _build(
 ) -> steps.Written:
     inputs, valid = parts.list_inputs(names), getattr(write, "valid", None)
     is_text = write.as_text if isinstance(write, steps.WriteCounts) else write.as_arpa
-    files.check_output(output, [*(file.url for file in inputs), shared.vocab, valid], binary=not is_text)
-    if isinstance(shared.vocab, str) and files.is_url(shared.vocab):
-        shared = replace(shared, vocab=files.readable(shared.vocab))
+    urls.check_output(output, [*(file.url for file in inputs), shared.vocab, valid], binary=not is_text)
+    if isinstance(shared.vocab, str) and urls.is_url(shared.vocab):
+        shared = replace(shared, vocab=urls.readable(shared.vocab))
     how = shared.counting(order)
     unlimited = how.without_limits()  # Only the plan needs the list of words.
-    path = files.local_path(files.absolute(output)) if files.is_url(output) or files.is_file(output) else None
+    path = urls.local_path(urls.absolute(output)) if urls.is_url(output) or urls.is_file(output) else None
     destination = steps.Destination(path, compression_suffix(output))
     with job(address, output, shared.temp_dir, shared.memory, shared.threads) as runner:
         # Only all files of text counts together are a set of counts.
@@ -154,13 +154,13 @@ def score(
         if is_output_folder(output)
         else []
     )
-    for path in each if not files.is_url(output) else each[:1]:
-        files.check_output(path, [model, valid, *(file.url for file in inputs)], binary=False)
+    for path in each if not urls.is_url(output) else each[:1]:
+        urls.check_output(path, [model, valid, *(file.url for file in inputs)], binary=False)
     if not each:
-        files.check_output(output, [model, valid, *(file.url for file in inputs)], binary=False)
+        urls.check_output(output, [model, valid, *(file.url for file in inputs)], binary=False)
     tokenizing = {name: options.pop(name, None) for name in ("normalize", "tokenizer", "eos_id")}
     if isinstance(tokenizing["tokenizer"], (str, os.PathLike)):
-        tokenizing["tokenizer"] = files.absolute(os.fspath(tokenizing["tokenizer"]))
+        tokenizing["tokenizer"] = urls.absolute(os.fspath(tokenizing["tokenizer"]))
     opening, reader = (
         steps.ModelFile(model, tokenizing),
         RawOptions.take(dict(options)).reader(options.get("encoding")),
@@ -172,32 +172,32 @@ def score(
             options["cache"] = runner.run("fitting the cache", steps.fit_cache, opening, valid, reading)
             log.info("fitted --cache-weight %g", options["cache"])
         if each:
-            targets = dict(zip((file.url for file in inputs), map(files.absolute, each), strict=True))
+            targets = dict(zip((file.url for file in inputs), map(urls.absolute, each), strict=True))
             tasks = parts.tasks_of(inputs, runner.n_workers, reader, whole=True)
             pairs = [[(part, targets[part.url]) for part in task] for task in tasks]
             runner.map("scoring", steps.score_each, [(own, opening, options) for own in pairs])
             return
         adapts = bool(options.get("follow")) and runner.run("opening the model", steps.adapts, opening)
         tasks = parts.tasks_of(inputs, runner.n_workers, reader, whole=adapts or bool(options.get("cache")))
-        if reader.field is not None and not files.persistently(lambda: parts.is_json_lines(inputs[0])):
+        if reader.field is not None and not urls.persistently(lambda: parts.is_json_lines(inputs[0])):
             tasks = [inputs]  # A table has one header, so pieces of it cannot be put end to end.
         calls = [(task, opening, options, compression_suffix(output)) for task in tasks]
-        if files.is_url(output):  # Not every file system can take a partial output back.
+        if urls.is_url(output):  # Not every file system can take a partial output back.
             done = runner.map("scoring", steps.score, calls)
-            files.persistently(lambda: concatenate(iter(done), output))
+            urls.persistently(lambda: concatenate(iter(done), output))
         else:
             concatenate(runner.stream("scoring", steps.score, calls), output)
 
 
 def is_output_folder(output: str) -> bool:
-    return output.endswith("/") if files.is_url(output) else is_folder(output)
+    return output.endswith("/") if urls.is_url(output) else is_folder(output)
 
 
 def in_output_folder(folder: str, name: str) -> str:
-    return folder + name if files.is_url(folder) else in_folder(folder, name)
+    return folder + name if urls.is_url(folder) else in_folder(folder, name)
 
 
 def concatenate(urls: Iterator[str], output: str) -> None:
-    with files.writing(output) as target:
+    with urls.writing(output) as target:
         for url in urls:
-            files.copy(url, target)
+            urls.copy(url, target)

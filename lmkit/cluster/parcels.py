@@ -18,7 +18,7 @@ import numpy as np
 
 from lmkit._core.arrays import Array
 from lmkit._core.mapping import Mapping
-from lmkit.cluster import files
+from lmkit.cluster import urls
 from lmkit.errors import FileError
 from lmkit.runtime.workspace import CACHE_LINE, Workspace, ranges
 
@@ -45,14 +45,14 @@ class Parcel:
     checksums: tuple[int, ...]  # of the arrays
 
     def _bytes(self, work: Workspace) -> list[Array]:
-        if (path := files.local_path(self.url)) is not None:
+        if (path := urls.local_path(self.url)) is not None:
             if (data := _mapped.get(path)) is None:
-                with files.reported(self.url, "read", _REMEDY), open(path, "rb") as file:
+                with urls.reported(self.url, "read", _REMEDY), open(path, "rb") as file:
                     data = _mapped[path] = Mapping(file.fileno(), os.fstat(file.fileno()).st_size).array()
             return [data[start:stop] for start, stop in self.spans]
         first, last = self.spans[0][0], self.spans[-1][1]
         data, filled = work.empty(last - first, np.uint8), 0
-        for piece in files.pieces(self.url, first, last, 2 * files.PIECE_BYTES):
+        for piece in urls.pieces(self.url, first, last, 2 * urls.PIECE_BYTES):
             data[filled : filled + len(piece)] = np.frombuffer(piece, np.uint8)
             filled += len(piece)
         return [data[start - first : stop - first] for start, stop in self.spans]
@@ -62,7 +62,7 @@ class Parcel:
         pickled, *arrays = self._bytes(work)
         text, checksums = pickled.tobytes(), tuple(_checksum(array, work) for array in arrays)
         if (hashlib.sha256(text).digest(), checksums) != (self.digest, self.checksums):
-            raise files.PassingError(f"{self.url}: this shard fails its checksum; check that disk")
+            raise urls.PassingError(f"{self.url}: this shard fails its checksum; check that disk")
         return pickle.loads(text, buffers=[array.data for array in arrays])
 
 
@@ -81,8 +81,8 @@ class Folder:
 
     def require(self) -> None:
         """Refuse to go on with a job that has been given up, or whose folder this machine lacks."""
-        system, path = files.locate(f"{self.url}/{_MARKER}")
-        with files.reported(self.url, "read", _REMEDY):
+        system, path = urls.locate(f"{self.url}/{_MARKER}")
+        with urls.reported(self.url, "read", _REMEDY):
             if not system.exists(path):
                 raise FileError(f"{self.url}: a worker cannot find this folder; {_REMEDY}")
 
@@ -90,12 +90,12 @@ class Folder:
     def packing(self, work: Workspace) -> Iterator[Pack]:
         """Yield a function that writes values to one new file. They can be opened after the block."""
         url, size = self.new(), 0
-        with files.writing(url) as output:
+        with urls.writing(url) as output:
 
             def append(data: Array) -> tuple[int, int]:
                 nonlocal size
                 start, padding = size, -len(data) % CACHE_LINE
-                for a, b in ranges(len(data), files.PIECE_BYTES):
+                for a, b in ranges(len(data), urls.PIECE_BYTES):
                     output.write_encoded(data[a:b].data)
                     work.release_if_full()
                 output.write_encoded(bytes(padding))
@@ -120,18 +120,18 @@ class Folder:
 def discard(parcels: Iterable[Parcel]) -> None:
     """Remove the files of these parcels, with all else that is in them."""
     for url in {parcel.url for parcel in parcels}:
-        files.remove(url)
+        urls.remove(url)
 
 
 @contextmanager
 def job_folder(parent: str) -> Iterator[Folder]:
-    url = f"{files.absolute(parent).rstrip('/')}/lmkit-{uuid.uuid4().hex[:12]}"
-    system, path = files.locate(url)
+    url = f"{urls.absolute(parent).rstrip('/')}/lmkit-{uuid.uuid4().hex[:12]}"
+    system, path = urls.locate(url)
     try:
-        if not files.is_web(url):
-            with files.reported(parent, "write", _REMEDY):
+        if not urls.is_web(url):
+            with urls.reported(parent, "write", _REMEDY):
                 system.mkdir(path, create_parents=False)
-        files.touch(f"{url}/{_MARKER}", parent, _REMEDY)
+        urls.touch(f"{url}/{_MARKER}", parent, _REMEDY)
         yield Folder(url)
     finally:
-        files.remove(url, recursive=True)
+        urls.remove(url, recursive=True)

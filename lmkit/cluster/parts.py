@@ -9,12 +9,12 @@ from glob import has_magic
 from itertools import chain
 from typing import Any
 
-from lmkit.cluster import files
+from lmkit.cluster import urls
+from lmkit.corpus.blocks import is_plain_text
+from lmkit.corpus.reader import Reader
 from lmkit.errors import FileError, UsageError
 from lmkit.storage.kinds import HEAD_BYTES
 from lmkit.storage.streams import open_stream
-from lmkit.text.decoding import is_plain_text
-from lmkit.text.reader import Reader
 
 _TASK_BYTES = (1 << 18, 1 << 28)  # the least and the most
 _TASKS_A_WORKER = 2
@@ -33,7 +33,7 @@ class Part:
         if not offset:
             return 0
         position = offset - 1
-        for data in files.pieces(self.url, position, self.size, HEAD_BYTES):
+        for data in urls.pieces(self.url, position, self.size, HEAD_BYTES):
             if b"\n" in data:
                 return position + data.index(b"\n") + 1
             position += len(data)
@@ -42,25 +42,25 @@ class Part:
     def source(self) -> Any:
         """Return what the library reads."""
         if self.span is None:
-            return files.readable(self.url)
+            return urls.readable(self.url)
         start, stop = map(self._line_start, self.span)
 
         def lines() -> Iterator[bytes]:
             data = b"\n"
-            for data in files.pieces(self.url, start, stop):
+            for data in urls.pieces(self.url, start, stop):
                 yield data
             if not data.endswith(b"\n"):
                 yield b"\n"
 
         name = f"{self.url} (from byte {start})" if start else self.url
-        return files.stream_of(name, lines(), plain_text=True)
+        return urls.stream_of(name, lines(), plain_text=True)
 
 
 def _listed(url: str) -> list[Part]:
-    system, path = files.locate(url)
+    system, path = urls.locate(url)
     found: dict[str, Any]
-    with files.reported(url, "read"):
-        if has_magic(path) and not files.is_web(url) and not system.exists(path):
+    with urls.reported(url, "read"):
+        if has_magic(path) and not urls.is_web(url) and not system.exists(path):
             found, root = system.glob(path, detail=True), ""
         elif (info := system.info(path))["type"] == "directory":
             found, root = system.find(path, detail=True), info["name"].rstrip("/")
@@ -74,7 +74,7 @@ def _listed(url: str) -> list[Part]:
         is_hidden = "/." in (name.removeprefix(root) if root else "/" + os.path.basename(name))
         is_file = info["type"] == "file" or (info.get("islink") and system.isfile(name))
         if is_file and not is_hidden and not name.endswith("/"):
-            own = system.unstrip_protocol(name) + chained if files.is_url(url) else name
+            own = system.unstrip_protocol(name) + chained if urls.is_url(url) else name
             parts.append(Part(own, system.size(name) if info.get("islink") else info["size"]))
     if not parts:
         raise FileError(f"{url}: cannot read: there are no files; check the path")
@@ -85,7 +85,7 @@ def list_inputs(names: list[str]) -> list[Part]:
     """Return the files that paths, URLs, folders and patterns stand for. Hidden files are left out."""
     if "-" in names:
         raise UsageError("-: workers cannot read a pipe; with --cluster, give paths or URLs")
-    return list(chain(*(files.persistently(partial(_listed, files.absolute(name))) for name in names)))
+    return list(chain(*(urls.persistently(partial(_listed, urls.absolute(name))) for name in names)))
 
 
 def one_file(name: str) -> str:
@@ -98,21 +98,21 @@ def one_file(name: str) -> str:
 
 def _serves_ranges(url: str) -> bool:
     """A web server may answer a request for a range with the whole file."""
-    system, path = files.locate(url)
-    with files.reported(url, "read"), system.open(path, block_size=0, headers={"Range": "bytes=1-1"}) as file:
+    system, path = urls.locate(url)
+    with urls.reported(url, "read"), system.open(path, block_size=0, headers={"Range": "bytes=1-1"}) as file:
         return len(file.read(2) + file.read(1)) == 1
 
 
 def is_json_lines(file: Part) -> bool:
     """Whether a file of records has one on each line and no header, unlike a table."""
-    with open_stream(files.readable(file.url)) as stream:
+    with open_stream(urls.readable(file.url)) as stream:
         return stream.head().removeprefix(BOM_UTF8).lstrip()[:1] in (b"{", b"")
 
 
 def _can_be_cut(url: str, size: int, reader: Reader) -> bool:
-    if reader.ids is not None or (files.is_web(url) and not _serves_ranges(url)):
+    if reader.ids is not None or (urls.is_web(url) and not _serves_ranges(url)):
         return False
-    head = b"".join(files.pieces(url, 0, min(size, HEAD_BYTES)))
+    head = b"".join(urls.pieces(url, 0, min(size, HEAD_BYTES)))
     has_lines = reader.field is None or head.removeprefix(BOM_UTF8).startswith(b"{")
     return has_lines and is_plain_text(head, reader.encoding)
 
@@ -120,7 +120,7 @@ def _can_be_cut(url: str, size: int, reader: Reader) -> bool:
 def split(file: Part, part_bytes: int, reader: Reader) -> list[Part]:
     """Cut a large, uncompressed UTF-8 file of text or JSON Lines into parts. Any other file is one part."""
     size = file.size or 0
-    if size <= part_bytes or not files.persistently(partial(_can_be_cut, file.url, size, reader)):
+    if size <= part_bytes or not urls.persistently(partial(_can_be_cut, file.url, size, reader)):
         return [file]
     starts = range(0, size, part_bytes)
     return [Part(file.url, size, (start, min(start + part_bytes, size))) for start in starts]

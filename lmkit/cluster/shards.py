@@ -14,8 +14,8 @@ from lmkit._core.arrays import Array, unsigned_for
 from lmkit.counting.runs import Run
 from lmkit.counting.survey import Plan
 from lmkit.ngrams.trie import Level
-from lmkit.runtime.joined import Joined
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.joined import Joined
 from lmkit.text.special import EOS
 
 Words = tuple[int, int]  # a range of word ids

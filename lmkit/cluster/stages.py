@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from lmkit.cluster import files, tasks
+from lmkit.cluster import tasks, urls
 from lmkit.cluster.parcels import Folder
 from lmkit.runtime.messages import log, progress
 
@@ -65,10 +65,10 @@ class Runner:
                 return False
             try:
                 noted = future.result()
-            except files.PassingError:
-                if failures[index] == len(files.RETRY_SECONDS):
+            except urls.PassingError:
+                if failures[index] == len(urls.RETRY_SECONDS):
                     raise
-                time.sleep(files.RETRY_SECONDS[failures[index]])
+                time.sleep(urls.RETRY_SECONDS[failures[index]])
                 failures[index] += 1
                 waiting.appendleft(index)
                 return False

@@ -11,10 +11,11 @@ import numpy as np
 
 import lmkit
 from lmkit.api.training import Training, read_valid
-from lmkit.cluster import files, shards, suffixes, tasks
+from lmkit.cluster import shards, suffixes, tasks, urls
 from lmkit.cluster.parcels import Folder, Parcel
 from lmkit.cluster.parts import Part
 from lmkit.cluster.spread import ClusterWorkspace
+from lmkit.corpus.reader import no_text
 from lmkit.counting.collect import Collector, Counting
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.merge import merge_runs
@@ -22,7 +23,6 @@ from lmkit.counting.runs import Run
 from lmkit.counting.survey import Plan, Survey
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output
-from lmkit.text.reader import no_text
 from lmkit.text.special import EOS
 from lmkit.text.vocabulary import growing_lexicon
 
@@ -159,7 +159,7 @@ class WriteModel:
         return not (self.valid or self.as_arpa or self.bits or self.training.shared.spell)
 
     def __call__(self, counts: NgramCounts, how: Counting, output: Output, work: Workspace) -> dict[str, Any]:
-        blocks = None if self.valid is None else read_valid([files.readable(self.valid)], how.reader)
+        blocks = None if self.valid is None else read_valid([urls.readable(self.valid)], how.reader)
         model = self.training.finish(counts, None, blocks, how.reader, work)
         if self.bits is not None:
             model = lmkit.quantize(model, self.bits, threads=work.threads)
@@ -188,7 +188,7 @@ class Destination:
         self, write: Write, counts: NgramCounts, how: Counting, folder: Folder, work: Workspace
     ) -> Written:
         url = self.path or folder.new(self.suffix)
-        with files.writing(url) as output:
+        with urls.writing(url) as output:
             info = write(counts, how, output, work)
             folder.require()  # A job that was interrupted leaves the old output.
         return Written(url, output.size, info)
@@ -211,8 +211,8 @@ def finish(
 
 
 def publish(source: str, target: str, folder: Folder, _: Workspace) -> None:
-    with files.writing(target) as output:
-        files.copy(source, output)
+    with urls.writing(target) as output:
+        urls.copy(source, output)
         folder.require()
 
 
@@ -225,7 +225,7 @@ class ModelFile:
         """Return the model, which a worker opens once for each job."""
 
         def load() -> "lmkit.Model":
-            return lmkit.load(files.readable(self.url), threads=work.threads, **self.options)
+            return lmkit.load(urls.readable(self.url), threads=work.threads, **self.options)
 
         return tasks.remembered("model", (self.url, folder), load)
 
@@ -237,7 +237,7 @@ def adapts(model: ModelFile, folder: Folder, work: Workspace) -> bool:
 def fit_cache(
     model: ModelFile, valid: str, options: dict[str, Any], folder: Folder, work: Workspace
 ) -> float:
-    return model.open(folder, work).fit_cache(files.readable(valid), **options)
+    return model.open(folder, work).fit_cache(urls.readable(valid), **options)
 
 
 def _sources(parts: list[Part]) -> Any:
@@ -245,14 +245,14 @@ def _sources(parts: list[Part]) -> Any:
     sources = [part.source() for part in parts]
     if all(isinstance(source, str) for source in sources):
         return lmkit.Paths(sources)
-    return [files.stream_of(s, files.pieces(s)) if isinstance(s, str) else s for s in sources]
+    return [urls.stream_of(s, urls.pieces(s)) if isinstance(s, str) else s for s in sources]
 
 
 def score(
     parts: list[Part], model: ModelFile, options: dict[str, Any], suffix: str, folder: Folder, work: Workspace
 ) -> str:
     url = folder.new(suffix)
-    with files.writing(url) as output:
+    with urls.writing(url) as output:
         model.open(folder, work).write_scores(_sources(parts), output, **options)
     return url
 
@@ -261,5 +261,5 @@ def score_each(
     pairs: list[tuple[Part, str]], model: ModelFile, options: dict[str, Any], folder: Folder, work: Workspace
 ) -> None:
     for part, url in pairs:
-        with files.writing(url) as output:
+        with urls.writing(url) as output:
             model.open(folder, work).write_scores(_sources([part]), output, **options)

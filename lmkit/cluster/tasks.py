@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from distributed import get_worker
 
 from lmkit.api.options import CountingOptions
-from lmkit.cluster import files
+from lmkit.cluster import urls
 from lmkit.cluster.parcels import Folder, Parcel
 from lmkit.errors import FileError
 from lmkit.runtime.messages import log
@@ -107,8 +107,8 @@ def run_step(step: Callable[..., Any], memory: int | str | None, folder: Folder,
         with options.workspace() as work:
             value = step(*arguments, folder, work)
     except FileError as error:
-        if files.may_pass(error):  # An error's cause may not reach the client.
-            raise files.PassingError(str(error)) from None
+        if urls.may_pass(error):  # An error's cause may not reach the client.
+            raise urls.PassingError(str(error)) from None
         raise
     finally:
         turn.end()

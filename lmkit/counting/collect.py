@@ -5,10 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
+from lmkit.corpus.blocks import kind_of
+from lmkit.corpus.reader import Reader, names_of, no_text
+from lmkit.corpus.sources import Input, Sentences
+from lmkit.corpus.tokens import Corpus, TokenStore
 from lmkit.counting.counts import NgramCounts, check_total
-from lmkit.counting.files import open_counts, read_counts
 from lmkit.counting.merge import merge_runs
 from lmkit.counting.runs import Run, file_runs, text_runs
+from lmkit.counting.stored import open_counts, read_counts
 from lmkit.counting.survey import CountsFile, Plan, Survey
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.arguments import check_integer
@@ -17,12 +21,8 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.storage.kinds import Kind
 from lmkit.storage.streams import Stream
-from lmkit.text.decoding import kind_of
-from lmkit.text.reader import Reader, names_of, no_text
-from lmkit.text.sources import Input, Sentences
 from lmkit.text.special import UNK
 from lmkit.text.tokenizer import Tokenizer
-from lmkit.text.tokens import Corpus, TokenStore
 from lmkit.text.vocabulary import VocabularyLimits, growing_lexicon
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from lmkit._core import merger
 from lmkit._core.arrays import Ids, Unsigned
+from lmkit.corpus.tokens import TokenStore
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.sort import BYTES_A_TOKEN, MAX_TOKENS, count_ngrams
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace, ranges
-from lmkit.text.tokens import TokenStore
 
 _BYTES_A_WORD = 32  # of the vocabulary, in the tables of the sort; and 4 more a thread
 _BYTES_AN_NGRAM = 64  # while a piece of a counts file is sorted again

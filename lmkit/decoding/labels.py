@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from lmkit.errors import UsageError
-from lmkit.text.sources import encode_sentence, is_list
+from lmkit.text.sentences import encode_sentence, is_list
 
 _BLANK = re.compile(r"[<\[](blank|blk|eps|epsilon|ctc_blank)[>\]]", re.I)
 _PAD = re.compile(r"[<\[]pad[>\]]", re.I)

@@ -10,10 +10,10 @@ from typing import IO, Any
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Nodes
-from lmkit.decoding.files import read_lines
+from lmkit.decoding.inputs import read_lines
 from lmkit.errors import DataError, UsageError
 from lmkit.storage.streams import Path, name_of
-from lmkit.text.sources import is_list
+from lmkit.text.sentences import is_list
 
 NBestSource = Path | IO[Any] | Iterable[tuple[Any, float, str]]
 References = Path | IO[Any] | Mapping[Any, str]

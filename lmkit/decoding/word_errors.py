@@ -9,7 +9,7 @@ from lmkit._core.arrays import Nodes
 from lmkit.errors import UsageError
 from lmkit.runtime.defaults import DEFAULT_RESAMPLES, DEFAULT_SEED
 from lmkit.runtime.messages import plural
-from lmkit.text.sources import is_list
+from lmkit.text.sentences import is_list
 
 
 @dataclass(frozen=True)

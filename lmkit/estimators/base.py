@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from lmkit.corpus.tokens import Corpus
 from lmkit.counting.counts import NgramCounts
 from lmkit.models.base import Predictor
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.tokens import Corpus
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ import math
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Mask, Nodes, Unsigned
+from lmkit.corpus.copies import NATURAL_SHARE, copied_counts, without_sentences
+from lmkit.corpus.tokens import Corpus
 from lmkit.counting.counts import NgramCounts
 from lmkit.errors import DataError
 from lmkit.estimators.discounting import Histogram, counts_of_counts
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.copies import NATURAL_SHARE, copied_counts, without_sentences
 from lmkit.text.special import BOS, EOS
-from lmkit.text.tokens import Corpus
 
 _LARGEST_COUNT = 62  # that a Histogram tells from higher ones
 _FEWEST_NGRAMS = 200  # Fewer may come from a few sentences that recur by chance.

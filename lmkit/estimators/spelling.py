@@ -3,6 +3,8 @@
 import numpy as np
 
 from lmkit._core.lexicon import Lexicon
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import Sentences
 from lmkit.counting.collect import Counting, collect
 from lmkit.counting.counts import NgramCounts
 from lmkit.estimators.base import Job
@@ -11,8 +13,6 @@ from lmkit.models.base import Predictor
 from lmkit.models.spelling import BYTE_TOKENS, SpellingModel, spelt
 from lmkit.runtime.messages import silenced
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.reader import Reader
-from lmkit.text.sources import Sentences
 from lmkit.text.special import BOS, EOS, MARKS, UNK, lexicon_of
 from lmkit.text.tokenizer import Characters
 from lmkit.text.vocabulary import VocabularyLimits, growing_lexicon

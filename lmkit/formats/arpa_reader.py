@@ -13,6 +13,7 @@ from lmkit._core.arpa_reader import read_entries, read_number
 from lmkit._core.arrays import Floats, Ids
 from lmkit._core.lexicon import Lexicon
 from lmkit._core.short_words import ShortWords
+from lmkit.corpus.blocks import FIELD_SEPARATORS, Block, overlong_word, read_blocks
 from lmkit.errors import DataError
 from lmkit.formats.arpa_sections import Sections
 from lmkit.models.backoff import BackoffModel
@@ -25,10 +26,8 @@ from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.runtime.messages import log, plural, progress, shown
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import Stream
-from lmkit.text.decoding import FIELD_SEPARATORS, Block, overlong_word, read_blocks
-from lmkit.text.sources import encode_sentence
-from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK
-from lmkit.text.spellings import foreign_marks, merged_into_marks
+from lmkit.text.sentences import encode_sentence
+from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK, foreign_marks, merged_into_marks
 from lmkit.text.tokenizer import is_character, tokenizer_of
 from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 from lmkit.transforms.complete import completed

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 from lmkit._core.arpa_reader import find_title
 from lmkit._core.survey import count_line_feeds
+from lmkit.corpus.blocks import Block
 from lmkit.errors import DataError
 from lmkit.ngrams.union import MAX_NGRAMS
 from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.messages import log, plural, shown
-from lmkit.text.decoding import SPACES, Block
+from lmkit.text.sentences import SPACES
 
 _COUNT = re.compile(rb"ngram\s+(\d{1,9})\s*=\s*(\d{1,99})", re.IGNORECASE)
 _IRSTLM_INTERMEDIATE = re.compile(rb"^[ \t]*iARPA[ \t\r]*$", re.MULTILINE)

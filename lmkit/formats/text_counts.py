@@ -8,6 +8,7 @@ import numpy as np
 from lmkit._core.arrays import Array, Ids, Unsigned, unsigned_for
 from lmkit._core.counts_reader import read_count_lines
 from lmkit._core.ngram_writer import LineWriter
+from lmkit.corpus.reader import text_blocks
 from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.errors import DataError
 from lmkit.formats.lines import write_ngram_lines
@@ -19,11 +20,8 @@ from lmkit.runtime.messages import log, plural, progress, shown
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Buffer, Output
 from lmkit.storage.streams import Stream
-from lmkit.text.decoding import without_boms
-from lmkit.text.reader import text_blocks
-from lmkit.text.sources import encode_sentence
-from lmkit.text.special import BOS, EOS, MARKS, SPACE_TOKEN, UNK
-from lmkit.text.spellings import foreign_marks, merged_into_marks
+from lmkit.text.sentences import encode_sentence, without_boms
+from lmkit.text.special import BOS, EOS, MARKS, SPACE_TOKEN, UNK, foreign_marks, merged_into_marks
 from lmkit.text.tokenizer import Tokenizer, is_character
 from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _SAMPLED_CONTEXTS = 20  # per order
 _RARE = 1.5  # times the probability of the median word
 _LEAST_WORD = 1e-20  # A lower unigram probability is a file's way to write zero.
+SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this
 
 
 def part_prefix(number: int) -> str:

@@ -14,7 +14,6 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.text.special import BOS
 from lmkit.text.vocabulary import Vocabulary
 
-SUM_TOLERANCE = 1e-3  # ARPA files with four decimals are off by a tenth of this
 _LOG_TINY = -37  # still a normal float
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from lmkit._core import columns
 from lmkit._core.arrays import Array
 from lmkit._core.lexicon import Lexicon
+from lmkit.corpus.blocks import FIELD_SEPARATORS
 from lmkit.errors import DataError
 from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_ORDER, MAX_WORD_BYTES
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
-from lmkit.text.decoding import FIELD_SEPARATORS
 from lmkit.text.special import MARKS, NO_WORD
 from lmkit.text.tokenizer import read_tokenizer
 from lmkit.text.vocabulary import Vocabulary

@@ -19,10 +19,10 @@ from lmkit._core.mapped_names import name_mapping
 from lmkit._core.mapping import Mapping
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import current_limit
-from lmkit.runtime.joined import Joined
 from lmkit.runtime.messages import progress
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.storage.joined import Joined
 from lmkit.storage.kinds import MAGIC
 from lmkit.storage.output import Buffer, Output
 from lmkit.storage.streams import Stream

@@ -1,1 +1,1 @@
-"""Streams, encodings, the sentence rules and vocabularies."""
+"""Tokenizers, normalisers and vocabularies."""

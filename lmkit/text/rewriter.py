@@ -7,8 +7,8 @@ still depend on more than the word, its line is tokenized whole. So the cache ne
 
 from lmkit._core.word_cache import WordCache
 from lmkit.runtime.bounded import ordinary_memory
-from lmkit.text.decoding import SPACES
 from lmkit.text.normalizers import WHOLE_RECORD, normalized, with_plain_spaces
+from lmkit.text.sentences import SPACES
 from lmkit.text.subwords import Library, Spaces
 
 _CACHE_BYTES = 32 << 20  # for each thread; a full cache starts afresh

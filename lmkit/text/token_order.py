@@ -8,7 +8,7 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Ids
 from lmkit._core.lexicon import Lexicon
-from lmkit.text.sources import encode_sentence
+from lmkit.text.sentences import encode_sentence
 from lmkit.text.special import BOS, EOS, MARKS, UNK, lexicon_of
 from lmkit.text.tokenizer import Tokenizer
 

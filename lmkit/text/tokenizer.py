@@ -22,8 +22,7 @@ from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_UNK
 from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.storage.container import Container
-from lmkit.text.decoding import SPACES, without_boms
-from lmkit.text.sources import Sentence, encode_sentence, is_ids, is_list
+from lmkit.text.sentences import SPACES, Sentence, encode_sentence, is_ids, is_list, without_boms
 from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK, lexicon_of
 
 if TYPE_CHECKING:  # These are imported only for the models that need them.

@@ -12,8 +12,7 @@ from lmkit._core.lexicon import Lexicon
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_MIN_COUNT
 from lmkit.runtime.limits import MAX_WORD_BYTES
-from lmkit.text.decoding import without_boms
-from lmkit.text.sources import Sentence, encode_sentence, is_ids, is_list, unpadded
+from lmkit.text.sentences import Sentence, encode_sentence, is_ids, is_list, unpadded, without_boms
 from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, UNK, lexicon_of
 from lmkit.text.token_order import TokenOrder
 from lmkit.text.tokenizer import TextSplitter, Tokenizer

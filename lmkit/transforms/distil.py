@@ -16,11 +16,10 @@ from typing import Any, cast
 from lmkit._core.arrays import Floats
 from lmkit.errors import UsageError
 from lmkit.models.backoff import BackoffModel
-from lmkit.models.base import Predictor
-from lmkit.models.normalise import SUM_TOLERANCE, normalise, normalised_model, probabilities
+from lmkit.models.base import SUM_TOLERANCE, Predictor
+from lmkit.models.normalise import normalise, normalised_model, probabilities
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.ngrams.union import unite
-from lmkit.runtime.budget import Budget
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.special import UNK
@@ -34,6 +33,7 @@ from lmkit.transforms.marginals import count_arcs, settle
 from lmkit.transforms.refit import refit
 from lmkit.transforms.restrict import conditioned
 from lmkit.transforms.shrink import shrink
+from lmkit.transforms.size import Budget
 
 # The default size, over the n-grams that the model has seen. At 1, unseen n-grams push seen ones out, and
 # the result can lose to Kneser-Ney on text that quotes the training text.

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Mask
+from lmkit.corpus.tokens import Corpus
 from lmkit.models.backoff import from_log10
 from lmkit.models.base import Predictor
-from lmkit.models.mixture.merge import part_ids
+from lmkit.models.mixture import part_ids
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.special import BOS, UNK
-from lmkit.text.tokens import Corpus
 
 _EM_STEPS = 500
 _EM_TOLERANCE = 1e-6

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
+from lmkit.corpus.blocks import read_blocks
 from lmkit.storage.streams import open_stream
-from lmkit.text.decoding import read_blocks
 
 SPLITS = ("train", "valid", "test")
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from lmkit.corpus.reader import Reader
 from lmkit.counting.collect import Collector, Counting
 from lmkit.runtime.workspace import Workspace, ranges
-from lmkit.text.reader import Reader
 from lmkit.text.special import MARKS
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.vocabulary import VocabularyLimits

@@ -11,7 +11,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before NumPy loads: idle BLAS thread
 import click
 
 import lmkit
-from lmkit.formats.plotting import picture
+from lmkit.plots import picture
 from lmkit.storage.output import open_output
 from scripts.bench import corpus
 from scripts.experiments import table as tables

@@ -91,7 +91,7 @@ $(CURVES:%=$(OUT)/data/size-%.json): $(OUT)/data/size-%.json: $(TEXT) $(MODEL_CO
 $(STUDIES:%=$(OUT)/data/%.json): $(OUT)/data/%.json: $(TEXT) $(MODEL_CODE) | $(VENV)/.installed
 	$(STEP) measure $*
 
-$(FIGURES:%=$(OUT)/figures/%.png): $(OUT)/figures/%.png: lmkit/formats/plotting.py | $(VENV)/.installed
+$(FIGURES:%=$(OUT)/figures/%.png): $(OUT)/figures/%.png: lmkit/plots.py | $(VENV)/.installed
 	$(STEP) draw $* $(filter %.json,$^)
 
 # A study's module both measures and draws.

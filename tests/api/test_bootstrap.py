@@ -35,7 +35,7 @@ def test_an_interval_is_as_wide_as_the_delta_method_says(model):
 
 
 def test_a_long_text_is_resampled_in_runs(model, monkeypatch):
-    monkeypatch.setattr("lmkit.inference.bootstrap._MOST_UNITS", 100)
+    monkeypatch.setattr("lmkit.scoring.bootstrap._MOST_UNITS", 100)
     result, runs = (
         model.evaluate(TEXT, interval=True, resamples=3000),
         influences(model, TEXT).reshape(100, 5),

@@ -5,7 +5,7 @@ import pytest
 from helpers import zipf_sentences
 
 import lmkit
-from lmkit.text import decoding
+from lmkit.corpus import blocks as decoding
 
 
 @pytest.fixture(scope="module")

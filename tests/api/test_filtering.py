@@ -14,9 +14,9 @@ from helpers import invoke, printed, run, sample_lines, saved, warnings, zipf_se
 
 import lmkit
 from lmkit._core.fields import json_texts
-from lmkit.inference.ranking import Cut, Ranking, Sieve
+from lmkit.corpus.json_lines import JsonLines
 from lmkit.runtime.temporary import TemporaryFolder
-from lmkit.text.json_lines import JsonLines
+from lmkit.scoring.ranking import Cut, Ranking, Sieve
 
 LINES = zipf_sentences(240, seed=5)
 TEXTS = ["\n".join(LINES[i : i + 1 + i % 3]) for i in range(0, 240, 3)]
@@ -119,7 +119,7 @@ def test_a_pipe_gives_the_same_bytes_as_a_file(model):
 
 
 def test_cuts_are_exact_among_ties_and_signs(monkeypatch):
-    monkeypatch.setattr("lmkit.inference.ranking._CHUNK", 32)
+    monkeypatch.setattr("lmkit.scoring.ranking._CHUNK", 32)
     keys = np.random.default_rng(1).choice([np.nan, -2.5, -0.0, 0.0, 1.0, 1 + 2**-52, 1e308], 60)
     ranking = Ranking(TemporaryFolder(None))
     ranking.add(keys)

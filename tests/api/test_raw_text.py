@@ -129,7 +129,7 @@ FLAT = np.array([token for row in ROWS for token in (*row, 0)])
     "form", ["lists", "iterator", "flat", "padded", "npy", "npy rows", "uint16", "uint32"]
 )
 def test_every_form_of_ids_gives_the_model_of_their_numbers(form, monkeypatch):
-    monkeypatch.setattr("lmkit.text.token_ids._BLOCK_IDS", 64)
+    monkeypatch.setattr("lmkit.corpus.token_ids._BLOCK_IDS", 64)
     padded = np.array([row + [-100] * (9 - len(row)) for row in ROWS])
     np.save("npy", FLAT.astype(">i4"))
     np.save("npy rows", padded.clip(0))
@@ -148,7 +148,7 @@ def test_every_form_of_ids_gives_the_model_of_their_numbers(form, monkeypatch):
 
 
 def test_a_sequence_without_an_end_is_one_sentence(monkeypatch, caplog):
-    monkeypatch.setattr("lmkit.text.token_ids._BLOCK_IDS", 64)
+    monkeypatch.setattr("lmkit.corpus.token_ids._BLOCK_IDS", 64)
     model = lmkit.train(FLAT)
     assert "--eos-id" in warnings(caplog)[0]
     assert model.score(ROWS[8]) == lmkit.train([" ".join(map(str, FLAT))]).score(" ".join(map(str, ROWS[8])))

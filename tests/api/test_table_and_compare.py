@@ -10,10 +10,10 @@ import pytest
 from helpers import invoke, printed, sample_lines
 
 import lmkit
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import inputs_of
+from lmkit.corpus.splitting import split_text
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.reader import Reader
-from lmkit.text.sources import inputs_of
-from lmkit.text.splitting import split_text
 
 AWKWARD = ['w0 "quoted" " =1+1 NA null a"b, \\ é', "", "w2 w0"]
 
@@ -25,8 +25,8 @@ def table_of(model, source, **options):
 
 
 def test_the_table_has_each_word_and_its_score(model, monkeypatch):
-    monkeypatch.setattr("lmkit.text.sources.BLOCK_BYTES", 4)
-    monkeypatch.setattr("lmkit.text.sources._RUN", 1)
+    monkeypatch.setattr("lmkit.corpus.sources.BLOCK_BYTES", 4)
+    monkeypatch.setattr("lmkit.corpus.sources._RUN", 1)
     rows = iter(table_of(model, AWKWARD, bits=True))
     for number, line in enumerate(AWKWARD, 1):
         pairs = zip([*line.split(), "</s>"], model.full_scores(line), strict=True)

@@ -108,7 +108,7 @@ def test_score_answers_each_line_as_a_coprocess(model, flags):
 
 @pytest.mark.parametrize("options", [{"with_text": True}, {"cache": True}, {"field": "t"}], ids=str)
 def test_score_takes_no_more_memory_for_more_text(options, monkeypatch):
-    monkeypatch.setattr("lmkit.text.decoding.BLOCK_BYTES", 1 << 14)
+    monkeypatch.setattr("lmkit.corpus.blocks.BLOCK_BYTES", 1 << 14)
     model, text, peaks = lmkit.load("m.lm", threads=1), " ".join(TEXT), []
     for count in (60, 60, 400):
         Path("long.txt").write_text(f"{json.dumps({'t': text}) if 'field' in options else text}\n" * count)

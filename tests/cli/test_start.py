@@ -9,9 +9,9 @@ ON_USE = {
     "lmkit.api.stepper",
     "lmkit.formats.arpa_writer",
     "lmkit.formats.text_counts",
-    "lmkit.inference.explain",
-    "lmkit.inference.score_output",
-    "lmkit.text.wordlist",
+    "lmkit.scoring.explain",
+    "lmkit.scoring.output",
+    "lmkit.corpus.wordlist",
     "lmkit.transforms",
 }
 PROGRAM = """

@@ -21,9 +21,9 @@ from helpers import LMKIT, SAMPLES, refused, run, sample_lines, saved
 
 import lmkit
 from lmkit.cluster import connection, parcels, parts, spread, tasks
+from lmkit.corpus.reader import Reader
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import open_stream
-from lmkit.text.reader import Reader
 
 pytestmark = pytest.mark.xdist_group("cluster")
 TRAIN, VALID, TEST = (SAMPLES / f"{split}.txt" for split in ("train", "valid", "test"))

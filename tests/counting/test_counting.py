@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lmkit
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import Sentences
 from lmkit.counting import merge
 from lmkit.counting.collect import Counting, collect
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.reader import Reader
-from lmkit.text.sources import Sentences
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.vocabulary import VocabularyLimits
 

@@ -6,10 +6,10 @@ import pytest
 from helpers import sample_lines, saved, warnings
 
 import lmkit
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import inputs_of
+from lmkit.corpus.splitting import split_text
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.reader import Reader
-from lmkit.text.sources import inputs_of
-from lmkit.text.splitting import split_text
 
 LINES, VALID, TEST = sample_lines("train", 1500), sample_lines("valid", 300), sample_lines("test", 300)
 DOCUMENTS = [[*LINES[start : start + 50], ""] for start in range(0, len(LINES), 50)]

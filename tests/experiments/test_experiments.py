@@ -155,7 +155,7 @@ def test_sampled_tables_match_the_formula_for_a_fixed_base(experiment):
 
 
 def test_words_are_drawn_as_text(experiment, tmp_path, caplog):
-    from lmkit.formats.plotting import picture
+    from lmkit.plots import picture
     from lmkit.storage.output import open_output
 
     words = [r"$\frac{$", "caf\udce9", "\N{CJK UNIFIED IDEOGRAPH-732B}", "x" * 500]

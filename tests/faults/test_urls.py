@@ -12,9 +12,10 @@ import pytest
 from helpers import SAMPLES, refused, saved
 
 import lmkit
-from lmkit.cluster import files, parts
+from lmkit.cluster import parts
+from lmkit.cluster import urls as files
+from lmkit.corpus.reader import Reader
 from lmkit.storage.kinds import HEAD_BYTES
-from lmkit.text.reader import Reader
 
 # These libraries leave sockets for the collector to close.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")

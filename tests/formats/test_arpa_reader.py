@@ -14,7 +14,7 @@ from reference.arpa import read_strict, score
 
 import lmkit
 from lmkit._core.arpa_reader import read_number
-from lmkit.text import decoding
+from lmkit.corpus import blocks as decoding
 
 SMALL = """\\data\\
 ngram 1=5

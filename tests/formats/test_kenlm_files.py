@@ -13,8 +13,8 @@ from helpers import arpa_of, invoke, kenlm_of, printed, saved, unpacked, warning
 from reference.arpa import read_strict
 
 import lmkit
-from lmkit.formats.kenlm import probing
-from lmkit.models.kenlm.layout import Layout, Settings, read_layout
+from lmkit.formats.kenlm import write_probing as probing
+from lmkit.formats.kenlm.layout import Layout, Settings, read_layout
 from lmkit.runtime.workspace import Workspace
 
 HERE = Path(__file__).with_name("kenlm")
@@ -78,7 +78,7 @@ def test_listing_and_predicting_agree_with_scoring(path):
 def test_a_larger_probing_file_is_listed_whole(caplog):
     model = lmkit.train(zipf_sentences(3000, n_words=900), order=4, prune=[0, 0, 1])
     with (
-        mock.patch.multiple("lmkit.models.kenlm.probing", _PAIRS_A_TASK=5000, _WORTH_SORTING=100),
+        mock.patch.multiple("lmkit.formats.kenlm.list_probing", _PAIRS_A_TASK=5000, _WORTH_SORTING=100),
         mock.patch.object(Workspace, "grain", 1024),
         caplog.at_level(logging.INFO, "lmkit"),
     ):

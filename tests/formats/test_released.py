@@ -13,7 +13,7 @@ import pytest
 from helpers import arpa_of, saved
 
 import lmkit
-from lmkit.models.files import KINDS
+from lmkit.models.kinds import KINDS
 from lmkit.storage.container import VERSION
 
 HERE = Path(__file__).parent

@@ -11,7 +11,7 @@ import lmkit
 from lmkit.estimators.mcmc.checkpoint import Checkpoint
 from lmkit.estimators.mcmc.options import Sampling
 from lmkit.estimators.methods import METHODS, estimator_for
-from lmkit.models import files as models
+from lmkit.models import kinds as models
 
 TEXT = [
     line

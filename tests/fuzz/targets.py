@@ -17,9 +17,9 @@ from fuzz import damage, uses
 from fuzz.damage import Choices
 from fuzz.specimens import KENLM_FILES, KINDS, LINES, TEXT, sound_model, specimens, train
 from lmkit._core.stepper import State, Stepper
+from lmkit.corpus import blocks as decoding
 from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.storage.kinds import MAGIC
-from lmkit.text import decoding
 
 _FILE = Path("input")
 WORDS = [
@@ -88,7 +88,7 @@ def kenlm(data):
     """The first byte chooses one further use of the file."""
     choice, file = data[0] if data else 0, data[1:]
     # A mapped file is followed by the rest of its page, in which the sanitizer would notice no stray read.
-    with mock.patch("lmkit.models.kenlm.model.contents_of", lambda *_: np.frombuffer(file, np.uint8).copy()):
+    with mock.patch("lmkit.formats.kenlm.model.contents_of", lambda *_: np.frombuffer(file, np.uint8).copy()):
         model = lmkit.load(io.BytesIO(file[:64]), threads=1)
     model.full_scores(" ".join(LINES))
     stepper = Stepper(model._predictor.vocabulary, model._predictor.scorer)

@@ -14,9 +14,9 @@ import lmkit
 from lmkit._core.babbler import babble
 from lmkit.models.normalise import probabilities
 from lmkit.ngrams import walks
-from lmkit.runtime.budget import budget_of
 from lmkit.runtime.workspace import Workspace
 from lmkit.transforms import distil, marginals
+from lmkit.transforms.size import budget_of
 
 TEXT = zipf_sentences(60, n_words=12)
 

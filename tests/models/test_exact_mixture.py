@@ -12,7 +12,7 @@ from helpers import saved
 import lmkit
 from lmkit import kenlm
 from lmkit.cli import run
-from lmkit.models.files import write_model
+from lmkit.models.kinds import write_model
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import open_output
 

@@ -11,8 +11,8 @@ from helpers import arpa_of, sample_lines, unpacked, with_repeated_end
 from reference.arpa import read_strict
 
 import lmkit
-from lmkit.formats.kenlm import write_kenlm
-from lmkit.models.kenlm.layout import read_layout
+from lmkit.formats.kenlm.layout import read_layout
+from lmkit.formats.kenlm.writer import write_kenlm
 
 FORMS = [
     "probing",

@@ -11,9 +11,9 @@ from helpers import SAMPLES, arpa_of, refused, run, sample_lines, saved
 
 import lmkit
 from lmkit._core import arrays
-from lmkit.inference import scoring
 from lmkit.runtime import bounded, memory, temporary
 from lmkit.runtime.workspace import Workspace
+from lmkit.scoring import batches as scoring
 
 LINES = sample_lines("train", 1500)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lmkit.runtime.joined import Joined
 from lmkit.runtime.workspace import Workspace
+from lmkit.storage.joined import Joined
 
 
 def test_every_slice_is_that_of_the_whole():

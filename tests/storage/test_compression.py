@@ -11,10 +11,10 @@ import pytest
 from helpers import invoke, zipf_sentences
 
 import lmkit
+from lmkit.corpus.reader import text_blocks
 from lmkit.storage.compression import SUFFIXES, compression_module
 from lmkit.storage.output import Output
 from lmkit.storage.streams import open_stream
-from lmkit.text.reader import text_blocks
 
 
 def packed(suffix, data):

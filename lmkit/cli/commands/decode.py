@@ -10,7 +10,7 @@ from lmkit.cli import decoding, options, parsing, running
 from lmkit.runtime.defaults import DECODER_BEAM, HOTWORD_WEIGHT, UNK_SCORE_OFFSET
 
 if TYPE_CHECKING:
-    from lmkit.decoding.files import Speech
+    from lmkit.decoding.inputs import Speech
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def _blaming(name: str) -> Iterator[None]:
 
 def _read(path: str, labels: list[str] | None, overruled: bool) -> "Speech":
     """Read speech whose own labels, unless --labels overrules them, must be those of the first file."""
-    from lmkit.decoding.files import read_speech
+    from lmkit.decoding.inputs import read_speech
     from lmkit.decoding.word_errors import check_references
 
     speech = read_speech(path)
@@ -123,7 +123,7 @@ def command(
     with `logprobs`, the utterances' `lengths`, and maybe `labels` and `references`. With references, the word
     error rate is reported.
     """
-    from lmkit.decoding.files import read_labels
+    from lmkit.decoding.inputs import read_labels
     from lmkit.decoding.labels import read_alphabet
     from lmkit.runtime.messages import log, progress
 

@@ -46,7 +46,7 @@ def command(model: str, texts: tuple[str, ...], output: str, threads: int | None
     They come out unchanged and in order. Percentages are exact, and refer to all inputs together.
     With -o DIR/, each input gets its own output file. The default TEXT is standard input.
     """
-    from lmkit.inference.filtering import Rule
+    from lmkit.scoring.filtering import Rule
 
     # Refuse wrong options before the model is opened.
     Rule.of(*(settings[name] for name in ("min_perplexity", "max_perplexity", "keep", "buckets")))

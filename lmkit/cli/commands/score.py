@@ -54,7 +54,7 @@ def command(
     unknown words, separated by tabs. Records come out in their own format, with the scores added.
     With -o DIR/, each input gets its own output file. The default TEXT is standard input.
     """
-    from lmkit.inference.score_output import ScoreFormat
+    from lmkit.scoring.output import ScoreFormat
 
     # Refuse wrong options before the model is opened.
     ScoreFormat(**{field.name: settings[field.name] for field in fields(ScoreFormat)})

@@ -12,9 +12,9 @@ from lmkit.runtime.limits import MAX_ORDER
 def _order_for(phrase: str, source: Iterable[Any], settings: dict[str, Any]) -> int | None:
     """Return the phrase's length in tokens, or None if a counts file brings its own order and tokenizer."""
     from lmkit.api.options import CountingOptions
+    from lmkit.corpus.unknown import phrase_ids
     from lmkit.storage.kinds import Kind, identify
     from lmkit.storage.streams import open_stream
-    from lmkit.text.unknown import phrase_ids
     from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
     for path in filter(os.path.isfile, source):

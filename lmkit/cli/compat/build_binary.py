@@ -14,10 +14,10 @@ import lmkit
 from lmkit.cli.compat import common
 from lmkit.cli.compat.common import Abort, Parser, say
 from lmkit.errors import DataError, Error, UsageError
-from lmkit.formats.kenlm import trie_type, write_kenlm
+from lmkit.formats.kenlm import layout
+from lmkit.formats.kenlm.layout import Layout, Settings
+from lmkit.formats.kenlm.writer import trie_type, write_kenlm
 from lmkit.models.backoff import BackoffModel
-from lmkit.models.kenlm import layout
-from lmkit.models.kenlm.layout import Layout, Settings
 from lmkit.models.zeros import GIVEN_AS_ABSENT, LOG_ABSENT
 from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.workspace import Workspace

@@ -15,6 +15,7 @@ from lmkit.api.training import Training
 from lmkit.cli.compat import common
 from lmkit.cli.compat.common import Abort, Parser, refusal, say
 from lmkit.cli.compat.escapes import Escapes
+from lmkit.corpus.sources import inputs_of
 from lmkit.counting.collect import collect
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Job
@@ -25,7 +26,7 @@ from lmkit.runtime.defaults import DEFAULT_SEED
 from lmkit.runtime.messages import log
 from lmkit.storage.output import open_output
 from lmkit.storage.streams import open_stream
-from lmkit.text.sources import encode_sentence, inputs_of
+from lmkit.text.sentences import encode_sentence
 from lmkit.text.special import UNK, lexicon_of
 from lmkit.transforms.restrict import listed_words, made_of
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Ids
+from lmkit.corpus.reader import Reader, in_utf8
+from lmkit.corpus.sources import inputs_of
 from lmkit.counting.counts import NgramCounts
 from lmkit.errors import DataError
 from lmkit.estimators.classes.exchange import renumbered
 from lmkit.runtime.messages import log, plural, shown
 from lmkit.storage.streams import Path
-from lmkit.text.reader import Reader, in_utf8
-from lmkit.text.sources import encode_sentence, inputs_of
+from lmkit.text.sentences import encode_sentence
 from lmkit.text.special import MARKS, UNK
 
 _LAYOUTS = "`word class`, `class word count` as from Brown clustering, or SRILM's `class probability word`"

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from lmkit._core.arrays import Ids, Mask, Nodes
+from lmkit.corpus.tokens import Corpus
 from lmkit.text.special import BOS
-from lmkit.text.tokens import Corpus
 
 _STRETCH = 6000  # tokens; long enough to fill the caches, and to hold whole articles
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Nodes
+from lmkit.corpus.tokens import Corpus
 from lmkit.errors import DataError
 from lmkit.estimators.base import Job
 from lmkit.estimators.hpyd.average import MeanOrder
@@ -25,7 +26,6 @@ from lmkit.runtime.defaults import HPYD_BURN_IN, HPYD_MAX_TOPICS, HPYD_SAMPLES
 from lmkit.runtime.limits import MAX_TOPICS
 from lmkit.runtime.messages import log, plural, progress
 from lmkit.text.special import MARKS
-from lmkit.text.tokens import Corpus
 from lmkit.text.vocabulary import Vocabulary
 
 # How the mixture is followed, unless validation text says otherwise. Training keeps a mixture for the whole

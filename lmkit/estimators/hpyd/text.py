@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Lengths, Nodes
+from lmkit.corpus.tokens import Corpus
 from lmkit.counting.counts import NgramCounts
 from lmkit.estimators.mcmc.layout import Layout
 from lmkit.ngrams.columns import sum_at
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.text.special import BOS
-from lmkit.text.tokens import Corpus
 
 
 def cut_documents(corpus: Corpus, lines: int | None) -> Nodes:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array
+from lmkit.corpus.tokens import Corpus
 from lmkit.estimators.base import Job
 from lmkit.estimators.mcmc.options import Sampling
 from lmkit.ngrams import stored
@@ -17,7 +18,6 @@ from lmkit.storage.checkpoints import CHECKPOINT_KIND, open_checkpoint, unfit_ch
 from lmkit.storage.container import Container, write_container
 from lmkit.storage.output import open_output
 from lmkit.storage.streams import Path
-from lmkit.text.tokens import Corpus
 
 _LEAST_PAUSE = 1.0  # seconds between two writes
 _PAUSE_FACTOR = 20  # and at least this many times as long as a write takes

@@ -17,7 +17,7 @@ import numpy as np
 
 import lmkit
 from lmkit._core.arrays import Floats
-from lmkit.decoding.files import read_speech
+from lmkit.decoding.inputs import read_speech
 from lmkit.decoding.word_errors import edit_distances
 from lmkit.runtime.defaults import DECODER_ALPHA, DECODER_BETA
 from scripts.bench.decoders import BEAM, flashlight_decoder

@@ -1,6 +1,6 @@
 """Which model predicts best, and what it costs."""
 
-from lmkit.formats.bar_chart import Bar, draw_bars
+from lmkit.plots import Bar, draw_bars
 from scripts.experiments.catalogue import BASELINE, ROWS
 from scripts.experiments.experiment import Experiment
 from scripts.experiments.studies import Figure, Numbers

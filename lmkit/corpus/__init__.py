@@ -1,0 +1,1 @@
+"""Corpora: what an input is, and the readers and writers of each format."""

@@ -1,1 +1,0 @@
-"""KenLM's binary files, mapped and scored as they are. See docs/maintainers/kenlm-format.md."""

@@ -1,1 +1,0 @@
-"""Linear mixtures of models: exact, and merged into one back-off model."""

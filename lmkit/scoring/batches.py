@@ -1,0 +1,151 @@
+"""Run text through a model, on all threads and in order."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from lmkit._core.arrays import Doubles, Floats, Lengths, Mask, Nodes
+from lmkit._core.copies import repeated_tokens
+from lmkit._core.mapping import mapped_bytes
+from lmkit._core.score_writer import line_totals
+from lmkit._core.scorer import Scorer
+from lmkit.corpus.reader import Batch, Reader
+from lmkit.corpus.sources import Input, Sentences, Source, inputs_of
+from lmkit.corpus.tokens import document_breaks
+from lmkit.corpus.unknown import UnknownWords, split_again, typed_words
+from lmkit.errors import UsageError
+from lmkit.models.base import Predictor
+from lmkit.models.cache import cache_weight
+from lmkit.runtime.memory import require_memory
+from lmkit.runtime.workspace import Workspace
+from lmkit.scoring.relay import Leg, legs
+from lmkit.text.special import UNK
+from lmkit.text.tokenizer import Tokenizer
+from lmkit.text.vocabulary import Vocabulary
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Scored:
+    batch: Batch
+    log_probs: Floats
+    lengths: Lengths
+
+    @property
+    def breaks(self) -> Nodes:
+        return document_breaks(self.batch)
+
+    def line_totals(self) -> Doubles:
+        """Return four rows with a value a line: log10 probability, that of OOVs, tokens, and OOVs."""
+        return line_totals(self.batch.ids, self.batch.ends, self.log_probs, self.lengths)
+
+    def record_totals(self) -> Doubles:
+        """As line_totals, with a value for each record."""
+        return line_totals(self.batch.ids, self.batch.record_ends, self.log_probs, self.lengths)
+
+    def repeats(self) -> Mask:
+        """Return which scored tokens end three in a row that their own record has had before."""
+        return repeated_tokens(self.batch.ids, self.batch.record_ends) & (self.lengths > 0)
+
+
+def charge_unknown_words(totals: Doubles, log_share: float) -> Doubles:
+    """Return Scored's totals with each unknown word given only a share of <unk>'s probability."""
+    charged = totals.copy()
+    charged[:2] += log_share * totals[3]
+    return charged
+
+
+def follows_lines(follow: bool, static: bool, cache: bool | float) -> bool:
+    """Return whether a line sees those before it, in a call that gives each line a score."""
+    if cache_weight(cache):
+        return True
+    if follow and static:
+        raise UsageError("give either --follow, or --static to score each sentence by itself")
+    return bool(follow)
+
+
+def score_batch(
+    batch: Batch, vocabulary: Vocabulary, scorer: Scorer | Leg, reader: Reader, follow: bool = True
+) -> Scored:
+    """Score one batch. In an open vocabulary, an unknown word also pays for its spelling."""
+    if isinstance(scorer, Leg) or (scorer.follows_document and follow):
+        log_probs, lengths = scorer.score(batch.ids, document_breaks(batch))
+    elif scorer.follows_document:
+        log_probs, lengths = scorer.fork().score(batch.ids, batch.record_ends)
+    else:
+        log_probs, lengths = scorer.score(batch.ids)
+    if vocabulary.speller is not None and len(unknown := np.flatnonzero(batch.ids == UNK)):
+        typed, ids = typed_words(batch, vocabulary, reader)
+        log_probs[unknown] += vocabulary.speller(typed.lexicon, ids[unknown])
+    return Scored(batch, log_probs, lengths)
+
+
+def require_room(models: Iterable[Predictor], remedy: str) -> None:
+    """Refuse models that have spilled to disk and cannot come back, since scoring reads them at random."""
+    if (work := Workspace(1)).spilling:
+        size = sum(array.nbytes for model in models for array in model.arrays(work).values())
+        require_memory(min(size, mapped_bytes()), "scoring with the models", remedy, reserve=False)
+
+
+def model_inputs(source: Source, vocabulary: Vocabulary) -> list[Input]:
+    """List a source's inputs, with any lists of tokens spelt as the model's tokenizer reads them."""
+    inputs = inputs_of(source)
+    if type(vocabulary.tokenizer).as_text is Tokenizer.as_text:  # Lists of strings are then read faster.
+        return inputs
+    spell = partial(vocabulary.tokenizer.as_text, lexicon=vocabulary.finder)
+    return [Sentences(map(spell, one.items)) if type(one) is Sentences else one for one in inputs]
+
+
+def score_again(batch: Batch, vocabulary: Vocabulary, scorer: Scorer, reader: Reader) -> Scored:
+    """Score a batch that was read for another model."""
+    return score_batch(split_again(batch, vocabulary, reader), vocabulary, scorer, reader)
+
+
+def score_text(
+    vocabulary: Vocabulary,
+    scorer: Scorer,
+    inputs: list[Input],
+    reader: Reader,
+    task: Callable[[Scored], R],
+    work: Workspace,
+    watch: bool = True,
+    keep_state: bool = False,
+    follow: bool = True,
+) -> Iterator[R]:
+    """Yield task(scored batch) for the whole text. Different documents go to different threads.
+
+    That uses up a scorer that follows the document. With `keep_state` it sees all batches in turn instead,
+    and is left at the end of the text. Without `follow`, each line or record is a document of its own.
+    With `watch`, a text whose words are mostly unknown gets a warning.
+    """
+    unknown = UnknownWords(vocabulary)
+    blocks = reader.suited_to(vocabulary.tokenizer).blocks(inputs, long_words=True)
+    if not (scorer.follows_document and follow):
+
+        def score(batch: Batch) -> tuple[R, tuple[Batch, int, int]]:
+            return task(score_batch(batch, vocabulary, scorer, reader, follow)), unknown.count(batch)
+
+        for result, counted in reader.map(blocks, lambda: vocabulary.splitter, score, work):
+            unknown.add(*counted)
+            yield result
+    else:
+
+        def batches() -> Iterator[Batch]:
+            for batch, *counts in reader.map(blocks, lambda: vocabulary.splitter, unknown.count, work):
+                unknown.add(batch, *counts)
+                yield batch
+
+        def score_with(pair: tuple[Batch, Scorer | Leg]) -> R:
+            return task(score_batch(pair[0], vocabulary, pair[1], reader))
+
+        if keep_state or work.threads == 1:
+            yield from (score_with((batch, scorer)) for batch in batches())
+        else:
+            pairs = zip(batches(), legs(scorer), strict=False)
+            yield from work.stream(score_with, pairs, pause=lambda pair: pair[0].block.idle)
+    if watch:
+        unknown.warn(inputs)

@@ -1,0 +1,45 @@
+"""Random sentences."""
+
+from collections.abc import Callable, Iterator
+from random import Random
+
+import numpy as np
+
+from lmkit._core.arrays import Nodes
+from lmkit._core.scorer import Scorer
+from lmkit.models.base import Predictor
+from lmkit.runtime.arguments import check_integer, check_number
+from lmkit.text.sentences import Sentence, encode_sentence, is_ids
+from lmkit.text.special import EOS
+
+
+def _continuation(
+    scorer: Scorer, state: Nodes, limit: int, temperature: float, uniform: Callable[[], float]
+) -> list[int]:
+    """Draw words, with probabilities raised to 1 / temperature, until </s> or until there are `limit`."""
+    words: list[int] = []
+    while len(words) < limit and (word := scorer.draw(state, temperature, uniform)) != EOS:
+        words.append(word)
+        state = scorer.state_after(np.array([word], np.uint32), state)
+    return words
+
+
+def random_sentences(
+    model: Predictor, count: int, prefix: Sentence, temperature: float, max_words: int, seed: int
+) -> Iterator[str]:
+    """Yield sentences that start with `prefix`, each drawn by itself."""
+    check_integer("count", count, 0)
+    check_number("temperature", temperature, 0)
+    check_integer("max_words", max_words, 1)
+    check_integer("seed", seed, 0, 2**64 - 1)
+
+    scorer, vocabulary = model.scorer, model.vocabulary
+    uniform = Random(int(seed)).random
+    if is_ids(prefix):
+        prefix = vocabulary.tokenizer.join(b"", vocabulary.prepare_start(prefix).decode().split())
+    start = encode_sentence(vocabulary.tokenizer.as_text(prefix, vocabulary.lexicon)).replace(b"\0", b" ")
+    context = vocabulary.context_ids(start, True)
+    state = scorer.state_after(context)
+    for _ in range(count):
+        drawn = _continuation(scorer, state, max_words + 1 - len(context), float(temperature), uniform)
+        yield vocabulary.tokenizer.join(start, map(vocabulary.word, drawn))

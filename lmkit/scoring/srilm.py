@@ -1,0 +1,40 @@
+"""The report of SRILM's `ngram -ppl`, which leaves out the tokens of probability zero and no others."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lmkit._core.arrays import Doubles
+from lmkit.models.evaluate import perplexity_of
+from lmkit.scoring.batches import Scored
+from lmkit.text.special import EOS, UNK
+
+
+def srilm_sums(scored: Scored, zero_below: float, spelt: bool) -> Doubles:
+    """Return the sentences, the tokens, the unknown and other tokens left out, and the log probability.
+
+    `spelt`: unknown words paid for their spelling, so that a very low score is no zero.
+    """
+    ids, log_probs = scored.batch.ids[scored.lengths > 0], scored.log_probs[scored.lengths > 0]
+    is_zero = ~(log_probs >= zero_below)
+    if spelt:
+        is_zero &= ids != UNK
+    oovs = np.count_nonzero(ids[is_zero] == UNK)
+    log_prob = log_probs[~is_zero].sum(dtype=np.float64)
+    return np.array([np.count_nonzero(ids == EOS), len(ids), oovs, is_zero.sum() - oovs, log_prob])
+
+
+def srilm_report(name: str, sums: Iterable[Doubles]) -> list[str] | None:
+    """Return the two lines, or None if there was no text. ppl1 does not count the sentences' ends."""
+    *counts, log_prob = sum(sums, np.zeros(5)).tolist()
+    sentences, tokens, oovs, zeros = map(int, counts)
+    if not sentences:
+        return None
+    ppl, ppl1 = (
+        f"{perplexity_of(log_prob, n):.7g}" if n > 0 else "undefined"
+        for n in (tokens - oovs - zeros, tokens - oovs - zeros - sentences)
+    )
+    return [
+        f"file {name}: {sentences} sentences, {tokens - sentences} words, {oovs} OOVs",
+        f"{zeros} zeroprobs, logprob= {log_prob:.7g} ppl= {ppl} ppl1= {ppl1}",
+    ]
