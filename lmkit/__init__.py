@@ -15,8 +15,7 @@ if TYPE_CHECKING:
     from lmkit.api.counts import Counts, count
     from lmkit.api.decoder import CTCDecoder
     from lmkit.api.derived import mix, prune, quantize
-    from lmkit.api.files import info, load, verify
-    from lmkit.api.filtering import Selection
+    from lmkit.api.loading import info, load, verify
     from lmkit.api.model import Model
     from lmkit.api.rescoring import Rescored, rescore
     from lmkit.api.selecting import select
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from lmkit.models.evaluate import Comparison, Evaluation
     from lmkit.runtime.bounded import memory_limit
     from lmkit.scoring.explain import Term, WordExplanation
+    from lmkit.scoring.rules import Selection
 
 __version__ = _VERSION
 
@@ -79,19 +79,19 @@ _HOMES = {
     "Evaluation": "models.evaluate",
     "MethodResult": "api.comparing",
     "Model": "api.model",
-    "Paths": "text.sources",
+    "Paths": "corpus.sources",
     "Rescored": "api.rescoring",
-    "Selection": "api.filtering",
-    "Sentences": "text.sources",
+    "Selection": "scoring.rules",
+    "Sentences": "corpus.sources",
     "Stepper": "api.stepper",
-    "Term": "inference.explain",
+    "Term": "scoring.explain",
     "Transcript": "decoding.search",
     "WordErrors": "decoding.word_errors",
-    "WordExplanation": "inference.explain",
+    "WordExplanation": "scoring.explain",
     "compare": "api.comparing",
     "count": "api.counts",
-    "info": "api.files",
-    "load": "api.files",
+    "info": "api.loading",
+    "load": "api.loading",
     "memory_limit": "runtime.bounded",
     "mix": "api.derived",
     "prune": "api.derived",
@@ -100,7 +100,7 @@ _HOMES = {
     "select": "api.selecting",
     "tokenize": "api.tokenizing",
     "train": "api.training",
-    "verify": "api.files",
+    "verify": "api.loading",
     "word_error_rate": "decoding.word_errors",
 }
 

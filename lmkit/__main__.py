@@ -10,9 +10,6 @@ from typing import NoReturn
 
 from lmkit import Error
 
-# With less to spare, importing NumPy can crash or hang.
-_START_ADDRESSES, _START_DATA = 100 << 20, 52 << 20
-
 
 def _hold_closed_streams() -> None:
     """Reopen closed standard streams on /dev/null, so that no output file gets descriptor 0 to 2.
@@ -40,15 +37,9 @@ def main(kenlm_program: str | None = None) -> NoReturn:
     _hold_closed_streams()
     try:
         from lmkit._core import stopping
-        from lmkit._core.allocation import can_allocate
     except Error as error:
-        sys.exit(f"lmkit: error: {error._for_command()}")
-    stopping.explain_faults()
+        sys.exit(f"lmkit: error: {error.for_command()}")
     stopping.exit_on_signals()
-    if not (can_allocate(_START_ADDRESSES, writable=False) and can_allocate(_START_DATA)):
-        sys.exit(
-            "lmkit: error: too little memory to start; raise the limit (ulimit -v or -d) to 200M or more"
-        )
     # lmkit uses no BLAS, whose threads would only cost start-up time and address space.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.set_threshold(50_000)  # Collecting while NumPy is imported would add a tenth to the start.

@@ -45,9 +45,14 @@ class Error(Exception):
     """
 
     def __str__(self) -> str:
-        return re.sub(f"{_QUOTED}|{_FLAG}{_VALUE}", _as_argument, self._for_command())
+        return re.sub(f"{_QUOTED}|{_FLAG}{_VALUE}", _as_argument, self.for_command())
 
-    def _for_command(self) -> str:
+    def for_command(self) -> str:
+        """Return the message as the command prints it, with flags for the arguments.
+
+        >>> lmkit.UsageError("give --field").for_command()
+        'give --field'
+        """
         return super().__str__()
 
 
@@ -58,6 +63,10 @@ class UsageError(Error, ValueError):
     Traceback (most recent call last):
     lmkit.errors.UsageError: order ...
     """
+
+
+class UnknownOptionError(UsageError, TypeError):
+    """A call was given a keyword that it does not have."""
 
 
 class DataError(Error):

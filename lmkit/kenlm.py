@@ -8,13 +8,14 @@ import os
 import sys
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, cast
+from typing import Any
 
 from lmkit._core.stepper import FullScoreReturn, State, Stepper
-from lmkit.api.files import load
-from lmkit.api.model import Model as LoadedModel
+from lmkit.api.model import Model as PublicModel
+from lmkit.api.model import opened
 from lmkit.errors import DataError, FileError, UsageError
-from lmkit.storage.origin import Ticket, redeem
+from lmkit.formats.opening import OpenModel, open_model, reopen
+from lmkit.storage.origin import FileReference
 
 __all__ = [
     "ARPALoadComplain",
@@ -67,20 +68,17 @@ class Config:
 class _LoadedPath(bytes):
     """A path that brings its model along, through the constructor of any subclass of Model."""
 
-    model: LoadedModel
+    model: OpenModel
 
     def __reduce__(self) -> tuple[Any, ...]:
-        ticket = None if self.model._origin is None else self.model._origin.ticket()
-        return _loaded_path, (bytes(self), ticket or self.model)
+        reference = None if self.model.origin is None else self.model.origin.reference()
+        return _loaded_path, (bytes(self), reference or PublicModel(self.model))
 
 
-def _loaded_path(path: bytes, model: LoadedModel | Ticket) -> _LoadedPath:
+def _loaded_path(path: bytes, model: PublicModel | FileReference) -> _LoadedPath:
     """Users' pickles name this function."""
     result = _LoadedPath(path)
-    if isinstance(model, tuple):
-        with redeem(model) as stream:
-            model = load(cast(Any, stream))
-    result.model = model
+    result.model = reopen(model, None, None) if isinstance(model, tuple) else opened(model)
     return result
 
 
@@ -105,10 +103,10 @@ class Model(Stepper):
     ) -> None:
         self.path = bytes(os.path.abspath(os.fsencode(path)))
         try:
-            self._model = path.model if isinstance(path, _LoadedPath) else load(os.fsdecode(self.path))
+            self._model = path.model if isinstance(path, _LoadedPath) else open_model(os.fsdecode(self.path))
         except DataError as error:
             raise FileError(str(error)) from error
-        super().__init__(self._model._predictor.vocabulary, self._model._predictor.scorer)
+        super().__init__(self._model.predictor.vocabulary, self._model.predictor.scorer)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (_loaded_path(self.path, self._model),)

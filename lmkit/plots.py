@@ -14,7 +14,9 @@ import numpy as np
 from lmkit.errors import UsageError
 from lmkit.runtime.messages import log
 from lmkit.scoring.ranking import Cut, Ranking
-from lmkit.storage.output import Output
+from lmkit.scoring.rules import Selection
+from lmkit.storage.output import Output, open_output
+from lmkit.storage.streams import Path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -161,3 +163,24 @@ def draw_bars(figure: "Figure", bars: Sequence[Bar], caption: str) -> None:
     figure.legend(keys.values(), keys.keys(), loc="outside lower left", ncols=2)
     figure.text(0.99, 0.035, caption, color="0.35", horizontalalignment="right")
     figure.set_size_inches(8, 0.9 + 0.28 * len(bars))
+
+
+@contextmanager
+def plot_file(path: Path | None) -> Iterator[Output | None]:
+    """Open a plot's file before the work whose result it shows."""
+    if path is None:
+        yield None
+        return
+    picture_format(os.fspath(path))
+    with open_output(path) as output:
+        yield output
+
+
+def plot_selection(output: Output | None, ranking: Ranking, found: Selection) -> None:
+    if output is not None:
+        counts = found.buckets or {"kept": found.kept}
+        labels = [
+            f"{name}: {count:,} ({count / max(found.records, 1):.0%})" for name, count in counts.items()
+        ]
+        with picture(output) as figure:
+            draw_histogram(figure, ranking, found.cuts, labels, found.measure)

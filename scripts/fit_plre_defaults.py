@@ -15,7 +15,7 @@ import numpy as np
 
 from lmkit._core.arrays import Doubles
 from lmkit.api.options import CountingOptions
-from lmkit.api.training import read_valid, split_valid
+from lmkit.corpus.held_out import read_valid, split_valid
 from lmkit.corpus.sources import inputs_of
 from lmkit.counting.collect import collect
 from lmkit.estimators.base import Job

@@ -15,6 +15,7 @@ import numpy as np
 
 import lmkit
 from lmkit import cli
+from lmkit.formats.opening import OpenModel
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 
@@ -57,7 +58,7 @@ def saved(thing, **options):
 def unpacked(model):
     """Return a quantised model's own values as a back-off model. Its exports are scaled to sum to one."""
     work = Workspace(1)
-    return lmkit.Model(model._predictor.to_backoff(work), work)
+    return lmkit.Model(OpenModel(model._model.predictor.to_backoff(work)))
 
 
 def with_repeated_end(arpa):

@@ -1,98 +1,77 @@
-/* Handlers that end the command with one line, whatever its threads are doing. They run without the
- * GIL, so they use only static memory and calls that are safe in a signal handler. */
+/* The handler that ends a command with one line, whatever its threads are doing. It runs without the GIL,
+ * so it uses only static memory and calls that are safe in a signal handler. */
 #ifndef LMKIT_STOPPING_H
 #define LMKIT_STOPPING_H
 
-#include <errno.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdint.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
-#define LINE_BYTES 8192 /* more than the longest name of a mapped file, plus any message */
-#define NULL_BYTES 65536 /* An address below this is NULL plus an offset. */
-#define PLENTY_BYTES ((size_t)1 << 30)
-#define OUT_OF_MEMORY "out of memory; allow the process more, or use a lower order or less text"
+#define PATH_BYTES 4096
+#define SLOTS 8 /* A command has at most three outputs, and one folder of them. */
 
-/* connect_handlers sets these to the functions of drafts.pyx and mapped_names.pyx. */
-static void (*remove_drafts)(void);
-static const char *(*name_at)(uintptr_t address);
-
+/* The unfinished files, and folders of files named 0, 1, 2 and so on. A free slot is an empty string. */
+static char drafts[SLOTS][PATH_BYTES];
 static int on_terminal, ending;
-static struct sigaction earlier_segv;
 
-static void clean_up_and_say( const char *kind, const char *place, const char *cause) {
-    static char line[LINE_BYTES];
-    struct pollfd errors = {STDERR_FILENO, POLLOUT, 0};
-    while (__atomic_exchange_n(&ending, 1, __ATOMIC_SEQ_CST)) pause(); /* Another thread is exiting. */
-    remove_drafts();
-    strcpy(line, on_terminal ? "\r\033[Klmkit: " : "lmkit: "); /* A bar may be on the line. */
-    strcat(strcat(strcat(strcat(line, kind), place), cause), "\n");
-    if (poll(&errors, 1, 100) > 0) (void)!write(STDERR_FILENO, line, strlen(line));
+static void add_draft(const char *path) {
+    for (int i = 0; i < SLOTS && strlen(path) < PATH_BYTES; i++) {
+        if (!drafts[i][0]) { /* The first byte goes last, so that the handler never sees half a path. */
+            strcpy(drafts[i] + 1, path + 1);
+            __atomic_store_n(drafts[i], path[0], __ATOMIC_SEQ_CST);
+            return;
+        }
+    }
 }
 
+static void drop_draft(const char *path) {
+    for (int i = 0; i < SLOTS; i++)
+        if (!strcmp(drafts[i], path)) drafts[i][0] = 0;
+}
+
+static int unlink_numbered(const char *folder, unsigned number) {
+    static char path[PATH_BYTES + 16];
+    char digits[16] = {0}, *first = digits + 15;
+    do *--first = '0' + number % 10;
+    while (number /= 10);
+    return unlink(strcat(strcat(strcpy(path, folder), "/"), first));
+}
+
+static void remove_drafts(void) {
+    for (int i = SLOTS - 1; i >= 0; i--) {
+        if (!drafts[i][0] || unlink(drafts[i]) == 0) continue;
+        for (unsigned number = 0; unlink_numbered(drafts[i], number) == 0; number++) continue;
+        rmdir(drafts[i]);
+    }
+}
+
+static void say(const char *text) { (void)!write(STDERR_FILENO, text, strlen(text)); }
+
 /* A shell leaves its loop or script only if the command dies of the signal. */
-static void on_stop(int number, siginfo_t *info, void *context) {
+static void on_stop(int number) {
+    struct pollfd errors = {STDERR_FILENO, POLLOUT, 0};
     sigset_t just_this;
-    clean_up_and_say(number == SIGINT ? "interrupted" : "terminated", "", "");
+    while (__atomic_exchange_n(&ending, 1, __ATOMIC_SEQ_CST)) pause(); /* Another thread is exiting. */
+    remove_drafts();
+    if (poll(&errors, 1, 100) > 0) {
+        if (on_terminal) say("\r\033[K"); /* A bar may be on the line. */
+        say(number == SIGINT ? "lmkit: interrupted\n" : "lmkit: terminated\n");
+    }
     signal(number, SIG_DFL);
     sigemptyset(&just_this);
     sigaddset(&just_this, number);
     sigprocmask(SIG_UNBLOCK, &just_this, NULL);
     raise(number);
-    _exit(128 + number); /* The first process of a container cannot be ended so. */
-}
-
-static void on_bus_error(int number, siginfo_t *info, void *context) {
-    clean_up_and_say("error: ", name_at((uintptr_t)info->si_addr),
-                     ": the file was overwritten while in use, or its disk failed; "
-                     "replace a model with -o or mv, not with > or cp");
-    _exit(1);
-}
-
-/* errno alone may be left from long ago. The fault must be at NULL, and memory must still be short. */
-static int follows_failed_allocation(const siginfo_t *info) {
-    if (errno != ENOMEM || info->si_code <= 0 || (uintptr_t)info->si_addr >= NULL_BYTES) return 0;
-    void *probe = mmap(NULL, PLENTY_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON | MAP_NORESERVE, -1, 0);
-    if (probe == MAP_FAILED) return 1;
-    munmap(probe, PLENTY_BYTES);
-    return 0;
-}
-
-/* NumPy crashes if it cannot allocate a ufunc's buffers. Any other crash stays a crash. */
-static void on_segv(int number, siginfo_t *info, void *context) {
-    if (follows_failed_allocation(info)) {
-        clean_up_and_say("error: ", "", OUT_OF_MEMORY);
-        _exit(1);
-    }
-    remove_drafts();
-    sigaction(number, &earlier_segv, NULL); /* The fault happens again on return. */
-    if (info->si_code <= 0) raise(number);
-}
-
-static void connect_handlers(void (*remover)(void), const char *(*namer)(uintptr_t)) {
-    remove_drafts = remover;
-    name_at = namer;
-}
-
-static void handle(int number, void (*handler)(int, siginfo_t *, void *), struct sigaction *earlier) {
-    struct sigaction action = {.sa_sigaction = handler, .sa_flags = SA_SIGINFO | SA_ONSTACK};
-    sigfillset(&action.sa_mask);
-    sigaction(number, &action, earlier);
+    _exit(128 + number); /* Process 1 ignores a signal that it raises itself, so exit instead. */
 }
 
 static void handle_stop(int number) {
-    struct sigaction now;
-    sigaction(number, NULL, &now);
-    if (now.sa_handler != SIG_IGN) handle(number, on_stop, NULL); /* as under nohup */
-}
-
-static void handle_faults(void) {
+    struct sigaction now, action = {.sa_handler = on_stop, .sa_flags = SA_ONSTACK};
     on_terminal = isatty(STDERR_FILENO);
-    handle(SIGBUS, on_bus_error, NULL);
-    handle(SIGSEGV, on_segv, &earlier_segv);
+    sigfillset(&action.sa_mask);
+    sigaction(number, NULL, &now);
+    if (now.sa_handler != SIG_IGN) sigaction(number, &action, NULL); /* It is ignored under nohup. */
 }
 
 #endif

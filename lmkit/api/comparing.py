@@ -4,18 +4,19 @@ import io
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import IO, Any
+from dataclasses import dataclass, replace
+from typing import IO, TYPE_CHECKING, Any
 
-from lmkit.api.model import Model
-from lmkit.api.raw import RawOptions
+from lmkit.api.model import Model, opened
 from lmkit.api.training import train
-from lmkit.corpus.reader import names_of
-from lmkit.corpus.sources import Source, inputs_of
+from lmkit.corpus.options import TextKeywords, TextOptions
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import Source, inputs_of, names_of
 from lmkit.corpus.splitting import split_text
+from lmkit.corpus.tokenizing import tokenizer_for
 from lmkit.errors import UsageError
 from lmkit.models.evaluate import Comparison
-from lmkit.plots import Bar, draw_bars, picture, picture_format
+from lmkit.plots import Bar, draw_bars, picture, plot_file
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.bounded import requested_limit
 from lmkit.runtime.defaults import COMPARED_METHODS, DEFAULT_ORDER, DEFAULT_SEED
@@ -23,13 +24,16 @@ from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.messages import log, silenced
 from lmkit.runtime.workspace import Workspace
 from lmkit.scoring.batches import require_room
-from lmkit.storage.output import open_output
+from lmkit.storage.guard import protecting
 from lmkit.storage.streams import Path
 from lmkit.text.tokenizer import Tokenizer
 
+if TYPE_CHECKING:
+    pass
+
+
 _BASELINE = "mkn"
 _REMEDY = "raise --memory, lower -n, or compare on a part of the text"
-_RECORD_OPTIONS = ("field", "skip_id", "skip_bad")  # Only the split reads records; it yields plain text.
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,6 @@ def compare(
     *,
     methods: str | Iterable[str] = COMPARED_METHODS,
     plot: Path | None = None,
-    encoding: str | None = None,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
     **options: Any,
@@ -134,22 +137,21 @@ def compare(
         order: The longest n-grams.
         methods: Names as `lmkit.train` takes them; "+cache" adds a cache. "mkn" is always the baseline.
         plot: Draw the results into this PNG, SVG or PDF file.
-        encoding: The encoding of the text, if it is not UTF-8 and has no byte-order mark.
         seed: The seed of the split, and of the methods that draw random numbers.
         threads: How many threads to use.
-        **options: The options of `lmkit.count` for the vocabulary and for raw text.
+        **options: The options of `lmkit.count` for the vocabulary and for text.
     """
     check_integer("order", order, 2, MAX_ORDER)
     check_integer("seed", seed, 0, 2**64 - 1)
     names, inputs = _checked_methods(methods), inputs_of(source)
-    records = RawOptions.only({name: options.pop(name) for name in _RECORD_OPTIONS if name in options})
-    with requested_limit(), ExitStack() as stack:
-        if plot is not None:
-            picture_format(str(plot))
-            picture_file = stack.enter_context(open_output(plot, inputs))
-        tokenizer = RawOptions(normalize=options.get("normalize")).applied_to(Tokenizer())
+    keywords = {name: options.pop(name) for name in options.keys() & TextKeywords.__optional_keys__}
+    given = TextOptions(**keywords)
+    # Only the split reads the inputs. It yields plain text, to which the tokenizer applies.
+    options |= vars(replace(given.of_tokenizer(), encoding="utf-8", keep_empty=given.keep_empty))
+    with requested_limit(), protecting(inputs), plot_file(plot) as picture_file:
+        tokenizer = tokenizer_for(TextOptions(normalize=given.normalize), Tokenizer())
         with Workspace(threads) as work:
-            text = split_text(inputs, records.reader(encoding).suited_to(tokenizer), int(seed), work)
+            text = split_text(inputs, Reader(replace(given, keep_empty=False), tokenizer), int(seed), work)
         log.info(
             "split the text 8:1:1 by %s",
             "document" if text.by_document else "passage, as it has few documents",
@@ -162,22 +164,20 @@ def compare(
                     quiet.enter_context(silenced())
                 start = time.process_time()
                 training = _named(text.train, "the training text")
-                model = train(
-                    training, method, order, seed=seed, threads=threads, encoding="utf-8", **options
-                )
+                model = train(training, method, order, seed=seed, threads=threads, **options)
                 cost = time.process_time() - start, _file_size(model)
                 baseline = baseline or model
-                require_room({baseline._predictor, model._predictor}, _REMEDY)
+                require_room({opened(baseline).predictor, opened(model).predictor}, _REMEDY)
                 for name in (name for name in names if name.removesuffix("+cache") == method):
                     valid = None if name == method else _named(text.valid, "the validation text")
                     found, weight = against_baseline(
                         model, baseline, valid, _named(text.test, "the test text")
                     )
-                    follows = name != method or model._follows_document
+                    follows = name != method or opened(model).predictor.session().follows_document
                     results.append(MethodResult(name, found, weight, follows, *cost))
                 del model
         results.sort(key=lambda result: result.comparison.evaluation.perplexity)
-        if plot is not None and baseline is not None:
+        if picture_file is not None and baseline is not None:
             caption = f"{names_of(inputs)[-40:]}: {baseline.info()['words']:,} words, order {order}"
             with picture(picture_file) as figure:
                 draw_bars(figure, list(map(_bar, results)), caption)

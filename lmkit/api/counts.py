@@ -2,16 +2,17 @@
 
 import io
 from collections.abc import Sequence
-from typing import Any, cast
+from itertools import chain
+from typing import TYPE_CHECKING, Any, cast
 
-from lmkit.api.describe import describe_header
-from lmkit.api.options import CountingOptions
+from lmkit.api.options import CountingOptions, CountKeywords
 from lmkit.corpus.sources import Input, Source, inputs_of
 from lmkit.corpus.unknown import phrase_ids
 from lmkit.counting.collect import collect
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.stored import counts_header, open_counts, write_counts
 from lmkit.errors import UsageError
+from lmkit.ngrams.stored import describe_header
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.messages import log, plural
 from lmkit.runtime.workspace import Workspace
@@ -20,6 +21,9 @@ from lmkit.storage.output import Target, open_output
 from lmkit.storage.streams import Path, open_stream
 from lmkit.text.sentences import Sentence
 from lmkit.text.special import UNK
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 class Counts:
@@ -58,21 +62,13 @@ class Counts:
         >>> lmkit.count(["to be or not to be"], order=2).top(1)
         [('to be', 2)]
         """
-        from lmkit.counting.frequent import most_frequent
+        from lmkit.counting.frequent import frequent_ngrams
 
         order = self.order if order is None else order
         check_integer("count", count, 0)
         check_integer("order", order, 1, self.order)
-        trie, column = self._counts.trie, self._counts.columns[order - 1]
         with Workspace(self._threads) as work:
-            nodes = most_frequent(column, int(count) or len(column) + 1, work)
-        rows, ancestors = [], nodes
-        for level in reversed(trie.levels[:order]):
-            rows.append(map(self._counts.vocabulary.word, level.word[ancestors].tolist()))
-            ancestors = level.first_child.searchsorted(ancestors.astype(level.first_child.dtype), "right") - 1
-        return list(
-            zip(map(" ".join, zip(*reversed(rows), strict=True)), column[nodes].tolist(), strict=True)
-        )
+            return list(chain.from_iterable(frequent_ngrams(self._counts, order, int(count), work)))
 
     def frequency(self, phrase: Sentence) -> int:
         """Return how often a phrase occurs. It may start with <s> and end with </s>.
@@ -136,7 +132,7 @@ def counting_inputs(source: CountsSource) -> list[Input]:
     return inputs_of(cast(Source, source))
 
 
-def count(source: CountsSource, order: int | None = None, **options: Any) -> Counts:
+def count(source: CountsSource, order: int | None = None, **options: "Unpack[CountKeywords]") -> Counts:
     """Count the n-grams of texts, and add those of counts files.
 
     >>> lmkit.count(["to be or not to be"], order=2).frequency("to be")
@@ -154,6 +150,8 @@ def count(source: CountsSource, order: int | None = None, **options: Any) -> Cou
             keep_empty: Blank lines count as sentences.
             encoding: The encoding of the text, if it is not UTF-8 and has no byte-order mark.
             field: The text is this key of JSON Lines, or this column of Parquet, CSV, TSV or an Arrow table.
+            separator: The separator of a table, if its first rows do not show it.
+            lines: Each line is text, although the file is JSON Lines or is named .csv or .tsv.
             skip_id: The first word of a line is an utterance id.
             skip_bad: Report the records that cannot be read, and go on.
             normalize: Steps such as "nfkc,lower", or the presets "speech", "ccnet" and "datatrove".
@@ -166,11 +164,6 @@ def count(source: CountsSource, order: int | None = None, **options: Any) -> Cou
                 temporary files. The default is 80% of the memory that is free.
             temp_dir: The folder of those files. The default is $TMPDIR, or else /var/tmp.
     """
-    if "spell" in options:
-        raise UsageError("count has no option 'spell'; give it to train")
-    shared = CountingOptions.take(options)
-    if options:
-        raise UsageError(f"count has no option {next(iter(options))!r}")
-    inputs = counting_inputs(source)
+    shared, inputs = CountingOptions.of("count", options), counting_inputs(source)
     with shared.workspace() as work:
         return Counts(collect(inputs, shared.counting(order, inputs), work)[0], work)

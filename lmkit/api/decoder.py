@@ -8,8 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lmkit.api.files import as_model
-from lmkit.api.model import Model
+from lmkit.api.model import Model, first_argument
 from lmkit.decoding.frames import checked_frames
 from lmkit.decoding.inputs import read_lexicon
 from lmkit.decoding.labels import read_alphabet
@@ -71,7 +70,7 @@ class CTCDecoder:
         hotword_weight: float = HOTWORD_WEIGHT,
         unk_score_offset: float = UNK_SCORE_OFFSET,
     ) -> None:
-        self._model = as_model(model)
+        self._model = first_argument(model)
         self._alphabet = read_alphabet(labels)
         if isinstance(lexicon, (str, os.PathLike)):
             lexicon = read_lexicon(lexicon)
@@ -82,7 +81,7 @@ class CTCDecoder:
         allowed = self._lexicon if isinstance(self._lexicon, bool) else _words("lexicon", self._lexicon)
         if allowed == []:
             raise UsageError("the lexicon lists no words; give some, or True for the model's")
-        predictor = self._model._predictor
+        predictor = self._model.predictor
         matched = match(predictor, self._alphabet, allowed, _words("hotwords", self._hotwords))
         self._search = BeamSearch(
             predictor.scorer, matched, bool(allowed), alpha, beta, beam, hotword_weight, unk_score_offset
@@ -159,7 +158,7 @@ class CTCDecoder:
                 raise UsageError(f"utterance {item[0]}: {error}") from None
             return (search or self._search).run(frames, int(n))
 
-        with self._model._workspace() as work:
+        with self._model.workspace() as work:
             yield from work.stream(task, enumerate(in_ordinary_memory(_batch(utterances))))
 
     def fit(

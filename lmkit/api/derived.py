@@ -1,44 +1,36 @@
 """Models made from other models, from Python."""
 
-import math
 from collections.abc import Iterable, Mapping, Set
-from typing import Any
+from typing import TYPE_CHECKING
 
-from lmkit.api.files import ModelSource, opened
-from lmkit.api.model import Model
-from lmkit.api.raw import RawOptions
-from lmkit.api.spellings import WordList, spelt
-from lmkit.api.training import read_valid, split_valid, valid_perplexity
+from lmkit.api.loading import opened
+from lmkit.api.model import Model, ModelSource
+from lmkit.corpus.held_out import read_valid
+from lmkit.corpus.options import TextKeywords, TextOptions
+from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Source, inputs_of
 from lmkit.corpus.wordlist import read_word_list
-from lmkit.errors import DataError, UsageError
-from lmkit.estimators.repetition import without_seen
+from lmkit.errors import UsageError
+from lmkit.formats.opening import OpenModel, WordList, with_listed_words, with_vocab
 from lmkit.models.base import Predictor
-from lmkit.models.cache import CacheModel, cache_weight
-from lmkit.models.mixture import MixtureModel
+from lmkit.models.cache import cache_weight
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MIN_BITS
-from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
-from lmkit.scoring.fit_cache import fit_weight
 from lmkit.storage.streams import name_of
 from lmkit.text.sentences import is_list
 from lmkit.transforms.distil import backoff_form, pruned, rounded_form
-from lmkit.transforms.merge import mixed, united_vocabulary
-from lmkit.transforms.mix import fit_weights, seen_sentences
+from lmkit.transforms.mix import Mixing, checked_weights, require_same_tokens
 from lmkit.transforms.quantize import quantized
 from lmkit.transforms.restrict import with_order, with_words
 from lmkit.transforms.size import budget_of
 
-_WEIGHTS_TOLERANCE = 0.011  # 0.33,0.33,0.33 passes
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def _name(model: ModelSource) -> str:
     return repr(model) if isinstance(model, Model) else name_of(model)
-
-
-def _workspace(model: Model, threads: int | None) -> Workspace:
-    return model._workspace() if threads is None else Workspace(threads)
 
 
 def prune(
@@ -80,8 +72,8 @@ def prune(
         check_integer("order", order, 1, MAX_ORDER)
     budget = budget_of(size)
     source = opened(model, threads)
-    with _workspace(source, threads) as work:
-        result = source._checked(work)
+    with source.workspace(threads) as work:
+        result = source.checked(work)
         if is_restricted:
             result, before = _restricted(result, vocab, order, bool(refit), work)
             budget = budget and budget_of(max(budget.of(sum(before)), 1))
@@ -89,7 +81,7 @@ def prune(
             result = pruned(result, budget or float(threshold or 0), bool(refit), work)
         if is_restricted:
             result.training["ngrams_before_pruning"] = before
-        return Model(result, work)
+        return Model(OpenModel(result, work.wanted_threads))
 
 
 def _restricted(
@@ -98,7 +90,7 @@ def _restricted(
     """Return the model with these words and this order at most, and its numbers of n-grams before."""
     listed = None if vocab is None else read_word_list(vocab, model.vocabulary.tokenizer, None)
     if listed is not None:
-        model = model.with_spellings(listed, whole=False)
+        model = with_listed_words(model, listed, whole=False)
     result = backoff_form(model, work, budget_of("1x"))
     before = result.sizes
     if listed is not None:
@@ -108,20 +100,6 @@ def _restricted(
     return result, before
 
 
-def _checked_weights(weights: Iterable[float], n_models: int) -> list[float]:
-    if not is_list(weights) or isinstance(weights, Set):
-        raise UsageError(f"weights is a list of numbers, such as [0.3, 0.7], not {weights!r}")
-    weights = list(weights)
-    for weight in weights:
-        check_number("a weight", weight, 0, 1)
-    if len(weights) != n_models:
-        raise UsageError(f"there are {n_models} models, so give {n_models} weights, not {len(weights)}")
-    total = math.fsum(weights)
-    if abs(total - 1) > _WEIGHTS_TOLERANCE:
-        raise UsageError(f"the weights must sum to one, not to {total:g}")
-    return [float(weight) / total for weight in weights]
-
-
 def mix(
     models: Iterable[ModelSource],
     *,
@@ -129,11 +107,9 @@ def mix(
     valid: Source | None = None,
     exact: bool = False,
     cache: bool | float = False,
-    keep_empty: bool = False,
-    encoding: str | None = None,
     vocab: WordList | None = None,
     threads: int | None = None,
-    **raw: Any,
+    **text: "Unpack[TextKeywords]",
 ) -> Model:
     """Return a linear mixture, with all the words of the models.
 
@@ -152,11 +128,9 @@ def mix(
         exact: Keep the models as they are, so that every probability is the weighted sum of theirs.
         cache: With `exact`: store a cache of the document too, around one model or more. A number is its
             weight. True gives the default weight, or that which suits `valid` best.
-        keep_empty: Blank lines of that text count as sentences.
-        encoding: The encoding of that text, if it is not UTF-8 and has no byte-order mark.
         vocab: The words of any KenLM files that were built without them.
         threads: How many threads to use. The default is that of the first model.
-        **raw: The options of `lmkit.count` for raw text. Files that store no tokenizer are given this one.
+        **text: The options of `lmkit.count` for text. Files that store no tokenizer are given this one.
     """
     if isinstance(models, Mapping) or (isinstance(models, Set) and weights is not None):
         raise UsageError("models is a list, and weights a list in the same order")
@@ -168,62 +142,18 @@ def mix(
         raise UsageError("give two or more models to mix")
     if weights is not None and valid is not None:
         raise UsageError("give either weights, or held-out text to fit them on")
-    shares = [1 / len(given)] * len(given) if weights is None else _checked_weights(weights, len(given))
-    reading = RawOptions.only(raw)
-    reader = reading.reader(encoding, keep_empty)
-    held_out = None if valid is None else inputs_of(valid)
-    flags = {"normalize": reading.normalize, "tokenizer": reading.tokenizer, "eos_id": reading.eos_id}
-    sources = [opened(model, threads, **flags) for model in given]
-    reader = reader.suited_to(sources[0]._predictor.vocabulary.tokenizer)
-    blocks = None if held_out is None else read_valid(held_out, reader)
-    tokenizers = [source._predictor.vocabulary.tokenizer for source in sources]
-    for model, tokenizer in zip(given, tokenizers, strict=True):
-        if not tokenizer.splits_like(tokenizers[0]):
-            ours, theirs = (
-                own.units if tokenizer.chars != tokenizers[0].chars else own.flags()
-                for own in (tokenizers[0], tokenizer)
-            )
-            raise DataError(
-                f"{_name(given[0])} is a model of {ours}, and {_name(model)} one of "
-                f"{theirs}; mix models that split text in the same way"
-            )
-    with _workspace(sources[0], threads) as work:
-        used = [i for i, share in enumerate(shares) if share]
-        parts = spelt([sources[i]._checked(work) for i in used], vocab, _name(given[0]))
-        backoffs = [] if exact else [backoff_form(part, work) for part in parts]
-        if exact and len(given) > 1 and any(part.vocabulary.speller for part in parts):
-            log.warning("a mixture cannot spell: it scores an unknown word as <unk> alone")
-        vocabulary = united_vocabulary([part.vocabulary for part in parts])
-        text = None if blocks is None else split_valid(blocks, vocabulary, reader, work)
-        if blocks is not None and text is not None:
-            unseen = text
-            for model, part in zip(given, parts, strict=True) if len(parts) > 1 else ():
-                seen, share = seen_sentences(part, unseen, work)
-                unseen = without_seen(
-                    unseen, seen, share, blocks[0].name, f"the training text of {_name(model)}"
-                )
-            shares = fit_weights(backoffs or parts, unseen, work).tolist()
-        training: dict[str, Any] = {
-            "method": "mix",
-            "components": [str(source._predictor.training.get("method")) for source in sources],
-            "weights": [round(share, 6) for share in shares],
-        }
-        shares = [shares[i] for i in used]
-        result: Predictor
-        if not exact:
-            result = mixed(backoffs, shares, vocabulary, training, work)
-        elif caching and len(given) == 1:
-            result = parts[0]
-        else:
-            result = MixtureModel(vocabulary, parts, shares, dict(training))
-        if caching:
-            if text is not None and cache is True:
-                scores = result.session().score(text.ids, text.documents)
-                caching = fit_weight([(text.ids, text.documents, *scores)]) or 0.0
-            result = CacheModel(result, caching, {**training, "cache_weight": caching})
-        if text is not None:
-            result.training["valid_perplexity"] = valid_perplexity(result, text, work)
-        return Model(result, work)
+    shares = [1 / len(given)] * len(given) if weights is None else checked_weights(weights, len(given))
+    options = TextOptions.of(text)
+    sources = [opened(model, threads, options.of_tokenizer()) for model in given]
+    names = list(map(_name, given))
+    require_same_tokens([source.predictor for source in sources], names)
+    reader = Reader(options, sources[0].predictor.vocabulary.tokenizer)
+    blocks = None if valid is None else read_valid(inputs_of(valid), reader)
+    with sources[0].workspace(threads) as work:
+        used = [source.checked(work) for source, share in zip(sources, shares, strict=True) if share]
+        methods = [str(source.predictor.training.get("method")) for source in sources]
+        mixing = Mixing(with_vocab(used, vocab, names[0]), names, methods, shares, bool(exact), cache)
+        return Model(OpenModel(mixing.run(blocks, reader, work), work.wanted_threads))
 
 
 def quantize(model: ModelSource, bits: int = 8, *, threads: int | None = None) -> Model:
@@ -239,6 +169,6 @@ def quantize(model: ModelSource, bits: int = 8, *, threads: int | None = None) -
     """
     check_integer("bits", bits, MIN_BITS, MAX_BITS)
     source = opened(model, threads)
-    with _workspace(source, threads) as work:
-        plain, rounding = rounded_form(source._checked(work), work)
-        return Model(quantized(plain, rounding, int(bits), work), work)
+    with source.workspace(threads) as work:
+        plain, rounding = rounded_form(source.checked(work), work)
+        return Model(OpenModel(quantized(plain, rounding, int(bits), work), work.wanted_threads))

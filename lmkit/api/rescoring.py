@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Nodes
-from lmkit.api.files import as_model
-from lmkit.api.model import Model
-from lmkit.corpus.reader import Reader
+from lmkit._core.arrays import Nodes
+from lmkit.api.model import Model, first_argument
+from lmkit.corpus.options import TextOptions
 from lmkit.corpus.sources import Sentences
 from lmkit.decoding.nbest import NBestSource, References, read_nbest, read_references
 from lmkit.decoding.search import MAX_WEIGHT
@@ -17,7 +16,7 @@ from lmkit.decoding.weights import fit_weights
 from lmkit.decoding.word_errors import WordErrors, edit_distances, word_error_rate
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DECODER_ALPHA, DECODER_BETA
-from lmkit.scoring.batches import Scored, charge_unknown_words, score_text
+from lmkit.scoring.batches import Scoring, charge_unknown_words
 from lmkit.storage.streams import Path
 
 # Other decoders' scores have any scale, so the fit first tries the weights at these multiples.
@@ -50,20 +49,6 @@ class Rescored:
     errors_at_best: WordErrors | None = None
 
 
-def _log10_probs(model: Model, texts: list[str]) -> Doubles:
-    """Return the texts' static scores, in which an unknown word has only its share of <unk>."""
-    predictor = model._predictor
-    log_share = predictor.log_unknown_share
-
-    def task(scored: Scored) -> Doubles:
-        return charge_unknown_words(scored.record_totals(), log_share)[0]
-
-    inputs, reader = model._inputs(Sentences(texts)), Reader(keep_empty=True)
-    with model._workspace() as work:
-        parts = list(score_text(predictor.vocabulary, predictor.scorer, inputs, reader, task, work))
-    return np.concatenate([np.zeros(0), *parts])
-
-
 def rescore(
     model: Model | Path,
     nbest: NBestSource,
@@ -90,9 +75,13 @@ def rescore(
         check_number("alpha", alpha, 0, MAX_WEIGHT)
     if beta is not None:
         check_number("beta", beta, -MAX_WEIGHT, MAX_WEIGHT)
-    model, lists = as_model(model), read_nbest(nbest, encoding)
+    scoring = Scoring.of(first_argument(model), TextOptions(), static=True).by_record(follow=False)
+    lists = read_nbest(nbest, encoding)
     said = None if references is None else read_references(references, lists.ids, encoding)
-    log_probs = math.log(10) * np.maximum(_log10_probs(model, lists.texts), -1e30)
+    log_share = scoring.model.predictor.log_unknown_share
+    inputs = scoring.inputs(Sentences(lists.texts))
+    log10_probs = scoring.totals(inputs, lambda totals: charge_unknown_words(totals, log_share)[0])
+    log_probs = math.log(10) * np.maximum(log10_probs, -1e30)
     lengths = np.array([len(text.split()) for text in lists.texts])
 
     def choice(alpha: float, beta: float) -> Nodes:

@@ -1,297 +1,28 @@
-"""Select a domain's text from a pool (Moore and Lewis 2010, "Intelligent selection of language model
-training data").
+"""Selecting text for a domain, from Python."""
 
-A record's score is its cross-entropy under a model of the domain, less that under a model of the pool, in
-bits per token. Both have the words that the domain has twice. The pool's model is of a sample as large as
-the domain, and must not have seen the record, since it would then know it by heart. So there are two
-samples. A hash of a record's tokens says which it may be in, which also keeps its copies out of the other.
-
-The samples say little about junk that is rare, or that comes as copies. Most of its tokens are repeats or
-unknown words. A record that is more probable as such junk than as text of the domain is judged against that,
-and the domain then gives each unknown word only its share of <unk>.
-"""
-
-import logging
-import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes
-from lmkit._core.score_writer import line_totals
-from lmkit.api.filtering import Filtering, Selection
-from lmkit.api.model import Model
-from lmkit.api.training import Training, read_valid, split_valid, train
-from lmkit.corpus.blocks import Block
-from lmkit.corpus.reader import Batch, Reader
-from lmkit.corpus.records import Records
-from lmkit.corpus.sources import IdSentences, Input, Source, inputs_of
-from lmkit.counting.collect import collect
-from lmkit.errors import UsageError
-from lmkit.models.base import Predictor
+from lmkit.api.options import CountingOptions, CountKeywords
+from lmkit.corpus.held_out import read_valid
+from lmkit.corpus.sources import Source, inputs_of
+from lmkit.plots import plot_file, plot_selection
 from lmkit.runtime.arguments import check_integer
-from lmkit.runtime.bounded import limit_for
-from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_SEED, SELECT_ORDER
-from lmkit.runtime.messages import log
-from lmkit.runtime.temporary import Spool, TemporaryFolder
-from lmkit.runtime.workspace import Workspace, ranges
-from lmkit.scoring.batches import Scored, require_room, score_text
-from lmkit.scoring.filtering import Keyed, Rule, no_candidates
-from lmkit.scoring.ranking import Cut, Ranking, Sieve, parse_amount
+from lmkit.runtime.defaults import DEFAULT_SEED, SELECT_ORDER
+from lmkit.scoring.filtering import Filtering, as_documents
+from lmkit.scoring.jobs import Executor, executor_of
+from lmkit.scoring.rules import Selection, selection_rule
+from lmkit.scoring.selecting import CutSearch, MooreLewis, domain_model
+from lmkit.storage.guard import protecting
 from lmkit.storage.output import Target
 from lmkit.storage.streams import Path
-from lmkit.text.special import BOS, EOS, UNK
-from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
-MEASURE = "cross-entropy difference"
-_SMALLEST_SHARE = 1 / 256  # that --valid tries
-_JUNK = 0.9  # chosen on validation text; a lower share takes tables of figures for junk
-_CHUNK = 1 << 20
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Hide warnings about models that the user never sees, and those that another pass repeats."""
-
-    def is_error(record: logging.LogRecord) -> bool:
-        return record.levelno > logging.WARNING
-
-    log.addFilter(is_error)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_error)
-
-
-def _mixed(values: Array) -> Array:
-    """The finaliser of SplitMix64."""
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        values = (values ^ values >> np.uint64(shift)) * np.uint64(factor)
-    return values ^ values >> np.uint64(31)
-
-
-def _hashes(batch: Batch, seed: int) -> Array:
-    """Return a hash of each record's pairs of tokens. Its lowest bit is the record's half of the pool."""
-    pairs = batch.ids.astype(np.uint64) << np.uint64(32)
-    pairs[1:] |= batch.ids[:-1]
-    pairs[batch.ids == BOS] = 0
-    sums = np.append(np.uint64(0), np.cumsum(_mixed(pairs)))[batch.record_ends]
-    return _mixed(np.diff(sums, prepend=np.uint64(0)) + np.uint64(seed))
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Some records' ids, end to end, with their hashes."""
-
-    ids: Ids
-    lengths: Nodes
-    hashes: Array
-
-    @classmethod
-    def of(cls, batch: Batch, seed: int) -> "Sample":
-        wanted = np.ones(len(batch.record_ends), bool)
-        wanted[no_candidates(batch)] = False
-        return cls(batch.ids, np.diff(batch.record_ends, prepend=0), _hashes(batch, seed)).where(wanted)
-
-    def where(self, wanted: Mask) -> "Sample":
-        return Sample(self.ids[np.repeat(wanted, self.lengths)], self.lengths[wanted], self.hashes[wanted])
-
-
-def lowest_hashes(parts: Iterable[Sample], tokens: int) -> Sample:
-    """Return the records with the lowest hashes that reach so many tokens. Few more are ever held."""
-    held = [Sample(np.zeros(0, np.uint32), np.zeros(0, np.int64), np.zeros(0, np.uint64))]
-    size, highest = 0, np.uint64(2**64 - 1)
-
-    def trimmed() -> Sample:
-        whole = Sample(*(np.concatenate([getattr(part, name) for part in held]) for name in vars(held[0])))
-        order, wanted = np.argsort(whole.hashes, kind="stable"), np.zeros(len(whole.hashes), bool)
-        wanted[order[: np.cumsum(whole.lengths[order]).searchsorted(tokens) + 1]] = True
-        return whole.where(wanted)
-
-    for part in parts:
-        held.append(part.where(part.hashes <= highest))
-        size += len(held[-1].ids)
-        if size > 2 * tokens:
-            held = [trimmed()]
-            size, highest = len(held[0].ids), held[0].hashes.max()
-    return trimmed()
-
-
-class _IdModel:
-    """A model of text that is in the ids of a vocabulary, with all that vocabulary's words."""
-
-    def __init__(self, text: Iterable[Ids], n_words: int, order: int, threads: int) -> None:
-        words = [str(word) for word in range(n_words) if word not in (BOS, EOS)]
-        sentences = IdSentences(ids[ids != BOS] for ids in text)
-        with _quietly():
-            model = train(sentences, order=order, eos_id=EOS, vocab=words, threads=threads)
-        self.predictor = model._predictor
-        self._words = self.predictor.vocabulary.splitter.words_of(np.arange(n_words)).copy()
-        self._words[BOS] = BOS
-
-    def keep_only(self, ids: Ids, work: Workspace) -> None:
-        """Keep just the n-grams that scoring these ids needs."""
-        self.predictor = self.predictor.excerpt(self._words[ids], work)
-
-    def log_probs(self, ids: Ids, ends: Nodes) -> Doubles:
-        return line_totals(ids, ends, *self.predictor.score(self._words[ids]))[0]
-
-
-def _gain_as_junk(scored: Scored, tokens: Doubles) -> Doubles:
-    """Return how much more probable each record is, in log10, as junk than as the model's text.
-
-    In junk, a share j of the tokens are repeats or unknown words. So a token that the model gives p has
-    j + (1 - j) p if it is one of those, and else (1 - j) p.
-    """
-    places = np.flatnonzero(scored.repeats() | (scored.batch.ids == UNK))
-    gains = np.log10(1 + _JUNK / (1 - _JUNK) * 10.0 ** -scored.log_probs[places].astype(np.float64))
-    records = scored.batch.record_ends.searchsorted(places, "right")
-    return np.bincount(records, gains, len(tokens)) + tokens * math.log10(1 - _JUNK)
-
-
-@dataclass(frozen=True)
-class MooreLewis:
-    """The three models, which any process can use."""
-
-    domain: Predictor
-    halves: list[_IdModel | None]  # the model of each half's sample
-    highest: int  # the highest hash in the samples
-    seed: int
-
-    @classmethod
-    def of(cls, domain: Predictor, sample: Sample, seed: int, threads: int) -> "MooreLewis":
-        halves = [sample.where(sample.hashes & np.uint64(1) == half).ids for half in (0, 1)]
-        models = [
-            _IdModel([ids], len(domain.vocabulary), domain.order, threads) if len(ids) else None
-            for ids in halves
-        ]
-        trained = [domain, *(model.predictor for model in models if model is not None)]
-        require_room(trained, "raise --memory, lower -n, or give less --domain text")
-        return cls(domain, models, int(sample.hashes.max(initial=0)), seed)
-
-    def _keys(self, scored: Scored) -> tuple[Records, Doubles]:
-        batch, totals = scored.batch, scored.record_totals()
-        uniform = -totals[2] * math.log10(len(self.domain.vocabulary) - 1)  # for a half without text
-        first, second = (
-            uniform if model is None else model.log_probs(batch.ids, batch.record_ends)
-            for model in self.halves
-        )
-        hashes = _hashes(batch, self.seed)
-        other = np.where(hashes & np.uint64(1), first, second)
-        general = np.where(hashes <= np.uint64(self.highest), other, (first + second) / 2)
-        gain = _gain_as_junk(scored, totals[2])
-        as_junk = totals[0] + gain - self.domain.log_unknown_share * totals[3]
-        general = np.where(gain > 0, np.maximum(general, as_junk), general)
-        keys = (general - totals[0]) / np.maximum(totals[2], 1) * math.log2(10)
-        keys[no_candidates(batch)] = np.nan
-        return batch.block.records, keys
-
-    def keyed(self, reader: Reader, work: Workspace, inputs: list[Input]) -> Keyed:
-        return score_text(
-            self.domain.vocabulary, self.domain.scorer, inputs, reader, self._keys, work, watch=False
-        )
-
-
-def batches(
-    vocabulary: Vocabulary, reader: Reader, task: Callable[[Batch], Any], work: Workspace, inputs: list[Input]
-) -> Iterator[Any]:
-    with _quietly():
-        yield from reader.map(reader.blocks(inputs, long_words=True), lambda: vocabulary.splitter, task, work)
-
-
-def sample_size(domain: Predictor) -> int:
-    """Return the number of ids in both samples together."""
-    return 2 * (domain.training["words"] + 2 * domain.training["sentences"])
-
-
-def train_domain(inputs: list[Input], order: int | None, options: dict[str, Any]) -> tuple[Model, Reader]:
-    """Return the domain's model, and the pool's reader. The domain may be plain text beside records."""
-    order = SELECT_ORDER if order is None else order
-    training = Training.of("mkn", order, DEFAULT_SEED, {"min_count": 2, **options})
-    how = training.shared.counting(order, inputs)
-    with training.shared.workspace() as work:
-        counts, _ = collect(inputs, replace(how, reader=replace(how.reader, plain_too=True)), work)
-        with _quietly():
-            return training.finish(counts, None, None, how.reader, work), how.reader
-
-
-class CutSearch:
-    """Find the share of the pool whose trigram model gives held-out text its lowest perplexity.
-
-    All the held-out words are in the vocabulary, or else a model would gain from having many unknown ones.
-    """
-
-    def __init__(
-        self, valid: list[Block], domain: Vocabulary, reader: Reader, work: Workspace, folder: TemporaryFolder
-    ) -> None:
-        lexicon = growing_lexicon()
-        lexicon.translate(domain.lexicon, UNK)
-        reader = replace(reader, keep_empty=False, writes=False)
-        self._valid = split_valid(valid, Vocabulary(lexicon, domain.tokenizer), reader, Workspace(1)).ids
-        self.vocabulary = Vocabulary(
-            lexicon.select(np.arange(len(lexicon), dtype=np.uint32)), domain.tokenizer
-        )
-        self._threads = work.threads
-        self._ids, self._lengths = Spool(folder), Spool(folder)
-
-    @staticmethod
-    def take(batch: Batch) -> tuple[Ids, Nodes]:
-        return batch.ids, np.diff(batch.record_ends, prepend=0)
-
-    def _text(self, ranking: Ranking, cut: Cut) -> Iterator[Ids]:
-        sieve, done = Sieve([Cut(-math.inf, 0), cut]), 0
-        for start, stop in ranges(ranking.size, 1 + _CHUNK * ranking.size // (1 + self._ids.size // 4)):
-            lengths = np.frombuffer(self._lengths.read(8 * start, 8 * stop), np.int64)
-            ids = np.frombuffer(self._ids.read(done, done + 4 * int(lengths.sum())), np.uint32)
-            done += ids.nbytes
-            if len(ids := ids[np.repeat(sieve(ranking.keys(start, stop)) == 0, lengths)]):
-                yield ids
-
-    def _perplexity(self, ranking: Ranking, count: int) -> float:
-        text = self._text(ranking, ranking.cut_after(count))
-        model = _IdModel(text, len(self.vocabulary), DEFAULT_ORDER, self._threads)
-        if (work := Workspace(1)).spilling:
-            model.keep_only(self._valid, work)
-        log_prob = model.log_probs(self._valid, np.array([len(self._valid)]))[0]
-        return 10 ** (-log_prob / np.count_nonzero(self._valid != BOS))
-
-    def cuts(self, pool: Iterable[tuple[Ids, Nodes]], ranking: Ranking) -> list[Cut]:
-        """Double the share until it has twice been worse than the best, and then look around that."""
-        total = ranking.rank_of(Cut(math.inf))
-        if not total:
-            return Rule().limits
-        for ids, lengths in pool:
-            self._ids.append(ids)
-            self._lengths.append(lengths)
-        found: dict[int, float] = {}
-
-        def best_after(counts: Iterable[float]) -> int:
-            for count in {min(total, max(1, round(count))) for count in counts} - found.keys():
-                found[count] = self._perplexity(ranking, count)
-            return min(sorted(found), key=found.__getitem__)
-
-        size = total * _SMALLEST_SHARE
-        while (best := best_after([size])) > size / 4 + 0.5 and size < total:
-            size *= 2
-        for factor in (2 ** (1 / 2), 2 ** (1 / 4)):
-            best = best_after([best / factor, best * factor])
-        for count, perplexity in sorted(found.items()):
-            log.info("%s", f"the best {count / total:6.1%} give a validation perplexity of {perplexity:.2f}")
-        return [Cut(-math.inf, 0), ranking.cut_after(best)]
-
-
-def rule_of(keep: float | str | None, valid: Any) -> Rule:
-    if keep is not None and valid is not None:
-        raise UsageError("give either --keep, or --valid to find the best cut")
-    return Rule(high=0.0) if keep is None else Rule(sizes=(parse_amount("keep", keep),))
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def select(
-    pool: Source,
+    pool: Source | Executor,
     domain: Source,
     path: Target | None = None,
     *,
@@ -300,7 +31,7 @@ def select(
     order: int | None = None,
     plot: Path | None = None,
     seed: int = DEFAULT_SEED,
-    **options: Any,
+    **options: "Unpack[CountKeywords]",
 ) -> Selection:
     """Keep the lines or records of a pool that suit a domain, by Moore and Lewis's method.
 
@@ -323,25 +54,29 @@ def select(
         **options: Those of `lmkit.count`, such as `field` and `normalize`. They hold for all the texts, but
             `domain` and `valid` may be plain text beside a pool of records.
     """
-    rule = rule_of(keep, valid)
+    rule = selection_rule(keep, valid)
     check_integer("seed", seed, 0, 2**64 - 1)
-    inputs, examples = inputs_of(pool), inputs_of(domain)
-    held_out = [] if valid is None else inputs_of(valid)
-    folder = limit_for(None, options.get("temp_dir")).folder
-    model, reader = train_domain(examples, order, options)
-    predictor, vocabulary = model._predictor, model._predictor.vocabulary
-    with Workspace(options.get("threads")) as work:
-        run = Filtering(inputs, reader, rule, path, [*examples, *held_out], work, folder)
-        search = (
-            None
-            if valid is None
-            else CutSearch(read_valid(held_out, reader), vocabulary, reader, work, folder)
-        )
-        parts = batches(vocabulary, run.reader, partial(Sample.of, seed=seed), work, run.inputs())
-        method = MooreLewis.of(predictor, lowest_hashes(parts, sample_size(predictor)), seed, work.threads)
-        choose = None
-        if search is not None:
-            choose = partial(
-                search.cuts, batches(search.vocabulary, run.reader, search.take, work, run.inputs())
+    shared = CountingOptions.of("select", {"min_count": 2, **options})
+    executor = executor_of(
+        pool,
+        lambda source: as_documents(inputs_of(source), shared.text) if path is None else inputs_of(source),
+    )
+    examples, held_out = inputs_of(domain), [] if valid is None else inputs_of(valid)
+    how = shared.counting(SELECT_ORDER if order is None else order, examples)
+    with (
+        protecting([*executor.inputs, *examples, *held_out, *shared.files]),
+        plot_file(plot) as picture,
+        shared.workspace() as work,
+    ):
+        run = Filtering(executor, how.reader, rule, work, work.folder)
+        with run.outputs(path) as outputs:
+            model, choose = domain_model(examples, how, work), None
+            if valid is not None:
+                blocks = read_valid(held_out, how.reader)
+                search = CutSearch(blocks, model.predictor.vocabulary, how.reader, work, work.folder)
+                choose = partial(search.cuts, run)
+            found = run.run(
+                MooreLewis.of(model, run, seed, work.threads), outputs, picture is not None, choose
             )
-        return run.run(partial(method.keyed, run.reader, work), MEASURE, plot, choose)
+            plot_selection(picture, run.ranking, found)
+    return found

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lmkit._core import states as kernels
 from lmkit.errors import UsageError
+from lmkit.formats.opening import as_kenlm
 from lmkit.models.base import Predictor
 from lmkit.runtime.arguments import check_integer
 from lmkit.text.sentences import is_list
@@ -28,8 +29,9 @@ def _tag(model: Predictor) -> int:
         16
     )
     probe = (spread % np.uint64(min(scorer.n_words, 64))).astype(np.uint32)  # The frequent words.
+    kenlm = as_kenlm(model)
     text, offsets, _ = (
-        model.vocabulary.finder if model.lacks_spellings else model.vocabulary.lexicon
+        model.vocabulary.finder if kenlm and kenlm.lacks_words else model.vocabulary.lexicon
     ).arrays()
     import hashlib  # Loading OpenSSL would slow the start of every command.
 

@@ -1,45 +1,29 @@
 """The tokens of a text, from Python."""
 
-import threading
-from collections.abc import Callable, Iterator
-from typing import Any
+from functools import partial
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
-from lmkit._core.token_lines import token_lines
-from lmkit.api.files import opened
+from lmkit.api.loading import opened
 from lmkit.api.model import Model
-from lmkit.api.raw import RawOptions, shards_of
-from lmkit.corpus.reader import Batch, Reader
+from lmkit.corpus.options import TextKeywords, TextOptions
+from lmkit.corpus.reader import Reader
 from lmkit.corpus.records import lines_of
-from lmkit.corpus.sources import Input, Source
+from lmkit.corpus.sources import Source
+from lmkit.corpus.tokenizing import tokenizer_for
 from lmkit.errors import UsageError
 from lmkit.runtime.workspace import Workspace
 from lmkit.scoring.batches import model_inputs
-from lmkit.storage.output import Target, open_output
+from lmkit.scoring.jobs import Division, Executor
+from lmkit.scoring.tokens import token_pieces, token_texts
+from lmkit.storage.guard import protecting
+from lmkit.storage.output import Target
 from lmkit.storage.streams import Path
-from lmkit.text.tokenizer import TextSplitter, Tokenizer, tokenizer_of
+from lmkit.text.tokenizer import tokenizer_of
 from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 
-
-def _texts(
-    inputs: list[Input],
-    tokenizer: Tokenizer,
-    reader: Reader,
-    encode: Callable[[bytes], Any],
-    work: Workspace,
-    as_file: bool,
-) -> Iterator[Any]:
-    """Each block gets a lexicon of its own, so that memory does not grow."""
-    own = threading.local()
-
-    def splitter() -> TextSplitter:
-        own.lexicon = growing_lexicon()
-        return tokenizer.splitter(own.lexicon)
-
-    def task(batch: Batch) -> Any:
-        text = token_lines(own.lexicon, batch.ids)
-        return encode(batch.block.records.laid_out(text, batch.block) if as_file else text)
-
-    return reader.map(reader.blocks(inputs, long_words=True), splitter, task, work)
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def tokenize(
@@ -48,9 +32,8 @@ def tokenize(
     *,
     model: Model | Path | None = None,
     chars: bool = False,
-    encoding: str | None = None,
     threads: int | None = None,
-    **raw: Any,
+    **text: "Unpack[TextKeywords]",
 ) -> list[list[str]] | None:
     """Return each sentence's tokens, or write them with one sentence per line.
 
@@ -63,24 +46,21 @@ def tokenize(
             follows each record, unless a preset makes it one sentence.
         model: Split the text as this model does.
         chars: Split it into characters.
-        **raw: The options of `lmkit.count` for raw text, such as `normalize`, `tokenizer` and `field`.
+        **text: The options of `lmkit.count` for text, such as `normalize`, `tokenizer` and `field`.
     """
-    options, stored = RawOptions.only(raw), tokenizer_of(bool(chars))
+    options = TextOptions.of(text)
+    stored = tokenizer_of(bool(chars))
+    files: tuple[Any, ...] = ()
     if model is not None:
         if chars:
             raise UsageError("a model knows whether its tokens are characters; leave out --chars")
-        stored = opened(model)._predictor.vocabulary.tokenizer
-    tokenizer = options.applied_to(stored)
-    inputs = model_inputs(source, Vocabulary(growing_lexicon(), tokenizer))
-    reader = options.reader(encoding, keep_empty=True, eager=True).suited_to(tokenizer)
-
-    with Workspace(threads) as work:
-        if path is None:
-            texts = _texts(inputs, tokenizer, reader, lambda text: text, work, as_file=False)
-            lines = (line.decode("utf-8", "surrogateescape") for text in texts for line in lines_of(text))
-            return [line.split(" ") if line else [] for line in lines]
-        for shard, target in shards_of(inputs, path):
-            with open_output(target, inputs) as output:
-                for text in _texts(shard, tokenizer, reader, output.encode, work, as_file=True):
-                    output.write_encoded(text)
-    return None
+        source_model = opened(model)
+        stored, files = source_model.predictor.vocabulary.tokenizer, source_model.files
+    reader = Reader(options, tokenizer_for(options, stored), eager=True).with_blank_lines()
+    inputs = model_inputs(source, Vocabulary(growing_lexicon(), reader.tokenizer))
+    with protecting([*inputs, *files, options.tokenizer]), Workspace(threads) as work:
+        if path is not None:
+            Executor(inputs).write_all(partial(token_pieces, reader), reader, Division.LINES, path, work)
+            return None
+        lines = chain.from_iterable(token_texts(reader, lambda tokens, _: lines_of(tokens), inputs, work))
+        return [line.decode("utf-8", "surrogateescape").split(" ") if line else [] for line in lines]

@@ -1,6 +1,5 @@
 """The `lmkit` command: it finds the subcommand, and turns every failure into one line and an exit code."""
 
-import os
 import signal
 import sys
 from collections.abc import Callable
@@ -9,13 +8,11 @@ from importlib import import_module
 import click
 
 from lmkit import Error, UsageError
-from lmkit._core.allocation import can_allocate
-from lmkit._core.stopping import OUT_OF_MEMORY
-from lmkit.cli.cluster import Stopped
 from lmkit.cli.help import JOBS, write_sections
 from lmkit.cli.options import version
+from lmkit.cli.running import Stopped
 
-_LOW_MEMORY = 32 << 20  # more than any library or compressor that a command loads takes
+_MODULES = {name: module for _, module, names in JOBS for name in names.split()}
 _START = """\b
 Start with a text that has one sentence on each line:
   lmkit train-mkn -n 5 train.txt -o model.lm
@@ -25,36 +22,21 @@ Start with a text that has one sentence on each line:
 `lmkit compare TEXT` shows which method suits a text. `lmkit COMMAND --help` describes a command."""
 
 
-def _refuse_repeated_files(command: click.Command, args: list[str], parent: click.Context) -> None:
-    """Click keeps the last value of a repeated option, which for an input would drop a file in silence."""
-    context = click.Context(command, parent, command.name)
-    try:
-        given = command.make_parser(context).parse_args(list(args))[2]
-    except click.UsageError:  # The command's own parsing will report it.
-        return
-    for option in given:
-        is_input = isinstance(option.type, click.Path) and option.name not in ("output", "temp_dir")
-        if is_input and not option.multiple and given.count(option) > 1:
-            context.fail(f"{option.opts[-1]} takes one file, and is given more than once")
-
-
 class _Commands(click.Group):
-    """Imports only the command that runs."""
+    """Imports only the module of the command that runs."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        files = os.listdir(os.path.join(os.path.dirname(__file__), "commands"))
-        return sorted(
-            name[:-3].replace("_", "-") for name in files if name.endswith(".py") and name[0] != "_"
-        )
+        return sorted(_MODULES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
+        if cmd_name not in _MODULES:
             return None
-        return import_module(f"lmkit.cli.commands.{cmd_name.replace('-', '_')}").command
+        module = import_module(f"lmkit.cli.commands.{_MODULES[cmd_name]}")
+        return getattr(module, f"{cmd_name.replace('-', '_')}_command")
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
-        for job, names in JOBS.items():
+        for job, _, names in JOBS:
             for name in names.split():
                 if (command := self.get_command(ctx, name)) is not None:
                     sections.setdefault(job, []).append((name, command.get_short_help_str(80)))
@@ -72,10 +54,7 @@ class _Commands(click.Group):
                 f"there is no command {args[0]!r}"
                 + (f"; did you mean {' or '.join(close)}?" if close else "")
             )
-        name, command, rest = super().resolve_command(ctx, args)
-        if command is not None and not ctx.resilient_parsing:
-            _refuse_repeated_files(command, rest, ctx)
-        return name, command, rest
+        return super().resolve_command(ctx, args)
 
 
 @click.group(
@@ -107,16 +86,15 @@ def run(args: list[str], program: Callable[[list[str]], None] = _lmkit) -> tuple
             f"error: {message if message.endswith('?') else message.rstrip('.')} (see `{command} --help`)",
         )
     except Error as error:
-        return 2 if isinstance(error, UsageError) else 1, f"error: {error._for_command()}"
+        return 2 if isinstance(error, UsageError) else 1, f"error: {error.for_command()}"
     except BrokenPipeError:
         return 0, None
     except OSError as error:
         return 1, f"error: {error.filename or 'input or output'}: {error.strerror or error}"
     except Stopped as stop:
         return 128 + stop.args[0], "interrupted" if stop.args[0] == signal.SIGINT else "terminated"
-    except Exception as error:
-        # Imports and libraries report a failed allocation as ImportError, SystemError and much else.
-        if not isinstance(error, MemoryError) and can_allocate(_LOW_MEMORY):
+    except (MemoryError, ImportError) as error:
+        if isinstance(error, ImportError) and "failed to map segment" not in str(error):
             raise
-        return 1, f"error: {OUT_OF_MEMORY}"
+        return 1, "error: out of memory; allow the process more, or use a lower order or less text"
     return 0, None

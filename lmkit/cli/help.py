@@ -4,22 +4,25 @@ import re
 
 import click
 
-# Each job's commands, the most used first. A test checks that every command is here.
-JOBS = {
-    "Train a model": "train-mkn train-ensemble train-plre train-hpy train-hpyd train-class train-kn train-wb "
-    "train-katz count",
-    "Score and filter text": "eval score filter select tokenize",
-    "Decode and generate": "decode rescore predict sample",
-    "Convert, shrink and combine models": "dump-arpa dump-kenlm load-arpa prune quantize mix",
-    "Look inside": "info explain top compare verify",
-    "Set up": "completion",
-}
+from lmkit.corpus.options import flags
+
+# Each job, a module of lmkit.cli.commands, and its commands with the most used first.
+JOBS = [
+    ("Train a model", "training", "train-mkn train-ensemble train-plre train-hpy train-hpyd train-class"),
+    ("Train a model", "training", "train-kn train-wb train-katz count"),
+    ("Score and filter text", "scoring", "eval score tokenize"),
+    ("Score and filter text", "filtering", "filter select"),
+    ("Decode and generate", "decoding", "decode rescore"),
+    ("Decode and generate", "generating", "predict sample"),
+    ("Convert, shrink and combine models", "converting", "dump-arpa dump-kenlm load-arpa prune quantize mix"),
+    ("Look inside", "inspecting", "info explain top compare verify"),
+    ("Set up", "inspecting", "completion"),
+]
 # The options that many commands share. All others are a command's own, and come first.
 _SUBJECTS = {
     "Vocabulary": "--vocab --min-count --max-vocab --unk --spell",
     "Following the document": "--follow --static --cache --cache-weight --against-cache-weight --history",
-    "Reading text": "--field --skip-id --skip-bad --normalize --tokenizer --chars --ids --eos-id --counts "
-    "--keep-empty --encoding",
+    "Reading text": " ".join(["--chars", "--counts", *("--" + name.replace("_", "-") for name in flags())]),
     "Resources": "--threads --memory --temp-dir --cluster",
     "General": "--seed --quiet --version --help",
 }
@@ -29,7 +32,7 @@ _RANGE = re.compile(r"(; )?(-?[0-9.]+<=?)?x[<>]=?-?[0-9.]+")
 def _subject(option: click.Option) -> str:
     if option.name == "valid" and "--cache" in (option.help or ""):  # Elsewhere --valid tunes the model.
         return "Following the document"
-    found = (title for title, flags in _SUBJECTS.items() if set(option.opts) & set(flags.split()))
+    found = (title for title, names in _SUBJECTS.items() if set(option.opts) & set(names.split()))
     return next(found, "Options")
 
 
@@ -38,12 +41,12 @@ def option_groups(command: click.Command, context: click.Context) -> dict[str, l
     groups: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Options", *_SUBJECTS)}
     for option in command.get_params(context):
         if isinstance(option, click.Option) and (record := option.get_help_record(context)) is not None:
-            flags, text = record
+            spelling, text = record
             sentence, bracket, notes = text.rpartition("  [")
             if bracket:
                 notes = re.sub(r"default: \((.*)\)", r"default: \1", _RANGE.sub("", notes)).lstrip("; ")
                 text = sentence if notes == "]" else f"{sentence} [{notes}"
-            groups[_subject(option)].append((flags, text))
+            groups[_subject(option)].append((spelling, text))
     return {title: rows for title, rows in groups.items() if rows}
 
 

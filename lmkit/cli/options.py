@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from lmkit import __version__
-from lmkit.cli.parsing import Thresholds
+from lmkit.cli.parsing import FILE, TARGET, Thresholds
 from lmkit.cli.terminal import set_up_messages
-from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_ORDER, DEFAULT_SEED, DEFAULT_UNK, ID_TYPES
+from lmkit.corpus.options import TOKENIZER_OPTIONS, Flag, TextOptions, flags
+from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_ORDER, DEFAULT_SEED, DEFAULT_UNK
 from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
 
 if TYPE_CHECKING:
@@ -19,9 +20,6 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# The library reports what is wrong with a path. A command reads a FILE, and writes to a TARGET.
-FILE = click.Path(allow_dash=True, readable=False)
-TARGET = click.Path(allow_dash=True, readable=False)
 BITS = click.IntRange(MIN_BITS, MAX_BITS)
 
 
@@ -34,26 +32,10 @@ def combine(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
-def example(*lines: str) -> str:
-    """Return an epilog that click leaves unwrapped."""
-    return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
-
-
 def paths_or_stdin(paths: tuple[str, ...]) -> "Paths":
     from lmkit.corpus.sources import Paths
 
     return Paths(paths or ["-"])
-
-
-def files_read() -> list[str]:
-    """Return the paths that the running command reads. An empty list of inputs means standard input."""
-    context = click.get_current_context()
-    paths: list[str] = []
-    for parameter in context.command.params:
-        if parameter.type is FILE and (given := context.params[str(parameter.name)]) is not None:
-            default = ["-"] if isinstance(parameter, click.Argument) else []
-            paths += [given] if isinstance(given, str) else given or default
-    return paths
 
 
 def _set_up_messages(context: click.Context, _: click.Parameter, quiet: bool) -> None:
@@ -77,28 +59,6 @@ output = click.option(
     callback=_not_an_order,
     help="Where to write; - is standard output.",
 )
-encoding = click.option(
-    "--encoding",
-    metavar="NAME",
-    show_default="UTF-8, or as a byte-order mark says",
-    help="The text's encoding.",
-)
-tokenizing = combine(
-    click.option(
-        "--normalize",
-        metavar="STEPS",
-        help="Normalise the text with these comma-separated steps: lower, upper, nfc, nfkc, strip-accents, "
-        "zero-digits, split-punctuation, drop-punctuation; or with a preset: speech, ccnet or datatrove.",
-    ),
-    click.option(
-        "--tokenizer",
-        type=FILE,
-        metavar="FILE",
-        help="Split the text with this SentencePiece model or tokenizer.json. A model in lmkit's format "
-        "stores its tokenizer and normaliser, so scoring needs neither option.",
-    ),
-    click.option("--eos-id", type=click.IntRange(0), metavar="N", help="The token id that ends a sentence."),
-)
 vocabulary = combine(
     click.option(
         "--vocab", type=FILE, metavar="FILE", help="Keep only the words in this file; others become <unk>."
@@ -116,23 +76,23 @@ vocabulary = combine(
     click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>."),
     click.option("--unk", metavar="WORD", default=DEFAULT_UNK, help="The unknown word, in text and in ARPA."),
 )
-records = combine(
-    click.option(
-        "--field",
-        metavar="KEY",
-        help="The text is this key of JSON Lines, or this column of Parquet, CSV or TSV.",
-    ),
-    click.option("--skip-id", is_flag=True, help="The first word of a line is an utterance id, as in Kaldi."),
-    click.option(
-        "--skip-bad", is_flag=True, help="Skip and report records that cannot be read, instead of stopping."
-    ),
+cluster = click.option(
+    "--cluster",
+    metavar="ADDRESS",
+    help="Run on the Dask cluster at this address; `local` starts one on this machine. Files may then be "
+    "URLs. All workers must reach --temp-dir, which defaults to the output's folder.",
 )
-# The options of every command that reads text. Its Python call takes them under the same names.
-raw_text = combine(
-    records,
-    click.option("--ids", type=click.Choice(ID_TYPES), help="The input is token ids: .npy, or a raw array."),
-    tokenizing,
-    encoding,
+_seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**64 - 1),
+    metavar="N",
+    default=DEFAULT_SEED,
+    help="The seed of the random numbers.",
+)
+_counts = click.option(
+    "--counts",
+    is_flag=True,
+    help="The inputs are counts as text: an n-gram, a tab and its count on each line.",
 )
 keep = click.option(
     "--keep", metavar="SHARE", help="Keep the best: a share such as 30%, or a number of lines or records."
@@ -140,7 +100,6 @@ keep = click.option(
 plot_cuts = click.option(
     "--plot", type=TARGET, metavar="FILE", help="Plot the scores and the thresholds as PNG, SVG or PDF."
 )
-keep_empty = click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as KenLM does.")
 version = click.version_option(__version__, prog_name="lmkit", message="%(prog)s %(version)s")
 size = click.option(
     "--size",
@@ -170,8 +129,41 @@ model_form = combine(
 )
 
 
+def _text_option(name: str, flag: Flag) -> Callable[[F], F]:
+    spelling = "--" + name.replace("_", "-")
+    if flag.metavar is None:
+        return click.option(spelling, is_flag=True, help=flag.help)
+    if isinstance(flag.metavar, tuple):
+        return click.option(spelling, type=click.Choice(flag.metavar), help=flag.help)
+    kind = {"FILE": FILE, "N": click.IntRange(0)}.get(flag.metavar, click.STRING)
+    return click.option(spelling, type=kind, metavar=flag.metavar, help=flag.help)
+
+
+def _some_text_flags(names: list[str]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(**settings: Any) -> None:
+            text = {name: settings.pop(name) for name in names}
+            TextOptions(**text)  # This refuses wrong options before any work.
+            command(text=text, **settings)
+
+        return combine(*(_text_option(name, flags()[name]) for name in names))(run)
+
+    return decorate
+
+
+def text_flags(without: str = "") -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command a flag for each field of TextOptions. It gets them as one argument `text`."""
+    return _some_text_flags([name for name in flags() if name not in without.split()])
+
+
+def tokenizer_flags(*more: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """As `text_flags`, for a command that reads no corpus."""
+    return _some_text_flags([*TOKENIZER_OPTIONS, *more])
+
+
 def common(seed: bool = False) -> Callable[[F], F]:
-    """The options of every command. Only those that draw random numbers are passed the seed."""
+    """The options of every command. Those that draw random numbers have a seed."""
     return combine(
         click.option(
             "--threads",
@@ -180,15 +172,7 @@ def common(seed: bool = False) -> Callable[[F], F]:
             show_default="the cores available",
             help="How many threads to use. It never changes the result.",
         ),
-        click.option(
-            "--seed",
-            type=click.IntRange(0, 2**64 - 1),
-            metavar="N",
-            default=DEFAULT_SEED,
-            expose_value=seed,
-            hidden=not seed,
-            help="The seed of the random numbers.",
-        ),
+        *([_seed] if seed else []),
         click.option(
             "-q",
             "--quiet",
@@ -256,14 +240,8 @@ def counting(spills: bool = True, counts: bool = True, order: int = DEFAULT_ORDE
             help="The length of the longest n-grams.",
         ),
         vocabulary,
-        keep_empty,
-        raw_text,
-        click.option(
-            "--counts",
-            is_flag=True,
-            hidden=not counts,
-            help="The inputs are counts as text: an n-gram, a tab and its count on each line.",
-        ),
+        text_flags(),
+        *([_counts] if counts else []),
         memory_flags(beyond),
     )
 

@@ -1,6 +1,8 @@
 """The class of every command, and the options that take a list of numbers."""
 
 import re
+from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -8,6 +10,9 @@ import click
 from lmkit.cli.help import option_groups, write_sections
 
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+# The library reports what is wrong with a path. A command reads a FILE, and writes to a TARGET.
+FILE = click.Path(allow_dash=True, readable=False)
+TARGET = click.Path(allow_dash=True, readable=False)
 
 
 class Numbers(click.Option):
@@ -67,4 +72,35 @@ class Command(click.Command):
                 joined[-1] += "," + arg
             else:
                 joined.append(arg)
+        if not ctx.resilient_parsing:
+            self._refuse_repeats(ctx, joined)
         return super().parse_args(ctx, joined)
+
+    def _refuse_repeats(self, ctx: click.Context, args: list[str]) -> None:
+        """Click would keep the last value of a repeated option, and drop the others in silence."""
+        for option, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and isinstance(option, click.Option) and not option.multiple and not option.is_flag:
+                ctx.fail(f"{option.opts[-1]} is given more than once; give it once")
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from lmkit.storage.guard import protecting
+
+        with protecting(files_read()):
+            return super().invoke(ctx)
+
+
+def command(name: str, *examples: str) -> Callable[[Callable[..., None]], click.Command]:
+    """Declare a command. Click leaves the examples unwrapped."""
+    epilog = "\b\nExample:\n" + "\n".join(f"  {line}" for line in examples)
+    return click.command(name, cls=Command, epilog=epilog)
+
+
+def files_read() -> list[str]:
+    """Return the paths that the running command reads. An empty list of inputs means standard input."""
+    context = click.get_current_context()
+    paths: list[str] = []
+    for parameter in context.command.params:
+        if parameter.type is FILE and (given := context.params[str(parameter.name)]) is not None:
+            default = ["-"] if isinstance(parameter, click.Argument) else []
+            paths += [given] if isinstance(given, str) else given or default
+    return paths

@@ -2,14 +2,19 @@
 
 import json
 import os
+import signal
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 import lmkit
-from lmkit.cli import cluster, terminal
-from lmkit.cli.options import files_read, limited, paths_or_stdin
+from lmkit._core.stopping import SIGNALS
+from lmkit.cli import terminal
+from lmkit.cli.options import limited, paths_or_stdin
+from lmkit.cli.parsing import files_read
+from lmkit.corpus.options import TextKeywords
 
 if TYPE_CHECKING:
     from lmkit.storage.output import Output
@@ -25,7 +30,7 @@ def opened(path: str, binary: bool = False) -> Iterator["Output"]:
     inputs = files_read()
     if inputs.count("-") > 1:
         raise lmkit.UsageError("standard input can be read only once; name a file for the other input")
-    with open_output(path, inputs) as output:
+    with open_output(path) as output:
         if binary:
             output.require_binary()
         require_files(inputs)
@@ -39,28 +44,13 @@ def opened(path: str, binary: bool = False) -> Iterator["Output"]:
 @contextmanager
 def opened_shards(path: str, is_folder: bool = False) -> Iterator["Output | str"]:
     """As `opened`, but a folder is left to the library, which writes a file for each input into it."""
-    from lmkit.api import raw
+    from lmkit.storage import output
 
-    if is_folder or raw.is_folder(path):
+    if is_folder or output.is_folder(path):
         yield path
     else:
-        with opened(path) as output:
-            yield output
-
-
-def report(lines: Iterable[str]) -> None:
-    from lmkit.runtime.messages import log
-
-    for line in lines:
-        log.info("%s", line)
-
-
-def load(
-    model: str, threads: int | None, settings: dict[str, Any], vocab: str | None = None
-) -> "lmkit.Model":
-    """Open a model with the options of `options.tokenizing`, and remove those from a command's settings."""
-    flags = {name: settings.pop(name) for name in ("normalize", "tokenizer", "eos_id")}
-    return lmkit.load(model, threads=threads, vocab=vocab, **flags)
+        with opened(path) as target:
+            yield target
 
 
 def write_lines(output: "Output", lines: Iterable[str]) -> None:
@@ -81,7 +71,8 @@ def _summary(info: dict[str, Any]) -> Iterator[str]:
     from lmkit.runtime.messages import plural
 
     if "words" in info:
-        yield f"{plural(info['sentences'], 'sentence')}, {plural(info['words'], 'word')}"
+        unit = "character" if info["chars"] else "word"
+        yield f"{plural(info['sentences'], 'sentence')}, {plural(info['words'], unit)}"
     totals = info.get("ngrams_before_pruning")
     if totals and any(n > total for n, total in zip(info["ngrams"], totals, strict=False)):
         totals = None  # Distilling has added n-grams.
@@ -93,71 +84,116 @@ def _summary(info: dict[str, Any]) -> Iterator[str]:
         yield f"validation perplexity: {info['valid_perplexity']:.2f}"
 
 
-def summarise(info: dict[str, Any]) -> None:
+class Stopped(BaseException):
+    """A signal, with its number. Click and Dask would catch a KeyboardInterrupt."""
+
+
+def _unwind(number: int, _: FrameType | None) -> None:
+    for other in SIGNALS:  # Let the clean-up finish.
+        signal.signal(other, signal.SIG_IGN)
+    raise Stopped(number)
+
+
+def on_cluster(address: str, settings: dict[str, Any]) -> "lmkit.Cluster":
+    """Take a cluster's settings from a command's. Signals now unwind, to stop its workers and clean up."""
+    import logging
+
+    for name in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    for number in SIGNALS:
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, _unwind)
+    return lmkit.Cluster(
+        address, **{name: settings.pop(name, None) for name in ("memory", "temp_dir", "threads")}
+    )
+
+
+def say(lines: Iterable[str]) -> None:
     from lmkit.runtime.messages import log
 
+    for line in lines:
+        log.info("%s", line)
+
+
+def load(
+    path: str, threads: int | None, text: TextKeywords, vocab: str | None = None
+) -> tuple["lmkit.Model", TextKeywords]:
+    """Open a model with the options of its tokenizer. Return it, and the other options for text."""
+    rest = text.copy()
+    model = lmkit.load(
+        path,
+        threads=threads,
+        vocab=vocab,
+        normalize=rest.pop("normalize", None),
+        tokenizer=rest.pop("tokenizer", None),
+        eos_id=rest.pop("eos_id", None),
+    )
+    return model, rest
+
+
+def report_written(info: dict[str, Any], name: str, form: str, size: int | None, start: float) -> None:
+    """End a command with what it made, the file's format and size, and the time since `start`."""
     # A model keeps its source's record of training, which may be any JSON.
     with suppress(LookupError, TypeError, ValueError, OverflowError):
-        for line in _summary(info):
-            log.info("%s", line)
+        say(_summary(info))
+    facts = form if size is None else f"{form}, {terminal.file_size(size)}"
+    say([f"wrote {name} ({facts}) in {terminal.duration(time.monotonic() - start)}"])
 
 
-def report_written(output: "Output", start: float) -> None:
-    """End a command with its file, the size, and the time since `start`."""
-    from lmkit.runtime.messages import log
+def report_remote(info: dict[str, Any], output: str, form: str, start: float) -> None:
+    from lmkit.cluster.urls import size_of
 
-    size, taken = terminal.file_size(output.size), terminal.duration(time.monotonic() - start)
-    log.info("wrote %s (%s) in %s", output.name, size, taken)
+    report_written(info, "standard output" if output == "-" else output, form, size_of(output), start)
 
 
-def _is_arpa(path: str, asked: bool, quantize: int | None) -> bool:
-    from lmkit.storage.output import is_arpa_name
-
-    arpa = asked or is_arpa_name(path)
-    if arpa and quantize:
-        raise lmkit.UsageError("a quantised model is binary, and the output is to be ARPA; choose one")
-    return arpa
+def _model_form(arpa: bool) -> str:
+    return "ARPA" if arpa else "lmkit's binary format"
 
 
 @contextmanager
 def model_output(path: str, arpa: bool = False, quantize: int | None = None) -> Iterator[list["lmkit.Model"]]:
     """Open the output, let the block append a model to the list, and write that as its name asks."""
     from lmkit.runtime.messages import log
+    from lmkit.storage.output import writes_arpa
 
-    arpa = _is_arpa(path, arpa, quantize)
+    arpa = writes_arpa(path, arpa, quantize)
     made: list[lmkit.Model] = []
     start = time.monotonic()
     with opened(path, binary=not arpa) as output:
-        # Refuse a name that promises another format now, and not after the training.
-        output.require_promised(b"")
+        output.require_promised(b"")  # A name that promises another format is refused before the training.
         if not arpa and path.lower().endswith((".kenlm", ".klm")):
             log.warning("%s: this will be in lmkit's format; `lmkit dump-kenlm` converts it to KenLM's", path)
         yield made
         if quantize:
             made[0] = lmkit.quantize(made[0], quantize)
         (made[0].save_arpa if arpa else made[0].save)(output)
-    summarise(made[0].info())
-    report_written(output, start)
+    report_written(made[0].info(), output.name, _model_form(arpa), output.size, start)
 
 
 def train(
-    method: str, inputs: tuple[str, ...], output: str, arpa: bool, quantize: int | None, **options: Any
+    method: str,
+    inputs: tuple[str, ...],
+    output: str,
+    arpa: bool,
+    quantize: int | None,
+    text: TextKeywords,
+    cluster: str | None = None,
+    **options: Any,
 ) -> None:
     """Run a `train-` command. Options that were not given keep the library's defaults."""
-    source, given = paths_or_stdin(inputs), {k: v for k, v in options.items() if v is not None}
-    if arpa and output == "-" and inputs and _is_arpa(inputs[-1], False, None):
+    from lmkit.storage.output import is_arpa_name
+
+    given = {name: value for name, value in options.items() if value is not None}
+    if arpa and output == "-" and inputs and is_arpa_name(inputs[-1]):
         raise lmkit.UsageError(f"--arpa takes no file name; write -o {inputs[-1]}")
-    if given["spell"] and (quantize or _is_arpa(output, arpa, None)):
+    arpa = arpa or is_arpa_name(output)
+    if given["spell"] and (quantize or arpa):
         raise lmkit.UsageError("ARPA files and quantised models cannot spell; leave out --spell")
-    if "cluster" in given:
-        address, arpa = given.pop("cluster"), _is_arpa(output, arpa, quantize)
-        start = time.monotonic()
-        written = cluster.graph().train(
-            address, list(source), output, method, given, arpa=arpa, bits=quantize
-        )
-        summarise(written.info)
-        report_written(written, start)
+    if cluster is not None:
+        start, remote = time.monotonic(), on_cluster(cluster, given)
+        info = remote.train(inputs or "-", output, method, arpa=arpa, quantize=quantize, **given, **text)
+        report_remote(info, output, _model_form(arpa), start)
         return
     limit = limited(given.pop("memory", None), given.pop("temp_dir", None))
     with limit, model_output(output, arpa, quantize) as made:
-        made.append(lmkit.train(source, method, **given))
+        made.append(lmkit.train(paths_or_stdin(inputs), method, **given, **text))

@@ -41,7 +41,7 @@ def _count_workers(client: Any, address: str) -> int:
         log.info("waiting for a worker to join %s", address)
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
+        except asyncio.TimeoutError:
             raise Error(
                 f"{address}: the cluster has no workers; start one with `dask worker {address}`"
             ) from None

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats
-from lmkit.api.training import read_valid, split_valid
 from lmkit.cluster import shards, suffixes, urls
-from lmkit.cluster.parcels import Folder, Parcel
+from lmkit.cluster.packing import Folder, Packed
 from lmkit.cluster.stages import Runner
 from lmkit.cluster.steps import Destination, Planned, Shard, WriteModel, Written, joined_column, joined_counts
+from lmkit.corpus.held_out import read_valid, split_valid
 from lmkit.counting.collect import Counting
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.runs import Run
@@ -40,7 +40,7 @@ def _unigram_counts(planned: Planned, work: Workspace) -> NgramCounts:
 
 
 def _shard_counts(shard: Shard, planned: Planned, work: Workspace) -> NgramCounts:
-    levels, columns = ([parcel.open(work) for parcel in own] for own in (shard.levels, shard.counts))
+    levels, columns = ([packed.open(work) for packed in own] for own in (shard.levels, shard.counts))
     return planned.open(work).counts(Run(levels, columns))
 
 
@@ -48,16 +48,16 @@ def _shard_counts(shard: Shard, planned: Planned, work: Workspace) -> NgramCount
 class _Linked:
     """The lists start at the unigrams, and those have just the shard's range."""
 
-    counts: list[Parcel]  # the method's
+    counts: list[Packed]  # the method's
     histograms: list[Histogram]
-    links: list[Parcel]  # into each order but the top one
+    links: list[Packed]  # into each order but the top one
 
 
 def link(
     method: Discounting,
     shard: Shard,
     index: int,
-    queries: list[Parcel],
+    queries: list[Packed],
     planned: Planned,
     folder: Folder,
     work: Workspace,
@@ -82,7 +82,7 @@ def link(
 class _Chosen:
     rules: list[Rule]
     training: dict[str, Any]
-    unigrams: Parcel  # their probabilities
+    unigrams: Packed  # their probabilities
 
 
 def choose(
@@ -123,10 +123,10 @@ def choose(
 class _Smoothed:
     """One order of one shard."""
 
-    level: Parcel
-    log_probs: Parcel
-    log_backoffs: Parcel  # of its contexts
-    answers: list[Parcel]  # to each shard's query
+    level: Packed
+    log_probs: Packed
+    log_backoffs: Packed  # of its contexts
+    answers: list[Packed]  # to each shard's query
 
 
 def smooth(
@@ -135,13 +135,13 @@ def smooth(
     k: int,
     shard: Shard,
     linked: _Linked,
-    lower: Parcel | list[Parcel],
+    lower: Packed | list[Packed],
     folder: Folder,
     work: Workspace,
 ) -> _Smoothed:
     """`lower` has the unigrams' probabilities, or from the trigrams on the owners' answers."""
     level: Level = shard.levels[k - 1].open(work)
-    if isinstance(lower, Parcel):
+    if isinstance(lower, Packed):
         probs = work.gather(lower.open(work), level.word)
     else:
         probs = shard.deals[k - 1].open(work).collect([answer.open(work) for answer in lower], work)
@@ -233,7 +233,7 @@ def estimate(
     linked: list[_Linked] = runner.map("linking", link, calls)
     chosen: _Chosen = runner.run("discounting", choose, write, merged, linked, planned, how)
     smoothed: list[list[_Smoothed]] = [[] for _ in merged]
-    lower: list[Parcel | list[Parcel]] = [chosen.unigrams] * len(merged)
+    lower: list[Packed | list[Packed]] = [chosen.unigrams] * len(merged)
     for k in range(1, planned.order):
         calls = [(method, chosen.rules[k], k, merged[i], linked[i], lower[i]) for i in indices]
         done: list[_Smoothed] = runner.map(f"estimating order {k + 1}", smooth, calls)

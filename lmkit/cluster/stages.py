@@ -13,7 +13,8 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from lmkit.cluster import tasks, urls
-from lmkit.cluster.parcels import Folder
+from lmkit.cluster.packing import Folder
+from lmkit.errors import Error
 from lmkit.runtime.messages import log, progress
 
 _POLL_SECONDS = 1.0  # how soon a worker that joins gets a step
@@ -28,6 +29,7 @@ class Runner:
     warnings: dict[str, str] = field(default_factory=dict)  # those that were passed on, by their cause
     warn: Callable[..., None] = log.warning
     seconds: dict[str | None, float] = field(default_factory=dict)  # the CPU time of each worker's steps
+    reword: Callable[[str], str] = str  # is applied to the workers' messages
 
     def _submit(self, step: Callable[..., Any], arguments: tuple[Any, ...], worker: str | None) -> Any:
         """If its worker dies, Dask moves a step to another."""
@@ -42,12 +44,21 @@ class Runner:
             return [] if busy else [None]
         return sorted(set(workers) - set(busy), key=lambda worker: (self.seconds.get(worker, 0), worker))
 
+    def _value_of(self, result: tasks.StepResult | Error) -> Any:
+        if isinstance(result, Error):
+            raise type(result)(self.reword(result.for_command())) from None
+        for cause, message in result.warnings.items():
+            if cause not in self.warnings:
+                self.warnings[cause] = message
+                self.warn("%s", self.reword(message))
+        return result.value
+
     def stream(self, what: str, step: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
         """Yield step(*arguments, folder, work) for each tuple of arguments, in order."""
         calls = list(calls)
         waiting, failures = deque(range(len(calls))), Counter[int]()
         running: dict[str, tuple[Any, int, str | None]] = {}
-        results: dict[int, Any] = {}
+        results: dict[int, tasks.StepResult | Error] = {}
         ended: SimpleQueue[Any] = SimpleQueue()
 
         def start_steps() -> None:
@@ -64,7 +75,7 @@ class Runner:
             except Empty:
                 return False
             try:
-                noted = future.result()
+                result = future.result()
             except urls.PassingError:
                 if failures[index] == len(urls.RETRY_SECONDS):
                     raise
@@ -72,12 +83,11 @@ class Runner:
                 failures[index] += 1
                 waiting.appendleft(index)
                 return False
-            for cause, message in noted.warnings.items():
-                if cause not in self.warnings:
-                    self.warnings[cause] = message
-                    self.warn("%s", message)
-            results[index] = noted.value
-            self.seconds[worker] = self.seconds.get(worker, 0) + noted.seconds
+            except Error as error:  # It waits for its turn, since an earlier step may fail too.
+                results[index] = error
+                return False
+            results[index] = result
+            self.seconds[worker] = self.seconds.get(worker, 0) + result.seconds
             return True
 
         try:
@@ -87,7 +97,7 @@ class Runner:
                     while index not in results:
                         bar.advance(take_result())
                         start_steps()
-                    yield results.pop(index)
+                    yield self._value_of(results.pop(index))
         finally:
             for future, _, _ in running.values():
                 future.release()
@@ -110,5 +120,5 @@ class _Call:
     arguments: tuple[Any, ...]
 
 
-def _run(call: _Call) -> tasks.Noted:
+def _run(call: _Call) -> tasks.StepResult:
     return tasks.run_step(call.step, call.memory, call.folder, *call.arguments)

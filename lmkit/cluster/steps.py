@@ -1,4 +1,4 @@
-"""What the workers do to count, to write a result and to score. Each step may be run twice without harm.
+"""What the workers do to count, and to write a result. Each step may be run twice without harm.
 
 A step's last two arguments are the job's folder and the worker's workspace.
 """
@@ -10,35 +10,37 @@ from typing import Any
 import numpy as np
 
 import lmkit
-from lmkit.api.training import Training, read_valid
 from lmkit.cluster import shards, suffixes, tasks, urls
-from lmkit.cluster.parcels import Folder, Parcel
-from lmkit.cluster.parts import Part
+from lmkit.cluster.packing import Folder, Packed
+from lmkit.cluster.parts import FilePart
 from lmkit.cluster.spread import ClusterWorkspace
-from lmkit.corpus.reader import no_text
+from lmkit.corpus.held_out import read_valid
+from lmkit.corpus.sources import no_text
 from lmkit.counting.collect import Collector, Counting
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.merge import merge_runs
 from lmkit.counting.runs import Run
 from lmkit.counting.survey import Plan, Survey
+from lmkit.estimators.training import Training
+from lmkit.formats.opening import OpenModel
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output
 from lmkit.text.special import EOS
 from lmkit.text.vocabulary import growing_lexicon
 
 
-def survey(parts: list[Part], how: Counting, folder: Folder, work: Workspace) -> Parcel:
+def survey(parts: list[FilePart], how: Counting, folder: Folder, work: Workspace) -> Packed:
     return folder.packed(Collector(how, work).read([part.source() for part in parts]), work)
 
 
-def _total(surveys: list[Parcel], work: Workspace) -> Survey:
+def _total(surveys: list[Packed], work: Workspace) -> Survey:
     total = Survey(growing_lexicon())
     for one in surveys:
         total.add(one.open(work))
     return total
 
 
-def add_surveys(surveys: list[Parcel], folder: Folder, work: Workspace) -> Parcel:
+def add_surveys(surveys: list[Packed], folder: Folder, work: Workspace) -> Packed:
     return folder.packed(_total(surveys, work), work)
 
 
@@ -46,29 +48,29 @@ def add_surveys(surveys: list[Parcel], folder: Folder, work: Workspace) -> Parce
 class Planned:
     """A plan, and what the client knows of it."""
 
-    parcel: Parcel
+    packed: Packed
     order: int
     n_words: int
     ranges: list[shards.Words]  # of the shards
 
     def open(self, work: Workspace) -> Plan:
-        return tasks.opened_once("plan", self.parcel, work)
+        return tasks.opened_once("plan", self.packed, work)
 
 
 def make_plan(
-    surveys: list[Parcel], how: Counting, names: list[str], n_shards: int, folder: Folder, work: Workspace
+    surveys: list[Packed], how: Counting, names: list[str], n_shards: int, folder: Folder, work: Workspace
 ) -> Planned:
     total = _total(surveys, work)
     if not total.has_text and not total.files:
         raise no_text(names)
-    plan = total.plan(how.order, how.tokenizer, how.limits)
+    plan = how.plan(total)
     ranges = shards.word_ranges(plan, n_shards) if plan.order > 1 else []
     return Planned(folder.packed(plan, work), plan.order, len(plan.vocabulary), ranges)
 
 
 def count(
-    parts: list[Part], how: Counting, planned: Planned, folder: Folder, work: Workspace
-) -> list[Parcel]:
+    parts: list[FilePart], how: Counting, planned: Planned, folder: Folder, work: Workspace
+) -> list[Packed]:
     """Count some parts, and return their n-grams for each shard; nothing if they have no text."""
     collector = Collector(how, work)
     found = collector.read([part.source() for part in parts])
@@ -82,13 +84,13 @@ def count(
 
 @dataclass(frozen=True)
 class Shard:
-    """The lists of parcels start at the bigrams."""
+    """The lists start at the bigrams."""
 
-    levels: list[Parcel]
-    counts: list[Parcel]
+    levels: list[Packed]
+    counts: list[Packed]
     is_whole: bool  # no rare n-grams were cut from its counts
-    deals: list[Parcel]  # see suffixes.ask
-    queries: list[Parcel]
+    deals: list[Packed]  # see suffixes.ask
+    queries: list[Packed]
 
 
 def _is_whole(counts: NgramCounts, words: shards.Words, work: Workspace) -> bool:
@@ -109,11 +111,11 @@ def _is_whole(counts: NgramCounts, words: shards.Words, work: Workspace) -> bool
 
 
 def merge(
-    counted: list[Parcel], index: int, planned: Planned, asks: bool, folder: Folder, work: Workspace
+    counted: list[Packed], index: int, planned: Planned, asks: bool, folder: Folder, work: Workspace
 ) -> Shard:
     """Add up the counts of one shard. With `asks`, also write its queries for the suffixes."""
     plan, words = planned.open(work), planned.ranges[index]
-    run = merge_runs((parcel.open(work) for parcel in counted), plan.unigrams.dtype.type, work)
+    run = merge_runs((packed.open(work) for packed in counted), plan.unigrams.dtype.type, work)
     run.levels[0] = shards.padded(run.levels[0], words, planned.n_words)
     is_whole = _is_whole(plan.counts(run), words, work)
     deals, queries = suffixes.ask(run.levels, planned.ranges, work) if asks and is_whole else ([], [])
@@ -124,8 +126,8 @@ def merge(
     return Shard(levels, counts, is_whole, dealt, asked)
 
 
-def joined_column(parcels: list[Parcel], work: Workspace, in_pieces: bool = False) -> Any:
-    return shards.join_columns([parcel.open(work) for parcel in parcels], work, in_pieces)
+def joined_column(files: list[Packed], work: Workspace, in_pieces: bool = False) -> Any:
+    return shards.join_columns([packed.open(work) for packed in files], work, in_pieces)
 
 
 def joined_counts(merged: list[Shard], planned: Planned, work: Workspace) -> NgramCounts:
@@ -156,11 +158,13 @@ class WriteModel:
     @property
     def only_saves(self) -> bool:
         """Whether the estimator's model goes straight to a binary file."""
-        return not (self.valid or self.as_arpa or self.bits or self.training.shared.spell)
+        return not (self.valid or self.as_arpa or self.bits or self.training.spell)
 
     def __call__(self, counts: NgramCounts, how: Counting, output: Output, work: Workspace) -> dict[str, Any]:
         blocks = None if self.valid is None else read_valid([urls.readable(self.valid)], how.reader)
-        model = self.training.finish(counts, None, blocks, how.reader, work)
+        model = lmkit.Model(
+            OpenModel(self.training.finish(counts, None, blocks, how.reader, work), work.threads)
+        )
         if self.bits is not None:
             model = lmkit.quantize(model, self.bits, threads=work.threads)
         (model.save_arpa if self.as_arpa else model.save)(output)
@@ -173,7 +177,6 @@ Write = Callable[[NgramCounts, Counting, Output, Workspace], dict[str, Any]]
 @dataclass(frozen=True)
 class Written:
     name: str
-    size: int
     info: dict[str, Any]
 
 
@@ -191,7 +194,7 @@ class Destination:
         with urls.writing(url) as output:
             info = write(counts, how, output, work)
             folder.require()  # A job that was interrupted leaves the old output.
-        return Written(url, output.size, info)
+        return Written(url, info)
 
 
 def finish(
@@ -214,52 +217,3 @@ def publish(source: str, target: str, folder: Folder, _: Workspace) -> None:
     with urls.writing(target) as output:
         urls.copy(source, output)
         folder.require()
-
-
-@dataclass(frozen=True)
-class ModelFile:
-    url: str
-    options: dict[str, Any]  # of `lmkit.load`
-
-    def open(self, folder: Folder, work: Workspace) -> "lmkit.Model":
-        """Return the model, which a worker opens once for each job."""
-
-        def load() -> "lmkit.Model":
-            return lmkit.load(urls.readable(self.url), threads=work.threads, **self.options)
-
-        return tasks.remembered("model", (self.url, folder), load)
-
-
-def adapts(model: ModelFile, folder: Folder, work: Workspace) -> bool:
-    return model.open(folder, work)._predictor.session().follows_document
-
-
-def fit_cache(
-    model: ModelFile, valid: str, options: dict[str, Any], folder: Folder, work: Workspace
-) -> float:
-    return model.open(folder, work).fit_cache(urls.readable(valid), **options)
-
-
-def _sources(parts: list[Part]) -> Any:
-    """The library takes a list of paths or a list of streams."""
-    sources = [part.source() for part in parts]
-    if all(isinstance(source, str) for source in sources):
-        return lmkit.Paths(sources)
-    return [urls.stream_of(s, urls.pieces(s)) if isinstance(s, str) else s for s in sources]
-
-
-def score(
-    parts: list[Part], model: ModelFile, options: dict[str, Any], suffix: str, folder: Folder, work: Workspace
-) -> str:
-    url = folder.new(suffix)
-    with urls.writing(url) as output:
-        model.open(folder, work).write_scores(_sources(parts), output, **options)
-    return url
-
-
-def score_each(
-    pairs: list[tuple[Part, str]], model: ModelFile, options: dict[str, Any], folder: Folder, work: Workspace
-) -> None:
-    for part, url in pairs:
-        with urls.writing(url) as output:
-            model.open(folder, work).write_scores(_sources([part]), output, **options)

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 
 from distributed import get_worker
 
-from lmkit.api.options import CountingOptions
 from lmkit.cluster import urls
-from lmkit.cluster.parcels import Folder, Parcel
+from lmkit.cluster.packing import Folder, Packed
 from lmkit.errors import FileError
+from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 
@@ -25,7 +25,7 @@ _MEMORY_SHARE = 0.6  # of a worker's limit, from which on Dask starts to spill, 
 
 
 @dataclass(frozen=True)
-class Noted:
+class StepResult:
     """A step's result, the first warning for each cause, and the CPU time that it took."""
 
     value: Any
@@ -33,11 +33,11 @@ class Noted:
     seconds: float
 
 
-class _Turn(logging.Handler):
+class _RunningStep(logging.Handler):
     """A step's hold on the worker, during which the warnings and the CPU time are its own."""
 
     _taken = threading.Lock()
-    present: "_Turn"
+    present: "_RunningStep"
 
     def __init__(self, step: str) -> None:
         super().__init__(logging.WARNING)
@@ -52,7 +52,7 @@ class _Turn(logging.Handler):
 
     def begin(self) -> None:
         self._taken.acquire()
-        _Turn.present, self._start = self, time.process_time()
+        _RunningStep.present, self._start = self, time.process_time()
         log.addHandler(self)
 
     def end(self) -> None:
@@ -75,8 +75,8 @@ def remembered(role: str, key: Any, make: Callable[[], T]) -> T:
     return _remembered[role][1]
 
 
-def opened_once(role: str, parcel: Parcel, work: Workspace) -> Any:
-    return remembered(role, parcel, lambda: parcel.open(work))
+def opened_once(role: str, packed: Packed, work: Workspace) -> Any:
+    return remembered(role, packed, lambda: packed.open(work))
 
 
 def forget() -> None:
@@ -85,9 +85,9 @@ def forget() -> None:
 
 
 @contextmanager
-def giving_way() -> Iterator[dict[str, str]]:
+def waiting_for_steps() -> Iterator[dict[str, str]]:
     """Let other steps run on this worker while the present one waits for them. Yield its warnings."""
-    turn = _Turn.present
+    turn = _RunningStep.present
     turn.end()
     try:
         yield turn.warnings
@@ -95,21 +95,22 @@ def giving_way() -> Iterator[dict[str, str]]:
         turn.begin()
 
 
-def run_step(step: Callable[..., Any], memory: int | str | None, folder: Folder, *arguments: Any) -> Noted:
+def run_step(
+    step: Callable[..., Any], memory: int | str | None, folder: Folder, *arguments: Any
+) -> StepResult:
     """Return step(*arguments, folder, work)."""
-    worker, turn = get_worker(), _Turn(step.__name__)
+    worker, turn = get_worker(), _RunningStep(step.__name__)
     if memory is None and worker.memory_manager.memory_limit:
         memory = int(_MEMORY_SHARE * worker.memory_manager.memory_limit)
-    options = CountingOptions(threads=worker.state.nthreads, memory=memory, temp_dir=worker.local_directory)
     turn.begin()
     try:
         folder.require()
-        with options.workspace() as work:
+        with limit_for(memory, worker.local_directory).applied(), Workspace(worker.state.nthreads) as work:
             value = step(*arguments, folder, work)
     except FileError as error:
         if urls.may_pass(error):  # An error's cause may not reach the client.
-            raise urls.PassingError(str(error)) from None
+            raise urls.PassingError(error.for_command()) from None
         raise
     finally:
         turn.end()
-    return Noted(value, turn.warnings, turn.seconds)
+    return StepResult(value, turn.warnings, turn.seconds)

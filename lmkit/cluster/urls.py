@@ -49,6 +49,16 @@ def locate(url: str) -> tuple[Any, str]:
     return system, path
 
 
+def sibling(url: str, path: str) -> str:
+    """Return the URL of another path of the same file system, with the same host and chained systems."""
+    if not is_url(url):
+        return path
+    first, separator, chained = _CACHES.sub("", url).partition("::")
+    system, own_path = locate(url)
+    host, found, _ = first.rpartition(own_path.rstrip("/"))
+    return (host + path if found else system.unstrip_protocol(path)) + separator + chained
+
+
 def local_path(url: str) -> str | None:
     system, path = locate(url)
     return path if isinstance(system, LocalFileSystem) else None
@@ -112,7 +122,7 @@ def pieces(url: str, start: int = 0, stop: int | None = None, size: int = PIECE_
             yield from iter(lambda: file.read(size), b"")
 
 
-def stream_of(name: str, source: Iterator[bytes], plain_text: bool = False) -> Stream:
+def stream_of(name: str, source: Iterator[bytes], offset: int = 0) -> Stream:
     """Return a stream that opens its source when it is first read."""
     held = memoryview(b"")
 
@@ -122,7 +132,7 @@ def stream_of(name: str, source: Iterator[bytes], plain_text: bool = False) -> S
         data, held = held[:size], held[size:]
         return bytes(data)
 
-    return Stream(name, read, plain_text=plain_text)
+    return Stream(name, read, offset=offset)
 
 
 def readable(url: str) -> Any:
@@ -134,9 +144,6 @@ class _RemoteFile:
     def __init__(self, url: str, file: Any) -> None:
         self._url, self._file = url, file
 
-    def isatty(self) -> bool:
-        return False
-
     def write(self, data: bytes) -> int:
         with reported(self._url, "write", "check the place"):
             self._file.write(data)
@@ -144,11 +151,11 @@ class _RemoteFile:
 
 
 @contextmanager
-def writing(url: str) -> Iterator[Output]:
+def writing(url: str, name: str = "") -> Iterator[Output]:
     """Yield an output that appears whole or not at all, as far as the file system can."""
     system, path = locate(url)
     if isinstance(system, LocalFileSystem):
-        with open_output(path) as output:
+        with open_output(path, name=name) as output:
             yield output
         return
     with reported(url, "write", "check the place"):
@@ -173,6 +180,13 @@ def copy(url: str, output: Output) -> None:
         output.write_encoded(data)
 
 
+def size_of(url: str) -> int | None:
+    with suppress(Exception):
+        system, path = locate(url)
+        return system.size(path) if is_url(url) or os.path.isfile(url) else None
+    return None
+
+
 def touch(url: str, place: str, remedy: str) -> None:
     """Write an empty file, or refuse its `place`."""
     if is_web(url):
@@ -180,8 +194,10 @@ def touch(url: str, place: str, remedy: str) -> None:
     system, path = locate(url)
 
     def attempt() -> None:
-        with reported(place, "write", remedy), system.open(path, "wb"):
-            pass
+        with reported(place, "write", remedy):
+            file = system.open(path, "wb", autocommit=False)
+            file.close()
+            file.commit()  # Not every file system can do this, and each output needs it.
 
     persistently(attempt)
 

@@ -12,12 +12,11 @@ import numpy as np
 
 from lmkit._core.arrays import Mask
 from lmkit.corpus.blocks import BLOCK_BYTES
-from lmkit.corpus.json_lines import listed
 from lmkit.corpus.records import SCORE_KEYS, Records, Scores, Text, lines_of
 from lmkit.corpus.writing import Piece, Sink
 from lmkit.errors import DataError, Error, UsageError
 from lmkit.runtime.extras import extra
-from lmkit.runtime.messages import progress
+from lmkit.runtime.messages import progress, some_of
 from lmkit.storage.output import Output
 from lmkit.storage.streams import Stream
 
@@ -51,7 +50,7 @@ class ParquetSink(Sink):
         self._size = 0
 
     @staticmethod
-    def encode(body: Any, output: Output) -> Any:
+    def encode(body: Any, compression: str | None) -> Any:
         return body
 
     def _flush(self) -> None:
@@ -90,7 +89,7 @@ def column_of(table: Any, field: str, name: str) -> Any:
         )
         column = extra("pyarrow.compute", "Parquet").struct_field(column, key) if found else None
     if column is None:
-        raise DataError(f"{name}: there is no column {field!r}; the columns are {listed(names)}")
+        raise DataError(f"{name}: there is no column {field!r}; the columns are {some_of(names)}")
     return column
 
 
@@ -191,7 +190,7 @@ def parquet_blocks(
         schema, line = file.schema_arrow, 1
         if field is None:
             raise DataError(
-                f"{stream.name}: this is Parquet; name the text with --field, among {listed(schema.names)}"
+                f"{stream.name}: this is Parquet; name the text with --field, among {some_of(schema.names)}"
             )
         for key in set(new_keys).intersection(schema.names):
             raise DataError(
@@ -216,7 +215,7 @@ def arrow_blocks(name: str, data: Any, field: str | None) -> Iterator[ArrowRows]
     arrow, line = _arrow(), 1
     if hasattr(data, "schema"):
         if field is None:
-            raise UsageError(f"name the table's text with field=, among {listed(data.schema.names)}")
+            raise UsageError(f"name the table's text with field=, among {some_of(data.schema.names)}")
         data = column_of(data, field, name)
     table = arrow.table({field or "text": data})
     for batch in table.to_batches(min(_MOST_ROWS, 1 + len(table) * BLOCK_BYTES // (1 + table.nbytes))):

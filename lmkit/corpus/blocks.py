@@ -4,26 +4,35 @@ import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
+from itertools import chain
 
-from lmkit._core.survey import count_line_feeds
-from lmkit.errors import DataError, UsageError
-from lmkit.runtime.limits import MAX_WORD_BYTES
+from lmkit._core.survey import count_line_feeds, survey
+from lmkit.errors import DataError
+from lmkit.runtime.limits import MAX_LINE_BYTES, MAX_WORD_BYTES
+from lmkit.runtime.messages import progress
 from lmkit.storage.compression import is_compressed
+from lmkit.storage.foreign import refuse_foreign
 from lmkit.storage.kinds import HEAD_BYTES, Kind, identify
 from lmkit.storage.streams import Stream
 from lmkit.text.sentences import SPACES
 
 BLOCK_BYTES = 1 << 20
+_LINE_END_BYTES = 1 << 20
 FIELD_SEPARATORS = b" \t\n\r\0"  # of ARPA and text counts, whose words may hold \f and \v
 _TO_BLANKS = bytes.maketrans(SPACES, b" " * len(SPACES))
-_NOISE_SAMPLE = 2000  # characters
-_MARKS = {  # UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = {  # UTF-32 comes first: its little-endian mark starts with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    Kind.ARPA: "a model goes before the text, as in `lmkit eval MODEL TEXT`",
+    Kind.LMKIT: "check the order of the arguments; `lmkit info` says what the file holds",
+    Kind.KENLM: "give plain text, a sentence a line",
+    Kind.ARCHIVE: "unpack it, or pipe its text in, as with `tar -xOf` or `unzip -p`",
+    Kind.BINARY: "give plain text; UTF-16 needs --encoding utf-16-le, and token ids need --ids TYPE",
 }
 
 
@@ -50,48 +59,20 @@ class Block:
         return f"{self.name}:{self.line + index}"
 
 
-def check_encoding(encoding: str | None) -> None:
-    try:
-        "".encode(encoding or "utf-8")
-    except (LookupError, ValueError, TypeError):
-        raise UsageError(f"unknown encoding {encoding!r}; try utf-8, utf-16-le, cp1252 or latin-1") from None
-
-
 def _encoding_of(head: bytes, declared: str | None) -> str:
     """A byte-order mark overrules what was declared."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    name = codecs.lookup(declared or "utf-8").name
-    if name in ("utf-16", "utf-32"):
-        return name + ("-be" if head[::2].count(0) > head[1::2].count(0) else "-le")
-    return "utf-8" if name == "utf-8-sig" else name
-
-
-def _is_noise(text: str) -> bool:
-    """Nearly any bytes decode as UTF-16. Token ids give control characters, or letters of many scripts."""
-    from unicodedata import category, name
-
-    if 20 * sum(category(c) in ("Cc", "Cn") and c not in "\t\n\v\f\r\0\x1a" for c in text) > max(
-        len(text), 20
-    ):
-        return True
-    scripts = [name(c, "").partition(" ")[0] for c in text if c.isalpha()]
-    changes = sum(a != b for a, b in pairwise(scripts))
-    return len(set(scripts)) > 5 and 4 * changes > len(scripts) and 20 * len(text.split()) < len(text) + 20
+    marked = (encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if head.startswith(mark))
+    return next(marked, codecs.lookup(declared or "utf-8").name).removesuffix("-sig")
 
 
 def kind_of(stream: Stream, encoding: str | None = None) -> Kind:
-    if stream.plain_text:
+    if not stream.has_signature:
         return Kind.TEXT
     head = stream.head()
     kind, encoding = identify(head), _encoding_of(head, encoding)
     if kind in (Kind.LMKIT, Kind.KENLM, Kind.ARCHIVE) or encoding == "utf-8":
         return kind
-    text = head.decode(encoding, "replace")
-    if encoding.startswith("utf-16-") and _is_noise(text[:_NOISE_SAMPLE]):
-        return Kind.BINARY
-    return identify(text.encode("utf-8", "replace"))
+    return identify(head.decode(encoding, "replace").encode("utf-8", "replace"))
 
 
 def is_plain_text(head: bytes, encoding: str | None) -> bool:
@@ -101,12 +82,15 @@ def is_plain_text(head: bytes, encoding: str | None) -> bool:
 
 
 def _decoded(stream: Stream, declared: str | None) -> Iterator[bytes]:
-    encoding = _encoding_of(stream.head(), declared)
+    """A part of a file gets the chunks that the whole file would, so that its blocks are the same."""
+    encoding = "utf-8" if stream.offset else _encoding_of(stream.head(), declared)
     if encoding == "utf-8":
-        if stream.head().startswith(codecs.BOM_UTF8):
-            stream.read(len(codecs.BOM_UTF8))
+        first = stream.read(BLOCK_BYTES - stream.offset % BLOCK_BYTES, wait=False)
+        yield first.removeprefix(codecs.BOM_UTF8)
         yield from iter(lambda: stream.read(BLOCK_BYTES, wait=False), b"")
         return
+    if encoding in ("utf-16", "utf-32") and not stream.head().startswith(tuple(_BYTE_ORDER_MARKS)):
+        raise DataError(f"{stream.name}: it has no byte-order mark; give --encoding {encoding}-le, or -be")
     decoder, line = codecs.getincrementaldecoder(encoding)(), 1
     while True:
         chunk = stream.read(BLOCK_BYTES, wait=False)
@@ -124,36 +108,33 @@ def _decoded(stream: Stream, declared: str | None) -> Iterator[bytes]:
             return
 
 
-def _with_line_feeds(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Turn CR into LF if there is no LF at all. That is known only at the end, so such text is spooled."""
+def _with_line_feeds(name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Turn CR into LF if the text's first megabyte has CR and no LF."""
+    start = b""
     for chunk in chunks:
+        start += chunk
+        if b"\n" in chunk or len(start) > _LINE_END_BYTES:
+            break
+    if b"\n" in start or b"\r" not in start[:_LINE_END_BYTES]:
+        yield start
+        yield from chunks
+        return
+    for chunk in chain([start], chunks):
         if b"\n" in chunk:
-            yield chunk
-            break
-        if b"\r" in chunk:
-            from tempfile import SpooledTemporaryFile
-
-            with SpooledTemporaryFile(8 * BLOCK_BYTES) as spool:
-                spool.write(chunk)
-                for later in chunks:
-                    spool.write(later)
-                    if b"\n" in later:
-                        line_end = b"\r"
-                        break
-                else:
-                    line_end = b"\n"
-                spool.seek(0)
-                while part := spool.read(BLOCK_BYTES):
-                    yield part.replace(b"\r", line_end)
-            break
-        yield chunk
-    yield from chunks
+            raise DataError(f"{name}: its first lines end in CR, and later ones in LF; make them all LF")
+        yield chunk.replace(b"\r", b"\n")
 
 
 def overlong_word(place: str) -> DataError:
     return DataError(
         f"{place}: a word is longer than the limit of {MAX_WORD_BYTES:,} bytes; "
         "put spaces between the words, or use --chars"
+    )
+
+
+def overlong_record(place: str) -> DataError:
+    return DataError(
+        f"{place}: this is longer than the limit of {MAX_LINE_BYTES >> 20} MB; split it into sentences"
     )
 
 
@@ -182,7 +163,8 @@ def read_blocks(
     block = partial(Block, stream.name, is_assumed=encoding is None and not stream.plain_text)
     rest: list[bytes] = []  # the line that is not yet complete
     run = 0  # how many bytes of it came since the last whitespace
-    for chunk in _with_line_feeds(_decoded(stream, encoding)):
+    chunks = _decoded(stream, encoding)
+    for chunk in chunks if stream.offset else _with_line_feeds(stream.name, chunks):
         end = chunk.rfind(b"\n") + 1
         if end:
             data = b"".join([*rest, memoryview(chunk)[:end]])
@@ -194,6 +176,8 @@ def read_blocks(
         run = len(chunk) - start if start else run + len(chunk)
         if run > MAX_WORD_BYTES and not any_word:
             raise overlong_word(f"{stream.name}:{line}")
+        if not cut_lines and sum(map(len, rest)) > MAX_LINE_BYTES:
+            raise overlong_record(f"{stream.name}:{line}")
         if cut_lines and sum(map(len, rest)) >= BLOCK_BYTES:
             data = b"".join(rest)
             cut = _cut(data)
@@ -203,3 +187,31 @@ def read_blocks(
             rest = [b" " * (data[cut] in SPACES) + data[cut:].strip(SPACES) + b" " * (data[-1] in SPACES)]
     if any(rest):
         yield block(b"".join(rest), line, open_start)
+
+
+def text_blocks(
+    stream: Stream, encoding: str | None, *, cut_lines: bool = False, any_word: bool = False
+) -> Iterator[Block]:
+    """Yield a stream's blocks with a progress bar, or refuse it if it is not text."""
+    refuse_foreign(stream)
+    kind = kind_of(stream, encoding)
+    if kind is not Kind.TEXT:
+        raise DataError(f"{stream.name}: this is {kind.value}, where text is expected; {_NOT_TEXT[kind]}")
+    blocks = read_blocks(stream, encoding, cut_lines=cut_lines, any_word=any_word)
+    if stream.eager:  # A bar would garble a filter's prompt and answers.
+        yield from blocks
+        return
+    with progress(f"reading {stream.name}", stream.size, "B") as bar:
+        for block in blocks:
+            yield block
+            bar.advance(len(block.data))
+
+
+def in_utf8(block: Block) -> Block:
+    """Refuse a block of a file that has some other encoding, unless the user has said which it has."""
+    if block.is_assumed and (offset := survey(block.data)[0]) >= 0:
+        raise DataError(
+            f"{block.place(offset)}: the bytes are not UTF-8; give --encoding with the file's own, such as "
+            "cp1252, or --encoding utf-8 to keep stray bytes as they are"
+        )
+    return block

@@ -3,25 +3,44 @@
 import codecs
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import lru_cache
+from itertools import compress
 from typing import Any
 
-from lmkit._core.fields import json_texts
-from lmkit.corpus.records import Records, Scores, Text, end_to_end, lines_of
-from lmkit.corpus.writing import Piece
-from lmkit.text.sentences import encode_sentence
+import msgspec
 
-# Numbers are never looked at, and Python refuses to convert very long ones.
-_decode = json.JSONDecoder(parse_int=len, parse_float=len).decode
+from lmkit._core.arrays import Mask
+from lmkit.corpus.records import Records, Scores, Text, end_to_end, joined_lines, lines_of, value_at
+from lmkit.corpus.writing import Piece
+from lmkit.runtime.messages import some_of
+from lmkit.text.sentences import encode_sentence
 
 
 def _bare(line: bytes) -> bytes:
     return line.removeprefix(codecs.BOM_UTF8).strip()
 
 
-def listed(names: list[str]) -> str:
-    return ", ".join(repr(name[:40]) for name in names[:8]) + ", ..." * (len(names) > 8) or "none"
+@lru_cache(4)
+def _parser(path: str, new_keys: tuple[str, ...]) -> Callable[[bytes], Any]:
+    """Return a function from a line to the value at a path. It skips the other keys, and refuses new ones."""
+    keys = list(dict.fromkeys([path, path.partition(".")[0], *new_keys]))
+    # No value is of the type that a new key is given.
+    members = [
+        (f"key{i}", msgspec.UnsetType if key in new_keys else Any, msgspec.UNSET)
+        for i, key in enumerate(keys)
+    ]
+    names = {member[0]: key for member, key in zip(members, keys, strict=True)}
+    decode = msgspec.json.Decoder(msgspec.defstruct("Record", members, rename=names, gc=False)).decode
+    if "." not in path:
+        return lambda line: decode(line).key0
+
+    def nested(line: bytes) -> Any:
+        record = decode(line)
+        return value_at({keys[1]: record.key1}, path) if record.key0 is msgspec.UNSET else record.key0
+
+    return nested
 
 
 @dataclass(frozen=True)
@@ -31,52 +50,50 @@ class JsonLines(Records):
 
     form = "JSON Lines"
 
-    def _field_of(self, line: bytes) -> bytes:
-        """Read a line that the compiled parser left. Raise ValueError with the cause and the remedy."""
+    def _text_of(self, line: bytes) -> bytes:
+        """Read a line that msgspec did not take. Raise ValueError with the cause and the remedy.
+
+        Python's own parser takes what Python writes beyond JSON, such as NaN and half a surrogate pair.
+        """
         if re.match(rb"\[\s*(\{|$)", line):
             raise ValueError("this is a JSON array, not JSON Lines; convert it with `jq -c '.[]'`")
-        try:
-            record = _decode(line.decode("utf-8", "surrogateescape"))
-        except (ValueError, RecursionError) as error:
-            where = (
-                f"{error.msg.removesuffix(' at')} at column {error.colno}"
-                if isinstance(error, json.JSONDecodeError)
-                else "too deep"
-            )
-            raise ValueError(f"this is not JSON ({where}); --field takes one object a line") from None
+        try:  # Numbers are never looked at, and Python refuses to convert very long ones.
+            record = json.loads(line.decode("utf-8", "surrogateescape"), parse_int=len, parse_float=len)
+        except json.JSONDecodeError as error:
+            cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
+            raise ValueError(f"this is not JSON ({cause}); --field takes one object a line") from None
+        except RecursionError:
+            raise ValueError("this is not JSON (too deep); --field takes one object a line") from None
         if not isinstance(record, dict):
             raise ValueError("this is not a JSON object; --field takes one object a line")
-        for key in self.new_keys:
-            if key in record:
-                raise ValueError(f"the record already has {key!r}; give the scores a new key with --into KEY")
-        value: Any = record
-        for key in [self.field] if self.field in record else self.field.split("."):
-            if not isinstance(value, dict) or key not in value:
-                raise ValueError(
-                    f"the record has no field {self.field!r}; its fields are {listed([*record])}"
-                )
-            value = value[key]
+        for key in record.keys() & self.new_keys:
+            raise ValueError(f"the record already has {key!r}; give the scores a new key with --into KEY")
+        value = value_at(record, self.field, missing=record)
+        if value is record:
+            raise ValueError(f"the record has no field {self.field!r}; its fields are {some_of([*record])}")
         if not isinstance(value, str):
             raise ValueError(f"the field {self.field!r} is not a string")
         return encode_sentence(value)
 
     def unpack(self, whole: bool) -> Text:
-        keys = tuple(map(encode_sentence, self.new_keys))
-        texts, offsets, odd = json_texts(self.data, encode_sentence(self.field), keys)
-        if not odd:
-            return self._documents(texts, offsets, {}, whole)
-        lines, joined = lines_of(self.data), texts.tobytes()
-        each = [joined[start:stop] for start, stop in pairwise(offsets.tolist())]
-        faults, blank = {}, []
-        for index in odd:
+        parse = _parser(self.field, self.new_keys)
+        texts, faults, blank = [], {}, []
+        for index, line in enumerate(lines_of(self.data)):
             try:
-                if line := _bare(lines[index]):
-                    each[index] = self._field_of(line)
-                else:
+                texts.append(parse(line).encode())
+            except (ValueError, RecursionError, AttributeError, msgspec.DecodeError):
+                texts.append(b"")
+                if not _bare(line):
                     blank.append(index)
-            except ValueError as error:
-                faults[index] = str(error)
-        return self._documents(*end_to_end(each), faults, whole, blank)
+                    continue
+                try:
+                    texts[-1] = self._text_of(_bare(line))
+                except ValueError as error:
+                    faults[index] = str(error)
+        return self._documents(*end_to_end(texts), faults, whole, blank)
+
+    def kept(self, mask: Mask) -> Piece:
+        return self._piece(joined_lines(compress(lines_of(self.data), mask.tolist())))
 
     def scored(self, scores: Scores) -> Piece:
         nested = scores.into is not None

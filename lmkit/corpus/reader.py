@@ -1,58 +1,41 @@
 """The one text reader: sources in, batches of word ids out."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
 
 from lmkit._core.arrays import Ids, Mask, Nodes
-from lmkit._core.survey import survey
-from lmkit.corpus.blocks import BLOCK_BYTES, Block, check_encoding, kind_of, overlong_word, read_blocks
-from lmkit.corpus.records import (
+from lmkit.corpus.blocks import BLOCK_BYTES, Block, in_utf8, overlong_word, text_blocks
+from lmkit.corpus.findings import Findings, Warnings, oddities
+from lmkit.corpus.options import TextOptions
+from lmkit.corpus.records import KeyedLines, Marks, Records, Split, Strings, Text, value_at
+from lmkit.corpus.shape import has_ids
+from lmkit.corpus.signatures import (
+    ARROW_MAGICS,
     NPY_MAGIC,
-    PARQUET_MAGICS,
-    KeyedLines,
-    Marks,
-    Records,
-    Split,
-    Strings,
-    Text,
+    TABLE_SUFFIXES,
+    has_json_lines,
+    is_json_lines,
     is_prose,
+    refuse_records,
+    starts_as_json,
 )
-from lmkit.corpus.shape import shape_warning
 from lmkit.corpus.sources import Documents, IdDocuments, IdSentences, Input, Sentences, is_arrow
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import in_ordinary_memory
-from lmkit.runtime.defaults import ID_TYPES
-from lmkit.runtime.messages import log, plural, progress
+from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
-from lmkit.storage.foreign import refuse_foreign
-from lmkit.storage.kinds import Kind
-from lmkit.storage.streams import Stream, name_of, open_stream
+from lmkit.storage.compression import plain_suffix
+from lmkit.storage.streams import Stream, open_stream
 from lmkit.text.sentences import encode_sentence
 from lmkit.text.tokenizer import TextSplitter, Tokenizer
 
 R = TypeVar("R")
 
 _MANY_FILES = 20
-_NOT_TEXT = {
-    Kind.ARPA: "a model goes before the text, as in `lmkit eval MODEL TEXT`",
-    Kind.LMKIT: "check the order of the arguments; `lmkit info` says what the file holds",
-    Kind.KENLM: "give plain text, a sentence a line",
-    Kind.ARCHIVE: "unpack it, or pipe its text in, as with `tar -xOf` or `unzip -p`",
-    Kind.BINARY: "give plain text; UTF-16 needs --encoding utf-16-le, and token ids need --ids TYPE",
-}
-_JSON_START = re.compile(rb"\s*[{\[]")
-_JSON_LATER = re.compile(rb'\n[ \t]*\{\s*"')
-_FAULTS_SHOWN = 10
-_ODDITIES = (  # in the order of survey()
-    "bytes that are not UTF-8 are kept as they are",
-    "no-break and other Unicode spaces do not split words; replace them with spaces if they should",
-    "NUL bytes are read as spaces",
-)
 
 
 @dataclass(frozen=True)
@@ -98,33 +81,6 @@ class Batch:
         return np.diff(self.block.stops, prepend=0) == 0
 
 
-def names_of(inputs: Iterable[Input]) -> str:
-    names = [item.name if isinstance(item, Sentences) else name_of(item) for item in inputs]
-    return ", ".join(names[:3]) + ", ..." * (len(names) > 3)
-
-
-def no_text(inputs: Iterable[Input]) -> DataError:
-    return DataError(f"{names_of(inputs)}: there is no text; give at least one sentence")
-
-
-def text_blocks(
-    stream: Stream, encoding: str | None, *, cut_lines: bool = False, any_word: bool = False
-) -> Iterator[Block]:
-    """Yield a stream's blocks with a progress bar, or refuse it if it is not text."""
-    refuse_foreign(stream)
-    kind = kind_of(stream, encoding)
-    if kind is not Kind.TEXT:
-        raise DataError(f"{stream.name}: this is {kind.value}, where text is expected; {_NOT_TEXT[kind]}")
-    blocks = read_blocks(stream, encoding, cut_lines=cut_lines, any_word=any_word)
-    if stream.eager:  # A bar would garble a filter's prompt and answers.
-        yield from blocks
-        return
-    with progress(f"reading {stream.name}", stream.size, "B") as bar:
-        for block in blocks:
-            yield block
-            bar.advance(len(block.data))
-
-
 def _counted(inputs: list[Input]) -> Iterator[Input]:
     """Yield the inputs, with a bar if there are many, since each may be too short for its own."""
     if len(inputs) < _MANY_FILES:
@@ -145,9 +101,11 @@ def _document_blocks(name: str, items: Iterable[Any], field: str | None) -> Iter
                 raise UsageError(
                     f"a sentence is a string or a list of words, not {item!r:.60}; for records, give field="
                 )
-            for key in [field] if field in item else field.split("."):
-                item = item.get(key) if isinstance(item, Mapping) else None
-        is_missing = item is None or (isinstance(item, float) and item != item)  # pandas writes NaN.
+            item = value_at(item, field)
+        # pandas writes NaN or NA for a missing value.
+        is_missing = (
+            item is None or (isinstance(item, float) and item != item) or type(item).__name__ == "NAType"
+        )
         texts.append(None if is_missing else encode_sentence(item))
         size += len(texts[-1] or b"") + 1
         if size >= BLOCK_BYTES:
@@ -157,97 +115,34 @@ def _document_blocks(name: str, items: Iterable[Any], field: str | None) -> Iter
         yield Strings(name, b"", line, texts=texts)
 
 
-def in_utf8(block: Block) -> Block:
-    """Refuse a block of a file that has some other encoding, unless the user has said which it has."""
-    if block.is_assumed and (offset := survey(block.data)[0]) >= 0:
-        raise DataError(
-            f"{block.place(offset)}: the bytes are not UTF-8; give --encoding with the file's own, such as "
-            "cp1252, or --encoding utf-8 to keep stray bytes as they are"
-        )
-    return block
-
-
-@dataclass(frozen=True)
-class _Findings:
-    """What one block gives cause to warn of."""
-
-    oddities: dict[str, str]  # each with its place
-    stray_marks: int
-    stray_place: str
-    faults: list[str]
-
-
-class _Warnings:
-    def __init__(self, quiet_marks: bool) -> None:
-        self._quiet_marks = quiet_marks
-        self._warned: set[str] = set()
-        self._stray_marks = self._faults = 0
-        self._first_stray = ""
-
-    def add(self, found: _Findings) -> None:
-        for oddity, place in found.oddities.items():
-            if oddity not in self._warned:
-                log.warning("%s: %s", place, oddity)
-                self._warned.add(oddity)
-        if found.stray_marks and not self._stray_marks:
-            self._first_stray = found.stray_place
-        self._stray_marks += found.stray_marks
-        for fault in found.faults[: max(0, _FAULTS_SHOWN - self._faults)]:
-            log.warning("%s", fault)
-        self._faults += len(found.faults)
-
-    def finish(self) -> None:
-        if self._stray_marks and not self._quiet_marks:
-            log.warning(
-                "%s: dropped %s (<s> or </s>) inside lines, the first here; give a sentence a line",
-                self._first_stray,
-                plural(self._stray_marks, "sentence mark"),
-            )
-        if self._faults:
-            shown = f"; the first {_FAULTS_SHOWN} are named above" * (self._faults > _FAULTS_SHOWN)
-            log.warning("skipped %s%s", plural(self._faults, "bad record"), shown)
-
-
 @dataclass(frozen=True)
 class Reader:
-    """How text is read. What a model must remember of that is in its vocabulary's Tokenizer."""
+    """Reads text as the user's options say, for a tokenizer. The other fields are the caller's needs."""
 
-    encoding: str | None = None
-    keep_empty: bool = False
+    options: TextOptions = TextOptions()
+    tokenizer: Tokenizer = Tokenizer()
+    _: KW_ONLY
     bos: bool = True
     eos: bool = True
-    eager: bool = False  # answer the lines of a pipe as they arrive
-    tables: bool = False  # lines of words and a number are expected
-    field: str | None = None  # this and the next four are the options of those names
-    skip_id: bool = False
-    skip_bad: bool = False
-    ids: str | None = None
-    eos_id: int | None = None
-    plain_too: bool = False  # a file without such records is plain text, as held-out text may be
-    writes: bool = False  # the records will be written out: read all columns, and blocks without text too
+    eager: bool = False  # Answer the lines of a pipe as they arrive.
+    is_list: bool = False  # The lines are a list of words, perhaps with numbers, and not sentences.
+    is_aside: bool = False  # The options describe another input, and this one may be plain text.
+    writes: bool = False  # The records will be written out: read all columns, and blocks without text too.
     new_keys: tuple[str, ...] = ()  # those that the records will gain
-    whole_records: bool = False  # this and the next come from the tokenizer; see `suited_to`
-    whole_lines: bool = False
 
-    def __post_init__(self) -> None:
-        check_encoding(self.encoding)
-        if self.field is not None and not isinstance(self.field, str):
-            raise UsageError(f"field is the name of a key or a column, as a string, not {self.field!r}")
-        if self.ids not in (None, *ID_TYPES):
-            raise UsageError(f"the type of the ids is {', '.join(ID_TYPES)} or none, not {self.ids!r}")
-        if (self.field is not None) + bool(self.skip_id) + (self.ids is not None) > 1:
-            raise UsageError("--field, --skip-id and --ids are for different formats; give one of them")
+    def with_blank_lines(self) -> "Reader":
+        """Return a reader to which every line is a sentence."""
+        return replace(self, options=replace(self.options, keep_empty=True))
 
-    def suited_to(self, tokenizer: Tokenizer) -> "Reader":
-        eos_id = tokenizer.end_id if self.eos_id is None else self.eos_id
-        return replace(
-            self, eos_id=eos_id, whole_records=tokenizer.whole_records, whole_lines=tokenizer.rewrites
-        )
+    @property
+    def _eos_id(self) -> int | None:
+        return self.tokenizer.end_id if self.options.eos_id is None else self.options.eos_id
 
     def blocks(
         self,
         inputs: Iterable[Input],
-        long_words: bool,
+        *,
+        long_words: bool = True,
         cut_lines: bool = False,
         divert: Callable[[Stream], bool] = lambda _: False,
     ) -> Iterator[Records]:
@@ -264,71 +159,71 @@ class Reader:
         if isinstance(item, IdSentences):
             from lmkit.corpus.token_ids import python_id_blocks
 
-            blocks = python_id_blocks(item.name, item.items, self.eos_id, cut_lines)
+            blocks = python_id_blocks(item.name, item.items, self._eos_id, cut_lines)
             return (replace(block, documents=isinstance(item, IdDocuments)) for block in blocks)
         if is_arrow(item.items):
             from lmkit.corpus.arrow import arrow_blocks
 
-            return arrow_blocks(item.name, item.items, self.field)
+            return arrow_blocks(item.name, item.items, self.options.field)
         if isinstance(item, Documents):
-            return _document_blocks(item.name, item.items, self.field)
-        return self._line_records(item.blocks(b"\r" if self.whole_records else b" "))
+            return _document_blocks(item.name, item.items, self.options.field)
+        return self._line_records(item.blocks(self.tokenizer.line_break), is_file=False)
 
     def _stream_blocks(self, stream: Stream, long_words: bool, cut_lines: bool) -> Iterator[Records]:
-        head = b"" if stream.plain_text else stream.head()
-        if head.startswith(NPY_MAGIC) or (self.ids is not None and not (self.plain_too and is_prose(head))):
+        options, head = self.options, stream.head() if stream.has_signature else b""
+        if head.startswith(NPY_MAGIC) or (options.ids is not None and not (self.is_aside and is_prose(head))):
             from lmkit.corpus.token_ids import file_id_blocks
 
-            return file_id_blocks(stream, self.ids, self.eos_id, cut_lines)
-        if head.startswith(PARQUET_MAGICS):
-            from lmkit.corpus.arrow import parquet_blocks
+            return file_id_blocks(stream, options.ids, self._eos_id, cut_lines)
+        if head.startswith(ARROW_MAGICS):
+            from lmkit.corpus.arrow import file_blocks
 
-            return parquet_blocks(stream, self.field, self.writes, self.new_keys)
-        plain = self.field is None and not self.skip_id
-        cut_lines &= plain and not self.whole_lines
-        return self._line_records(
-            text_blocks(stream, self.encoding, cut_lines=cut_lines, any_word=long_words or not plain)
+            return file_blocks(stream, options.field, self.writes, self.new_keys)
+        is_plain = options.field is None and not options.skip_id
+        cut_lines &= is_plain and not self.tokenizer.rewrites
+        blocks = text_blocks(
+            stream, options.encoding, cut_lines=cut_lines, any_word=long_words or not is_plain
         )
+        if stream.offset:  # A part of a file is plain text or JSON Lines.
+            return map(self._plain if options.field is None else self._json, blocks)
+        return self._line_records(blocks, is_file=not stream.plain_text)
 
-    def _line_records(self, blocks: Iterator[Block]) -> Iterator[Records]:
-        """With a field, the first block tells JSON Lines from a table."""
-        if self.field is None:
-            yield from ((KeyedLines if self.skip_id else Records)(**vars(block)) for block in blocks)
-            return
+    def _plain(self, block: Block) -> Records:
+        return (KeyedLines if self.options.skip_id else Records)(**vars(block))
+
+    def _json(self, block: Block) -> Records:
         from lmkit.corpus.json_lines import JsonLines
-        from lmkit.corpus.tables import find_header, no_column, table_blocks
 
-        for first in blocks:
-            if _JSON_START.match(first.data) or first.data.isspace():
-                is_json = True
-            elif (header := find_header(first, self.field)) is not None:
-                header.check_new(first.name, self.new_keys)
-                yield from table_blocks(in_utf8(first), map(in_utf8, blocks), header)
-                return
-            else:
-                is_json = bool(_JSON_LATER.search(first.data, 0, 1 << 16))
-            if not is_json and not self.plain_too:
-                raise no_column(first, self.field)
-            for block in chain([first], blocks):
-                own = vars(block)
-                yield (
-                    JsonLines(**own, field=self.field, new_keys=self.new_keys) if is_json else Records(**own)
-                )
+        return JsonLines(**vars(block), field=self.options.field or "", new_keys=self.new_keys)
+
+    def _line_records(self, blocks: Iterator[Block], is_file: bool) -> Iterator[Records]:
+        """The options and the first block say what the lines are."""
+        if (first := next(blocks, None)) is None:
+            return
+        options, blocks = self.options, chain([first], blocks)
+        if options.field is None:
+            if is_file and not (options.lines or options.skip_id or self.is_list):
+                refuse_records(first)
+            is_whole = options.skip_id and self.is_aside and not has_ids(first)
+            yield from map(Records.of if is_whole else self._plain, blocks)
+            return
+        from lmkit.corpus.rows import find_header, no_column
+        from lmkit.corpus.tables import table_blocks
+
+        if starts_as_json(first) and (not self.is_aside or is_json_lines(first)):
+            yield from map(self._json, blocks)
+        elif (header := find_header(first, options, self.is_aside)) is not None:
+            header.check_new(first.name, self.new_keys)
+            yield from table_blocks(map(in_utf8, blocks), header)
+        elif has_json_lines(first):
+            yield from map(self._json, blocks)
+        elif self.is_aside and plain_suffix(first.name) not in TABLE_SUFFIXES:
+            yield from map(Records.of, blocks)
+        else:
+            raise no_column(first, options.field)
 
     def split(self, text: Text, splitter: TextSplitter) -> Split:
-        return text.split(splitter, Marks(self.bos, self.eos, self.keep_empty))
-
-    def _oddities(self, text: Text, tokenizer: Tokenizer) -> dict[str, str]:
-        """A tokenizer's library has its own rules for odd spaces."""
-        *offsets, _ = survey(text.data)
-        found = {odd: text.place(at) for odd, at in zip(_ODDITIES, offsets, strict=True) if at >= 0}
-        if tokenizer.rewrites:
-            found = {_ODDITIES[0]: found[_ODDITIES[0]]} if _ODDITIES[0] in found else {}
-        if text.starts_file and not self.tables and text.stops is None and not self.skip_id:
-            shape = shape_warning(text, tokenizer.chars)
-            if shape and not (tokenizer.rewrites and "--tokenizer" in shape):
-                found[shape] = text.name
-        return found
+        return text.split(splitter, Marks(self.bos, self.eos, self.options.keep_empty))
 
     def map(
         self,
@@ -336,26 +231,27 @@ class Reader:
         splitter: Callable[[], TextSplitter],
         task: Callable[[Batch], R],
         work: Workspace,
+        warns: bool = True,
     ) -> Iterator[R]:
         """Split blocks on the threads, run `task` on each batch there, and yield the results in order."""
+        check_shape = not (self.is_list or self.options.skip_id or self.options.lines)
 
-        def run(block: Block) -> tuple[list[R], _Findings]:
-            own = splitter()
-            text = Records.of(block).unpack(own.tokenizer.whole_records)
+        def run(block: Block) -> tuple[list[R], Findings]:
+            chosen = splitter()
+            text = Records.of(block).unpack(chosen.tokenizer.whole_records)
             faults = [f"{text.records.line_place(index)}: {cause}" for index, cause in text.faults.items()]
-            if faults and not self.skip_bad:
+            if faults and not self.options.skip_bad:
                 raise DataError(f"{faults[0]}; --skip-bad goes on past such records")
-            split = self.split(text, own)
+            split = self.split(text, chosen)
             if split.long_line >= 0:
                 raise overlong_word(text.line_place(split.long_line))
             place = text.line_place(split.stray_line) if split.stray_marks else ""
-            found = _Findings(self._oddities(text, own.tokenizer), split.stray_marks, place, faults)
-            if _ODDITIES[0] in found.oddities:
-                in_utf8(block)
+            found = Findings(oddities(text, chosen.tokenizer, check_shape), split.stray_marks, place, faults)
             return [task(Batch(text, split.ids, split.ends))] if len(split.ends) or self.writes else [], found
 
-        warnings = _Warnings(quiet_marks=self.tables)
+        warnings = Warnings(quiet_marks=self.is_list)
         for results, found in work.stream(run, blocks, pause=lambda block: block.idle):
-            warnings.add(found)
+            if warns:
+                warnings.add(found)
             yield from results
         warnings.finish()

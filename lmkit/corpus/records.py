@@ -5,9 +5,10 @@ all that counting and scoring see. The same block writes its records back, with 
 """
 
 import json
+import re
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import compress, pairwise
 from typing import Any, ClassVar, Protocol
 
@@ -21,8 +22,6 @@ from lmkit.corpus.writing import Piece
 from lmkit.errors import UsageError
 from lmkit.text.tokenizer import TextSplitter
 
-NPY_MAGIC = b"\x93NUMPY"
-PARQUET_MAGICS = (b"PAR1\x15", b"PAR1\0")  # with the next byte, which tells it from a word
 SCORE_KEYS = ("log10_prob", "perplexity", "tokens", "oovs")  # as score_lines writes them
 
 
@@ -59,9 +58,21 @@ class Split:
     long_line: int = -1  # the first line with a word that is too long to be learnt
 
 
-def is_prose(head: bytes) -> bool:
-    """Whether a file's start is surely text, and not raw ids."""
-    return len(head) >= 16 and min(head) >= 9 and b" " in head and b"\n" in head
+def value_at(record: Mapping[str, Any], path: str, missing: Any = None) -> Any:
+    """Return a record's value under a key, or else under a dotted path of keys and list indices."""
+    value: Any = record
+    for key in [path] if path in record else path.split("."):
+        if isinstance(value, Mapping):
+            value = value.get(key, missing)
+        elif isinstance(value, (list, tuple)) and re.fullmatch("[0-9]{1,9}", key) and int(key) < len(value):
+            value = value[int(key)]
+        else:
+            return missing
+    return value
+
+
+def joined_lines(lines: Iterable[bytes]) -> bytes:
+    return b"\n".join([*lines, b""])
 
 
 def lines_of(data: bytes) -> list[bytes]:
@@ -87,8 +98,19 @@ class Records(Block):
         return self._text(self.data)
 
     def kept(self, mask: Mask) -> Piece:
-        """Return some of the records, unchanged."""
-        return self._piece(b"\n".join([*compress(lines_of(self.data), mask.tolist()), b""]))
+        """Return some of the records, unchanged, with one blank line between those of different documents."""
+        lines = lines_of(self.data)
+        is_blank = ~np.fromiter(map(bytes.strip, lines), bool, len(lines))
+        if not is_blank.any():
+            return self._piece(joined_lines(compress(lines, mask.tolist())))
+        documents, places = np.cumsum(is_blank), np.flatnonzero(mask)
+        for place in places[1:][np.diff(documents[places]) > 0].tolist():
+            lines[place] = b"\n" + lines[place]
+        piece = self._piece(joined_lines(compress(lines, mask.tolist())))
+        if not len(places):
+            return replace(piece, gap_after=True)
+        first, last = documents[places[[0, -1]]].tolist()
+        return replace(piece, gap_before=first > 0, gap_after=last < int(documents[-1]))
 
     def scored(self, scores: Scores) -> Piece:
         return Piece(self.name, "text", scores.lines(scores.json))

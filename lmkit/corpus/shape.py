@@ -18,7 +18,6 @@ _FEWEST_LINES = 3  # Fewer lines can look like a table by chance.
 
 # Patterns are compiled when they are first needed, which keeps the start of a command short.
 _JSON_OBJECT = r'\s*\{\s*"[^"]*"\s*:'
-_JSON_STRING = r'"([^"\\]{1,40})"\s*:\s*"((?:[^"\\]|\\.)*)'
 _CONLL = r"[0-9][-.0-9]*(\t[^\t]+){9}$"
 _ID = r"[-\w./:#]*[0-9][-\w./:#]*"
 _TITLE = r'"?[^\W\d][\w.-]*"?|'
@@ -37,19 +36,12 @@ def _most(test: Callable[[str], object], lines: list[str]) -> bool:
 
 
 def _json(lines: list[str]) -> str | None:
-    if not lines[0].lstrip().startswith(("{", "[")):
+    if not re.match(r"\s*\[?" + _JSON_OBJECT, " ".join(lines[:3])):
         return None
-    if _most(re.compile(_JSON_OBJECT).match, lines):
-        strings = re.findall(_JSON_STRING, lines[0])
-        key = max(strings, key=lambda pair: (pair[1].count(" "), len(pair[1])))[0] if strings else ""
-        key = key if re.fullmatch(r"[\w.-]+", key) else "KEY"
-        return f"this looks like JSON Lines, whose keys are read as words; name the text with --field {key}"
-    if re.match(r"\s*\[?" + _JSON_OBJECT, " ".join(lines[:3])):
-        return (
-            "this looks like JSON, whose keys are read as words; write a record a line, "
-            "as `jq -c '.[]'` does, and name the text with --field KEY"
-        )
-    return None
+    return (
+        "this looks like JSON, whose keys are read as words; write a record a line, "
+        "as `jq -c '.[]'` does, and name the text with --field KEY"
+    )
 
 
 def _conll(lines: list[str]) -> str | None:
@@ -71,17 +63,19 @@ def _text_counts(lines: list[str]) -> str | None:
     )
 
 
-def _ids(lines: list[str]) -> str | None:
-    def starts_with_id(line: str) -> bool:
-        first = line.split(None, 1)[0]
-        return not first.isalpha() and bool(re.fullmatch(_ID, first)) and line.count("\t") < 2
+def _are_ids(words: list[str]) -> bool:
+    return len(set(words)) == len(words) and _most(
+        lambda word: not word.isalpha() and re.fullmatch(_ID, word), words
+    )
 
-    if len(lines) < _FEWEST_LINES or not _most(starts_with_id, lines):
-        return None
+
+def _ids(lines: list[str]) -> str | None:
     rows = [line.split() for line in lines]
+    if len(lines) < _FEWEST_LINES or not _are_ids([row[0] for row in rows]):
+        return None
     others = [word for row in rows for word in row[1:]]
     numbered = sum(bool(re.fullmatch(_ID, word)) for word in others)
-    if len({row[0] for row in rows}) < len(rows) or 2 * numbered >= len(others):
+    if 2 * numbered >= len(others) or not _most(lambda line: line.count("\t") < 2, lines):
         return None
     return "each line starts with an id, as in Kaldi's `text`, which is read as a word; give --skip-id"
 
@@ -146,16 +140,23 @@ def _unsegmented(lines: list[str]) -> str | None:
     return None
 
 
-def shape_warning(block: Block, chars: bool) -> str | None:
-    """Return what is odd about a file that starts with this block. `chars`: tokens are characters."""
-    sample = block.data[:_SAMPLE_BYTES].decode("utf-8-sig", "replace")
-    lines = sample.split("\n", _SAMPLE_LINES)
+def _first_lines(block: Block) -> list[str]:
+    lines = block.data[:_SAMPLE_BYTES].decode("utf-8-sig", "replace").split("\n", _SAMPLE_LINES)
     if len(lines) > _SAMPLE_LINES or (len(lines) > 1 and len(block.data) > _SAMPLE_BYTES):
         lines.pop()  # It is not one whole line.
-    lines = [line.removesuffix("\r") for line in lines if line.strip()]
-    if not lines:
+    return [line.removesuffix("\r") for line in lines if line.strip()]
+
+
+def has_ids(block: Block) -> bool:
+    """Whether the first lines each start with a different word that has a digit, as utterance ids do."""
+    return _are_ids([line.split()[0] for line in _first_lines(block)])
+
+
+def shape_warning(block: Block, chars: bool) -> str | None:
+    """Return what is odd about a file that starts with this block. `chars`: tokens are characters."""
+    if not (lines := _first_lines(block)):
         return None
-    if _text_counts(lines) and ("\n<s>\t" in f"\n{sample}" or "\n</s>\t" in f"\n{sample}"):
+    if _text_counts(lines) and re.search(rb"(?m)^</?s>\t", block.data[:_SAMPLE_BYTES]):
         raise DataError(
             f"{block.name}: these are text counts, where text is expected; "
             "`count` and the trainers read text counts with --counts"

@@ -11,12 +11,12 @@ import numpy as np
 
 from lmkit._core.survey import count_line_feeds
 from lmkit.corpus.blocks import BLOCK_BYTES, Block
-from lmkit.errors import UsageError
+from lmkit.errors import DataError, FileError, UsageError
 from lmkit.runtime.messages import log
-from lmkit.storage.streams import Path, Readable, require_files
+from lmkit.storage.streams import Path, Readable, name_of, require_files
 from lmkit.text.sentences import Sentence, encode_sentence, id_array, is_ids, is_list
 
-_FILE_NAME = re.compile(r"\S+\.(txt|gz|bz2|xz|zst|counts)")
+_FILE_NAME = re.compile(r"\S+\.(txt|gz|bz2|xz|zst|counts|jsonl|csv|tsv|parquet)|[\w.~-]*/[\w./=*-]+")
 _WORD = re.compile(r"\S+")
 _RUN = 128  # sentences
 
@@ -124,6 +124,7 @@ def _are_paths(items: Iterable[Any]) -> bool:
     """A list holds paths if all its items name files or look as if they did.
 
     It also does if one surely names a file and none looks like a sentence: the others are then mistyped.
+    A word with a slash in it looks like a path.
     """
     if not isinstance(items, (list, tuple)) or not items:
         return False
@@ -176,7 +177,12 @@ def inputs_of(source: Source) -> list[Input]:
     if not isinstance(source, Paths) and not _are_paths(source):
         return [_classified(Sentences(cast(Iterable[Sentence], source)))]
     paths = list(cast(Iterable[Path], source))
-    require_files(paths)
+    try:
+        require_files(path for path in paths if not hasattr(path, "read"))
+    except FileError as error:
+        if isinstance(source, Paths):
+            raise
+        raise FileError(f"{error}, or pass sentences as lmkit.Sentences(...)") from error.__cause__
     if not isinstance(source, Paths) and not any(map(_is_surely_a_file, paths)):
         log.warning(
             "%s: this string names a file, and is read as one; "
@@ -184,3 +190,12 @@ def inputs_of(source: Source) -> list[Input]:
             paths[0],
         )
     return list(paths)
+
+
+def names_of(inputs: Iterable[Input]) -> str:
+    names = [item.name if isinstance(item, Sentences) else name_of(item) for item in inputs]
+    return ", ".join(names[:3]) + ", ..." * (len(names) > 3)
+
+
+def no_text(inputs: Iterable[Input]) -> DataError:
+    return DataError(f"{names_of(inputs)}: there is no text; give at least one sentence")

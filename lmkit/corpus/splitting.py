@@ -7,9 +7,9 @@ from random import Random
 import numpy as np
 
 from lmkit.corpus.copies import copied_sentences
-from lmkit.corpus.reader import Batch, Reader, names_of
+from lmkit.corpus.reader import Batch, Reader
 from lmkit.corpus.records import lines_of
-from lmkit.corpus.sources import Input
+from lmkit.corpus.sources import Input, names_of
 from lmkit.errors import DataError
 from lmkit.runtime.memory import require_memory, show_size
 from lmkit.runtime.workspace import Workspace
@@ -39,7 +39,7 @@ def _documents(inputs: list[Input], reader: Reader, work: Workspace) -> list[Doc
     bounds, ids = [0], [np.zeros(0, np.uint32)]
     batch: Batch
     size = checked = 0
-    blocks = reader.blocks(inputs, long_words=True)
+    blocks = reader.blocks(inputs)
     splitter = Tokenizer().splitter(growing_lexicon())  # One thread gives all blocks the same ids.
     for batch in reader.map(blocks, lambda: splitter, lambda b: b, Workspace(1)):
         if batch.lacks_text:

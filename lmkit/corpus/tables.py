@@ -1,98 +1,18 @@
-"""CSV and TSV. A row is written back byte for byte, with any scores as further columns.
+"""CSV and TSV. A row is written back byte for byte, with any scores as further columns."""
 
-Rows are parsed as Latin-1, which passes every byte through and leaves UTF-8 whole.
-"""
-
-import csv
 import re
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, compress
 
 from lmkit._core.arrays import Mask
 from lmkit.corpus.blocks import BLOCK_BYTES, Block
-from lmkit.corpus.json_lines import listed
 from lmkit.corpus.records import SCORE_KEYS, Records, Scores, Text, end_to_end, lines_of
+from lmkit.corpus.rows import Header, Rows, cells_of_line, is_blank
 from lmkit.corpus.writing import Piece
-from lmkit.errors import DataError, UsageError
+from lmkit.errors import UsageError
 from lmkit.runtime.messages import plural
 from lmkit.text.sentences import encode_sentence
-
-_SEPARATORS = "\t,;|"
-_TITLE_LINES = 20  # so many may stand above the header
-_LONGEST_FIELD = 1 << 26  # An unclosed quote must not swallow the file.
-
-
-def _as_read(text: str) -> str:
-    return encode_sentence(text).decode("latin-1")
-
-
-def _as_typed(cell: str) -> str:
-    return cell.encode("latin-1").decode("utf-8", "replace")
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-
-
-@dataclass(frozen=True)
-class Header:
-    separator: str
-    names: tuple[str, ...]
-    column: int  # of the text
-    lines: tuple[str, ...]  # any titles and then the header's own line; none if the table has no header
-
-    def check_new(self, name: str, keys: tuple[str, ...]) -> None:
-        for key in keys:
-            if any(f"{_as_typed(old)}.".startswith(f"{key}.") for old in self.names):
-                raise DataError(
-                    f"{name}: the table already has {key!r}; give the scores a new name with --into KEY"
-                )
-
-
-def _first_lines(block: Block) -> list[str]:
-    return [line.decode("latin-1") for line in block.data.split(b"\n", _TITLE_LINES)[:_TITLE_LINES]]
-
-
-def _widest(line: str) -> tuple[str, list[str]]:
-    return max(((mark, _cells(line, mark)) for mark in _SEPARATORS), key=lambda pair: len(pair[1]))
-
-
-def find_header(block: Block, name: str) -> Header | None:
-    """Find the first line that has the column, and so the separator. A number counts columns from 1."""
-    lines, wanted = _first_lines(block), _as_read(name)
-    for same in (str, lambda cell: cell.strip().lower()):
-        for number, line in enumerate(lines):
-            found = [(mark, _cells(line, mark)) for mark in ",\t;|"]
-            for separator, cells in sorted(found, key=lambda pair: -len(pair[1])):
-                if same(wanted) in (names := list(map(same, cells))):
-                    if names.count(same(wanted)) > 1:
-                        raise DataError(
-                            f"{block.line_place(number)}: two columns are named {name!r}; rename one"
-                        )
-                    return Header(
-                        separator, tuple(cells), names.index(same(wanted)), tuple(lines[: number + 1])
-                    )
-            if name.isdecimal():  # Further down, a number would be found among the values.
-                break
-    if name.isdecimal():
-        line = next((line for line in lines if line.strip()), "")
-        separator, cells = ("\t", line.split("\t")) if "\t" in line else _widest(line)
-        if 0 < int(name) <= len(cells):
-            return Header(separator, ("",) * len(cells), int(name) - 1, ())
-    return None
-
-
-def no_column(block: Block, name: str) -> DataError:
-    cells = _widest(next((line for line in _first_lines(block) if line.strip()), ""))[1]
-    return DataError(
-        f"{block.name}:1: this is not JSON Lines, nor a table with the column {name!r}; "
-        f"its first line has {listed(list(map(_as_typed, cells)))}"
-    )
 
 
 def _quoted(cell: bytes, separator: bytes) -> bytes:
@@ -105,7 +25,7 @@ def _extended(row: bytes, more: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class Table(Records):
-    header: Header = Header(",", (), 0, ())
+    header: Header = field(kw_only=True)
     rows: list[str] = field(default_factory=list)  # as they were, without their last line feed
     texts: list[str] = field(default_factory=list)
     starts: list[int] = field(default_factory=list)  # each row's line in the file
@@ -129,6 +49,16 @@ class Table(Records):
         body = "\n".join([*compress(self.rows, mask.tolist()), ""]).encode("latin-1")
         return Piece(self.name, self.form, body, "\n".join([*self.header.lines, ""]).encode("latin-1"))
 
+    def _narrowed(self, row: str) -> bytes:
+        """Return a bad row with any surplus cells joined to its last, so that none lands among the scores."""
+        separator, width = self.header.separator, len(self.header.names)
+        cells = cells_of_line(row.removesuffix("\r"), separator)
+        if len(cells) <= width or is_blank(row, separator):
+            return row.encode("latin-1")
+        cells[width - 1 :] = [separator.join(cells[width - 1 :])]
+        quoted = (_quoted(cell.encode("latin-1"), separator.encode()) for cell in cells)
+        return separator.encode().join(quoted) + b"\r" * row.endswith("\r")
+
     def scored(self, scores: Scores) -> Piece:
         if scores.json:
             raise UsageError(f"{self.name}: the scores of a table are columns of it; leave out --json")
@@ -144,74 +74,25 @@ class Table(Records):
         parts = []
         for row, own, absent in zip(self.rows, lines_of(scores.lines(False)), scores.absent, strict=True):
             more = cells(own.split(b"\t")) if scores.words else separator + own.replace(b"\t", separator)
-            parts.append(_extended(row.encode("latin-1"), b"" if absent else more))
+            parts.append(
+                _extended(self._narrowed(row), b"") if absent else _extended(row.encode("latin-1"), more)
+            )
         return Piece(self.name, self.form, b"".join(parts), b"".join(head))
 
 
-class _Lines:
-    """The lines of a stream's blocks. Those that turn out to belong to later rows can be put back."""
-
-    def __init__(self, blocks: Iterator[Block]) -> None:
-        self._blocks = blocks
-        self.waiting: deque[str] = deque()
-        self.idle = False
-
-    def refill(self) -> bool:
-        while not self.waiting:
-            if (block := next(self._blocks, None)) is None:
-                return False
-            self.idle = block.idle
-            self.waiting.extend(block.data.decode("latin-1").removesuffix("\n").split("\n"))
-        return True
-
-    def following(self, taken: list[str]) -> Iterator[str]:
-        yield taken[0] + "\n"
-        while self.refill():
-            taken.append(self.waiting.popleft())
-            yield taken[-1] + "\n"
-
-
-def _quoted_row(first: str, lines: _Lines, header: Header) -> tuple[list[str], list[str] | None]:
-    """Return the lines of a row with quotes in it, and its cells; None if the quotes are faulty.
-
-    Many TSV files quote nothing, so there a quote is text wherever that gives each line all its columns.
-    """
-    taken, separator, width = [first], header.separator, len(header.names)
-    try:
-        reader = csv.reader(lines.following(taken), delimiter=separator, strict=True, skipinitialspace=True)
-        cells: list[str] | None = next(reader)
-    except csv.Error:
-        cells = None
-    fits = cells is not None and len(cells) == width
-    if separator == "\t" and first.count("\t") == width - 1:
-        all_full = len(taken) > 1 and width > 1 and all(line.count("\t") == width - 1 for line in taken)
-        if all_full or not fits:
-            cells, fits = first.removesuffix("\r").split("\t"), False
-    if not fits:
-        lines.waiting.extendleft(reversed(taken[1:]))
-        del taken[1:]
-    return taken, cells
-
-
-def table_blocks(first: Block, rest: Iterator[Block], header: Header) -> Iterator[Table]:
+def table_blocks(blocks: Iterator[Block], header: Header) -> Iterator[Table]:
     """Yield at least one block, so that a table without rows keeps its header."""
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
-    lines, number = _Lines(chain([first], rest)), first.line + len(header.lines)
-    lines.refill()
+    first = next(blocks)
+    rows, number = Rows(chain([first], blocks), header.separator), first.line + len(header.lines)
+    rows.refill()
     for _ in header.lines:
-        lines.waiting.popleft()
-    separator, width = header.separator, len(header.names)
+        rows.waiting.popleft()
+    width = len(header.names)
     table, size = Table(first.name, b"", first.line, header=header), 0
-    while lines.refill():
-        row, count = lines.waiting.popleft(), 1
-        cells: list[str] | None
-        if '"' in row:
-            taken, cells = _quoted_row(row, lines, header)
-            row, count = "\n".join(taken), len(taken)
-        else:
-            cells = row.removesuffix("\r").split(separator)
+    while rows.refill():
+        row, cells = rows.take(width)
         text = ""
-        if not row.strip(f" \r{separator}"):
+        if is_blank(row, header.separator):
             table.blank.append(table.count)
         elif cells is None:
             table.faults[table.count] = (
@@ -227,9 +108,10 @@ def table_blocks(first: Block, rest: Iterator[Block], header: Header) -> Iterato
         table.rows.append(row)
         table.texts.append(text)
         table.starts.append(number)
-        number, size = number + count, size + len(row) + 1
-        if size >= BLOCK_BYTES or (lines.idle and not lines.waiting):
-            yield replace(table, idle=lines.idle)
+        number += row.count("\n") + 1
+        size += len(row) + 1
+        if size >= BLOCK_BYTES or (rows.idle and not rows.waiting):
+            yield replace(table, idle=rows.idle)
             table, size = Table(first.name, b"", number, header=header), 0
     if table.rows or table.starts_file:
         yield table

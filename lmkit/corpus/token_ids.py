@@ -9,13 +9,13 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Mask, Nodes
 from lmkit.corpus.blocks import BLOCK_BYTES
-from lmkit.corpus.records import NPY_MAGIC, Marks, Records, Split, Text, is_prose
+from lmkit.corpus.records import Marks, Records, Split, Text
+from lmkit.corpus.signatures import NPY_MAGIC, is_prose
 from lmkit.corpus.writing import Piece, Sink
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.messages import log, progress
 from lmkit.runtime.temporary import Spool, TemporaryFolder
 from lmkit.runtime.workspace import ranges
-from lmkit.storage.output import Output
 from lmkit.storage.streams import Stream
 from lmkit.text.sentences import id_array, negative_id
 from lmkit.text.special import BOS, EOS, NO_WORD
@@ -33,7 +33,7 @@ class _NpySink(Sink):
         self._spool, self._size = Spool(TemporaryFolder(None)), 0
 
     @staticmethod
-    def encode(body: Any, output: Output) -> Any:
+    def encode(body: Any, compression: str | None) -> Any:
         return body
 
     def write(self, body: Any) -> None:

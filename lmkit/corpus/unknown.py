@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.arrays import Ids
-from lmkit.corpus.reader import Batch, Reader, names_of
-from lmkit.corpus.sources import Input
+from lmkit.corpus.reader import Batch, Reader
+from lmkit.corpus.sources import Input, names_of
 from lmkit.runtime.messages import log
 from lmkit.text.sentences import Sentence, encode_sentence, is_ids
 from lmkit.text.special import EOS, NO_WORD, UNK

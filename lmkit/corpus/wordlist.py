@@ -11,8 +11,9 @@ import numpy as np
 from lmkit._core.arrays import Ids, Nodes
 from lmkit._core.lexicon import Lexicon
 from lmkit.corpus.blocks import Block
-from lmkit.corpus.reader import Reader, names_of
-from lmkit.corpus.sources import Sentences, inputs_of
+from lmkit.corpus.options import TextOptions
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import Sentences, inputs_of, names_of
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
@@ -105,10 +106,10 @@ def read_word_list(source: Path | Iterable[str], tokenizer: Tokenizer, encoding:
             f"vocab is a path or a list of words, not {source!r:.60}; for a size, give max_vocab"
         )
     inputs = inputs_of(source if isinstance(source, (str, os.PathLike)) else Sentences(source))
-    lexicon, reader = growing_lexicon(), Reader(encoding, tables=True)
+    lexicon, reader = growing_lexicon(), Reader(TextOptions(encoding=encoding), is_list=True)
     splitter = Tokenizer(unk=tokenizer.unk).splitter(lexicon)
     is_file = not isinstance(inputs[0], Sentences)
-    blocks = reader.blocks(inputs, False)
+    blocks = reader.blocks(inputs, long_words=False)
     batches = reader.map(
         map(_without_comments, blocks) if is_file else blocks, lambda: splitter, lambda b: b.ids, Workspace(1)
     )

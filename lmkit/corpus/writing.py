@@ -5,10 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lmkit.errors import DataError, UsageError
-from lmkit.storage.output import Output, compression_suffix
-
-_TEXT_SUFFIXES = (".jsonl", ".json", ".csv", ".tsv", ".txt")
+from lmkit.errors import DataError
+from lmkit.storage.compression import compressed
+from lmkit.storage.output import Output
 
 
 class Sink:
@@ -23,9 +22,9 @@ class Sink:
             self._output.write(head)
 
     @staticmethod
-    def encode(body: Any, output: Output) -> Any:
+    def encode(body: Any, compression: str | None) -> Any:
         """Do the part of the writing that any thread can do."""
-        return output.encode(body) if body else body
+        return compressed(body, compression) if body else body
 
     def write(self, body: Any) -> None:
         self._output.write_encoded(body)
@@ -47,9 +46,11 @@ class Piece:
     head: Any = b""  # a table's header or schema
     sink: type[Sink] = Sink
     unended: bool = False  # nothing marks the end of its last record, so no other can follow
+    gap_before: bool = False  # The input has a blank line before the first record,
+    gap_after: bool = False  # or after the last one.
 
-    def encoded(self, output: Output) -> "Piece":
-        return replace(self, body=self.sink.encode(self.body, output))
+    def encoded(self, compression: str | None) -> "Piece":
+        return replace(self, body=self.sink.encode(self.body, compression))
 
 
 class RecordWriter:
@@ -59,18 +60,11 @@ class RecordWriter:
         self.output = output
         self._first: Piece | None = None
         self._unended: str | None = None  # the name of such a piece, once it is written
+        self._is_in_gap = False
         self.sink: Sink | None = None
-
-    def _check_name(self, piece: Piece) -> None:
-        name = self.output.name.removesuffix(compression_suffix(self.output.name)).lower()
-        if piece.sink is not Sink and name.endswith(_TEXT_SUFFIXES):
-            raise UsageError(
-                f"{self.output.name}: the output for {piece.name} is {piece.form}; name it accordingly"
-            )
 
     def write(self, piece: Piece) -> None:
         if self._first is None or self.sink is None:
-            self._check_name(piece)
             self._first, self.sink = replace(piece, body=None), piece.sink(self.output, piece.head)
         elif piece.form != self._first.form or piece.head != self._first.head:
             raise DataError(
@@ -84,6 +78,9 @@ class RecordWriter:
             )
         if piece.unended:
             self._unended = piece.name
+        if len(piece.body) and self.output.size and (self._is_in_gap or piece.gap_before):
+            self.output.write(b"\n")
+        self._is_in_gap = piece.gap_after or (self._is_in_gap and not len(piece.body))
         self.sink.write(piece.body)
 
 

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Protocol
 
 from lmkit.corpus.blocks import kind_of
-from lmkit.corpus.reader import Reader, names_of, no_text
-from lmkit.corpus.sources import Input, Sentences
+from lmkit.corpus.reader import Reader
+from lmkit.corpus.sources import Input, Sentences, names_of, no_text
 from lmkit.corpus.tokens import Corpus, TokenStore
 from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.counting.merge import merge_runs
@@ -16,6 +16,7 @@ from lmkit.counting.stored import open_counts, read_counts
 from lmkit.counting.survey import CountsFile, Plan, Survey
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.defaults import DEFAULT_ORDER
 from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
@@ -38,16 +39,24 @@ class CountsParser(Protocol):
 class Counting:
     """What to count, and how the inputs are read."""
 
-    order: int | None  # None: that of the counts files, or DEFAULT_ORDER
-    tokenizer: Tokenizer
-    limits: VocabularyLimits
+    order: int | None  # None: that of the counts files, or `default_order`
     reader: Reader
+    limits: VocabularyLimits = VocabularyLimits()
+    default_order: int = DEFAULT_ORDER
     # Set if the inputs that are not binary hold `words<TAB>count` lines.
     text_counts: Callable[[Tokenizer, str | None], CountsParser] | None = None
 
     def __post_init__(self) -> None:
         if self.order is not None:
             check_integer("order", self.order, 1, MAX_ORDER)
+
+    @property
+    def tokenizer(self) -> Tokenizer:
+        return self.reader.tokenizer
+
+    def plan(self, survey: Survey) -> Plan:
+        order = self.order or max((file.order for file in survey.files), default=self.default_order)
+        return survey.plan(order, self.tokenizer, self.limits)
 
     def without_limits(self) -> "Counting":
         return replace(self, limits=VocabularyLimits())
@@ -59,12 +68,12 @@ class Collector:
     def __init__(self, how: Counting, work: Workspace, needs_text: bool = False) -> None:
         self._how, self._work, self._needs_text = how, work, needs_text
         self._files: list[Callable[[], NgramCounts]] = []  # An open file costs memory for each word.
-        self._parser = how.text_counts and how.text_counts(how.tokenizer, how.reader.encoding)
+        self._parser = how.text_counts and how.text_counts(how.tokenizer, how.reader.options.encoding)
         self._parsed: list[Input] = []  # the names of the files that the parser has read
         self.text = TokenStore(how.tokenizer, work)
 
     def _take_counts(self, survey: Survey, stream: Stream) -> bool:
-        if kind_of(stream, self._how.reader.encoding) is Kind.LMKIT:
+        if kind_of(stream, self._how.reader.options.encoding) is Kind.LMKIT:
             container = Container.read(stream, self._work)
             self._survey_counts(survey, stream.name, read_counts(container, self._work))
             self._files.append(partial(open_counts, container))
@@ -89,9 +98,8 @@ class Collector:
         how, survey = self._how, Survey(growing_lexicon())
         if how.text_counts and any(isinstance(item, Sentences) for item in inputs):
             raise UsageError("text counts are read from files; give a path or a file object")
-        reader = how.reader.suited_to(how.tokenizer)
         divert = partial(self._take_counts, survey)
-        blocks = reader.blocks(inputs, how.tokenizer.long_words, cut_lines=True, divert=divert)
+        blocks = how.reader.blocks(inputs, long_words=how.tokenizer.long_words, cut_lines=True, divert=divert)
         self.text.read(blocks, how.reader, documents=self._needs_text)
         if self._parser is not None and self._parsed:
             name = names_of(self._parsed)
@@ -129,7 +137,7 @@ def collect(
     survey = collector.read(inputs)
     if not survey.has_text and not survey.files:
         raise no_text(inputs)
-    plan = survey.plan(how.order, how.tokenizer, how.limits)
+    plan = how.plan(survey)
     del survey
     counts = plan.counts(collector.count(plan))
     return counts, collector.text.corpus(plan.vocabulary) if needs_text else None

@@ -11,7 +11,6 @@ from lmkit.counting.runs import Run
 from lmkit.errors import DataError
 from lmkit.ngrams.columns import sum_at
 from lmkit.ngrams.trie import Trie, unigram_level
-from lmkit.runtime.defaults import DEFAULT_ORDER
 from lmkit.runtime.messages import log
 from lmkit.text.special import MARKS, UNK
 from lmkit.text.tokenizer import Tokenizer
@@ -102,15 +101,13 @@ class Survey:
         if other.listed is not None:
             self.close_to(other.listed)
 
-    def plan(self, order: int | None, tokenizer: Tokenizer, limits: VocabularyLimits) -> Plan:
+    def plan(self, order: int, tokenizer: Tokenizer, limits: VocabularyLimits) -> Plan:
         """Counts files remember their tokenizer, so it need be given again only if there is text too.
 
         They also remember their --vocab, which holds for all the inputs unless another is given.
         """
         if limits.listed is None:
             limits = replace(limits, listed=self.listed)
-        if order is None:
-            order = max((file.order for file in self.files), default=DEFAULT_ORDER)
         if self.files and not self.has_text and tokenizer == Tokenizer():
             tokenizer = self.files[0].tokenizer
         for file in self.files:

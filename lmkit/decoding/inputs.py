@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit.corpus.reader import text_blocks
+from lmkit.corpus.blocks import text_blocks
 from lmkit.errors import DataError
 from lmkit.storage.streams import Readable, name_of, open_stream
 from lmkit.text.sentences import without_boms

@@ -19,7 +19,6 @@ NBestSource = Path | IO[Any] | Iterable[tuple[Any, float, str]]
 References = Path | IO[Any] | Mapping[Any, str]
 
 _MOSES = re.compile(r"\s*\|\|\|\s*")
-_QUOTED = re.compile(r'"([^"]|"")*"')
 _FORMATS = "give id, score and text with tabs between them, or Moses's format"
 
 
@@ -52,24 +51,12 @@ def _score(value: Any) -> float | None:
     return score if score < math.inf else None  # NaN fails too.
 
 
-def _fields(line: str) -> list[str]:
-    """Split at tabs. Quotes are the text's own, unless they are plainly those that a CSV writer adds."""
-    fields = line.split("\t")
-    all_quoted = len(fields) > 1 and all(map(_QUOTED.fullmatch, fields))
-    return [
-        field[1:-1].replace('""', '"')
-        if all_quoted or ('""' in field and _QUOTED.fullmatch(field))
-        else field
-        for field in fields
-    ]
-
-
 def _read_rows(source: Any, encoding: str | None) -> Iterator[tuple[str, float, str]]:
     moses = None
     for number, line in enumerate(read_lines(source, encoding), 1):
         if not line.strip():
             continue
-        place, fields = f"{name_of(source)}:{number}", _fields(line)
+        place, fields = f"{name_of(source)}:{number}", line.split("\t")
         if first := moses is None:
             moses = "|||" in "".join(fields[:2])
         if moses:  # id ||| text ||| features ||| total, and maybe alignments
@@ -130,7 +117,7 @@ def read_references(source: References, ids: list[Any], encoding: str | None) ->
 
 def _references_of(name: str, lines: list[str], ids: list[str]) -> dict[str, str]:
     split = [
-        (number, _fields(line) if "\t" in line else line.split(None, 1))
+        (number, line.split("\t") if "\t" in line else line.split(None, 1))
         for number, line in enumerate(lines, 1)
         if line.strip()
     ]

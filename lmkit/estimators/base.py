@@ -1,7 +1,7 @@
 """What every smoothing method takes and gives."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from lmkit.corpus.tokens import Corpus
 from lmkit.counting.counts import NgramCounts
@@ -39,7 +39,7 @@ class Estimator:
     def check_order(self, order: int) -> None:
         """Refuse an order that the method or its options rule out."""
 
-    def check_outputs(self, inputs: list[Any]) -> None:
+    def check_outputs(self) -> None:
         """Refuse a file that the method would write, if it cannot be written or is among the inputs."""
 
     def estimate(self, job: Job) -> Predictor:

@@ -61,7 +61,7 @@ class _KneserNeyFamily(Discounting):
     def counts(self, job: Job, k: int) -> Unsigned:
         return job.counts.predicted(k) if self.absolute else job.counts.adjusted(k, job.work)
 
-    def _choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
+    def choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
         """Return each order's discounts; None where the formula fails."""
         raise NotImplementedError
 
@@ -74,7 +74,7 @@ class _KneserNeyFamily(Discounting):
         return True
 
     def _discounts(self, job: Job, counts: list[Unsigned], keep: Kept) -> tuple[Doubles, dict[str, Any]]:
-        chosen = self._choose_discounts(job, counts)
+        chosen = self.choose_discounts(job, counts)
         discounts = np.array([fallback_discounts(self._n_discounts) if d is None else d for d in chosen])
         if job.valid is not None and self.tunes:
             from lmkit.estimators.tuning import HeldOut, tune_discounts
@@ -115,7 +115,7 @@ class KneserNey(_KneserNeyFamily):
     def tunes(self) -> bool:
         return self.discount is None
 
-    def _choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
+    def choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
         if self.discount is not None:
             return [np.array([float(self.discount)])] * len(counts)
         return [
@@ -137,7 +137,7 @@ class ModifiedKneserNey(_KneserNeyFamily):
     def _n_discounts(self) -> int:
         return self.discounts
 
-    def _choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
+    def choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
         return [
             formula_discounts(column, self.discounts, job.work, self.backoff, job.counts.cut(k))
             for k, column in enumerate(counts)

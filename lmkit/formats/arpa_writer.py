@@ -9,7 +9,8 @@ from lmkit.models.backoff import BackoffModel
 from lmkit.models.zeros import arpa_unigrams
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
-from lmkit.storage.output import Buffer, Output
+from lmkit.storage.compression import Buffer
+from lmkit.storage.output import Output
 
 
 def write_arpa(model: BackoffModel, output: Output, work: Workspace) -> None:

@@ -6,7 +6,8 @@ from lmkit._core.arrays import Ids
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.messages import Progress
 from lmkit.runtime.workspace import Workspace, ranges
-from lmkit.storage.output import Buffer, Output
+from lmkit.storage.compression import Buffer
+from lmkit.storage.output import Output
 
 _WORDS_A_PIECE = 1 << 17
 

@@ -8,7 +8,7 @@ import numpy as np
 from lmkit._core.arrays import Array, Ids, Unsigned, unsigned_for
 from lmkit._core.counts_reader import read_count_lines
 from lmkit._core.ngram_writer import LineWriter
-from lmkit.corpus.reader import text_blocks
+from lmkit.corpus.blocks import text_blocks
 from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.errors import DataError
 from lmkit.formats.lines import write_ngram_lines
@@ -18,7 +18,8 @@ from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.messages import log, plural, progress, shown
 from lmkit.runtime.workspace import Workspace
-from lmkit.storage.output import Buffer, Output
+from lmkit.storage.compression import Buffer
+from lmkit.storage.output import Output
 from lmkit.storage.streams import Stream
 from lmkit.text.sentences import encode_sentence, without_boms
 from lmkit.text.special import BOS, EOS, MARKS, SPACE_TOKEN, UNK, foreign_marks, merged_into_marks

@@ -3,8 +3,7 @@
 from typing import Any
 
 from lmkit._core.stepper import State, Stepper
-from lmkit.api.files import as_model
-from lmkit.api.model import Model
+from lmkit.api.model import Model, first_argument
 from lmkit.decoding.word_errors import strings
 from lmkit.errors import UsageError
 from lmkit.storage.streams import Path
@@ -33,7 +32,7 @@ class FlashlightLM(LM):  # type: ignore[misc]
 
     def __init__(self, model: Model | Path, words: Any) -> None:
         LM.__init__(self)
-        predictor = as_model(model)._predictor
+        predictor = first_argument(model).predictor
         if hasattr(words, "get_entry"):
             words = [words.get_entry(index) for index in range(words.index_size())]
         words = strings("words", words)

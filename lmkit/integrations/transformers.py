@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Nodes
-from lmkit.api.files import as_model
-from lmkit.api.model import Model
+from lmkit.api.model import Model, first_argument
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.storage.streams import Path
@@ -43,15 +42,15 @@ class LogitsProcessor:
         self, model: Model | Path, weight: float = 0.2, *, control_ids: Iterable[int] | None = None
     ) -> None:
         check_number("weight", weight, 0)
-        model = as_model(model)
-        vocabulary = model._predictor.vocabulary
+        source = first_argument(model)
+        vocabulary = source.predictor.vocabulary
         order = vocabulary.token_order
         if order is None:
             raise UsageError("the model has no token ids; train it with the generator's --tokenizer")
         if vocabulary.tokenizer.end_id is None:
             raise UsageError("the model does not know the id that ends a sentence; train it with --eos-id")
         self.weight = float(weight)
-        self._stepper = model.stepper()
+        self._stepper = Model(source).stepper()
         self._eos_id = order.eos_id
         self._size = len(vocabulary.tokenizer.tokens_by_id(vocabulary.lexicon) or ())
         self._is_control = order.words[: self._size] == BOS

@@ -5,12 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths
-from lmkit._core.lexicon import Lexicon
 from lmkit._core.scorer import Scorer
 from lmkit.errors import UsageError
 from lmkit.ngrams import stored
@@ -19,9 +18,6 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.special import BOS, EOS, MARKS, UNK
 from lmkit.text.vocabulary import Vocabulary
-
-if TYPE_CHECKING:
-    from lmkit.storage.origin import Origin
 
 _SAMPLED_CONTEXTS = 20  # per order
 _RARE = 1.5  # times the probability of the median word
@@ -52,7 +48,6 @@ class Predictor(ABC):
 
     kind: ClassVar[str]
     rounding = 0.0  # the largest share by which quantisation has moved a probability
-    lacks_spellings = False  # it knows its words only by their hashes; see `with_spellings`
 
     def __init__(
         self,
@@ -147,18 +142,6 @@ class Predictor(ABC):
             "this model's back-off form does not adapt to text; train one with `lmkit train-hpyd`, "
             "or use `lmkit mix` with a model of that text"
         )
-
-    def with_spellings(self, listed: Lexicon, whole: bool = True) -> "Predictor":
-        """Return the model with its words spelt from a list. Unless `whole`, the list may lack some."""
-        return self
-
-    def file_ids(self) -> Ids | None:
-        """Return each word's id in the model's KenLM binary, or None if it is not one."""
-        return None
-
-    def pickled(self, origin: "Origin | None") -> tuple[Any, ...] | None:
-        """Return what opens a KenLM binary again. Other models return None, and travel in lmkit's format."""
-        return None
 
     def excerpt(self, ids: Ids, work: Workspace) -> "Predictor":
         """Return a model that scores `ids` alike. A kind that can lie on disk returns only what they need."""

@@ -33,6 +33,7 @@ class Evaluation:
         perplexity_interval: The perplexity's 95% bootstrap interval, if one was asked for.
         bytes: The size of the sentences as UTF-8, with one byte for each line's end; 0 for token ids.
         spelt: Whether unknown words paid for their spelling too, as in a model trained with `spell`.
+        unit: What `words` and `oovs` count, such as "characters".
     """
 
     sentences: int
@@ -43,6 +44,7 @@ class Evaluation:
     perplexity_interval: tuple[float, float] | None = None
     bytes: int = field(default=0, compare=False, repr=False)
     spelt: bool = field(default=False, repr=False)
+    unit: str = field(default="words", compare=False, repr=False)
 
     @property
     def tokens(self) -> int:
@@ -83,7 +85,7 @@ class Evaluation:
         figures |= {"bytes": self.bytes or None, "bits_per_byte": self.bits_per_byte}
         if self.perplexity_interval is not None:
             figures["perplexity_interval"] = list(self.perplexity_interval)
-        return figures
+        return figures if self.unit == "words" else {**figures, "unit": self.unit}
 
 
 @dataclass(frozen=True)

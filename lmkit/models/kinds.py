@@ -4,7 +4,7 @@ from importlib import import_module
 
 from lmkit.counting import stored as counts
 from lmkit.errors import DataError
-from lmkit.models.base import Predictor, Stored, part_prefix
+from lmkit.models.base import SUM_TOLERANCE, Predictor, Stored, part_prefix
 from lmkit.ngrams import stored
 from lmkit.runtime.messages import shown
 from lmkit.runtime.workspace import Workspace
@@ -12,7 +12,6 @@ from lmkit.storage.checkpoints import CHECKPOINT_KIND
 from lmkit.storage.container import Container, write_container
 from lmkit.storage.output import Output
 from lmkit.text.sentences import encode_sentence
-from lmkit.text.special import lexicon_of
 from lmkit.text.vocabulary import Vocabulary
 
 # Each kind's module in lmkit, and its class there.
@@ -75,11 +74,8 @@ def check_model(container: Container, model: Predictor, work: Workspace) -> None
 
 def verify_model(model: Predictor, container: Container | None, work: Workspace) -> None:
     """Raise DataError unless a checked model has all its suffixes, and its distributions sum to one."""
-    from lmkit.models.base import SUM_TOLERANCE
-
     if container is not None:
         model.check_suffixes(container, work)
-    model = model.with_spellings(lexicon_of([]), whole=False)
     total, context = model.worst_sum(work)
     if abs(total - 1) <= SUM_TOLERANCE + model.rounding:
         return

@@ -1,5 +1,6 @@
 """The vocabulary and the trie in a container, as every kind of file holds them."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,14 @@ from lmkit._core import columns
 from lmkit._core.arrays import Array
 from lmkit._core.lexicon import Lexicon
 from lmkit.corpus.blocks import FIELD_SEPARATORS
-from lmkit.errors import DataError
+from lmkit.errors import DataError, UsageError
 from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_ORDER, MAX_WORD_BYTES
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.special import MARKS, NO_WORD
-from lmkit.text.tokenizer import read_tokenizer
+from lmkit.text.tokenizer import Tokenizer, read_tokenizer
 from lmkit.text.vocabulary import Vocabulary
 
 _LEXICON = {"vocabulary.text": "u1", "vocabulary.offsets": "u4", "vocabulary.slots": "u4"}
@@ -123,3 +124,25 @@ def check_suffixes(container: Container, trie: Trie, work: Workspace) -> None:
         trie.suffix(trie.order - 1, work)
     except DataError:
         raise container.damaged("an n-gram lacks its suffix") from None
+
+
+def _end_token(tokenizer: Tokenizer) -> dict[str, Any]:
+    with suppress(UsageError):  # A file can be described without its tokenizer's library.
+        if (library := tokenizer.library) is not None and (end := tokenizer.end_id) is not None:
+            return {"eos_id": end, "eos_token": library.pieces[end]}
+    return {}
+
+
+def describe_header(header: dict[str, Any], tokenizer: Tokenizer | None = None) -> dict[str, Any]:
+    """Return the sizes and the text settings, followed by how the contents were made."""
+    described = {
+        "kind": header["kind"],
+        "order": header["order"],
+        "vocabulary": header["ngrams"][0],
+        "ngrams": header["ngrams"],
+        "chars": header["text"]["chars"],
+        "unk": header["text"]["unk"],
+        **{key: value for key, value in header["text"].items() if key not in ("chars", "unk")},
+        **_end_token(tokenizer or Tokenizer()),
+    }
+    return {**described, **dict(sorted(header["training"].items())), **described}

@@ -10,6 +10,7 @@ and whatever is still written to after the call all belong under `ordinary_memor
 """
 
 import os
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -23,7 +24,6 @@ from lmkit.runtime.arguments import check_optional_path
 from lmkit.runtime.memory import free_memory, parse_size, peak_memory, resident_memory, show_size
 from lmkit.runtime.messages import log
 from lmkit.runtime.temporary import TemporaryFolder
-from lmkit.runtime.threads import start_thread
 
 T = TypeVar("T")
 
@@ -86,13 +86,13 @@ class MemoryLimit:
         pager.least = _TASK_BYTES
         self._share_out()
         peak = peak_memory()
-        thread = start_thread(pager.run)
+        thread = threading.Thread(target=pager.run, name="lmkit", daemon=True)
+        thread.start()
         try:
             yield
         finally:
             pager.stop()
-            if thread is not None:
-                thread.join()
+            thread.join()
         if peak_memory() > max(peak, _TOLERANCE * self.size):
             self._warn("this work, which took", peak_memory())
 

@@ -27,6 +27,5 @@ DECODER_BETA = 0.5
 DECODER_BEAM = 100
 HOTWORD_WEIGHT = 10.0
 UNK_SCORE_OFFSET = -10.0
-ID_TYPES = ("npy", "uint16", "uint32")
 SELECT_ORDER = 2  # On held-out text, bigrams chose better than unigrams and trigrams.
 COMPARED_METHODS = "mkn,katz,wb,kn,hpy,plre,hpyd,mkn+cache,plre+cache,ensemble"

@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from lmkit.runtime.threads import start_thread
-
 log = logging.getLogger("lmkit")
 _DELAY = 0.5  # seconds before a bar appears
 _TICK = 1.0
@@ -89,13 +87,13 @@ def never_silent(description: str) -> Iterator[None]:
         if is_drawn:
             draw("")
 
-    thread = start_thread(tick)
+    thread = threading.Thread(target=tick, name="lmkit", daemon=True)
+    thread.start()
     try:
         yield
     finally:
         ended.set()
-        if thread is not None:
-            thread.join()
+        thread.join()
         _ticking.release()
 
 
@@ -122,3 +120,7 @@ def shown(text: bytes) -> str:
     """Return users' bytes, quoted and shortened, for a message."""
     decoded = text[: 4 * _SHOWN_CHARACTERS + 1].decode("utf-8", "replace")
     return repr(decoded if len(decoded) <= _SHOWN_CHARACTERS else decoded[:_SHOWN_CHARACTERS] + "...")
+
+
+def some_of(names: list[str]) -> str:
+    return ", ".join(repr(name[:40]) for name in names[:8]) + ", ..." * (len(names) > 8) or "none"

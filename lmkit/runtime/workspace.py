@@ -18,7 +18,6 @@ from lmkit.runtime.bounded import current_limit, requested_limit
 from lmkit.runtime.cgroups import cpu_quota
 from lmkit.runtime.limits import MAX_THREADS
 from lmkit.runtime.temporary import TemporaryFolder
-from lmkit.runtime.threads import affordable_threads, new_pool
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -72,7 +71,7 @@ class Workspace:
         if threads is not None:
             check_integer("threads", threads, 1, MAX_THREADS)
         self.wanted_threads = min(available_cores(), MAX_THREADS) if threads is None else int(threads)
-        self.threads = affordable_threads(self.wanted_threads)
+        self.threads = self.wanted_threads
         self._fit_threads()
         self._entered: tuple[AbstractContextManager[None], ...] = ()
         self._pool: Executor | None = None
@@ -120,7 +119,11 @@ class Workspace:
     def _submit(self, task: Callable[[T], R], item: T) -> Future[R]:
         try:
             if self._pool is None:
-                self._pool = new_pool(self.threads)
+                from concurrent.futures import (
+                    ThreadPoolExecutor,  # This fails once the main thread has ended.
+                )
+
+                self._pool = ThreadPoolExecutor(self.threads, "lmkit")
             return self._pool.submit(copy_context().run, task, item)
         except RuntimeError as error:
             if "shutdown" not in str(error):  # A thread's stack could not be mapped.

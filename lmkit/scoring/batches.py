@@ -1,7 +1,7 @@
 """Run text through a model, on all threads and in order."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -12,16 +12,20 @@ from lmkit._core.copies import repeated_tokens
 from lmkit._core.mapping import mapped_bytes
 from lmkit._core.score_writer import line_totals
 from lmkit._core.scorer import Scorer
+from lmkit.corpus.options import TextOptions
 from lmkit.corpus.reader import Batch, Reader
 from lmkit.corpus.sources import Input, Sentences, Source, inputs_of
+from lmkit.corpus.tokenizing import tokenizer_for
 from lmkit.corpus.tokens import document_breaks
 from lmkit.corpus.unknown import UnknownWords, split_again, typed_words
 from lmkit.errors import UsageError
+from lmkit.formats.opening import OpenModel
 from lmkit.models.base import Predictor
-from lmkit.models.cache import cache_weight
+from lmkit.models.cache import cache_weight, with_cache
+from lmkit.runtime.bounded import ordinary_memory
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace
-from lmkit.scoring.relay import Leg, legs
+from lmkit.scoring.following import BatchScorer, batch_scorers
 from lmkit.text.special import UNK
 from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.vocabulary import Vocabulary
@@ -59,20 +63,11 @@ def charge_unknown_words(totals: Doubles, log_share: float) -> Doubles:
     return charged
 
 
-def follows_lines(follow: bool, static: bool, cache: bool | float) -> bool:
-    """Return whether a line sees those before it, in a call that gives each line a score."""
-    if cache_weight(cache):
-        return True
-    if follow and static:
-        raise UsageError("give either --follow, or --static to score each sentence by itself")
-    return bool(follow)
-
-
 def score_batch(
-    batch: Batch, vocabulary: Vocabulary, scorer: Scorer | Leg, reader: Reader, follow: bool = True
+    batch: Batch, vocabulary: Vocabulary, scorer: Scorer | BatchScorer, reader: Reader, follow: bool = True
 ) -> Scored:
     """Score one batch. In an open vocabulary, an unknown word also pays for its spelling."""
-    if isinstance(scorer, Leg) or (scorer.follows_document and follow):
+    if isinstance(scorer, BatchScorer) or (scorer.follows_document and follow):
         log_probs, lengths = scorer.score(batch.ids, document_breaks(batch))
     elif scorer.follows_document:
         log_probs, lengths = scorer.fork().score(batch.ids, batch.record_ends)
@@ -123,7 +118,7 @@ def score_text(
     With `watch`, a text whose words are mostly unknown gets a warning.
     """
     unknown = UnknownWords(vocabulary)
-    blocks = reader.suited_to(vocabulary.tokenizer).blocks(inputs, long_words=True)
+    blocks = reader.blocks(inputs)
     if not (scorer.follows_document and follow):
 
         def score(batch: Batch) -> tuple[R, tuple[Batch, int, int]]:
@@ -139,13 +134,80 @@ def score_text(
                 unknown.add(batch, *counts)
                 yield batch
 
-        def score_with(pair: tuple[Batch, Scorer | Leg]) -> R:
+        def score_with(pair: tuple[Batch, Scorer | BatchScorer]) -> R:
             return task(score_batch(pair[0], vocabulary, pair[1], reader))
 
         if keep_state or work.threads == 1:
             yield from (score_with((batch, scorer)) for batch in batches())
         else:
-            pairs = zip(batches(), legs(scorer), strict=False)
+            pairs = zip(batches(), batch_scorers(scorer), strict=False)
             yield from work.stream(score_with, pairs, pause=lambda pair: pair[0].block.idle)
     if watch:
         unknown.warn(inputs)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """A model, how text is read for it, and how it follows the document. It can be sent to a worker."""
+
+    model: OpenModel
+    reader: Reader
+    static: bool = False
+    cache: bool | float = False
+    follow: bool = True  # A record sees those before it.
+
+    @classmethod
+    def of(
+        cls,
+        model: OpenModel,
+        options: TextOptions = TextOptions(),
+        static: bool = False,
+        cache: bool | float = False,
+    ) -> "Scoring":
+        cache_weight(cache)
+        tokenizer = tokenizer_for(options, model.predictor.vocabulary.tokenizer)
+        return cls(model, Reader(options, tokenizer), static, cache)
+
+    def by_record(self, follow: bool) -> "Scoring":
+        """Return this for a call that gives each line or record a score, blank lines included."""
+        if follow and self.static and not cache_weight(self.cache):
+            raise UsageError("give either --follow, or --static to score each sentence by itself")
+        follow = bool(follow or cache_weight(self.cache))
+        return replace(self, reader=self.reader.with_blank_lines(), follow=follow)
+
+    def with_reader(self, reader: Reader) -> "Scoring":
+        return replace(self, reader=reader)
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        stored, tokenizer = self.model.predictor.vocabulary, self.reader.tokenizer
+        return stored if tokenizer == stored.tokenizer else stored.with_tokenizer(tokenizer)
+
+    def inputs(self, source: Source) -> list[Input]:
+        return model_inputs(source, self.model.predictor.vocabulary)
+
+    def scorer(self, predictor: Predictor | None = None) -> Scorer:
+        """Return a scorer for one running text: the model's, or that of a variant of it."""
+        predictor = predictor or self.model.predictor
+        return with_cache(predictor.scorer if self.static else predictor.session(), cache_weight(self.cache))
+
+    def run(
+        self, inputs: list[Input], task: Callable[[Scored], R], work: Workspace, scorer: Scorer | None = None
+    ) -> Iterator[R]:
+        """Yield task(scored batch) for a text."""
+        scorer = scorer or self.scorer()
+        return score_text(self.vocabulary, scorer, inputs, self.reader, task, work, follow=self.follow)
+
+    def feed(self, scorer: Scorer, inputs: list[Input], work: Workspace) -> int:
+        """Let a scorer see a text and stay at its end. Return the number of its tokens."""
+        sizes = score_text(
+            self.vocabulary, scorer, inputs, self.reader, lambda s: len(s.log_probs), work, keep_state=True
+        )
+        return sum(sizes)
+
+    def totals(self, inputs: list[Input], pick: Callable[[Doubles], Doubles]) -> Doubles:
+        """Return pick(Scored.record_totals()) for all records, in an array that the caller can keep."""
+        with self.model.workspace() as work:
+            parts = list(self.run(inputs, lambda scored: pick(scored.record_totals()), work))
+        with ordinary_memory():
+            return np.concatenate([np.zeros(0), *parts])

@@ -7,12 +7,14 @@ import numpy as np
 
 from lmkit._core.arrays import Doubles
 from lmkit.corpus.reader import Batch
+from lmkit.corpus.sources import Input, no_text
 from lmkit.errors import UsageError
 from lmkit.models.evaluate import LARGEST_EXPONENT, Comparison, Evaluation
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_RESAMPLES, MIN_RESAMPLES
 from lmkit.runtime.messages import log, plural
-from lmkit.scoring.evaluate import bounded, evaluation_of, sum_lines
+from lmkit.scoring.batches import Scoring, score_again
+from lmkit.scoring.evaluate import as_scored_by, bounded, evaluation_of, sum_lines, why_incomparable
 
 _MOST_UNITS = 1 << 15  # a longer text is resampled in this many runs of neighbours
 _FEW_UNITS = 20
@@ -88,11 +90,36 @@ class Bootstrap:
         return evaluations, perplexities
 
 
-def comparison_of(evaluations: list[Evaluation], perplexities: Doubles, without_oovs: bool) -> Comparison:
+def evaluate(scoring: Scoring, inputs: list[Input], bootstrap: Bootstrap | None) -> Evaluation:
+    with scoring.model.workspace() as work:
+        if bootstrap is None:
+            found = [evaluation_of(scoring.run(inputs, lambda s: sum_lines(s.line_totals(), s.batch), work))]
+        else:
+            found = bootstrap.run(scoring.run(inputs, lambda s: (s.batch, [s.line_totals()]), work))[0]
+    if not found or not found[0].sentences:
+        raise no_text(inputs)
+    return as_scored_by(found[0], scoring.model.predictor.vocabulary)
+
+
+def compare_models(ours: Scoring, theirs: Scoring, inputs: list[Input], bootstrap: Bootstrap) -> Comparison:
+    vocabulary, scorer = theirs.vocabulary, theirs.scorer()
+    if (fault := why_incomparable(ours.vocabulary, vocabulary)) is not None:
+        log.warning("%s", fault)
+    saw_unknown_words = {bool(scoring.model.predictor.log_unknown_share) for scoring in (ours, theirs)}
+    bootstrap = replace(bootstrap, without_oovs=len(saw_unknown_words) > 1)
+    with ours.model.workspace() as work:
+        found, perplexities = bootstrap.run(
+            (batch, [totals, score_again(batch, vocabulary, scorer, ours.reader).line_totals()])
+            for batch, totals in ours.run(inputs, lambda s: (s.batch, s.line_totals()), work)
+        )
+    if not found:
+        raise no_text(inputs)
+    first, second = map(as_scored_by, found, (ours.vocabulary, vocabulary))
+    if fault is not None:
+        return Comparison(first, second, None, None, None, comparable=False)
     differences = perplexities[0] - perplexities[1]
     contrary = min(np.count_nonzero(differences <= 0), np.count_nonzero(differences >= 0))
     p_value = min(1.0, 2 * (int(contrary) + 1) / (len(differences) + 1))
     relative = _interval(differences / np.maximum(perplexities[1], 1))
-    first, second = evaluations
-    without_oovs = without_oovs and first.oovs > 0
+    without_oovs = bootstrap.without_oovs and first.oovs > 0
     return Comparison(first, second, _interval(differences), relative, p_value, without_oovs=without_oovs)

@@ -8,9 +8,12 @@ import numpy as np
 from lmkit._core.arrays import Doubles
 from lmkit._core.score_writer import sentence_bytes
 from lmkit.corpus.reader import Batch
+from lmkit.corpus.sources import Input, no_text
 from lmkit.models.evaluate import Evaluation
+from lmkit.scoring.batches import Scoring
 from lmkit.text.special import MARKS
 from lmkit.text.vocabulary import Vocabulary
+from lmkit.transforms.cache_weight import fit_weight
 
 _UNIT = 2.0**-24  # Lines are added up in whole multiples of this, so that their grouping cannot matter.
 
@@ -38,7 +41,7 @@ def evaluation_of(sums: Iterable[list[int]]) -> Evaluation:
 
 
 def as_scored_by(evaluation: Evaluation, vocabulary: Vocabulary) -> Evaluation:
-    return replace(evaluation, spelt=vocabulary.speller is not None)
+    return replace(evaluation, spelt=vocabulary.speller is not None, unit=vocabulary.tokenizer.units)
 
 
 def why_incomparable(ours: Vocabulary, theirs: Vocabulary) -> str | None:
@@ -64,3 +67,13 @@ def why_incomparable(ours: Vocabulary, theirs: Vocabulary) -> str | None:
     if any(spellers):
         return "only one model spells unknown words, so the perplexities do not compare; give both --spell"
     return None
+
+
+def fit_cache(scoring: Scoring, inputs: list[Input]) -> float:
+    scoring = scoring.with_reader(replace(scoring.reader, is_aside=True))
+    with scoring.model.workspace() as work:
+        text = scoring.run(inputs, lambda scored: scored, work)
+        weight = fit_weight((s.batch.ids, s.breaks, s.log_probs, s.lengths) for s in text)
+    if weight is None:
+        raise no_text(inputs)
+    return weight

@@ -21,6 +21,7 @@ from lmkit.scoring.batches import Scored, model_inputs, score_text
 from lmkit.text.sentences import Sentence
 from lmkit.text.special import NO_WORD, UNK
 
+_LONGEST_CONTEXT = 256  # tokens, which is more than any scorer of single sentences remembers
 _NOISE = 2e-6  # Scores are 32-bit floats, so a smaller difference means nothing.
 
 
@@ -98,7 +99,8 @@ def explained(
     model: Predictor, scorer: Scorer, sentence: Sentence, bos: bool, eos: bool
 ) -> list[WordExplanation]:
     """`scorer` is a new one of the model, which may follow the document."""
-    vocabulary, reader, twin = model.vocabulary, Reader(keep_empty=True, bos=bos, eos=eos), scorer.fork()
+    vocabulary, twin = model.vocabulary, scorer.fork()
+    reader = Reader(tokenizer=vocabulary.tokenizer, bos=bos, eos=eos).with_blank_lines()
     inputs = model_inputs(Sentences([sentence]), vocabulary)
     scored: Scored
     (scored,) = score_text(vocabulary, scorer, inputs, reader, lambda scored: scored, Workspace(1))
@@ -108,9 +110,10 @@ def explained(
     unspelt = twin.score(ids)[0].tolist()
     words = []
     for i in np.flatnonzero(scored.lengths).tolist():
-        score, length, known = float(scored.log_probs[i]), int(scored.lengths[i]), ids[: i + 1]
+        span = slice(max(0, i - _LONGEST_CONTEXT), i + 1)
+        score, length, known = float(scored.log_probs[i]), int(scored.lengths[i]), ids[span]
         # The words come from the text, since a KenLM file may not hold its own.
-        last = np.where(known == UNK, UNK, typed_ids[: i + 1])[known != NO_WORD][-model.order :]
+        last = np.where(known == UNK, UNK, typed_ids[span])[known != NO_WORD][-model.order :]
         terms = _terms(
             model, known[known != NO_WORD], list(map(typed.word, last.tolist())), length, unspelt[i]
         )

@@ -1,109 +1,32 @@
 """Keep the records whose scores pass, or sort them into buckets."""
 
-import math
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from itertools import accumulate
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import partial
+from itertools import compress, pairwise
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lmkit._core.arrays import Doubles, Mask, Nodes
-from lmkit._core.scorer import Scorer
-from lmkit.corpus.blocks import BLOCK_BYTES
-from lmkit.corpus.reader import Batch, Reader, names_of
+from lmkit._core.arrays import Doubles, Nodes
+from lmkit.corpus.options import TextOptions
+from lmkit.corpus.reader import Batch, Reader
 from lmkit.corpus.records import Records
-from lmkit.corpus.sources import Input, Sentences
-from lmkit.corpus.writing import Piece, record_writer
-from lmkit.errors import DataError, UsageError
-from lmkit.models.base import Predictor
-from lmkit.models.cache import cache_weight, with_cache
-from lmkit.runtime.arguments import check_number
-from lmkit.runtime.temporary import Spool, TemporaryFolder
+from lmkit.corpus.sources import Documents, IdDocuments, IdSentences, Input, Sentences, is_arrow
+from lmkit.corpus.writing import Piece
+from lmkit.runtime.bounded import ordinary_memory
+from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
-from lmkit.scoring.batches import Scored, charge_unknown_words, follows_lines, score_text
-from lmkit.scoring.output import perplexities_of
-from lmkit.scoring.ranking import Cut, Ranking, count_of, parse_amount
-from lmkit.storage.output import Output
-from lmkit.storage.streams import Stream, open_stream
-from lmkit.text.special import UNK
-from lmkit.text.vocabulary import Vocabulary
+from lmkit.scoring.jobs import Division, Executor, Outputs, Task, changed_input
+from lmkit.scoring.ranking import Buckets, Cut, KeyRange, Ranking
+from lmkit.scoring.rules import Rule, Selection
+from lmkit.storage.output import Target
 
 Keyed = Iterator[tuple[Records, Doubles]]  # blocks, each with a key for each of its records
-_CCNET_SHARES = (Fraction(3, 10), Fraction(3, 10), Fraction(4, 10))
-_LOOP_SHARE = 0.5  # of a record's known tokens are repeats
-_SHORTEST_LOOP = 5  # repeats
-_LOOP_COST = 6  # for each token, in log10
-
-
-def _parse_buckets(buckets: str | Iterable[str]) -> dict[str, Fraction]:
-    """Buckets without a share of their own divide what is left."""
-    if not isinstance(buckets, Iterable):
-        raise UsageError(f"buckets is a list of names, such as 'head,middle,tail', not {buckets!r}")
-    given = [
-        str(item).strip().partition(":")
-        for item in (buckets.split(",") if isinstance(buckets, str) else buckets)
-    ]
-    names = [name for name, _, _ in given]
-    if not names or len(set(names)) < len(names) or any(n in ("", ".", "..") or os.sep in n for n in names):
-        raise UsageError("buckets have different names that suit folders, as in head,middle,tail")
-    shares = {name: parse_amount("a bucket's size", share) for name, colon, share in given if colon}
-    left = 1 - sum(shares.values())
-    if left < 0 or any(isinstance(share, int) for share in shares.values()):
-        raise UsageError("the buckets' shares add up to at most 100%, as in head:10%,middle:50%,tail")
-    if not shares and len(names) == len(_CCNET_SHARES):
-        return dict(zip(names, _CCNET_SHARES, strict=True))
-    return {
-        name: Fraction(shares[name] if name in shares else Fraction(left, len(names) - len(shares)))
-        for name in names
-    }
-
-
-@dataclass(frozen=True)
-class Rule:
-    """Which keys pass: those from `low` to `high`, and of those the best, in buckets of some sizes."""
-
-    low: float = -math.inf
-    high: float = math.inf
-    sizes: tuple[Fraction | int, ...] = ()  # none if all between the limits pass
-    names: tuple[str, ...] = ()  # of the buckets, if there are any
-
-    @classmethod
-    def of(
-        cls,
-        low: float | None,
-        high: float | None,
-        keep: float | str | None,
-        buckets: str | Iterable[str] | None,
-    ) -> "Rule":
-        if low is None and high is None and keep is None and buckets is None:
-            raise UsageError("say what to keep, with --max-perplexity, --min-perplexity, --keep or --buckets")
-        if keep is not None and buckets is not None:
-            raise UsageError("give either --keep or --buckets; a bucket can have a share, as in head:10%")
-        for name, limit in (("--min-perplexity", low), ("--max-perplexity", high)):
-            if limit is not None:
-                check_number(f"the {name}", limit, 0)
-        rule = cls(-math.inf if low is None else float(low), math.inf if high is None else float(high))
-        if rule.low > rule.high:
-            raise UsageError("nothing can pass, since --min-perplexity is above --max-perplexity")
-        if buckets is not None:
-            shares = _parse_buckets(buckets)
-            return replace(rule, sizes=tuple(shares.values()), names=tuple(shares))
-        return rule if keep is None else replace(rule, sizes=(parse_amount("keep", keep),))
-
-    @property
-    def limits(self) -> list[Cut]:
-        return [Cut(self.low, 0), Cut(self.high)]
-
-    def cuts(self, ranking: Ranking) -> list[Cut]:
-        if not self.sizes:
-            return self.limits
-        first, last = map(ranking.rank_of, self.limits)
-        counts = [count_of(size, last - first) for size in accumulate(self.sizes)]
-        ends = {0: self.limits[0], last - first: self.limits[1]}
-        return [self.limits[0], *(ends.get(n) or ranking.cut_after(first + n) for n in counts)]
+R = TypeVar("R")
 
 
 def no_candidates(batch: Batch) -> Nodes:
@@ -114,102 +37,157 @@ def no_candidates(batch: Batch) -> Nodes:
     return np.flatnonzero(np.diff(sentences_before[batch.block.stops], prepend=0) == 0)
 
 
-def _loops(scored: Scored, known_tokens: Doubles) -> Mask:
-    """Return which records say the same few words over and over. A model may well find them probable."""
-    places = np.flatnonzero(scored.repeats() & (scored.batch.ids != UNK))
-    repeats = np.diff(places.searchsorted(scored.batch.record_ends), prepend=0)
-    return repeats >= np.maximum(_LOOP_SHARE * known_tokens, _SHORTEST_LOOP)
+def as_documents(inputs: list[Input], options: TextOptions) -> list[Input]:
+    """Take strings from Python for documents, whose lines are sentences, and sequences of ids likewise."""
+    if options.skip_id or options.field is not None:
+        return inputs
+    kinds: dict[type, type[Sentences]] = {Sentences: Documents, IdSentences: IdDocuments}
+    return [
+        kinds.get(type(item), type(item))(item.items) if isinstance(item, Sentences) else item
+        for item in inputs
+    ]
 
 
-@dataclass(frozen=True)
-class FilterPerplexity:
-    """The perplexity by which `filter` ranks. Neither repetition nor unknown words make it low."""
-
-    scorer: Scorer
-    follow: bool  # A record sees those before it.
-    log_unknown_share: float
-    rule: Rule
-    name: str  # says how it differs from the perplexity that `score` gives
-
-    @classmethod
-    def of(
-        cls, model: Predictor, rule: Rule, follow: bool, static: bool, cache: bool | float
-    ) -> "FilterPerplexity":
-        follow = follows_lines(follow, static, cache)
-        used = model if follow else model.without_caches()
-        scorer = with_cache(used.scorer if static else used.session(), cache_weight(cache))
-        differences = []
-        if used is not model:
-            differences.append("without caches")
-        if used.log_unknown_share:
-            differences.append("unknown words counted as rare ones")
-        name = f"perplexity ({', '.join(differences)})" if differences else "perplexity"
-        return cls(scorer, follow, used.log_unknown_share, rule, name)
-
-    def _keys(self, scored: Scored) -> tuple[Records, Doubles]:
-        totals = charge_unknown_words(scored.record_totals(), self.log_unknown_share)
-        if self.rule.sizes:  # A loop ranks last, unless it is below the lower limit already.
-            is_charged = _loops(scored, totals[2] - totals[3]) & (perplexities_of(totals) >= self.rule.low)
-            totals[0] -= _LOOP_COST * totals[2] * is_charged
-        keys = perplexities_of(totals)
-        keys[no_candidates(scored.batch)] = np.nan
-        return scored.batch.block.records, keys
-
-    def keyed(self, vocabulary: Vocabulary, reader: Reader, work: Workspace, inputs: list[Input]) -> Keyed:
-        return score_text(vocabulary, self.scorer, inputs, reader, self._keys, work, follow=self.follow)
+def _chosen(source: Any, mask: NDArray[np.bool_]) -> Any:
+    if is_arrow(source):
+        return source.filter(mask)
+    if isinstance(source, np.ndarray) and len(source) == len(mask):
+        return source[mask]
+    return list(compress(source, mask.tolist())) if isinstance(source, (list, tuple)) else None
 
 
-def rereadable(item: Input, folder: TemporaryFolder) -> Callable[[], Input]:
-    """Return a function that gives an input anew each time. A pipe is first copied to a temporary file."""
-    if isinstance(item, Sentences):
-        held = replace(item, items=list(item.items)) if isinstance(item.items, Iterator) else item
-        return lambda: held
-    path = os.path.abspath(item) if isinstance(item, (str, os.PathLike)) and item != "-" else ""
-    if os.path.isfile(path) and not path.startswith(("/dev/std", "/dev/fd/", "/proc/")):
-        return lambda: item
-    spool = Spool(folder)
-    with open_stream(item) as stream:
-        for data in iter(lambda: stream.read(BLOCK_BYTES), b""):
-            spool.append(data)
+class Measure(Protocol):
+    """Gives each record a key, lower being better. It must pickle."""
 
-    def again() -> Stream:
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def division(self) -> Division: ...
+
+    def keyed(self, inputs: list[Input], work: Workspace) -> Keyed: ...
+
+
+def _keys(measure: Measure, inputs: list[Input], work: Workspace) -> Iterator[Doubles]:
+    return (keys for _, keys in measure.keyed(inputs, work))
+
+
+def _pieces(
+    blocks: Keyed, cuts: list[Cut], compression: str | None, work: Workspace
+) -> Iterator[tuple[list[Piece], Doubles]]:
+    """Yield each block's piece for each bucket, and its keys."""
+    sorter = Buckets(cuts)
+
+    def pieces(block: tuple[Records, Doubles, Nodes]) -> tuple[list[Piece], Doubles]:
+        records, keys, buckets = block
+        return [records.kept(buckets == number).encoded(compression) for number in range(len(cuts) - 1)], keys
+
+    sorted_blocks = ((records, keys, sorter(keys)) for records, keys in blocks)
+    return work.stream(pieces, sorted_blocks, pause=lambda block: block[0].idle)
+
+
+def _score_and_keep(
+    measure: Measure, cuts: list[Cut], inputs: list[Input], work: Workspace, compression: str | None
+) -> Iterator[tuple[list[Piece], Doubles]]:
+    return _pieces(measure.keyed(inputs, work), cuts, compression, work)
+
+
+def _keep(
+    reader: Reader,
+    inputs: list[Input],
+    work: Workspace,
+    compression: str | None,
+    keys: KeyRange,
+    cuts: list[Cut],
+) -> Iterator[tuple[list[Piece], None]]:
+    """Read inputs a second time, beside the keys that they gave at the first."""
+
+    def keyed() -> Keyed:
         done = 0
+        for records in reader.blocks(inputs):
+            done += records.count
+            if done > len(keys):
+                break
+            yield records, keys[done - records.count : done]
+        if done != len(keys):
+            raise changed_input(inputs)
 
-        def read(size: int) -> bytes:
-            nonlocal done
-            data = spool.read(done, done + size)
-            done += len(data)
-            return data
-
-        return Stream(stream.name, read)
-
-    return again
-
-
-def with_keys(
-    inputs: list[Input], reader: Reader, keys: Callable[[int, int], Doubles], start: int, stop: int
-) -> Iterator[tuple[Records, Doubles]]:
-    """Read inputs a second time, beside the keys from `start` to `stop`, which they gave at the first."""
-    for records in reader.blocks(inputs, long_words=True):
-        start += records.count
-        if start > stop:
-            break
-        yield records, keys(start - records.count, start)
-    if start != stop:
-        raise DataError(f"{names_of(inputs)}: the input changed while it was read; try again")
+    return ((pieces, None) for pieces, _ in _pieces(keyed(), cuts, compression, work))
 
 
-def write_buckets(
-    blocks: Iterable[tuple[Records, Nodes]], outputs: Sequence[Output], work: Workspace
-) -> None:
-    """Write each record to the output that has its bucket's number."""
+class Filtering:
+    """One run of `filter` or `select`. Limits need one pass over the inputs, and shares need two."""
 
-    def pieces(block: tuple[Records, Nodes]) -> list[Piece]:
-        records, buckets = block
-        return [records.kept(buckets == number).encoded(output) for number, output in enumerate(outputs)]
+    def __init__(
+        self, executor: Executor, reader: Reader, rule: Rule, work: Workspace, folder: TemporaryFolder
+    ) -> None:
+        self._executor = executor
+        self._rule = rule
+        self._work = work
+        self._folder = folder
+        self.reader = replace(reader.with_blank_lines(), writes=True)
+        self.ranking = Ranking(folder)
 
-    with ExitStack() as stack:
-        writers = [stack.enter_context(record_writer(output)) for output in outputs]
-        for own in work.stream(pieces, blocks, pause=lambda block: block[0].idle):
-            for writer, piece in zip(writers, own, strict=True):
-                writer.write(piece)
+    def outputs(self, path: Target | None) -> AbstractContextManager[Outputs | None]:
+        return nullcontext() if path is None else self._executor.outputs(path, self._rule.names)
+
+    def read(self, what: str, task: Task[R]) -> Iterator[R]:
+        """Yield a task's results for all the inputs, in a pass that is not the last."""
+        self._executor.hold(self._folder)
+        parts = self._executor.divide(self.reader, Division.LINES)
+        for results in self._executor.map(what, task, parts, self._work):
+            yield from results
+
+    def _selection(self, sorter: Buckets, measure: Measure) -> Selection:
+        counts = sorter.counts.tolist()
+        cuts = tuple(cut.key for cut in sorter.cuts)
+        buckets = dict(zip(self._rule.names, counts, strict=False))
+        return Selection(sorter.candidates, sum(counts), cuts, buckets, measure.name)
+
+    def run(
+        self,
+        measure: Measure,
+        outputs: Outputs | None,
+        ranks: bool,
+        choose: Callable[[Ranking], list[Cut]] | None = None,
+    ) -> Selection:
+        """With `ranks`, even one pass fills `ranking`. `choose` finds the cuts in the rule's place."""
+        if outputs is None or self._rule.sizes or choose is not None:
+            return self._in_two_passes(measure, outputs, choose or self._rule.cuts)
+        sorter = Buckets(self._rule.limits)
+        parts = self._executor.divide(self.reader, measure.division, outputs.by_input)
+        task = partial(_score_and_keep, measure, self._rule.limits)
+        for keys in self._executor.write(task, parts, outputs, self._work):
+            sorter(keys)
+            if ranks:
+                self.ranking.add(keys)
+        return self._selection(sorter, measure)
+
+    def _in_two_passes(
+        self, measure: Measure, outputs: Outputs | None, choose: Callable[[Ranking], list[Cut]]
+    ) -> Selection:
+        executor, ranking = self._executor, self.ranking
+        executor.hold(self._folder)
+        parts = executor.divide(self.reader, measure.division, outputs is not None and outputs.by_input)
+        ends = [0]
+        for results in executor.map("scoring", partial(_keys, measure), parts, self._work):
+            for keys in results:
+                ranking.add(keys)
+            ends.append(ranking.size)
+        sorter = Buckets(choose(ranking))
+        if outputs is None:
+            first = parts[0].inputs()[0]
+            with ordinary_memory():
+                scores = ranking.keys(0, ranking.size).copy()
+                buckets = sorter(scores)
+                items = _chosen(first.items, buckets >= 0) if isinstance(first, Sentences) else None
+            return replace(self._selection(sorter, measure), scores=scores, bucket=buckets, items=items)
+        details = []
+        for start, stop in pairwise(ends):  # Each part starts with the ties that those before it have left.
+            details.append((KeyRange(ranking, start, stop), list(sorter.cuts)))
+            for keys in ranking.chunks(start, stop):
+                sorter(keys)
+        executor.require_unchanged()
+        deque(executor.write(partial(_keep, self.reader), parts, outputs, self._work, details), 0)
+        executor.require_unchanged()
+        return self._selection(sorter, measure)

@@ -1,23 +1,25 @@
 """The lines that `lmkit score` writes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Ids, Mask
 from lmkit._core.score_writer import score_lines
-from lmkit._core.scorer import Scorer
-from lmkit.corpus.reader import Reader
 from lmkit.corpus.records import SCORE_KEYS
 from lmkit.corpus.sources import Input
 from lmkit.corpus.unknown import typed_words
-from lmkit.corpus.writing import Piece, record_writer
+from lmkit.corpus.writing import Piece
 from lmkit.errors import UsageError
 from lmkit.models.evaluate import LARGEST_EXPONENT
 from lmkit.runtime.workspace import Workspace
-from lmkit.scoring.batches import Scored, score_text
-from lmkit.scoring.table import write_table
-from lmkit.storage.output import Output
+from lmkit.scoring.batches import Scored, Scoring
+from lmkit.scoring.jobs import Division, Executor
+from lmkit.scoring.table import table_pieces
+from lmkit.storage.guard import protecting
+from lmkit.storage.output import Target
 from lmkit.text.sentences import without_boms
 from lmkit.text.vocabulary import Vocabulary
 
@@ -89,28 +91,30 @@ class _Scores:
         return [totals[0], perplexities_of(totals), *totals[2:].astype(np.int64)]
 
 
-def write_scores(
-    vocabulary: Vocabulary,
-    scorer: Scorer,
-    inputs: list[Input],
-    reader: Reader,
-    form: ScoreFormat,
-    output: Output,
-    work: Workspace,
-    follow: bool,
-) -> None:
-    if form.table:
-        write_table(vocabulary, scorer, inputs, reader, form.bits, form.json, output, work, follow)
-        return
-    reader = replace(reader, writes=True, new_keys=form.new_keys)
+def _score_pieces(
+    scoring: Scoring, form: ScoreFormat, inputs: list[Input], work: Workspace, compression: str | None
+) -> Iterator[Piece]:
+    vocabulary = scoring.vocabulary
 
     def piece_of(scored: Scored) -> Piece:
         if form.with_text and scored.batch.lacks_text:
             raise UsageError("token ids have no text to repeat; leave out --with-text, or use --words")
-        typed = typed_words(scored.batch, vocabulary, reader) if form.words else None
+        typed = typed_words(scored.batch, vocabulary, scoring.reader) if form.words else None
         scores = _Scores(scored, typed, form.with_text, form.json, form.words, form.into, scored.batch.absent)
-        return scored.batch.block.records.scored(scores).encoded(output)
+        return scored.batch.block.records.scored(scores).encoded(compression)
 
-    with record_writer(output) as writer:
-        for piece in score_text(vocabulary, scorer, inputs, reader, piece_of, work, follow=follow):
-            writer.write(piece)
+    return scoring.run(inputs, piece_of, work)
+
+
+def division_for(scoring: Scoring) -> Division:
+    return Division.FILES if scoring.follow and scoring.scorer().follows_document else Division.LINES
+
+
+def write_scores(scoring: Scoring, form: ScoreFormat, executor: Executor, path: Target) -> None:
+    if form.table:
+        task, division = partial(table_pieces, scoring, form.bits, form.json), Division.NONE
+    else:
+        scoring = scoring.with_reader(replace(scoring.reader, writes=True, new_keys=form.new_keys))
+        task, division = partial(_score_pieces, scoring, form), division_for(scoring)
+    with protecting([*scoring.model.files, *executor.inputs]), scoring.model.workspace() as work:
+        executor.write_all(task, scoring.reader, division, path, work)

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -68,8 +69,9 @@ class Ranking:
     def keys(self, start: int, stop: int) -> Doubles:
         return np.frombuffer(self._spool.read(8 * start, 8 * stop), np.float64)
 
-    def chunks(self) -> Iterator[Doubles]:
-        return (self.keys(start, stop) for start, stop in ranges(self.size, _CHUNK))
+    def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Doubles]:
+        size = (self.size if stop is None else stop) - start
+        return (self.keys(start + first, start + last) for first, last in ranges(size, _CHUNK))
 
     def rank_of(self, cut: Cut) -> int:
         """Return how many candidates come before a cut."""
@@ -102,7 +104,25 @@ class Ranking:
         return counts
 
 
-class Sieve:
+@dataclass(frozen=True)
+class KeyRange:
+    """Some of a ranking's keys, which stay on disk. A worker gets them as an array."""
+
+    ranking: Ranking
+    start: int
+    stop: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    def __getitem__(self, span: slice) -> Doubles:
+        return self.ranking.keys(self.start + span.start, self.start + span.stop)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (self[0 : len(self)],)
+
+
+class Buckets:
     """Sorts records, which must come in order, into the buckets between cuts."""
 
     def __init__(self, cuts: Sequence[Cut]) -> None:

@@ -1,16 +1,19 @@
 """The report of SRILM's `ngram -ppl`, which leaves out the tokens of probability zero and no others."""
 
-from collections.abc import Iterable
+import os
+from functools import partial
 
 import numpy as np
 
 from lmkit._core.arrays import Doubles
+from lmkit.corpus.sources import Input, no_text
 from lmkit.models.evaluate import perplexity_of
-from lmkit.scoring.batches import Scored
+from lmkit.models.zeros import LOG_NEGLIGIBLE, with_distinct_zeros
+from lmkit.scoring.batches import Scored, Scoring
 from lmkit.text.special import EOS, UNK
 
 
-def srilm_sums(scored: Scored, zero_below: float, spelt: bool) -> Doubles:
+def _sums(scored: Scored, zero_below: float, spelt: bool) -> Doubles:
     """Return the sentences, the tokens, the unknown and other tokens left out, and the log probability.
 
     `spelt`: unknown words paid for their spelling, so that a very low score is no zero.
@@ -24,12 +27,17 @@ def srilm_sums(scored: Scored, zero_below: float, spelt: bool) -> Doubles:
     return np.array([np.count_nonzero(ids == EOS), len(ids), oovs, is_zero.sum() - oovs, log_prob])
 
 
-def srilm_report(name: str, sums: Iterable[Doubles]) -> list[str] | None:
-    """Return the two lines, or None if there was no text. ppl1 does not count the sentences' ends."""
-    *counts, log_prob = sum(sums, np.zeros(5)).tolist()
+def srilm_report(scoring: Scoring, inputs: list[Input]) -> list[str]:
+    """Return the two lines. ppl1 does not count the sentences' ends."""
+    model, zero_below = with_distinct_zeros(scoring.model.predictor)
+    spelt = model.vocabulary.speller is not None
+    task = partial(_sums, zero_below=LOG_NEGLIGIBLE if scoring.cache else zero_below, spelt=spelt)
+    with scoring.model.workspace() as work:
+        *counts, log_prob = sum(scoring.run(inputs, task, work, scoring.scorer(model)), np.zeros(5)).tolist()
+    name = " ".join(os.fspath(item) if isinstance(item, (str, os.PathLike)) else "-" for item in inputs)
     sentences, tokens, oovs, zeros = map(int, counts)
     if not sentences:
-        return None
+        raise no_text(inputs)
     ppl, ppl1 = (
         f"{perplexity_of(log_prob, n):.7g}" if n > 0 else "undefined"
         for n in (tokens - oovs - zeros, tokens - oovs - zeros - sentences)

@@ -1,6 +1,7 @@
 """`lmkit score --table`: a row for each word, with its surprisal."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,14 +9,13 @@ import numpy as np
 
 from lmkit._core.arrays import Doubles, Ids, Lengths, Mask, Nodes
 from lmkit._core.lexicon import Lexicon
-from lmkit._core.scorer import Scorer
 from lmkit._core.table_writer import table_rows
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Input
 from lmkit.corpus.unknown import typed_words
+from lmkit.corpus.writing import Piece
 from lmkit.runtime.workspace import Workspace
-from lmkit.scoring.batches import Scored, score_text
-from lmkit.storage.output import Output
+from lmkit.scoring.batches import Scored, Scoring
 from lmkit.text.sentences import encode_sentence
 from lmkit.text.special import EOS, UNK, lexicon_of
 from lmkit.text.vocabulary import Vocabulary
@@ -76,27 +76,21 @@ def _columns(
     )
 
 
-def write_table(
-    vocabulary: Vocabulary,
-    scorer: Scorer,
-    inputs: list[Input],
-    reader: Reader,
-    bits: bool,
-    json: bool,
-    output: Output,
-    work: Workspace,
-    follow: bool,
-) -> None:
+def table_pieces(
+    scoring: Scoring, bits: bool, json: bool, inputs: list[Input], work: Workspace, compression: str | None
+) -> Iterator[Piece]:
     """A word of several pieces has the sum of their surprisals, and the lowest of their orders."""
-    unit = math.log2(10) if bits else 1.0
+    vocabulary, unit = scoring.vocabulary, math.log2(10) if bits else 1.0
 
     def task(scored: Scored) -> tuple[int, tuple[Nodes, _Columns] | None]:
-        return len(scored.batch.record_ends), _columns(scored, vocabulary, reader, unit)
+        return len(scored.batch.record_ends), _columns(scored, vocabulary, scoring.reader, unit)
 
-    if not json:
-        output.write(_HEADER)
+    def piece(rows: bytes) -> Piece:
+        return Piece("", "a table", rows, b"" if json else _HEADER).encoded(compression)
+
+    yield piece(b"")
     first_line = 1
-    for n_lines, found in score_text(vocabulary, scorer, inputs, reader, task, work, follow=follow):
+    for n_lines, found in scoring.run(inputs, task, work):
         if found is not None:
-            output.write(table_rows(found[0] + first_line, *found[1], json=json))
+            yield piece(bytes(table_rows(found[0] + first_line, *found[1], json=json)))
         first_line += n_lines

@@ -7,6 +7,8 @@ from typing import Any
 
 from lmkit.errors import FileError
 
+Buffer = bytes | bytearray | memoryview
+
 COMPRESSIONS = {
     "gzip": re.compile(rb"\x1f\x8b"),
     "bzip2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"),
@@ -14,22 +16,12 @@ COMPRESSIONS = {
     "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
 }
 SUFFIXES = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz", ".zst": "zstd"}
-_STARTS = {"gzip": b"\x1f\x8b\x08", "bzip2": b"BZh91AY&SY", "xz": b"\xfd7zXZ\0", "zstd": b"\x28\xb5\x2f\xfd"}
-
-
-def damaged_start(name: str, head: bytes) -> str | None:
-    """Say what is wrong with a compressed file that starts so damaged that it would pass for text."""
-    named = SUFFIXES.get(os.path.splitext(name)[1].lower())
-    for compression, start in _STARTS.items():
-        first = head[: len(start)]
-        if compression == "bzip2" and first[3:4] in b"12345678":  # the size of its blocks
-            first = first[:3] + b"9" * len(first[3:4]) + first[4:]
-        if len(first) < len(start):
-            if start.startswith(first) and (named == compression or len(first) > 2 or first == b"\x1f"):
-                return f"the {compression} data is cut short"
-        elif (int.from_bytes(first, "big") ^ int.from_bytes(start, "big")).bit_count() == 1:
-            return f"the {compression} data is damaged in its first bytes"
-    return None
+# Fast levels: the usual ones take many times longer than training, for a few percent.
+_LEVELS: dict[str, dict[str, int]] = {
+    "gzip": {"compresslevel": 3, "mtime": 0},
+    "bzip2": {},
+    "xz": {"preset": 1},
+}
 
 
 def is_compressed(head: bytes) -> bool:
@@ -46,3 +38,23 @@ def compression_module(name: str) -> Any:
         return import_module(module)
     except ModuleNotFoundError:
         raise FileError(f"this Python lacks the module {module}; pipe the data through {name}") from None
+
+
+def compression_suffix(name: str) -> str:
+    suffix = os.path.splitext(name)[1].lower()
+    return suffix if suffix in SUFFIXES else ""
+
+
+def plain_suffix(name: str) -> str:
+    """Return the suffix that stands before any of compression, in lower case."""
+    return os.path.splitext(name[: len(name) - len(compression_suffix(name))])[1].lower()
+
+
+def compressed(data: Buffer, compression: str | None) -> Buffer:
+    """Compress a piece, on any thread. All four formats allow such pieces to be joined."""
+    if compression is None:
+        return data
+    library = compression_module(compression)
+    if compression == "zstd":  # The other formats always have a checksum.
+        return library.compress(data, options={library.CompressionParameter.checksum_flag: 1})
+    return library.compress(data, **_LEVELS[compression])

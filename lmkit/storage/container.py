@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit._core.mapped_names import name_mapping
 from lmkit._core.mapping import Mapping
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import current_limit
 from lmkit.runtime.messages import progress
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace, ranges
+from lmkit.storage.compression import Buffer
 from lmkit.storage.joined import Joined
 from lmkit.storage.kinds import MAGIC
-from lmkit.storage.output import Buffer, Output
+from lmkit.storage.output import Output
 from lmkit.storage.streams import Stream
 
 VERSION = 2
@@ -100,9 +100,7 @@ def contents_of(stream: Stream, work: Workspace | None) -> Array:
     """Map a file. A pipe or a compressed file is read into memory, or into a workspace's temporary file."""
     if stream.descriptor is not None and stream.size:
         with suppress(OSError):
-            mapped = Mapping(stream.descriptor, stream.size).array()
-            name_mapping(mapped.ctypes.data, mapped.nbytes, stream.name)
-            return mapped
+            return Mapping(stream.descriptor, stream.size).array()
     pieces = iter(lambda: stream.read(_PIECE_BYTES), b"")
     limit = current_limit()
     if work is None and limit is not None and limit.given:

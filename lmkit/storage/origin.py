@@ -1,7 +1,7 @@
 """The file that a model was loaded from, and how another process finds the same contents again.
 
-A path alone is not enough: by then the file may have been replaced or deleted. So a pickle holds a ticket,
-which adds a checksum to the path. The process that issues it keeps the file open, and on Linux its workers
+A path alone is not enough: by then the file may have been replaced or deleted. So a pickle holds a reference,
+which adds a checksum to the path. The process that makes it keeps the file open, and on Linux its workers
 can reach the file through that descriptor if the path has changed in the meantime.
 """
 
@@ -15,7 +15,7 @@ from lmkit.errors import DataError
 from lmkit.storage.kinds import Kind, identify
 from lmkit.storage.streams import Stream, from_descriptor, require_files
 
-Ticket = tuple[str, int, int]  # the path, the size and a checksum; users' pickles hold these
+FileReference = tuple[str, int, int]  # the path, the size and a checksum; users' pickles hold these
 
 _PIECE_BYTES = 1 << 16
 _SAMPLED_PIECES = 64
@@ -44,20 +44,20 @@ class Origin:
 
     def __init__(self, path: str, status: os.stat_result) -> None:
         self._path, self._stamp = os.path.realpath(path), _stamp(status)
-        self._ticket: Ticket | None = None
+        self._reference: FileReference | None = None
 
-    def ticket(self) -> Ticket | None:
-        """Return a ticket, or None if the path no longer leads to that file."""
+    def reference(self) -> FileReference | None:
+        """Return a reference, or None if the path no longer leads to that file."""
         with suppress(OSError):
             if _stamp(os.stat(self._path)) != self._stamp:
                 return None
-            if self._ticket is None:
+            if self._reference is None:
                 descriptor = os.open(self._path, os.O_RDONLY)
                 weakref.finalize(self, os.close, descriptor)
                 status = os.fstat(descriptor)
                 if _stamp(status) == self._stamp:
-                    self._ticket = (self._path, status.st_size, _checksum(descriptor, status.st_size))
-            return self._ticket
+                    self._reference = (self._path, status.st_size, _checksum(descriptor, status.st_size))
+            return self._reference
         return None
 
 
@@ -73,9 +73,9 @@ def _candidates(path: str) -> Iterator[str]:
 
 
 @contextmanager
-def redeem(ticket: Ticket) -> Iterator[Stream]:
-    """Open the contents that a ticket stands for."""
-    path, size, crc = ticket
+def open_reference(reference: FileReference) -> Iterator[Stream]:
+    """Open the contents that a reference stands for."""
+    path, size, crc = reference
     for candidate in _candidates(path):
         with ExitStack() as stack:
             try:

@@ -4,24 +4,17 @@ import errno
 import io
 import os
 import re
-import stat
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from typing import IO, Any
 
-from lmkit._core import drafts
+from lmkit._core.stopping import keep_on_exit, remove_on_exit
 from lmkit.errors import FileError, UsageError
-from lmkit.storage.compression import SUFFIXES, compression_module
+from lmkit.storage.compression import SUFFIXES, Buffer, compressed, plain_suffix
+from lmkit.storage.drafts import Draft, is_special, prepare_to_replace, replace_file
+from lmkit.storage.guard import claiming, protecting
 from lmkit.storage.streams import Path, describe
 
-Buffer = bytes | bytearray | memoryview
-
-# Fast levels: the usual ones take many times longer than training, for a few percent.
-_LEVELS: dict[str, dict[str, int]] = {
-    "gzip": {"compresslevel": 3, "mtime": 0},
-    "bzip2": {},
-    "xz": {"preset": 1},
-}
 # Names that promise a format, and how a file of that format starts.
 _PROMISES = {
     ".parquet": b"PAR1",
@@ -31,12 +24,14 @@ _PROMISES = {
     ".npz": b"PK",
     ".xlsx": b"PK",
     ".zip": b"PK",
+    ".fst": b"\xd6\xfd\xb2\x7e",
     ".7z": b"7z",
     ".lz4": b"\x04\x22\x4d\x18",
     ".zstd": b"\x28\xb5\x2f\xfd",
     ".gzip": b"\x1f\x8b",
     ".tgz": b"\x1f\x8b",
 }
+_TEXT_SUFFIXES = (".txt", ".jsonl", ".json", ".csv", ".tsv")
 _REMEDIES = {
     errno.ENOENT: "create its folder first",
     errno.EISDIR: "give a file name",
@@ -47,22 +42,30 @@ _REMEDIES = {
 _STANDARD = {"-": 1, "/dev/stdout": 1, "/dev/fd/1": 1, "/proc/self/fd/1": 1, "/dev/stderr": 2}
 _CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]|\r(?!\n)|\xc2[\x80-\x9f]")
 _WRITE_BYTES = 1 << 24
-_SYNC_BYTES = 1 << 27
 
 
 def is_arpa_name(path: Path) -> bool:
-    stem, suffix = os.path.splitext(os.fspath(path).lower())
-    return (stem if suffix in SUFFIXES else stem + suffix).endswith(".arpa")
+    return plain_suffix(os.fspath(path)) == ".arpa"
 
 
-def compression_suffix(name: str) -> str:
-    suffix = os.path.splitext(name)[1].lower()
-    return suffix if suffix in SUFFIXES else ""
+def writes_arpa(path: str, asked: bool, quantize: int | None) -> bool:
+    arpa = asked or is_arpa_name(path)
+    if arpa and quantize:
+        raise UsageError("a quantised model is binary, and the output is to be ARPA; choose one")
+    return arpa
 
 
 def unwritable(name: str, error: OSError) -> FileError:
     remedy = _REMEDIES.get(error.errno or 0, "choose another path")
     return FileError(f"{name}: cannot write: {describe(error)}; {remedy}")
+
+
+@contextmanager
+def _reported(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise unwritable(name, error) from error
 
 
 class Output:
@@ -73,8 +76,8 @@ class Output:
         self.size = 0  # the bytes written so far
         self._file = file
         self._suffix = "" if verbatim else os.path.splitext(name)[1].lower()
-        self._compression = SUFFIXES.get(self._suffix)
-        self._library = compression_module(self._compression) if self._compression else None
+        self._plain_suffix = "" if verbatim else plain_suffix(name)
+        self.compression = SUFFIXES.get(self._suffix)
         self.is_terminal = hasattr(file, "isatty") and file.isatty()
 
     def require_promised(self, start: Buffer) -> None:
@@ -89,14 +92,13 @@ class Output:
     def require_binary(self) -> None:
         if self.is_terminal:
             raise UsageError("binary output is not written to a terminal; give -o FILE, or redirect it")
+        if self._plain_suffix in _TEXT_SUFFIXES:
+            raise UsageError(
+                f"{self.name}: this output is binary, and {self._plain_suffix} stands for text; rename it"
+            )
 
     def encode(self, data: Buffer) -> Buffer:
-        """Compress a piece, on any thread. All four formats allow such pieces to be joined."""
-        if self._library is None or self._compression is None:
-            return data
-        if self._compression == "zstd":  # The other formats always have a checksum.
-            return self._library.compress(data, options={self._library.CompressionParameter.checksum_flag: 1})
-        return self._library.compress(data, **_LEVELS[self._compression])
+        return compressed(data, self.compression)
 
     def write_encoded(self, data: Buffer) -> None:
         if self.is_terminal:  # It would obey the control characters in users' words. The escape suits JSON.
@@ -108,11 +110,9 @@ class Output:
         try:
             while view:
                 written = self._file.write(view[:_WRITE_BYTES])
-                if written is None:  # Someone else made the pipe non-blocking.
-                    import select
-
-                    select.select([], [self._file], [])
-                view = view[written or 0 :]
+                if written is None:
+                    raise BlockingIOError(errno.EAGAIN, "the pipe is full, and is set not to wait")
+                view = view[written:]
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -133,117 +133,22 @@ def _completed(output: Output) -> Iterator[Output]:
 Target = Path | IO[bytes] | Output
 
 
-def _refuse_input(path: str, status: os.stat_result, inputs: Iterable[Any]) -> None:
-    for source in inputs:
-        try:
-            is_path = isinstance(source, (str, os.PathLike))
-            theirs = os.stat((0 if source == "-" else source) if is_path else source.fileno())
-        except Exception:  # It is no file, or reading it will say what is wrong.
-            continue
-        if stat.S_ISREG(status.st_mode) and os.path.samestat(status, theirs):
-            raise UsageError(f"{path}: the output is also an input; write to another file")
-
-
-class _SyncedFile(io.FileIO):
-    """Goes to disk as it grows. No signal ends an fsync, and one of a whole model takes seconds."""
-
-    _unsynced = 0
-
-    def write(self, data: Any) -> int:
-        written = super().write(data)
-        self._unsynced += written
-        if self._unsynced >= _SYNC_BYTES:
-            os.fsync(self.fileno())
-            self._unsynced = 0
-        return written
-
-
-class _Draft:
-    """A file beside its destination. On Linux it has no name, so that even `kill -9` leaves nothing."""
-
-    def __init__(self, path: str, old: os.stat_result | None) -> None:
-        self._path, self._old = os.path.realpath(path), old
-        folder = os.path.dirname(self._path)
-        self._name = os.path.join(folder, f".lmkit-{os.urandom(6).hex()}.tmp")
-        self._unnamed = hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd")
-        if self._unnamed:
-            try:
-                descriptor = os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
-            except OSError:  # Not every file system has unnamed files.
-                self._unnamed = False
-        drafts.remove_on_exit(self._name)
-        if not self._unnamed:
-            descriptor = os.open(self._name, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666)
-        self.file = (io.FileIO if old is None else _SyncedFile)(descriptor, "wb")
-
-    def publish(self) -> None:
-        descriptor = self.file.fileno()
-        if self._old is not None:
-            with suppress(OSError):
-                os.fchmod(descriptor, stat.S_IMODE(self._old.st_mode))
-            os.fsync(descriptor)  # A power cut must not trade the old file for one that is not on disk.
-        if self._unnamed:
-            # Any dir_fd makes Python call linkat, which can follow the link to the open file.
-            os.link(f"/proc/self/fd/{descriptor}", self._name, src_dir_fd=descriptor)
-        self.file.close()
-        try:
-            os.replace(self._name, self._path)
-        except OSError as error:
-            # A bind-mounted file cannot be replaced, nor can another user's in a folder like /tmp.
-            if self._old is None or error.errno not in (errno.EBUSY, errno.EXDEV, errno.EPERM):
-                raise
-            self._overwrite()
-
-    def _overwrite(self) -> None:
-        """Copy the draft into the old file. Space is claimed first, so a full disk leaves that whole."""
-        from shutil import copyfileobj
-
-        with open(self._name, "rb") as draft, open(os.open(self._path, os.O_WRONLY), "wb") as target:
-            old_size, size = (os.fstat(file.fileno()).st_size for file in (target, draft))
-            if size > old_size and hasattr(os, "posix_fallocate"):
-                try:
-                    os.posix_fallocate(target.fileno(), old_size, size - old_size)
-                except OSError as error:
-                    target.truncate(old_size)
-                    if error.errno in _REMEDIES:
-                        raise
-            copyfileobj(draft, target, _WRITE_BYTES)
-            target.truncate()
-            os.fsync(target.fileno())
-
-    def discard(self) -> None:
-        with suppress(OSError):
-            self.file.close()
-        with suppress(OSError):
-            os.unlink(self._name)
-        drafts.forget(self._name)
-
-
-def _prepare(path: str, inputs: Iterable[Any]) -> "_Draft | IO[bytes]":
+def _prepare(path: str) -> Draft | IO[bytes]:
     if path in _STANDARD:
-        _refuse_input("standard output", os.fstat(_STANDARD[path]), inputs)
         return open(_STANDARD[path], "wb", buffering=0, closefd=False)
-    if not path or path.endswith(os.sep) or "\0" in path:
-        raise IsADirectoryError(errno.EISDIR, "This is no file name")
-    try:
-        old = os.stat(path)
-    except FileNotFoundError:
-        return _Draft(path, None)
-    _refuse_input(path, old, inputs)
-    if not stat.S_ISREG(old.st_mode) or path.startswith(("/dev/fd/", "/proc/self/fd/")):
+    if is_special(path):
         return open(path, "wb", buffering=0)
-    if not os.access(path, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-    return _Draft(path, old)
+    return Draft(path)
 
 
 @contextmanager
 def open_output(
-    target: Target, inputs: Iterable[Any] = (), trial: bool = False, verbatim: bool = False
+    target: Target, inputs: Iterable[Any] = (), *, trial: bool = False, verbatim: bool = False, name: str = ""
 ) -> Iterator[Output]:
     """Open a path, "-" or a binary file. A regular file is replaced only when the block succeeds.
 
-    A `trial` only finds out whether it could be. A `verbatim` output takes no hint from its name.
+    A `trial` only finds out whether it could be. A `verbatim` output takes no hint from its name. `name` is
+    the one that the file will get, if that is not its path.
     """
     if isinstance(target, io.TextIOWrapper):  # such as sys.stdout
         target.flush()
@@ -256,22 +161,62 @@ def open_output(
         yield target if isinstance(target, Output) else Output("the file object", target)
         return
     path = os.fspath(target)
-    name = "standard output" if path == "-" else path
-    try:
-        prepared = _prepare(path, inputs)
-    except OSError as error:
-        raise unwritable(name, error) from error
-    if not isinstance(prepared, _Draft):
-        with prepared, _completed(Output(name, prepared, verbatim)) as output:
+    name = name or ("standard output" if path == "-" else path)
+    with protecting(inputs), claiming({name: _STANDARD.get(path, path)}), ExitStack() as stack:
+        with _reported(name):
+            prepared = stack.enter_context(closing(_prepare(path)))
+        with _completed(
+            Output(name, prepared.file if isinstance(prepared, Draft) else prepared, verbatim)
+        ) as output:
             yield output
-        return
-    try:
-        with _completed(Output(name, prepared.file, verbatim)) as output:
-            yield output
-        try:
-            if not trial:
+        if isinstance(prepared, Draft) and not trial:
+            with _reported(name):
                 prepared.publish()
-        except OSError as error:
-            raise unwritable(name, error) from error
-    finally:
-        prepared.discard()
+
+
+@contextmanager
+def staged(folder: str, paths: list[str]) -> Iterator[list[str]]:
+    """Yield a temporary path for each output below a folder. They replace those if the block succeeds."""
+    stage = os.path.abspath(os.path.join(folder, f".lmkit-{os.urandom(6).hex()}.tmp"))
+    drafts = [os.path.join(stage, str(number)) for number in range(len(paths))]
+    with claiming({path: path for path in paths}):
+        for path in paths:
+            with _reported(path):
+                os.makedirs(os.path.dirname(path), exist_ok=True)
+                if is_special(path):
+                    raise FileExistsError(errno.EEXIST, "something is there that is no file")
+        remove_on_exit(stage)
+        try:
+            with _reported(folder):
+                os.mkdir(stage)
+            yield drafts
+            for step in (
+                prepare_to_replace,
+                replace_file,
+            ):  # The slow step is done for all before any is replaced.
+                for draft, path in zip(drafts, paths, strict=True):
+                    with _reported(path):
+                        step(draft, os.path.realpath(path))
+        finally:
+            from shutil import rmtree
+
+            rmtree(stage, ignore_errors=True)
+            keep_on_exit(stage)
+
+
+def is_folder(path: Target) -> bool:
+    return isinstance(path, (str, os.PathLike)) and (os.fspath(path).endswith(os.sep) or os.path.isdir(path))
+
+
+def names_in_folder(inputs: list[Any]) -> list[str]:
+    """Name each input's output after it. Inputs of one name keep the folders that tell them apart."""
+    if not all(isinstance(item, (str, os.PathLike)) and item != "-" for item in inputs):
+        raise UsageError("the outputs in a folder are named after the inputs; give files, or one output file")
+    names = [os.path.basename(item) for item in inputs]
+    if len(set(names)) < len(names):
+        paths = [os.path.abspath(item) for item in inputs]
+        top = os.path.commonpath(list(map(os.path.dirname, paths)))
+        names = [os.path.relpath(path, top) for path in paths]
+    if len(set(names)) < len(names):
+        raise UsageError("an input is named twice, and would overwrite its own output; name it once")
+    return names

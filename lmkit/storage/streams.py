@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from lmkit.errors import DataError, FileError, UsageError
 from lmkit.runtime.messages import log
-from lmkit.storage.compression import COMPRESSIONS, damaged_start
+from lmkit.storage.compression import COMPRESSIONS
 from lmkit.storage.decompression import Decompressor
 from lmkit.storage.kinds import HEAD_BYTES
 
@@ -25,8 +25,8 @@ class Stream:
     """Bytes that can be looked at before they are read.
 
     `descriptor` is set only for an uncompressed regular file, read from its start, which can be mapped.
-    An `eager` stream hands over what a pipe holds instead of waiting for more. `plain_text` is for a part
-    of a text, whose first bytes say nothing of its kind.
+    An `eager` stream hands over what a pipe holds instead of waiting for more. A `plain_text` stream is
+    read as text whatever its bytes are. `offset` is where a part of a text starts in its file.
     """
 
     def __init__(
@@ -38,8 +38,10 @@ class Stream:
         ready: Callable[[], bool] = lambda: True,
         eager: bool = False,
         plain_text: bool = False,
+        offset: int = 0,
     ) -> None:
         self.plain_text = plain_text
+        self.offset = offset
         self.name, self.descriptor, self.eager = name, descriptor, eager
         self._read, self._ready = read, ready
         self._held = b""
@@ -49,6 +51,11 @@ class Stream:
     @property
     def size(self) -> int | None:
         return None if self.descriptor is None else os.fstat(self.descriptor).st_size
+
+    @property
+    def has_signature(self) -> bool:
+        """Whether its first bytes say what it holds."""
+        return not self.plain_text and not self.offset
 
     @property
     def idle(self) -> bool:
@@ -99,12 +106,7 @@ def _guarded(name: str, read: Callable[[int], Any]) -> Callable[[int], bytes]:
 
 
 def from_descriptor(name: str, descriptor: int, eager: bool = False) -> Stream:
-    def read(size: int) -> bytes:
-        while True:
-            try:
-                return os.read(descriptor, size)
-            except BlockingIOError:  # Someone else made the pipe non-blocking.
-                select.select([descriptor], [], [])
+    read = partial(os.read, descriptor)
 
     def ready() -> bool:
         return bool(select.select([descriptor], [], [], 0)[0])
@@ -161,13 +163,10 @@ def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
                 stream = from_descriptor(name, file.fileno(), eager)
         except OSError as error:
             raise unreadable(name, error) from error
-        if not stream.plain_text and (fault := damaged_start(name, stream.head())):
-            raise DataError(f"{name}: {fault}; get the file again")
-        for _ in range(0 if stream.plain_text else 3):  # Downloads are sometimes compressed twice.
-            head = stream.head()
-            for compression, magic in COMPRESSIONS.items():
-                if magic.match(head):
-                    stream = _decompressed(stream, compression)
+        head = stream.head() if stream.has_signature else b""
+        for compression, magic in COMPRESSIONS.items():
+            if magic.match(head):
+                stream = _decompressed(stream, compression)
         yield stream
 
 

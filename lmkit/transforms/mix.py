@@ -1,16 +1,32 @@
-"""Fit the weights of a linear mixture on held-out text."""
+"""Mix models, with weights that are given or fitted on held-out text."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence, Set
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Mask
+from lmkit.corpus.blocks import Block
+from lmkit.corpus.held_out import split_valid
+from lmkit.corpus.reader import Reader
 from lmkit.corpus.tokens import Corpus
+from lmkit.errors import DataError, UsageError
+from lmkit.estimators.repetition import without_seen
+from lmkit.estimators.training import valid_perplexity
 from lmkit.models.backoff import from_log10
 from lmkit.models.base import Predictor
-from lmkit.models.mixture import part_ids
+from lmkit.models.cache import CacheModel, cache_weight
+from lmkit.models.mixture import MixtureModel, part_ids
+from lmkit.runtime.arguments import check_number
+from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.sentences import is_list
 from lmkit.text.special import BOS, UNK
+from lmkit.transforms.cache_weight import fit_weight
+from lmkit.transforms.distil import backoff_form
+from lmkit.transforms.merge import mixed, united_vocabulary
 
 _EM_STEPS = 500
 _EM_TOLERANCE = 1e-6
@@ -18,6 +34,7 @@ _LEAST_WEIGHT = 1e-6  # A fitted weight of 0 would leave a model's own words wit
 _LOG_TINY = -150
 _MANY_NGRAMS = 0.25  # of the longest order, for each word of the training text
 _LONG_SENTENCE = 8  # n-grams of that order
+_WEIGHTS_TOLERANCE = 0.011  # 0.33,0.33,0.33 passes
 
 
 def seen_sentences(model: Predictor, text: Corpus, work: Workspace) -> tuple[Mask, float]:
@@ -76,3 +93,79 @@ def fit_weights(models: Sequence[Predictor], text: Corpus, work: Workspace) -> D
         if np.abs(weights - before).max() < _EM_TOLERANCE:
             break
     return weights / weights.sum()
+
+
+def checked_weights(weights: Iterable[float], n_models: int) -> list[float]:
+    if not is_list(weights) or isinstance(weights, Set):
+        raise UsageError(f"weights is a list of numbers, such as [0.3, 0.7], not {weights!r}")
+    weights = list(weights)
+    for weight in weights:
+        check_number("a weight", weight, 0, 1)
+    if len(weights) != n_models:
+        raise UsageError(f"there are {n_models} models, so give {n_models} weights, not {len(weights)}")
+    total = math.fsum(weights)
+    if abs(total - 1) > _WEIGHTS_TOLERANCE:
+        raise UsageError(f"the weights must sum to one, not to {total:g}")
+    return [float(weight) / total for weight in weights]
+
+
+def require_same_tokens(models: Sequence[Predictor], names: Sequence[str]) -> None:
+    first = models[0].vocabulary.tokenizer
+    for model, name in zip(models, names, strict=True):
+        if not (other := model.vocabulary.tokenizer).splits_like(first):
+            ours, theirs = (
+                one.units if other.chars != first.chars else one.flags() for one in (first, other)
+            )
+            raise DataError(
+                f"{names[0]} is a model of {ours}, and {name} one of {theirs}; "
+                "mix models that split text in the same way"
+            )
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """See `lmkit.mix`. The other lists also have an item for each model of weight 0, which is no part."""
+
+    parts: list[Predictor]
+    names: list[str]
+    methods: list[str]
+    weights: list[float]
+    exact: bool
+    cache: bool | float
+
+    def _unseen(self, text: Corpus, name: str, work: Workspace) -> Corpus:
+        for part, part_name in zip(self.parts, self.names, strict=True) if len(self.parts) > 1 else ():
+            text = without_seen(
+                text, *seen_sentences(part, text, work), name, f"the training text of {part_name}"
+            )
+        return text
+
+    def run(self, valid: list[Block] | None, reader: Reader, work: Workspace) -> Predictor:
+        parts, weights = self.parts, self.weights
+        backoffs = [] if self.exact else [backoff_form(part, work) for part in parts]
+        if self.exact and len(weights) > 1 and any(part.vocabulary.speller for part in parts):
+            log.warning("a mixture cannot spell: it scores an unknown word as <unk> alone")
+        vocabulary, text = united_vocabulary([part.vocabulary for part in parts]), None
+        if valid is not None:
+            text = split_valid(valid, vocabulary, reader, work)
+            weights = fit_weights(backoffs or parts, self._unseen(text, valid[0].name, work), work).tolist()
+        training: dict[str, Any] = {
+            "method": "mix",
+            "components": self.methods,
+            "weights": [round(weight, 6) for weight in weights],
+        }
+        model: Predictor
+        if not self.exact:
+            model = mixed(backoffs, list(filter(None, weights)), vocabulary, training, work)
+        elif len(weights) == 1:
+            model = parts[0]
+        else:
+            model = MixtureModel(vocabulary, parts, list(filter(None, weights)), dict(training))
+        if caching := cache_weight(self.cache):
+            if text is not None and self.cache is True:
+                scores = model.session().score(text.ids, text.documents)
+                caching = fit_weight([(text.ids, text.documents, *scores)]) or 0.0
+            model = CacheModel(model, caching, {**training, "cache_weight": caching})
+        if text is not None:
+            model.training["valid_perplexity"] = valid_perplexity(model, text, work)
+        return model

@@ -8,15 +8,13 @@ from lmkit.corpus.reader import Reader
 from lmkit.counting.collect import Collector, Counting
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.text.special import MARKS
-from lmkit.text.tokenizer import Tokenizer
-from lmkit.text.vocabulary import VocabularyLimits
 
 _RARE = 2  # Words that occur at most this often are spelt anew in every copy.
 
 
 def multiply(source: Path, copies: int, target: Path) -> None:
     """Write copies of a text. In each, words trade places with others of about their rank."""
-    how = Counting(1, Tokenizer(), VocabularyLimits(), Reader())
+    how = Counting(1, Reader())
     with Workspace() as work:
         collector = Collector(how, work)
         plan = collector.read([source]).plan(1, how.tokenizer, how.limits)

@@ -60,7 +60,7 @@ def test_blocks_and_threads_do_not_matter(any_path, lines, monkeypatch):
     for size in (4, 200):
         monkeypatch.setattr("lmkit.corpus.sources.BLOCK_BYTES", size)
         monkeypatch.setattr("lmkit.corpus.sources._RUN", 1)
-        monkeypatch.setattr("lmkit.scoring.fit_cache._PIECE", 3)
+        monkeypatch.setattr("lmkit.transforms.cache_weight._PIECE", 3)
         model = lmkit.load(any_path, threads=3)
         assert model.evaluate(text, cache=True, interval=True, by_document=True) == expected
 

@@ -16,7 +16,7 @@ import lmkit
 from lmkit._core.fields import json_texts
 from lmkit.corpus.json_lines import JsonLines
 from lmkit.runtime.temporary import TemporaryFolder
-from lmkit.scoring.ranking import Cut, Ranking, Sieve
+from lmkit.scoring.ranking import Buckets, Cut, Ranking
 
 LINES = zipf_sentences(240, seed=5)
 TEXTS = ["\n".join(LINES[i : i + 1 + i % 3]) for i in range(0, 240, 3)]
@@ -124,8 +124,8 @@ def test_cuts_are_exact_among_ties_and_signs(monkeypatch):
     ranking = Ranking(TemporaryFolder(None))
     ranking.add(keys)
     for count in range(0, np.count_nonzero(~np.isnan(keys)), 7):
-        sieve = Sieve([Cut(-np.inf, 0), ranking.cut_after(count)])
-        passed = np.concatenate([sieve(part) for part in np.split(keys, 6)]) == 0
+        sorter = Buckets([Cut(-np.inf, 0), ranking.cut_after(count)])
+        passed = np.concatenate([sorter(part) for part in np.split(keys, 6)]) == 0
         assert np.flatnonzero(passed).tolist() == sorted(np.argsort(keys, kind="stable")[:count])
 
 

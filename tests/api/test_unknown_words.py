@@ -76,15 +76,15 @@ def test_repeats_equal_the_slow_ones():
 
 
 def test_only_a_model_that_saw_unknown_words_shares_them_out(any_model):
-    assert any_model._predictor.log_unknown_share == 0
-    assert lmkit.prune(any_model, size=200)._predictor.log_unknown_share == 0
+    assert any_model._model.predictor.log_unknown_share == 0
+    assert lmkit.prune(any_model, size=200)._model.predictor.log_unknown_share == 0
 
 
 def test_an_unknown_word_is_no_more_probable_than_the_rarest_word():
     model = lmkit.train(TRAIN, max_vocab=300)
     for bos in (False, True):
         probs = model.distribution((), bos=bos)
-        assert probs[0] * 10**model._predictor.log_unknown_share <= probs[3:].min() * 1.0001 < probs[0]
+        assert probs[0] * 10**model._model.predictor.log_unknown_share <= probs[3:].min() * 1.0001 < probs[0]
 
 
 @pytest.mark.parametrize("exact", [False, True])
@@ -115,6 +115,6 @@ def test_the_decoder_charges_a_listed_word_that_the_model_lacks():
     model = lmkit.train(["a", "b", "ab", "ba", "aa", "a"] * 2, "wb", vocab=["a", "b"])
     decoder = lmkit.CTCDecoder(model, ["", " ", "a", "b"], alpha=1, beta=0, lexicon=["ab"])
     (best,) = decoder.nbest(np.log(0.001 + 0.996 * np.eye(4)[[2, 3]]), 1)
-    log_share = model._predictor.log_unknown_share
+    log_share = model._model.predictor.log_unknown_share
     assert best.text == "ab" and log_share < 0
     assert best.score - best.acoustic_score == pytest.approx(np.log(10) * (model.score("ab") + log_share))

@@ -20,7 +20,7 @@ import pytest
 from helpers import LMKIT, SAMPLES, refused, run, sample_lines, saved
 
 import lmkit
-from lmkit.cluster import connection, parcels, parts, spread, tasks
+from lmkit.cluster import connection, packing, parts, spread, tasks
 from lmkit.corpus.reader import Reader
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import open_stream
@@ -141,7 +141,7 @@ def test_every_worker_counts_and_estimates(address, home):
         lmkit.Cluster(client).train(TRAIN, "kn.lm")
         lmkit.Cluster(client).train(TRAIN, "plre.lm", "plre", **options)
         for steps in client.run(steps_run).values():
-            assert steps >= {"survey", "count", "merge", "link", "smooth", "help_out"}
+            assert steps >= {"survey", "count", "merge", "link", "smooth", "run_items"}
     assert Path("plre.lm").read_bytes() == saved(lmkit.train(TRAIN, "plre", **options))
 
 
@@ -170,7 +170,7 @@ def test_a_column_is_shared_once_and_removed_when_it_is_freed():
         return sum(map(os.path.getsize, glob.glob("lmkit-*/*")))
 
     kept, passing = np.arange(Workspace.grain), np.ones(Workspace.grain)
-    with parcels.job_folder(".") as folder:
+    with packing.job_folder(".") as folder:
         work = spread.ClusterWorkspace(Workspace(1), None, folder, 2)
         work._share(len, (kept, passing))
         assert folder_bytes() // kept.nbytes == 2
@@ -194,7 +194,7 @@ def test_a_port_without_a_scheduler_is_given_up(listens, monkeypatch):
 
 
 def test_warnings_that_differ_in_their_figures_have_one_cause():
-    turn = tasks._Turn("step")
+    turn = tasks._RunningStep("step")
     for message in (
         "the buffers do not fit; using up to 99M",
         "the buffers do not fit; using up to 206M",
@@ -238,7 +238,7 @@ def test_small_files_share_a_task():
 
 
 def test_a_damaged_shard_is_refused():
-    with parcels.job_folder(".") as folder:
+    with packing.job_folder(".") as folder:
         parcel = folder.packed({"column": np.arange(1000)}, Workspace(1))
         assert np.array_equal(parcel.open(Workspace(1))["column"], np.arange(1000))
         for start, _ in parcel.spans:
@@ -333,7 +333,7 @@ def test_parts_hold_every_line_once(part_bytes):
     text = "\n".join([*sample_lines("test", 8), "", "%PDF- is no PDF here", "a\rb"]).encode()
     Path("text.txt").write_bytes(text)
     pieces = []
-    for part in parts.split(parts.Part("text.txt", len(text)), part_bytes, Reader()):
+    for part in parts.split(parts.FilePart("text.txt", len(text)), part_bytes, Reader()):
         with open_stream(part.source()) as stream:
             pieces.append(stream.read(1 << 20))
     assert len(pieces) > 5 and b"".join(pieces) == text + b"\n"

@@ -31,12 +31,12 @@ def trained(**options):
 @pytest.fixture(scope="module")
 def model():
     model = trained()
-    assert "topics" in model._predictor.part_names
+    assert "topics" in model._model.predictor.part_names
     return model
 
 
 def ids_of(model, lines):
-    words = model._predictor.vocabulary
+    words = model._model.predictor.vocabulary
     return np.array(
         [i for line in lines if line for i in (BOS, *map(words.index, line.split()), EOS)], np.uint32
     )
@@ -48,7 +48,7 @@ TEXT = [*documents(60, 1), " ".join(zipf_sentences(25, 70, 5)), "zz w0 zz w0 zz"
 
 @pytest.mark.parametrize("static", [True, False])
 def test_a_score_is_an_entry_of_a_distribution_that_sums_to_one(model, static):
-    predictor, ids = model._predictor, ids_of(model, TEXT)
+    predictor, ids = model._model.predictor, ids_of(model, TEXT)
     assert len(ids) > 4200
 
     def new_scorer():
@@ -69,7 +69,7 @@ def test_a_decoder_gets_the_scores_of_running_text(model):
     from lmkit import kenlm
 
     stepper, lines = (
-        kenlm.Stepper(model._predictor.vocabulary, model._predictor.scorer),
+        kenlm.Stepper(model._model.predictor.vocabulary, model._model.predictor.scorer),
         filter(None, TEXT[:30]),
     )
     for line in lines:
@@ -81,7 +81,7 @@ def test_a_decoder_gets_the_scores_of_running_text(model):
 
 
 def test_the_parts_shares_add_up_to_the_score(model):
-    predictor, ids = model._predictor, ids_of(model, TEXT[:40])
+    predictor, ids = model._model.predictor, ids_of(model, TEXT[:40])
     for static, scorer in ((True, predictor.scorer), (False, predictor.session())):
         names, weights, probs = predictor.part_weights(ids, static)
         words = ids != BOS

@@ -126,7 +126,7 @@ def test_the_budget_pools_rare_words(monkeypatch):
     text = sample_lines("train", 1500)
     monkeypatch.setattr(plre, "_BUDGET", 1)
     model = train(text, 2)
-    assert 0.5 < model._predictor.factors[0].vectors.nbytes / model.info()["ngrams"][1] <= 1
+    assert 0.5 < model._model.predictor.factors[0].vectors.nbytes / model.info()["ngrams"][1] <= 1
     assert_normalised(model, ["the", "of the", "z"])
 
 

@@ -91,7 +91,7 @@ def kenlm(data):
     with mock.patch("lmkit.formats.kenlm.model.contents_of", lambda *_: np.frombuffer(file, np.uint8).copy()):
         model = lmkit.load(io.BytesIO(file[:64]), threads=1)
     model.full_scores(" ".join(LINES))
-    stepper = Stepper(model._predictor.vocabulary, model._predictor.scorer)
+    stepper = Stepper(model._model.predictor.vocabulary, model._model.predictor.scorer)
     stepper.BeginSentenceWrite(state := State())
     for word in " ".join(LINES[:2]).split():
         stepper.BaseScore(state, word, state)

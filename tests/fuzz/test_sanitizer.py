@@ -24,7 +24,7 @@ _SOURCES = {
     "NumPy's cache": "np.zeros(5, np.uint32)",
     "Python's allocator": "np.frombuffer(bytearray(20), np.uint32)",
     "a column": "Workspace(1).zeros(5, np.uint32)",
-    "a mapped file": "lmkit.load(sys.argv[1])._predictor.trie.levels[1].word",
+    "a mapped file": "lmkit.load(sys.argv[1])._model.predictor.trie.levels[1].word",
 }
 
 

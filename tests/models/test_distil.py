@@ -155,7 +155,7 @@ def test_selection_agrees_with_a_stable_sort(monkeypatch):
 
 
 def test_drawn_text_follows_the_model(teachers):
-    model, work = teachers["mkn"]._predictor, Workspace(1)
+    model, work = teachers["mkn"]._model.predictor, Workspace(1)
     sums = [np.append(0, probabilities(model, k, work).cumsum(dtype=float)) for k in range(3)]
     ids = babble(model.trie.view, sums, 200_000, 0)
     table, counts = distributions(teachers["mkn"]), np.zeros((len(model.vocabulary),) * 3)

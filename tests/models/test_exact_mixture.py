@@ -140,7 +140,7 @@ def test_its_back_off_form_is_closer_than_the_plain_mix(mixture, parts, caplog):
 
 def test_a_fork_goes_on_by_itself(mixture):
     ids = np.array([1, 5, 6, 7, 5, 6, 2], np.uint32)
-    session = mixture._predictor.session()
+    session = mixture._model.predictor.session()
     first = session.score(ids)[0]
     twin = session.fork()
     second = session.score(ids)[0]
@@ -155,10 +155,10 @@ def test_a_cache_needs_an_exact_mixture(parts):
 
 @pytest.mark.parametrize("place", ["top", "text", "part"])
 def test_a_setting_of_a_later_release_is_refused(mixture, monkeypatch, place):
-    header, file = mixture._predictor.header(), io.BytesIO()
+    header, file = mixture._model.predictor.header(), io.BytesIO()
     {"top": header, "text": header["text"], "part": header["parts"][0]}[place]["lowercase"] = True
-    monkeypatch.setattr(mixture._predictor, "header", lambda: header)
+    monkeypatch.setattr(mixture._model.predictor, "header", lambda: header)
     with open_output(file) as output:
-        write_model(mixture._predictor, output, Workspace(1))
+        write_model(mixture._model.predictor, output, Workspace(1))
     with pytest.raises(lmkit.DataError, match="'lowercase' is new to this lmkit; upgrade"):
         lmkit.load(io.BytesIO(file.getvalue()))

@@ -121,7 +121,7 @@ def test_any_arrays_are_safe_to_score(model):
     """The checksums are right, so that only the model's own checks stand in the way."""
     rng, refusals = np.random.default_rng(0), 0
     for trial in range(33):
-        damaged = lmkit.load(io.BytesIO(saved(model)))._predictor
+        damaged = lmkit.load(io.BytesIO(saved(model)))._model.predictor
         damaged.factors = [
             Factors(f.rows.copy(), f.columns.copy(), f.vectors.copy()) for f in damaged.factors
         ]
@@ -182,7 +182,7 @@ def test_every_use_of_a_model(tmp_path):
 def test_a_draw_is_where_the_running_sum_passes_the_chance():
     """With this many words, most draws look at only the frequent ones."""
     text = [*zipf_sentences(300), *(f"w0 rare{i}" for i in range(4500))]
-    scorer = lmkit.train(text, "plre", rank=2, iterations=2)._predictor.scorer
+    scorer = lmkit.train(text, "plre", rank=2, iterations=2)._model.predictor.scorer
     state = scorer.state_after(np.array([1, 3], np.uint32))
     sums = scorer.distribution(state).cumsum()
     for chance in np.random.default_rng(0).random(200):

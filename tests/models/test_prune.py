@@ -28,8 +28,8 @@ def settled(monkeypatch):
 @pytest.mark.parametrize("order", [2, 3, 4])
 def test_marginals_are_the_steady_state(order, settled):
     model = lmkit.train(zipf_sentences(30, n_words=5), order=order)
-    states, trie, work = steady_state(table_of(model), order), model._predictor.trie, Workspace(1)
-    probs = [probabilities(model._predictor, k, work) for k in range(order)]
+    states, trie, work = steady_state(table_of(model), order), model._model.predictor.trie, Workspace(1)
+    probs = [probabilities(model._model.predictor, k, work) for k in range(order)]
     backoffs, arcs = normalise(trie, probs, work), arcs_of(trie, probs, work)
     marginals.settle(arcs, backoffs, work)
     for k, masses in enumerate(marginals.masses(arcs, work)):

@@ -25,35 +25,41 @@ def model():
 
 
 def ids_of(model, sentences):
-    index = model._predictor.vocabulary.index
+    index = model._model.predictor.vocabulary.index
     return np.array([i for line in sentences for i in (1, *map(index, line.split()), 2)], np.uint32)
 
 
 @pytest.mark.parametrize("stretch", [7, 1024])
 def test_scores_follow_the_definition(monkeypatch, model, stretch):
     monkeypatch.setattr(topic_set, "_TOKENS", stretch)
-    scores, lengths = model._predictor.session().score(ids_of(model, DOCUMENT), NO_BREAKS)
-    assert 10.0 ** scores[lengths > 0] == pytest.approx(document_scores(model._predictor, DOCUMENT), rel=1e-5)
-    assert np.array_equal(lengths, model._predictor.score(ids_of(model, DOCUMENT))[1])
+    scores, lengths = model._model.predictor.session().score(ids_of(model, DOCUMENT), NO_BREAKS)
+    assert 10.0 ** scores[lengths > 0] == pytest.approx(
+        document_scores(model._model.predictor, DOCUMENT), rel=1e-5
+    )
+    assert np.array_equal(lengths, model._model.predictor.score(ids_of(model, DOCUMENT))[1])
     assert not scores[lengths == 0].any()
 
 
 def test_distributions_sum_to_one_mid_document_and_give_the_scores(model):
-    expected = iter(document_scores(model._predictor, DOCUMENT))
+    expected = iter(document_scores(model._model.predictor, DOCUMENT))
     for i, line in enumerate(DOCUMENT):
         words = line.split()
         for j, word in enumerate([*words, "</s>"]):
             distribution = model.distribution(words[:j], history=DOCUMENT[:i] or None)
             assert distribution.sum() == pytest.approx(1, abs=1e-6)
-            assert distribution[model._predictor.vocabulary.index(word)] == pytest.approx(next(expected))
+            assert distribution[model._model.predictor.vocabulary.index(word)] == pytest.approx(
+                next(expected)
+            )
 
 
 def test_later_words_never_change_a_score(model):
     ids, rng = ids_of(model, DOCUMENT), np.random.default_rng(0)
-    scores = model._predictor.session().score(ids, NO_BREAKS)[0]
+    scores = model._model.predictor.session().score(ids, NO_BREAKS)[0]
     for cut in range(1, len(ids), 5):
         changed = np.append(ids[:cut], rng.integers(3, 100, 40)).astype(np.uint32)
-        assert np.array_equal(model._predictor.session().score(changed, NO_BREAKS)[0][:cut], scores[:cut])
+        assert np.array_equal(
+            model._model.predictor.session().score(changed, NO_BREAKS)[0][:cut], scores[:cut]
+        )
 
 
 def test_a_blank_line_resets_the_mixture(model):
@@ -61,7 +67,7 @@ def test_a_blank_line_resets_the_mixture(model):
     assert np.array_equal(model.score_batch([*TEST[9:12], "", *DOCUMENT], follow=True)[4:], alone)
     assert model.score_batch([*TEST[9:12], *DOCUMENT], follow=True)[3] != alone[0]
     assert model.score(DOCUMENT[0]) == pytest.approx(alone[0])
-    session, ids = model._predictor.session(), ids_of(model, DOCUMENT)
+    session, ids = model._model.predictor.session(), ids_of(model, DOCUMENT)
     first = session.score(ids, np.array([len(ids)]))[0]  # The blank line ends a batch.
     assert np.array_equal(session.score(ids, NO_BREAKS)[0], first)
 
@@ -89,7 +95,7 @@ def test_it_survives_pickling_and_saving(model):
 def test_verify_sees_a_topic_that_does_not_sum_to_one():
     small = lmkit.train(topical_text(2, 9, 0), "hpyd", max_topics=2, samples=1)
     small.verify()
-    small._predictor.sets[0].orders[1].own[:] *= 0.9
+    small._model.predictor.sets[0].orders[1].own[:] *= 0.9
     with pytest.raises(lmkit.DataError, match="does not sum to one"):
         small.verify()
 

@@ -45,7 +45,7 @@ def test_windows_of_tokens_score_as_single_words_do(order, quantized):
     """The text crosses several windows, with a long match that breaks off, and starts inside sentences."""
     long_line = " ".join(zipf_sentences(40, seed=1))
     model = lmkit.train([*zipf_sentences(200), long_line], "wb", order=order)
-    predictor = (lmkit.quantize(model) if quantized else model)._predictor
+    predictor = (lmkit.quantize(model) if quantized else model)._model.predictor
     text = "\n".join([long_line, *zipf_sentences(100, n_words=50, seed=2), long_line, ""])
     ids = predictor.vocabulary.splitter.split(text.encode())[0]
     ids[np.random.default_rng(0).choice(len(ids), 10)] = [BOS, NO_WORD] * 5

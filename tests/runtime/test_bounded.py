@@ -75,7 +75,7 @@ def test_offsets_and_counts_widen_past_32_bits(monkeypatch):
     lmkit.count(LINES, 4, memory="1M").save("wide.counts")
     lmkit.train("wide.counts", memory="1M", **options).save("wide.lm")
     model = lmkit.load("wide.lm")
-    assert model._predictor.trie.levels[2].first_child.dtype == np.uint64
+    assert model._model.predictor.trie.levels[2].first_child.dtype == np.uint64
     model.verify()
     assert arpa_of(model) == arpa_of(expected)
     assert np.array_equal(model.score_batch(LINES), expected.score_batch(LINES))

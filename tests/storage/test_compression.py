@@ -11,7 +11,7 @@ import pytest
 from helpers import invoke, zipf_sentences
 
 import lmkit
-from lmkit.corpus.reader import text_blocks
+from lmkit.corpus.blocks import text_blocks
 from lmkit.storage.compression import SUFFIXES, compression_module
 from lmkit.storage.output import Output
 from lmkit.storage.streams import open_stream

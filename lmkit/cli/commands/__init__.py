@@ -1,1 +1,1 @@
-"""One file a command, named after it, with the click command as `command`."""
+"""The commands, by job. Each parses its options, calls the library and prints."""

@@ -10,17 +10,19 @@ from typing import Any, cast
 
 import numpy as np
 
-import lmkit
 from lmkit.cli.compat import common
 from lmkit.cli.compat.common import Abort, Parser, say
 from lmkit.errors import DataError, Error, UsageError
 from lmkit.formats.kenlm import layout
 from lmkit.formats.kenlm.layout import Layout, Settings
 from lmkit.formats.kenlm.writer import trie_type, write_kenlm
+from lmkit.formats.opening import OpenModel, open_model
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.zeros import GIVEN_AS_ABSENT, LOG_ABSENT
 from lmkit.runtime.bounded import limit_for
 from lmkit.runtime.workspace import Workspace
+from lmkit.scoring.batches import Scoring
+from lmkit.scoring.export import export
 from lmkit.storage.output import Output, open_output
 from lmkit.storage.streams import open_stream
 from lmkit.text.special import BOS, EOS, MARKS, UNK
@@ -126,24 +128,24 @@ def _write(
     write_kenlm(settings, model, output, work)
 
 
-def _load(path: str, flags: argparse.Namespace) -> lmkit.Model:
+def _load(path: str, flags: argparse.Namespace) -> OpenModel:
     if not flags.i:
-        return lmkit.load(path)
+        return open_model(path)
     with open_stream(path) as stream:
         mended = common.rewritten(stream, lambda lines: _POSITIVE.sub(b"\n0", b"\n" + lines)[1:])
-        return lmkit.load(cast(Any, mended))
+        return open_model(cast(Any, mended))
 
 
 def _build(flags: argparse.Namespace, structure: str, source: str, target: str | None = None) -> None:
     if structure not in ("probing", "trie"):
         raise UsageError(f"the type is probing or trie, not {structure!r}")
     if target is None:
-        say(*_estimates(_load(source, flags).info()["ngrams"], _settings(flags, "trie")))
+        say(*_estimates(_load(source, flags).predictor.sizes, _settings(flags, "trie")))
         return
     settings = _settings(flags, structure)
     with open_output(target, [source], verbatim=True) as output:
         say(f"Reading {source}")
-        _load(source, flags)._export(partial(_write, flags, settings), output)
+        export(Scoring.of(_load(source, flags)), partial(_write, flags, settings), output)
     say("SUCCESS")
 
 

@@ -59,7 +59,7 @@ def say(*lines: str) -> None:
 
 
 def fail(error: Error, *last_lines: str, code: int = 1) -> NoReturn:
-    say(f"lmkit: error: {error._for_command()}", *last_lines)
+    say(f"lmkit: error: {error.for_command()}", *last_lines)
     raise click.exceptions.Exit(code)
 
 

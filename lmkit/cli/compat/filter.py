@@ -2,12 +2,14 @@
 
 from functools import partial
 
-import lmkit
 from lmkit.cli.compat.common import Parser, refusal, words_of
 from lmkit.errors import UsageError
 from lmkit.formats.arpa_writer import write_arpa
+from lmkit.formats.opening import open_model
 from lmkit.models.backoff import BackoffModel
 from lmkit.runtime.workspace import Workspace
+from lmkit.scoring.batches import Scoring
+from lmkit.scoring.export import export
 from lmkit.storage.output import Output, open_output
 from lmkit.text.special import lexicon_of
 from lmkit.transforms.restrict import filtered
@@ -44,4 +46,4 @@ def main(args: list[str]) -> None:
         raise UsageError("give the mode single")
     model, vocab = ("-", named[6:]) if named.startswith("vocab:") else (named.removeprefix("model:"), "-")
     with open_output(target, verbatim=True) as output:
-        lmkit.load(model, threads=threads)._export(partial(_write, vocab), output)
+        export(Scoring.of(open_model(model, threads=threads)), partial(_write, vocab), output)

@@ -11,19 +11,23 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Unsigned
 from lmkit._core.lexicon import Lexicon
-from lmkit.api.training import Training
+from lmkit.api.model import Model
 from lmkit.cli.compat import common
 from lmkit.cli.compat.common import Abort, Parser, refusal, say
 from lmkit.cli.compat.escapes import Escapes
+from lmkit.corpus.options import TextOptions
+from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import inputs_of
-from lmkit.counting.collect import collect
+from lmkit.counting.collect import Counting, collect
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Job
 from lmkit.estimators.count_pruning import Kept
 from lmkit.estimators.kneser_ney import ModifiedKneserNey
+from lmkit.estimators.training import Training
+from lmkit.formats.opening import OpenModel
 from lmkit.runtime.bounded import limit_for
-from lmkit.runtime.defaults import DEFAULT_SEED
 from lmkit.runtime.messages import log
+from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import open_output
 from lmkit.storage.streams import open_stream
 from lmkit.text.sentences import encode_sentence
@@ -60,8 +64,8 @@ class _Estimator(ModifiedKneserNey):
         allowed = made_of(job.counts.trie, listed_words(job.counts.vocabulary, self.listed), job.work)
         return [ours if theirs is None else ours & theirs for ours, theirs in zip(allowed, keep, strict=True)]
 
-    def _choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
-        chosen = super()._choose_discounts(job, counts)
+    def choose_discounts(self, job: Job, counts: list[Unsigned]) -> list[Doubles | None]:
+        chosen = super().choose_discounts(job, counts)
         for k in [k for k, discounts in enumerate(chosen) if discounts is None]:
             if self.fallback is None:
                 raise Abort(
@@ -174,13 +178,13 @@ def _statistics(info: dict[str, Any]) -> Iterator[str]:
 
 
 def _train(flags: argparse.Namespace) -> None:
-    training = Training.of("mkn", flags.order, DEFAULT_SEED, {"keep_empty": True, "prune": flags.prune})
+    how = Counting(flags.order, Reader(TextOptions(keep_empty=True)))
     fallback = _fallback(flags.discount_fallback)
     listed = lexicon_of(common.words_of(flags.limit_vocab_file)) if flags.limit_vocab_file else None
     estimator = _Estimator(
         flags.prune, fallback=fallback, listed=listed, interpolate_unigrams=flags.interpolate_unigrams
     )
-    training = replace(training, estimator=estimator)
+    estimator.check_order(flags.order)
     escapes = Escapes()
     with open_output(flags.arpa, [flags.text], verbatim=True) as output, open_stream(flags.text) as stream:
 
@@ -188,11 +192,11 @@ def _train(flags: argparse.Namespace) -> None:
             return escapes.applied(_without_marks(flags.skip_symbols, stream.name, lines))
 
         inputs = inputs_of(cast(Any, common.rewritten(stream, rewrite, plain_text=True)))
-        how = training.shared.counting(flags.order, inputs)
-        with training.shared.workspace() as work:
+        with Workspace() as work:
             counts, _ = collect(inputs, how, work, False)
             vocabulary = replace(counts.vocabulary, lexicon=escapes.undone(counts.vocabulary.lexicon))
-            model = training.finish(replace(counts, vocabulary=vocabulary), None, None, how.reader, work)
+            counts = replace(counts, vocabulary=vocabulary)
+            model = Model(OpenModel(Training("mkn", estimator).finish(counts, None, None, how.reader, work)))
         say(*_statistics(info := model.info()))
         if flags.verbose_header:
             comments = f"Input file: {stream.name}", f"Token count: {info['words']}"

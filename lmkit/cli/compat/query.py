@@ -6,16 +6,17 @@ from functools import partial
 
 import numpy as np
 
-import lmkit
 from lmkit._core.arrays import Floats, Ids, Lengths, Nodes
 from lmkit._core.kenlm_query import query_lines, split_words
 from lmkit._core.stepper import State, Stepper
 from lmkit.cli.compat.common import Parser
+from lmkit.formats.opening import as_kenlm, open_model
 from lmkit.models.base import Predictor
 from lmkit.models.evaluate import perplexity_of
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
-from lmkit.storage.output import Buffer, open_output
+from lmkit.storage.compression import Buffer
+from lmkit.storage.output import open_output
 from lmkit.storage.streams import Stream, open_stream
 from lmkit.text.special import BOS, NO_WORD, UNK
 
@@ -93,8 +94,9 @@ def _perplexity(log_prob: float, tokens: float) -> str:
 def main(args: list[str]) -> None:
     flags = _parser().read(args, "bhl:nv:")
     flags.v = _levels(flags.v or _LEVELS)
-    model = lmkit.load(flags.model)._predictor
-    shown_ids = model.file_ids() if "word" in flags.v else None
+    model = open_model(flags.model).predictor
+    kenlm = as_kenlm(model)
+    shown_ids = kenlm.file_ids() if kenlm is not None and "word" in flags.v else None
     tokenizer = model.vocabulary.tokenizer
     if tokenizer.rewrites or tokenizer.chars:
         log.warning(

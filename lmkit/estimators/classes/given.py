@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Ids
-from lmkit.corpus.reader import Reader, in_utf8
+from lmkit.corpus.blocks import in_utf8
+from lmkit.corpus.options import TextOptions
+from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import inputs_of
 from lmkit.counting.counts import NgramCounts
 from lmkit.errors import DataError
@@ -32,7 +34,7 @@ def _is_number(field: bytes) -> bool:
 def _read_pairs(path: Path, encoding: str | None) -> Iterator[tuple[bytes, bytes]]:
     """Yield each line's word and class. The whole file has one of three layouts."""
     name = os.fspath(path)
-    blocks = Reader(encoding).blocks(inputs_of(path), long_words=True)
+    blocks = Reader(TextOptions(encoding=encoding), is_list=True).blocks(inputs_of(path))
     text = b"".join(bytes(in_utf8(block).data) for block in blocks)
     lines = [(number, fields) for number, line in enumerate(text.split(b"\n"), 1) if (fields := line.split())]
     for number, fields in lines:

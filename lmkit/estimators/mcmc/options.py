@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -61,11 +62,13 @@ class Sampling(Estimator):
             if (n := len(listed(getattr(self, name)))) > order:
                 raise UsageError(f"there are {n} values of {name} for order {order}; give one per order")
 
-    def check_outputs(self, inputs: list[Any]) -> None:
-        for path in (self.checkpoint, self.trace):
-            if path is not None and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
-                with open_output(path, inputs, trial=True):
-                    pass
+    def check_outputs(self) -> None:
+        with ExitStack() as stack:
+            for path in (self.checkpoint, self.trace):
+                if path is not None and (
+                    os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)
+                ):
+                    stack.enter_context(open_output(path, trial=True))
         if self.checkpoint is not None:
             open_checkpoint(os.fspath(self.checkpoint))
 

@@ -16,7 +16,6 @@ from lmkit.models.base import Predictor, Stored
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import contents_of
-from lmkit.storage.origin import Origin, Ticket
 from lmkit.storage.streams import Stream
 from lmkit.text.special import BOS, EOS, MARKS
 from lmkit.text.tokenizer import Tokenizer
@@ -51,7 +50,7 @@ class KenlmModel(Predictor):
             raise damaged(name, "a hash table has no empty slot")
         self.hashed, n_ids = hashed_words(name, data, layout)
         self.search = (TrieSearch if layout.is_trie else ProbingSearch)(data, layout, n_ids)
-        self.lacks_spellings = isinstance(vocabulary, Tokenizer) and not layout.settings.has_words
+        self.lacks_words = isinstance(vocabulary, Tokenizer) and not layout.settings.has_words
         if isinstance(vocabulary, Tokenizer):
             spell = partial(own_spellings, name, data, layout, self.hashed, n_ids)
             vocabulary = HashedVocabulary(self.hashed, spell, vocabulary)
@@ -62,8 +61,8 @@ class KenlmModel(Predictor):
     def _new_scorer(self) -> KenlmScorer:
         return KenlmScorer(self.search, self.hashed)
 
-    def with_spellings(self, listed: Lexicon, whole: bool = True) -> "KenlmModel":
-        if not self.lacks_spellings:
+    def with_word_list(self, listed: Lexicon, whole: bool = True) -> "KenlmModel":
+        if not self.lacks_words:
             return self
         lexicon, missing = spelt(self.hashed, listed)
         if missing and whole:
@@ -91,11 +90,11 @@ class KenlmModel(Predictor):
     def file_ids(self) -> Ids:
         return self.hashed.file_ids(len(self.hashed))
 
-    def pickled(self, origin: Origin | None) -> tuple[Ticket | bytes, Vocabulary | Tokenizer]:
-        """Return what opens the model again: a ticket for its file or else the bytes, and its words."""
-        ticket = None if origin is None else origin.ticket()
+    @property
+    def given_words(self) -> Vocabulary | Tokenizer:
+        """What the constructor needs beside the file."""
         is_hashed = isinstance(self.vocabulary, HashedVocabulary)
-        return ticket or self.data.tobytes(), self.vocabulary.tokenizer if is_hashed else self.vocabulary
+        return self.vocabulary.tokenizer if is_hashed else self.vocabulary
 
     @classmethod
     def read(cls, source: Stored) -> "KenlmModel":

@@ -18,7 +18,8 @@ from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_BITS, MIN_BITS
 from lmkit.runtime.messages import log, progress
 from lmkit.runtime.workspace import Workspace, ranges
-from lmkit.storage.output import Buffer, Output
+from lmkit.storage.compression import Buffer
+from lmkit.storage.output import Output
 
 _USUAL_MAX_ORDER = 6
 _PIECE_BYTES = 1 << 22
