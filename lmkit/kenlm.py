@@ -109,7 +109,7 @@ class Model(Stepper):
         super().__init__(self._model.predictor.vocabulary, self._model.predictor.scorer)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (_loaded_path(self.path, self._model),)
+        return type(self), (_loaded_path(self.path, PublicModel(self._model)),)
 
     def __repr__(self) -> str:
         return f"<Model from {os.path.basename(self.path)!r}>"

@@ -59,7 +59,9 @@ def _rows(name: str) -> list[Row]:
 
 
 def page() -> str:
-    names = {job: listed.split() for job, listed in JOBS.items()}
+    names: dict[str, list[str]] = {}
+    for job, _, commands in JOBS:
+        names.setdefault(job, []).extend(commands.split())
     rows = [row for listed in names.values() for name in listed for row in _rows(name)]
     # Where one flag has several descriptions, only the most common one is shared.
     commonest = {row[0]: row for row in sorted(rows, key=rows.count) if rows.count(row) > 2}

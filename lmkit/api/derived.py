@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping, Set
 from typing import TYPE_CHECKING
 
-from lmkit.api.loading import opened
-from lmkit.api.model import Model, ModelSource
+from lmkit.api.model import Model, ModelSource, opened
 from lmkit.corpus.held_out import read_valid
 from lmkit.corpus.options import TextKeywords, TextOptions
 from lmkit.corpus.reader import Reader

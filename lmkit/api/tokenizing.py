@@ -4,8 +4,7 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from lmkit.api.loading import opened
-from lmkit.api.model import Model
+from lmkit.api.model import Model, opened
 from lmkit.corpus.options import TextKeywords, TextOptions
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.records import lines_of

@@ -108,7 +108,7 @@ class Cluster:
         _require_dask()
         from lmkit.cluster.graph import job
 
-        settings = [options.pop(name, None) or value for name, value in self._settings.items()]
+        settings: list[Any] = [options.pop(name, None) or value for name, value in self._settings.items()]
         return partial(job, self._address, output, *settings)
 
     @contextmanager

@@ -1,31 +1,45 @@
-"""Parquet files and Arrow columns, whose texts are read where they lie."""
+"""Rows in Arrow's form, whose texts are read where they lie."""
 
+import dataclasses
 import io
 import json
-import os
+import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lmkit._core.arrays import Mask
-from lmkit.corpus.blocks import BLOCK_BYTES
+from lmkit.corpus.blocks import BLOCK_BYTES, overlong_record
 from lmkit.corpus.records import SCORE_KEYS, Records, Scores, Text, lines_of
 from lmkit.corpus.writing import Piece, Sink
-from lmkit.errors import DataError, Error, UsageError
+from lmkit.errors import DataError, UsageError
 from lmkit.runtime.extras import extra
-from lmkit.runtime.messages import progress, some_of
+from lmkit.runtime.limits import MAX_LINE_BYTES
+from lmkit.runtime.messages import some_of
 from lmkit.storage.output import Output
-from lmkit.storage.streams import Stream
 
 _MOST_ROWS = 8192  # in a block
 _GROUP_BYTES = 32 << 20  # of the row groups that are written
+_INDEX = "__index_level_0__"  # pandas' name for labels without one
+_SPARK_SCHEMA = b"org.apache.spark.sql.parquet.row.metadata"
 
 
-def _arrow() -> Any:
-    return extra("pyarrow", "Parquet")
+def pyarrow() -> Any:
+    return extra("pyarrow", "Parquet or Arrow")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a file was written. Inputs that share an output need only have the same form and columns."""
+
+    form: str  # "Parquet", "an Arrow file" or "an Arrow stream"
+    schema: Any = None
+    settings: tuple[tuple[str, Any], ...] = dataclasses.field(
+        default=(), compare=False
+    )  # of a Parquet writer
 
 
 class _Appender(io.RawIOBase):
@@ -41,11 +55,18 @@ class _Appender(io.RawIOBase):
         return len(data)
 
 
-class ParquetSink(Sink):
-    def _start(self, head: Any) -> None:
+class ArrowSink(Sink):
+    def _start(self, head: Layout) -> None:
         self._output.require_binary()
         self._file = _Appender(self._output)
-        self._writer = extra("pyarrow.parquet", "Parquet").ParquetWriter(self._file, head)
+        if head.form == "Parquet":
+            parquet = extra("pyarrow.parquet", "Parquet")
+            self._writer = parquet.ParquetWriter(self._file, head.schema, **dict(head.settings))
+        else:
+            ipc = pyarrow().ipc
+            self._writer = (ipc.new_file if head.form == "an Arrow file" else ipc.new_stream)(
+                self._file, head.schema
+            )
         self._held: list[Any] = []
         self._size = 0
 
@@ -55,7 +76,13 @@ class ParquetSink(Sink):
 
     def _flush(self) -> None:
         if self._held:
-            self._writer.write_table(_arrow().Table.from_batches(self._held))
+            try:
+                self._writer.write_table(pyarrow().Table.from_batches(self._held))
+            except (pyarrow().ArrowInvalid, pyarrow().ArrowNotImplementedError) as error:
+                cause = " ".join(str(error).split())[:200]
+                raise DataError(
+                    f"{self._output.name}: Arrow cannot write these columns ({cause}); drop them"
+                ) from None
         self._held, self._size = [], 0
 
     def write(self, body: Any) -> None:
@@ -72,33 +99,64 @@ class ParquetSink(Sink):
     def abandon(self) -> None:
         """An unfinished file gets no footer, so that nobody takes it for whole."""
         self._file.output = None
-        with suppress(OSError):
+        with suppress(OSError, ValueError):
             self._writer.close()
 
 
 def column_of(table: Any, field: str, name: str) -> Any:
-    """Return a column of a table or a batch. Dots reach into structs."""
-    names = table.schema.names
+    """Return a column of a table or a batch. Dots reach into structs and lists."""
+    names, types = table.schema.names, pyarrow().types
     first, *inner = [field] if field in names else field.split(".")
     column = table.column(first) if names.count(first) == 1 else None
     for key in inner:
-        found = (
-            column is not None
-            and _arrow().types.is_struct(column.type)
-            and column.type.get_field_index(key) >= 0
-        )
-        column = extra("pyarrow.compute", "Parquet").struct_field(column, key) if found else None
+        compute = extra("pyarrow.compute", "Parquet")
+        if column is not None and types.is_struct(column.type) and column.type.get_field_index(key) >= 0:
+            column = compute.struct_field(column, key)
+        elif column is not None and "list" in str(column.type)[:15] and re.fullmatch("[0-9]{1,9}", key):
+            column = compute.list_element(
+                compute.list_slice(column, int(key), int(key) + 1, return_fixed_size_list=True), 0
+            )
+        else:
+            column = None
     if column is None:
         raise DataError(f"{name}: there is no column {field!r}; the columns are {some_of(names)}")
     return column
+
+
+def _filtered(batch: Any, mask: Mask) -> Any:
+    arrow = pyarrow()
+    try:
+        return batch.filter(arrow.array(mask))
+    except arrow.ArrowNotImplementedError:  # Arrow cannot filter every type, such as its views of strings.
+        edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+        runs = [batch[start:stop] for start, stop in edges]
+        return arrow.Table.from_batches(runs).combine_chunks().to_batches()[0] if runs else batch[:0]
+
+
+def _with_labels(batch: Any, first_row: int) -> Any:
+    """Give the rows their labels as a column, if pandas stored those as a range that is not their places."""
+    arrow = pyarrow()
+    with suppress(ValueError, LookupError, TypeError):  # It may be missing, or another program's.
+        description = json.loads(batch.schema.metadata[b"pandas"])
+        (index,) = description["index_columns"]
+        if (index["name"], index["start"], index["step"]) != (None, 0, 1):
+            name = (
+                _INDEX if index["name"] is None or index["name"] in batch.schema.names else str(index["name"])
+            )
+            labels = index["start"] + index["step"] * np.arange(first_row, first_row + batch.num_rows)
+            kinds = {"pandas_type": "int64", "numpy_type": "int64", "metadata": None}
+            description["columns"].append({"name": index["name"], "field_name": name, **kinds})
+            description["index_columns"] = [name]
+            metadata = {**batch.schema.metadata, b"pandas": json.dumps(description)}
+            return batch.append_column(name, arrow.array(labels)).replace_schema_metadata(metadata)
+    return batch
 
 
 @dataclass(frozen=True)
 class ArrowRows(Records):
     batch: Any = None
     field: str = ""
-
-    form = "Parquet"
+    layout: Layout = Layout("Parquet")
 
     @property
     def count(self) -> int:
@@ -108,7 +166,7 @@ class ArrowRows(Records):
         return f"{self.name}: row {self.line + index}"
 
     def unpack(self, whole: bool) -> Text:
-        arrow, column = _arrow(), column_of(self.batch, self.field, self.name)
+        arrow, column = pyarrow(), column_of(self.batch, self.field, self.name)
         if arrow.types.is_dictionary(column.type):
             column = column.dictionary_decode()
         if not str(column.type).removeprefix("large_").startswith(("string", "binary", "null")):
@@ -124,20 +182,24 @@ class ArrowRows(Records):
             else []
         )
         faults = dict.fromkeys(nulls, f"the field {self.field!r} is null")
+        for index in np.flatnonzero(np.diff(offsets) > MAX_LINE_BYTES).tolist():
+            raise overlong_record(self.line_place(index))
         return self._documents(
             np.frombuffer(texts or b"", np.uint8), np.asarray(offsets, np.int64), faults, whole
         )
 
     def _rows(self, batch: Any) -> Piece:
-        return Piece(self.name, self.form, batch, batch.schema, ParquetSink)
+        return Piece(self.name, self.layout.form, batch, replace(self.layout, schema=batch.schema), ArrowSink)
 
     def kept(self, mask: Mask) -> Piece:
-        return self._rows(self.batch.filter(_arrow().array(mask)))
+        return self._rows(_filtered(_with_labels(self.batch, self.line - 1), mask))
 
     def scored(self, scores: Scores) -> Piece:
         if scores.json:
-            raise UsageError(f"{self.name}: the scores of Parquet are columns of it; leave out --json")
-        arrow = _arrow()
+            raise UsageError(
+                f"{self.name}: the scores of {self.layout.form} are columns of it; leave out --json"
+            )
+        arrow = pyarrow()
         names = list(SCORE_KEYS)
         columns = [arrow.array(values, mask=scores.absent) for values in scores.columns()]
         if scores.words:
@@ -152,72 +214,23 @@ class ArrowRows(Records):
         batch = self.batch
         for name, column in zip(names, columns, strict=True):
             batch = batch.append_column(name, column)
-        # Hugging Face's description of the columns would now be incomplete.
-        metadata = {
-            key: value for key, value in (batch.schema.metadata or {}).items() if key != b"huggingface"
-        }
+        metadata = dict(batch.schema.metadata or {})
+        metadata.pop(_SPARK_SCHEMA, None)  # Spark would read only the columns that it lists.
         return self._rows(batch.replace_schema_metadata(metadata))
 
 
-@contextmanager
-def _opened(stream: Stream) -> Iterator[Any]:
-    """Parquet is read from its end, so a pipe is first copied to a temporary file."""
-    from tempfile import TemporaryFile
-
-    parquet = extra("pyarrow.parquet", f"{stream.name}: Parquet")
-    with ExitStack() as stack:
-        file: Any
-        if stream.descriptor is not None:
-            file = stack.enter_context(open(os.dup(stream.descriptor), "rb"))
-        else:
-            file = stack.enter_context(TemporaryFile())
-            for piece in iter(lambda: stream.read(BLOCK_BYTES), b""):
-                file.write(piece)
-        try:
-            yield parquet.ParquetFile(file, buffer_size=BLOCK_BYTES, pre_buffer=False)
-        except (Error, MemoryError):
-            raise
-        except (_arrow().ArrowException, OSError) as error:
-            cause = " ".join(str(error).split())[:200]
-            raise DataError(f"{stream.name}: the Parquet file is damaged ({cause}); get it again") from None
-
-
-def parquet_blocks(
-    stream: Stream, field: str | None, all_columns: bool, new_keys: tuple[str, ...]
-) -> Iterator[ArrowRows]:
-    """Yield at least one block, so that a file without rows keeps its schema."""
-    with _opened(stream) as file, progress(f"reading {stream.name}", file.metadata.num_rows, "row") as bar:
-        schema, line = file.schema_arrow, 1
-        if field is None:
-            raise DataError(
-                f"{stream.name}: this is Parquet; name the text with --field, among {some_of(schema.names)}"
-            )
-        for key in set(new_keys).intersection(schema.names):
-            raise DataError(
-                f"{stream.name}: the file already has {key!r}; give the scores a new name with --into KEY"
-            )
-        empty = _arrow().RecordBatch.from_pylist([], schema)
-        column_of(empty, field, stream.name)
-        columns = None if all_columns else [field if field in schema.names else field.partition(".")[0]]
-        for number in range(file.num_row_groups):
-            group = file.metadata.row_group(number)
-            rows = min(_MOST_ROWS, 1 + group.num_rows * BLOCK_BYTES // (1 + group.total_byte_size))
-            for batch in file.iter_batches(rows, [number], columns, use_threads=False):
-                yield ArrowRows(stream.name, b"", line, batch=batch, field=field)
-                line += batch.num_rows
-                bar.advance(batch.num_rows)
-        if line == 1:
-            yield ArrowRows(stream.name, b"", line, batch=empty, field=field)
+def rows_in_block(n_rows: int, n_bytes: int) -> int:
+    return min(_MOST_ROWS, 1 + n_rows * BLOCK_BYTES // (1 + n_bytes))
 
 
 def arrow_blocks(name: str, data: Any, field: str | None) -> Iterator[ArrowRows]:
     """Yield the blocks of a column, or of a table with the column `field`."""
-    arrow, line = _arrow(), 1
+    line = 1
     if hasattr(data, "schema"):
         if field is None:
             raise UsageError(f"name the table's text with field=, among {some_of(data.schema.names)}")
         data = column_of(data, field, name)
-    table = arrow.table({field or "text": data})
-    for batch in table.to_batches(min(_MOST_ROWS, 1 + len(table) * BLOCK_BYTES // (1 + table.nbytes))):
+    table = pyarrow().table({field or "text": data})
+    for batch in table.to_batches(rows_in_block(len(table), table.nbytes)):
         yield ArrowRows(name, b"", line, batch=batch, field=field or "text")
         line += batch.num_rows

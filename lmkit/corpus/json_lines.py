@@ -32,7 +32,9 @@ def _parser(path: str, new_keys: tuple[str, ...]) -> Callable[[bytes], Any]:
         for i, key in enumerate(keys)
     ]
     names = {member[0]: key for member, key in zip(members, keys, strict=True)}
-    decode = msgspec.json.Decoder(msgspec.defstruct("Record", members, rename=names, gc=False)).decode
+    decode: Callable[[bytes], Any] = msgspec.json.Decoder(
+        msgspec.defstruct("Record", members, rename=names, gc=False)
+    ).decode
     if "." not in path:
         return lambda line: decode(line).key0
 

@@ -176,7 +176,7 @@ class Reader:
 
             return file_id_blocks(stream, options.ids, self._eos_id, cut_lines)
         if head.startswith(ARROW_MAGICS):
-            from lmkit.corpus.arrow import file_blocks
+            from lmkit.corpus.arrow_files import file_blocks
 
             return file_blocks(stream, options.field, self.writes, self.new_keys)
         is_plain = options.field is None and not options.skip_id

@@ -20,7 +20,7 @@ from lmkit.text.sentences import without_boms
 
 _CHUNK_BYTES = 1 << 24
 _KEYS = ("logprobs", "lengths", "labels", "references")
-_NUMBERED = re.compile(r"(.*?)[ \t]+([0-9]{1,9})\s*")
+_NUMBERED = re.compile(r"(.*[^ \t]|)[ \t]+([0-9]{1,9})\s*")
 
 
 def read_lines(source: Readable, encoding: str | None = None) -> Iterator[str]:

@@ -7,6 +7,7 @@ MAX_WORD_BYTES = _compiled.MAX_WORD_BYTES
 MAX_TOTAL_COUNT = 10**18  # of all counts files together, so that no sum overflows
 MAX_LINE_BYTES = 1 << 28  # of a line or a record that is held whole
 MAX_TOKENIZER_BYTES = 1 << 27
+MAX_TOKEN_IDS = 1 << 24
 MAX_THREADS = 1024
 MIN_BITS, MAX_BITS = 2, 16  # of a quantised value
 MAX_CHAINS = 256

@@ -6,10 +6,12 @@ Opening checks the header, and that every array lies inside the file. It reads n
 import json
 import math
 import struct
+import sys
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,7 @@ ALIGNMENT = 64
 _PREAMBLE = struct.Struct("<8sIIII")  # magic, version, header length, header CRC, CRC of those four
 _TYPES = {"u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8"}
 _PIECE_BYTES = 1 << 22
+_LONGEST_HEADER = 1 << 26
 _DEEPEST = 32  # lists and objects within each other, in a header
 
 
@@ -96,12 +99,32 @@ def write_container(
             bar.advance(size)
 
 
-def contents_of(stream: Stream, work: Workspace | None) -> Array:
-    """Map a file. A pipe or a compressed file is read into memory, or into a workspace's temporary file."""
+def _declared_size(stream: Stream) -> int:
+    """Return the size that a container's header gives, or as much as has to be read to see that it is damaged."""
+    start = _PREAMBLE.size
+    with suppress(struct.error, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        preamble = stream.peek(start, wait=True)
+        _, _, length, _, crc = _PREAMBLE.unpack(preamble)
+        if crc == zlib.crc32(preamble[:-4]):
+            start += min(length, _LONGEST_HEADER)
+            arrays = json.loads(stream.peek(start, wait=True)[_PREAMBLE.size :])["arrays"].values()
+            sizes = (math.prod(entry["shape"]) * int(entry["type"][1:]) for entry in arrays)
+            return start + sum(size + _padding(size) for size in map(int, sizes))
+    return start
+
+
+def contents_of(
+    stream: Stream, work: Workspace | None, expected: Callable[[Stream], int] | None = None
+) -> Array:
+    """Map a file. A pipe or a compressed file is read into memory, or into a workspace's temporary file.
+
+    The reading stops a little past the `expected` size, since a small compressed file can be endless.
+    """
     if stream.descriptor is not None and stream.size:
         with suppress(OSError):
             return Mapping(stream.descriptor, stream.size).array()
-    pieces = iter(lambda: stream.read(_PIECE_BYTES), b"")
+    most = None if expected is None else min(max(expected(stream), 0) // _PIECE_BYTES + 2, sys.maxsize)
+    pieces = islice(iter(lambda: stream.read(_PIECE_BYTES), b""), most)
     limit = current_limit()
     if work is None and limit is not None and limit.given:
         work = Workspace(1)
@@ -148,7 +171,7 @@ class Container:
     @classmethod
     def read(cls, stream: Stream, work: Workspace | None = None) -> "Container":
         """With a workspace, the file is held to its memory limit."""
-        name, data = stream.name, contents_of(stream, work)
+        name, data = stream.name, contents_of(stream, work, _declared_size)
         if work is not None:
             work.release_if_full()
         preamble = data[: _PREAMBLE.size].tobytes()

@@ -16,9 +16,9 @@ from lmkit.storage.guard import claiming, protecting
 from lmkit.storage.streams import Path, describe
 
 # Names that promise a format, and how a file of that format starts.
-_PROMISES = {
+_PROMISES: dict[str, bytes | tuple[bytes, ...]] = {
     ".parquet": b"PAR1",
-    ".arrow": b"ARROW1",
+    ".arrow": (b"ARROW1", b"\xff\xff\xff\xff"),
     ".feather": b"ARROW1",
     ".npy": b"\x93NUMPY",
     ".npz": b"PK",

@@ -11,6 +11,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from functools import cache, partial
+from itertools import groupby
+from typing import Literal
 
 from lmkit.errors import UsageError
 
@@ -19,6 +21,7 @@ TAG_START = re.compile(r"[\[<][\w-]*")
 _TAG = re.compile(r"(\[(?<!\w\[)[^\W\d][\w-]*\]|<(?<!\w<)[^\W\d][\w-]*>)(?!\w)")  # [noise] or <UNK>
 _UNICODE_SPACE = re.compile(r"[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f][^\x00-\x7f]*")
+_MANY_SIGNS = re.compile(r"[^\w\x00-\x7f]{64,}")
 _DIGIT = re.compile(r"\d")
 # A pattern that starts with one character, and not with a repeat, is searched for several times faster.
 _NUMBER = re.compile(r"\d\d*(?:[.,\u060c\u066b\u2396-\u2398]\d+)?")
@@ -55,6 +58,17 @@ _ASCII_CONTROLS = _CCNET_PUNCTUATION[""].encode("ascii", "ignore")
 _CCNET_SIGN = re.compile(f"[{''.join(_CCNET_TABLE)}]")
 
 
+def _in_canonical_order(run: re.Match[str]) -> str:
+    parts = "".join(unicodedata.normalize("NFD", character) for character in run[0])
+    groups = groupby(parts, lambda character: unicodedata.combining(character) > 0)
+    return "".join("".join(sorted(group, key=unicodedata.combining)) for _, group in groups)
+
+
+def _normal_form(form: Literal["NFC", "NFD", "NFKC"], text: str) -> str:
+    """Python puts combining marks in order in quadratic time, so long runs are sorted first."""
+    return text if text.isascii() else unicodedata.normalize(form, _MANY_SIGNS.sub(_in_canonical_order, text))
+
+
 class _WithoutMarks(dict[int, int | None]):
     """A table for str.translate that deletes non-spacing marks. It fills itself."""
 
@@ -70,7 +84,7 @@ def _without_accents(text: str) -> str:
     """Return the text in NFD, without its marks."""
     if text.isascii():
         return text
-    return _NOT_ASCII.sub(lambda run: run[0].translate(_WITHOUT_MARKS), unicodedata.normalize("NFD", text))
+    return _NOT_ASCII.sub(lambda run: run[0].translate(_WITHOUT_MARKS), _normal_form("NFD", text))
 
 
 def _replace_punctuation(form: str, text: str) -> str:
@@ -90,7 +104,7 @@ def _spoken(text: str) -> str:
 
 
 def _speech(text: str) -> str:
-    parts = _TAG.split(unicodedata.normalize("NFKC", text))
+    parts = _TAG.split(_normal_form("NFKC", text))
     parts[::2] = (_spoken(_lower(part)) for part in parts[::2])
     return " ".join(parts)
 
@@ -117,9 +131,9 @@ def _datatrove(text: str) -> str:
 STEPS: dict[str, Callable[[str], str]] = {
     "lower": _lower,
     "upper": str.upper,
-    "nfc": partial(unicodedata.normalize, "NFC"),
-    "nfkc": partial(unicodedata.normalize, "NFKC"),
-    "strip-accents": lambda text: unicodedata.normalize("NFC", _without_accents(text)),
+    "nfc": partial(_normal_form, "NFC"),
+    "nfkc": partial(_normal_form, "NFKC"),
+    "strip-accents": lambda text: _normal_form("NFC", _without_accents(text)),
     "zero-digits": partial(_DIGIT.sub, "0"),
     "split-punctuation": partial(_replace_punctuation, " {} "),
     "drop-punctuation": partial(_replace_punctuation, " "),
@@ -129,7 +143,7 @@ STEPS: dict[str, Callable[[str], str]] = {
 }
 _FIRST_STEPS = STEPS | {
     "lower": str.lower,
-    "speech": lambda text: _spoken(unicodedata.normalize("NFKC", text).lower()),
+    "speech": lambda text: _spoken(_normal_form("NFKC", text).lower()),
 }
 WHOLE_RECORD = frozenset({"ccnet", "datatrove"})  # These delete line breaks, and strip what is left.
 _ADD_SPACES = frozenset({"split-punctuation", "drop-punctuation", "speech"})

@@ -6,6 +6,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from enum import Enum
 from functools import cached_property, lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ import numpy as np
 from lmkit._core.arrays import Array
 from lmkit._core.unigram import Unigram
 from lmkit._core.word_cache import WordCache
+from lmkit.errors import DataError
 from lmkit.runtime.extras import extra
+from lmkit.runtime.limits import MAX_TOKEN_IDS
 from lmkit.text.special import MARKS
 
 # A token cannot hold whitespace, so that is spelt with Unicode's pictures of control characters.
@@ -185,12 +188,22 @@ class HuggingFace(Library):
     def __init__(self, source: bytes) -> None:
         module = extra("tokenizers", "a tokenizer.json")
         spec = json.loads(source)
-        if "model" not in spec:
-            raise ValueError("it has no key 'model'")
+        if not isinstance(spec.get("model"), dict):
+            raise ValueError("it is a vocabulary or other JSON, without the rules of a tokenizer")
+        vocab = spec["model"].get("vocab")
+        added = (token["id"] for token in spec.get("added_tokens") or [])
+        if max(chain(vocab.values() if isinstance(vocab, dict) else (), added), default=0) >= MAX_TOKEN_IDS:
+            raise ValueError(f"its ids are not all below {MAX_TOKEN_IDS:,}")
         if spec.get("truncation") or spec.get("padding") or spec["model"].get("dropout"):
             spec |= {"truncation": None, "padding": None, "model": spec["model"] | {"dropout": None}}
             source = json.dumps(spec).encode()
-        model = module.Tokenizer.from_str(source.decode("utf-8-sig"))
+        try:
+            model = module.Tokenizer.from_str(source.decode("utf-8-sig"))
+        except Exception as error:  # The library raises nothing more specific.
+            raise DataError(
+                f"tokenizers {module.__version__} cannot read this tokenizer ({' '.join(str(error).split()):.100}); "
+                "if a later release saved it, upgrade tokenizers or use the original tokenizer.json"
+            ) from None
         self._model = model.compile() if hasattr(model, "compile") else model  # from tokenizers 1.0 on
         ids = self._model.get_vocab()
         self.pieces = [""] * (max(ids.values()) + 1)

@@ -268,6 +268,8 @@ class Subwords(Tokenizer):
 
         try:
             return open_library(self.source)
+        except DataError as error:
+            raise DataError(f"{self.name}: {error.for_command()}") from None
         except (Error, MemoryError):
             raise
         except Exception as error:  # Each library has error classes of its own.

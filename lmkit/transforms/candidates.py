@@ -29,7 +29,7 @@ _LEAST_GAIN = 0.01
 _LEAST_JOINT = 0.5  # P(h) p
 _TASKS = 256  # for each order
 _LEAST_CONTEXTS = 64  # in a task
-_BYTES = 60  # for each candidate, at the peak of the pruning that follows
+CANDIDATE_BYTES = 60  # for each candidate, at the peak of the pruning that follows
 _TINY = 1e-30
 
 
@@ -87,7 +87,9 @@ class _Growth:
                 count += len(part[0])
                 if count > MAX_NGRAMS:
                     raise DataError(f"an order would pass {MAX_NGRAMS:,} n-grams; give a smaller size")
-                require_memory(_BYTES * (count + sum(lower.sizes)), "distilling", "give a smaller size")
+                require_memory(
+                    CANDIDATE_BYTES * (count + sum(lower.sizes)), "distilling", "give a smaller size"
+                )
                 bar.advance(stop - start)
         contexts, suffixes, probs = map(np.concatenate, zip(*parts, strict=True))
         del parts

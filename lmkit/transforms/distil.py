@@ -20,12 +20,13 @@ from lmkit.models.base import SUM_TOLERANCE, Predictor
 from lmkit.models.normalise import normalise, normalised_model, probabilities
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.ngrams.union import unite
+from lmkit.runtime.memory import require_memory
 from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.special import UNK
 from lmkit.transforms.arcs import Arcs, arcs_of, drop, trie_of
 from lmkit.transforms.calibrate import calibrate
-from lmkit.transforms.candidates import candidates
+from lmkit.transforms.candidates import CANDIDATE_BYTES, candidates
 from lmkit.transforms.divergence import divergence
 from lmkit.transforms.entropy import by_entropy
 from lmkit.transforms.evidence import weigh_evidence
@@ -89,6 +90,10 @@ class _Teacher:
 
     def _candidates(self, size: int) -> tuple[Trie, list[Floats]]:
         """The scale is the model's own size times a power of two, so near sizes choose among the same."""
+        possible = float(len(self.model.vocabulary)) ** min(self.model.order, 8)
+        require_memory(
+            CANDIDATE_BYTES * min(size, possible), "distilling", "give a smaller size", reserve=False
+        )
         size = max(size, min(self.own_size, _LEAST_SCALE))
         scale = self.own_size * 2.0 ** math.ceil(math.log2(size / (_SLACK * self.own_size)))
         for wider in _WIDER_SEARCHES:

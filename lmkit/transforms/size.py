@@ -8,6 +8,7 @@ from lmkit.errors import UsageError
 from lmkit.runtime.arguments import DECIMAL, check_integer
 
 _RELATIVE = re.compile(rf"({DECIMAL})([%xX])")
+_MOST = 10**12
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,10 @@ def budget_of(size: int | str | None) -> Budget | None:
         if (match := _RELATIVE.fullmatch(size.strip())) and Fraction(match[1]):
             return Budget(Fraction(match[1]) / (100 if match[2] == "%" else 1), True)
         try:
-            size = int(size)
+            size = int(size[:20])
         except ValueError:
             raise UsageError(
-                f"the size {size!r} is not a number of n-grams, a share such as 25% or a multiple such as 2x"
+                f"the size {size!r:.40} is not a number of n-grams, a share such as 25% or a multiple such as 2x"
             ) from None
-    check_integer("size", size, 1)
+    check_integer("size", size, 1, _MOST)
     return Budget(Fraction(int(size)), False)

@@ -7,7 +7,7 @@ import click
 import lmkit
 from lmkit.cli import options, parsing, running
 from lmkit.cli.parsing import FILE, command
-from lmkit.corpus.options import TextKeywords
+from lmkit.corpus.options import TextKeywords, TextOptions
 from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 from lmkit.runtime.limits import MAX_ORDER
 
@@ -93,8 +93,10 @@ def load_arpa_command(
 
     The default FILE is standard input.
     """
+    from lmkit.formats.opening import open_model
+
     with running.model_output(output, quantize=quantize) as made:
-        made.append(lmkit.load(file, **settings | text))
+        made.append(lmkit.Model(open_model(file, TextOptions(**text), **settings)))
 
 
 @command(

@@ -75,5 +75,5 @@ def migrated(source: Stored, unigrams: tuple[Floats, Floats]) -> tuple[Ids, list
         check_ngrams(container, source.vocabulary, trie, work)
         check_suffixes(container, trie, work)
         model = BackoffModel(source.vocabulary, trie, log_probs, log_backoffs[:-1], {})
-        first_bigram = levels[1].first_child if tables else np.zeros(n_words + 1, np.uint32)
+        first_bigram = np.asarray(levels[1].first_child if tables else np.zeros(n_words + 1), np.uint32)
         return first_bigram, [packed_level(model, k, *pair, work)[0] for k, pair in enumerate(tables, 1)]
