@@ -207,7 +207,7 @@ class CTCDecoder:
             hotword_weight=self._search.hotword_weight,
             unk_score_offset=self._search.unk_score_offset,
         )
-        return make, (self._model, self._alphabet.names, self.alpha, self.beta, self._search.beam)
+        return make, (Model(self._model), self._alphabet.names, self.alpha, self.beta, self._search.beam)
 
     def __repr__(self) -> str:
         weights = f"alpha {self.alpha:g}, beta {self.beta:g}, beam {self._search.beam}"

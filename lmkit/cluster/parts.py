@@ -19,9 +19,8 @@ from lmkit.errors import FileError, UsageError
 from lmkit.storage.kinds import HEAD_BYTES
 
 _MOST_TASK_BYTES = 1 << 28
-_HIDDEN = re.compile(
-    r"/\.|/_(SUCCESS|(common_)?metadata|(started|committed)_[0-9]+)$"
-)  # The latter are Spark's.
+# Hidden files, and the marks that Spark leaves beside its data.
+_HIDDEN = re.compile(r"/\.|/_(SUCCESS|(common_)?metadata|(started|committed)_[0-9]+)$")
 _TASKS_A_WORKER = 2
 
 T = TypeVar("T")

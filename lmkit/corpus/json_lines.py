@@ -17,6 +17,8 @@ from lmkit.corpus.writing import Piece
 from lmkit.runtime.messages import some_of
 from lmkit.text.sentences import encode_sentence
 
+_ESCAPED = re.compile(r'["\\\x00-\x1f\ud800-\udfff]')
+
 
 def _bare(line: bytes) -> bytes:
     return line.removeprefix(codecs.BOM_UTF8).strip()
@@ -26,6 +28,8 @@ def _bare(line: bytes) -> bytes:
 def _parser(path: str, new_keys: tuple[str, ...]) -> Callable[[bytes], Any]:
     """Return a function from a line to the value at a path. It skips the other keys, and refuses new ones."""
     keys = list(dict.fromkeys([path, path.partition(".")[0], *new_keys]))
+    if _ESCAPED.search("".join(keys)):
+        return lambda line: None  # msgspec takes no such keys, so each line is read in the slow way.
     # No value is of the type that a new key is given.
     members = [
         (f"key{i}", msgspec.UnsetType if key in new_keys else Any, msgspec.UNSET)

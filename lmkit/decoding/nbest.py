@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import IO, Any
@@ -18,7 +17,6 @@ from lmkit.text.sentences import is_list
 NBestSource = Path | IO[Any] | Iterable[tuple[Any, float, str]]
 References = Path | IO[Any] | Mapping[Any, str]
 
-_MOSES = re.compile(r"\s*\|\|\|\s*")
 _FORMATS = "give id, score and text with tabs between them, or Moses's format"
 
 
@@ -60,7 +58,7 @@ def _read_rows(source: Any, encoding: str | None) -> Iterator[tuple[str, float, 
         if first := moses is None:
             moses = "|||" in "".join(fields[:2])
         if moses:  # id ||| text ||| features ||| total, and maybe alignments
-            parts = _MOSES.split(line)
+            parts = [part.strip() for part in line.split("|||")]
             fields = [parts[0], parts[3], parts[1]] if len(parts) >= 4 else []
         if len(fields) < 2 or not fields[0].strip():
             raise DataError(f"{place}: the line has no id, score and text; {_FORMATS}")

@@ -52,7 +52,7 @@ class LogitsProcessor:
         self.weight = float(weight)
         self._stepper = Model(source).stepper()
         self._eos_id = order.eos_id
-        self._size = len(vocabulary.tokenizer.tokens_by_id(vocabulary.lexicon) or ())
+        self._size = order.n_own
         self._is_control = order.words[: self._size] == BOS
         if control_ids is None:
             unseen = np.flatnonzero(order.words[: self._size] == UNK).tolist()

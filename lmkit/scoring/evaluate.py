@@ -13,7 +13,6 @@ from lmkit.models.evaluate import Evaluation
 from lmkit.scoring.batches import Scoring
 from lmkit.text.special import MARKS
 from lmkit.text.vocabulary import Vocabulary
-from lmkit.transforms.cache_weight import fit_weight
 
 _UNIT = 2.0**-24  # Lines are added up in whole multiples of this, so that their grouping cannot matter.
 
@@ -73,6 +72,8 @@ def fit_cache(scoring: Scoring, inputs: list[Input]) -> float:
     scoring = scoring.with_reader(replace(scoring.reader, is_aside=True))
     with scoring.model.workspace() as work:
         text = scoring.run(inputs, lambda scored: scored, work)
+        from lmkit.transforms.cache_weight import fit_weight
+
         weight = fit_weight((s.batch.ids, s.breaks, s.log_probs, s.lengths) for s in text)
     if weight is None:
         raise no_text(inputs)

@@ -100,7 +100,7 @@ def write_container(
 
 
 def _declared_size(stream: Stream) -> int:
-    """Return the size that a container's header gives, or as much as has to be read to see that it is damaged."""
+    """Return the size that a container's header gives, or enough to show that the file is damaged."""
     start = _PREAMBLE.size
     with suppress(struct.error, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         preamble = stream.peek(start, wait=True)

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from lmkit.errors import DataError
 from lmkit.storage.kinds import Kind, identify
-from lmkit.storage.streams import Stream, from_descriptor, require_files
+from lmkit.storage.streams import Stream, from_descriptor, open_stream, require_files
 
 FileReference = tuple[str, int, int]  # the path, the size and a checksum; users' pickles hold these
 
@@ -86,7 +86,7 @@ def open_reference(reference: FileReference) -> Iterator[Stream]:
                     continue
             except OSError:
                 continue
-            yield from_descriptor(path, descriptor)
+            yield stack.enter_context(open_stream(from_descriptor(path, descriptor)))
             return
     require_files([path])
     raise DataError(f"{path}: the file was replaced after the model was pickled; load it again")

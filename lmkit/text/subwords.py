@@ -200,8 +200,9 @@ class HuggingFace(Library):
         try:
             model = module.Tokenizer.from_str(source.decode("utf-8-sig"))
         except Exception as error:  # The library raises nothing more specific.
+            cause = " ".join(str(error).split())
             raise DataError(
-                f"tokenizers {module.__version__} cannot read this tokenizer ({' '.join(str(error).split()):.100}); "
+                f"tokenizers {module.__version__} cannot read this tokenizer ({cause:.100}); "
                 "if a later release saved it, upgrade tokenizers or use the original tokenizer.json"
             ) from None
         self._model = model.compile() if hasattr(model, "compile") else model  # from tokenizers 1.0 on

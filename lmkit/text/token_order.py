@@ -8,8 +8,7 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Ids
 from lmkit._core.lexicon import Lexicon
-from lmkit.text.sentences import encode_sentence
-from lmkit.text.special import BOS, EOS, MARKS, UNK, lexicon_of
+from lmkit.text.special import BOS, EOS, MARKS, UNK
 from lmkit.text.tokenizer import Tokenizer
 
 
@@ -21,7 +20,8 @@ class TokenOrder:
     of a sentence, or none for <unk>, one is added at the end, so that distributions still sum to one.
     """
 
-    tokens: list[str]  # each id's spelling
+    tokenizer: Tokenizer
+    n_own: int  # the tokenizer's ids, without those added
     words: Ids  # the model's word for each id
     shares: Doubles  # each id's share of that word's probability
     others: Ids  # the words that have no id, such as characters that SentencePiece does not know
@@ -31,14 +31,14 @@ class TokenOrder:
     @classmethod
     def of(cls, tokenizer: Tokenizer, lexicon: Lexicon) -> "TokenOrder | None":
         """Return None if the tokenizer has no ids of its own."""
-        if (tokens := tokenizer.tokens_by_id(lexicon)) is None:
+        if (words := tokenizer.words_by_id(lexicon)) is None:
             return None
-        words = lexicon.translate(lexicon_of(map(encode_sentence, tokens)), UNK)
+        n_own = len(words)
         if tokenizer.end_id is not None and tokenizer.end_id < len(words):
             words[tokenizer.end_id] = EOS
         for mark in (EOS, UNK):
             if mark not in words:
-                tokens, words = [*tokens, MARKS[mark].decode()], np.append(words, np.uint32(mark))
+                words = np.append(words, np.uint32(mark))
         uses = np.bincount(words, minlength=len(lexicon))
         uses[BOS] = max(1, uses[BOS])
         unk_id = None if tokenizer.library is None else tokenizer.library.unk_id
@@ -46,7 +46,14 @@ class TokenOrder:
             unk_id = int(np.argmax(words == UNK))
         others = np.flatnonzero(uses == 0).astype(np.uint32)
         eos_id = int(np.argmax(words == EOS)) if tokenizer.end_id is None else tokenizer.end_id
-        return cls(tokens, words, 1 / uses[words], others, unk_id, eos_id)
+        return cls(tokenizer, n_own, words, 1 / uses[words], others, unk_id, eos_id)
+
+    @cached_property
+    def tokens(self) -> list[str]:
+        """Each id's spelling."""
+        library = self.tokenizer.library
+        own = map(str, range(self.n_own)) if library is None else library.pieces
+        return [*own, *(MARKS[mark].decode() for mark in self.words[self.n_own :].tolist())]
 
     @cached_property
     def ids(self) -> dict[str, int]:

@@ -5,6 +5,7 @@ the lines. The compiled splitter then cuts each line at whitespace, and looks th
 token ids already goes through a table instead. A model stores its tokenizer.
 """
 
+import re
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -20,7 +21,7 @@ from lmkit._core.splitter import Splitter
 from lmkit.errors import DataError, Error, UsageError
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_UNK
-from lmkit.runtime.limits import MAX_WORD_BYTES
+from lmkit.runtime.limits import MAX_TOKEN_IDS, MAX_WORD_BYTES
 from lmkit.storage.container import Container
 from lmkit.text.sentences import SPACES, Sentence, encode_sentence, is_ids, is_list, without_boms
 from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, SPACE_TOKEN, UNK, lexicon_of
@@ -29,8 +30,9 @@ if TYPE_CHECKING:  # These are imported only for the models that need them.
     from lmkit.text.rewriter import Rewriter
     from lmkit.text.subwords import Library
 
+_NUMERAL = re.compile(rb"0|[1-9][0-9]{0,7}")
+
 NORMALIZE_VERSION = 2  # of what the steps do; see normalizers.py
-_ID_LIMIT = 1 << 24  # A larger id is taken for a sign of the wrong type.
 _PRIVATE_USE = 0xE000
 # Models and counts that differ only in these settings can be used together.
 _MINOR = dict.fromkeys(("unk", "eos_id", "normalize_version"))
@@ -59,7 +61,7 @@ class Tokenizer:
         if not 0 < len(unk) <= MAX_WORD_BYTES or set(unk) & set(SPACES) or unk in (*MARKS[1:], SPACE_TOKEN):
             raise UsageError(f"unk must be one word other than <s>, </s> and <space>, not {self.unk!r}")
         if self.eos_id is not None:
-            check_integer("eos_id", self.eos_id, 0, _ID_LIMIT - 1)
+            check_integer("eos_id", self.eos_id, 0, MAX_TOKEN_IDS - 1)
 
     @property
     def rewrites(self) -> bool:
@@ -147,7 +149,7 @@ class Tokenizer:
 
     @property
     def id_limit(self) -> int:
-        return _ID_LIMIT
+        return MAX_TOKEN_IDS
 
     @property
     def end_id(self) -> int | None:
@@ -176,8 +178,8 @@ class Tokenizer:
         sentences = [part for part in parts if (part != self.end_id).any()] or parts[:1]
         return b"\n".join(b" ".join(self.spell_ids(sentence)) for sentence in sentences)
 
-    def tokens_by_id(self, lexicon: Lexicon) -> list[str] | None:
-        """Return each id's token, if the tokenizer has ids of its own."""
+    def words_by_id(self, lexicon: Lexicon) -> Ids | None:
+        """Return the word that each id stands for, if the tokenizer has ids of its own."""
         return None
 
     def header(self) -> dict[str, Any]:
@@ -239,11 +241,13 @@ class TokenIds(Tokenizer):
 
     units = "token ids"
 
-    def tokens_by_id(self, lexicon: Lexicon) -> list[str]:
-        numbers = [
-            int(word) for word in map(lexicon.word, range(len(lexicon))) if word.isdigit() and len(word) < 9
-        ]
-        return list(map(str, range(min(_ID_LIMIT, 1 + max([self.eos_id or 0, *numbers])))))
+    def words_by_id(self, lexicon: Lexicon) -> Ids:
+        spellings = enumerate(map(lexicon.word, range(len(lexicon))))
+        known = {int(token): word for word, token in spellings if _NUMERAL.fullmatch(token)}
+        known = {number: word for number, word in known.items() if number < MAX_TOKEN_IDS}
+        words = np.full(1 + max([self.eos_id or 0, *known]), UNK, np.uint32)
+        words[list(known)] = list(known.values())
+        return words
 
     def header(self) -> dict[str, Any]:
         return super().header() | {"ids": True}
@@ -318,8 +322,8 @@ class Subwords(Tokenizer):
     def end_id(self) -> int | None:
         return self.library.eos_id if self.eos_id is None else self.eos_id
 
-    def tokens_by_id(self, lexicon: Lexicon) -> list[str]:
-        return self.library.pieces
+    def words_by_id(self, lexicon: Lexicon) -> Ids:
+        return lexicon.translate(lexicon_of(map(encode_sentence, self.library.pieces)), UNK)
 
     def header(self) -> dict[str, Any]:
         from lmkit.text.subwords import library_name

@@ -175,7 +175,7 @@ def _rank(lexicon: Lexicon, words: Ids, frequencies: Array) -> Ids:
     """Sort words by falling frequency, then by bytes: a radix sort, four bytes a round, of the ties."""
     words = words.copy()
     tied = np.arange(len(words))  # the places in `words` that are not settled
-    values = np.unique(frequencies)
+    values, _ = np.unique(frequencies, return_counts=True)  # The plain call imports numpy.ma: 12 ms.
     groups = (len(values) - np.searchsorted(values, frequencies)).astype(np.uint64)
     for start in range(0, MAX_WORD_BYTES + 1, 4):
         if not len(tied):

@@ -32,7 +32,8 @@ def budget_of(size: int | str | None) -> Budget | None:
             size = int(size[:20])
         except ValueError:
             raise UsageError(
-                f"the size {size!r:.40} is not a number of n-grams, a share such as 25% or a multiple such as 2x"
+                f"the size {size!r:.40} is not a number of n-grams, "
+                "a share such as 25% or a multiple such as 2x"
             ) from None
     check_integer("size", size, 1, _MOST)
     return Budget(Fraction(int(size)), False)

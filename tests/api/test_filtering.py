@@ -6,6 +6,7 @@ import json
 import random
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,7 +14,7 @@ import pytest
 from helpers import invoke, printed, run, sample_lines, saved, warnings, zipf_sentences
 
 import lmkit
-from lmkit._core.fields import json_texts
+from lmkit.corpus import json_lines
 from lmkit.corpus.json_lines import JsonLines
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.scoring.ranking import Buckets, Cut, Ranking
@@ -196,12 +197,13 @@ def test_the_compiled_json_parser_accepts_only_what_pythons_does():
             at = rng.choice([rng.randrange(len(line)), line.find("{", 1) + 1, line.rfind('"t"')])
             line = line[:at] + rng.choice(["", *splices]) + line[at + rng.randint(0, 1) :]
         field = rng.choice(["t", "a.b"])
-        texts, _, odd = json_texts(line.encode(), field.encode(), (b"b",))
-        if not odd:
-            accepted += 1
-            assert texts.tobytes() == JsonLines("", b"", 1, field=field, new_keys=("b",))._field_of(
-                line.encode()
-            ), line
+        records = JsonLines("", line.encode(), 1, field=field, new_keys=("b",))
+        try:
+            text = json_lines._parser(field, ("b",))(records.data).encode()
+        except (ValueError, AttributeError, msgspec.DecodeError):
+            continue
+        accepted += 1
+        assert text == records._text_of(records.data), line
     assert 1000 < accepted < 3500
 
 

@@ -42,7 +42,7 @@ def test_distributions_sum_to_one_and_multiply_to_the_score(any_model, lines, op
     index, total = {word: i for i, word in enumerate(any_model.vocabulary)}, 0
     for i, word in enumerate([*words, "</s>"]):
         probs = any_model.distribution(words[:i], history=history, **options)
-        assert probs.sum() == pytest.approx(1, abs=2e-2 if "quantized" in any_model._path else 1e-5)
+        assert probs.sum() == pytest.approx(1, abs=2e-2 if "quantized" in any_model._model.files[0] else 1e-5)
         total += math.log10(probs[index.get(word, 0)])
     scores = any_model.score_batch([*history, words], follow=not options.get("static"), **options)
     assert scores[-1] == pytest.approx(total, abs=1e-4)

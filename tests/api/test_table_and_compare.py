@@ -10,6 +10,7 @@ import pytest
 from helpers import invoke, printed, sample_lines
 
 import lmkit
+from lmkit.corpus.options import TextOptions
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import inputs_of
 from lmkit.corpus.splitting import split_text
@@ -107,7 +108,7 @@ def test_compare_gives_what_the_commands_give():
     Path("text.jsonl").write_text("\n".join(records))
     arguments = ["compare", "text.jsonl", "--field", "text", "--methods", "wb,wb+cache", "--min-count", 2]
     rows = {row["method"]: row for row in map(json.loads, printed(*arguments, "--json").splitlines())}
-    text = split_text(inputs_of("text.jsonl"), Reader(field="text"), 0, Workspace(1))
+    text = split_text(inputs_of("text.jsonl"), Reader(TextOptions(field="text")), 0, Workspace(1))
     model = lmkit.train(io.BytesIO(text.train), "wb", min_count=2)
     model.save("model.lm")
     for name, cache in (("wb", False), ("wb+cache", model.fit_cache(io.BytesIO(text.valid)))):

@@ -120,13 +120,12 @@ def test_a_wrong_call_gets_a_hint(args, hint):
     [
         ("train-mkn text.txt --prune 0 0 1 1", "4 pruning thresholds"),
         ("train-hpy text.txt --checkpoint model.lm", "not a checkpoint"),
-        ("train-hpyd text.txt --counts", "give the text"),
         ("score model.arpa text.txt --into lm", "add --field"),
         ("eval model.arpa missing.txt", "missing.txt: cannot read"),
     ],
 )
 def test_a_mistake_shows_before_the_work(args, cause, files):
-    with mock.patch("lmkit.load") as load, mock.patch("lmkit.api.training.collect") as collect:
+    with mock.patch("lmkit.load") as load, mock.patch("lmkit.estimators.training.collect") as collect:
         assert cause in invoke(*args.split(), "-o", "out")[1]
     assert not load.called and not collect.called
 
@@ -150,6 +149,8 @@ def test_no_file_that_an_option_names_is_overwritten(name, flag, files):
     Path("precious").write_text("a b\n")
     args = TEXT_USES[name] if name in TEXT_USES else ["model.lm", *MODEL_USES[name]]
     cache = ["--cache"] * (flag == "--valid" and name in ("eval", "score", "filter", "predict", "explain"))
+    for given in {"-o", flag} & set(args):
+        args = args[: args.index(given)] + args[args.index(given) + 2 :]
     code, message = invoke(name, *args, *cache, flag, "precious", "-o", "precious")
     assert code == 2 and "also an input" in message
     assert Path("precious").read_text() == "a b\n"

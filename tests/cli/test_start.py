@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 ON_USE = {
@@ -27,4 +28,5 @@ def test_training_and_evaluating_leave_other_features_unloaded(tmp_path: Path):
     (tmp_path / "start.txt").write_text("a b c\nb c a\n")
     done = subprocess.run([sys.executable, "-c", PROGRAM], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert all(map(find_spec, ON_USE))
     assert not ON_USE & set(done.stdout.split())

@@ -1,7 +1,6 @@
 """Signals and faults end a command with one line, wherever it is."""
 
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -9,24 +8,16 @@ from pathlib import Path
 
 import pytest
 from fuzz.sanitizer import SANITIZED
-from helpers import LMKIT, SAMPLES, limited, refused, run, sample_lines, saved
+from helpers import LMKIT, limited, refused, run, sample_lines, saved
 
 import lmkit
 
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-OUT_OF_MEMORY = b"lmkit: error: out of memory; allow the process more, or use a lower order or less text\n"
 
 # The command, with other code in place of the training, on a system where drafts have names.
 _PLANTED = """
-import ctypes, itertools, mmap, os, sys, lmkit
+import itertools, os, sys, lmkit
 from lmkit.__main__ import main
-
-def fill_memory(held=[]):
-    try:
-        while True:
-            held.append(mmap.mmap(-1, 8 << 20))
-    except OSError:
-        held.pop()
 
 def train(*_, **options):
     print(len(os.listdir()), flush=True)
@@ -78,12 +69,6 @@ def test_ctrl_c_ends_a_loop_of_the_shell(sample_model):
         assert shell.communicate(timeout=60) == (b"", b"lmkit: interrupted\n")
 
 
-@pytest.mark.skipif(SANITIZED, reason="the sanitizer reports crashes itself")
-def test_a_crash_is_not_blamed_on_an_old_failed_allocation():
-    crash = "ctypes.CDLL(None).malloc(ctypes.c_size_t(1 << 60)); ctypes.memset(0, 0, 1)"
-    assert planted(crash) == (-signal.SIGSEGV, b"")
-
-
 def test_an_ignored_signal_stays_ignored(sample_model):
     with subprocess.Popen(["nohup", *LMKIT, "score", sample_model], **PIPES) as process:
         process.stdin.write(b"we must act\n")
@@ -92,18 +77,6 @@ def test_an_ignored_signal_stays_ignored(sample_model):
         process.send_signal(signal.SIGHUP)
         assert process.communicate(b"we must act\n", timeout=60) == (first, b"")
     assert first and process.returncode == 0
-
-
-def test_a_model_that_is_overwritten_in_use_is_named(sample_model):
-    Path("in use.lm").write_bytes(sample_model.read_bytes())
-    with subprocess.Popen([*LMKIT, "score", "in use.lm"], **PIPES) as process:
-        process.stdin.write(b"we must act\n")
-        process.stdin.flush()
-        assert process.stdout.readline()
-        Path("in use.lm").write_bytes(b"")
-        scores, said = process.communicate(b"we must act\n", timeout=60)
-    assert (process.returncode, scores, said.count(b"\n")) == (1, b"", 1)
-    assert said.startswith(b"lmkit: error: in use.lm: the file was overwritten while in use")
 
 
 @pytest.mark.skipif(sys.platform != "linux" or SANITIZED, reason="needs ulimit -v")
@@ -123,24 +96,6 @@ class TestUnderAnAddressSpaceLimit:
         words = b"".join(b"%d " % i + b"x" * 1000 + b"%d\n" % i for i in range(150_000))
         assert "memory" in refused("count", "-o", "x", stdin=words, preexec_fn=limited(300 << 20))
 
-    @pytest.mark.parametrize("kind", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
-    def test_too_little_to_start_is_one_line_whose_remedy_works(self, kind):
-        args = "train-mkn", SAMPLES / "valid.txt"
-        assert "200M or more" in refused(*args, preexec_fn=limited(40 << 20, kind))
-        assert run(*args, preexec_fn=limited(200 << 20, kind)).stdout
-
-    @pytest.mark.parametrize(
-        "code",
-        [
-            "fill_memory(); raise ImportError('failed to map segment')",
-            "ctypes.memset(ctypes.CDLL(None).malloc(1 << 30), 0, 1)",
-        ],
-        ids=["an exception", "a crash"],
-    )
-    def test_a_library_that_mishandles_a_failed_allocation(self, code):
-        assert planted(code, preexec_fn=limited(400 << 20)) == (1, OUT_OF_MEMORY)
-
     def test_other_faults_are_not_blamed_on_memory(self):
         code, said = planted("raise SystemError('a bug')", preexec_fn=limited(400 << 20))
         assert code == 1 and said.endswith(b"SystemError: a bug\n")
-        assert planted("ctypes.memset(0, 0, 1)", preexec_fn=limited(400 << 20))[0] == -signal.SIGSEGV

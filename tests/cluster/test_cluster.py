@@ -21,6 +21,7 @@ from helpers import LMKIT, SAMPLES, refused, run, sample_lines, saved
 
 import lmkit
 from lmkit.cluster import connection, packing, parts, spread, tasks
+from lmkit.corpus.options import TextOptions
 from lmkit.corpus.reader import Reader
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import open_stream
@@ -216,7 +217,10 @@ def test_records_are_cut_only_where_they_can_be(address, sample_model):
     with open("b.csv", "w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([("id", "text"), *enumerate(lines)])
     inputs = parts.list_inputs(["a.jsonl", "b.csv"])
-    assert [len(parts.split(file, 1 << 18, Reader(field="text"))) > 1 for file in inputs] == [True, False]
+    assert [len(parts.split(file, 1 << 18, Reader(TextOptions(field="text")))) > 1 for file in inputs] == [
+        True,
+        False,
+    ]
     cluster.score(sample_model, ["b.csv", "b.csv"], "one.csv", field="text")
     cluster.score(sample_model, ["a.jsonl", "b.csv"], "each/", field="text")
     for source, name in (["b.csv"] * 2, "one.csv"), ("a.jsonl", "each/a.jsonl"), ("b.csv", "each/b.csv"):
@@ -228,8 +232,8 @@ def test_small_files_share_a_task():
     os.makedirs("texts/more")
     names = [f"texts/{'more/' * (i > 40)}{i:03}.txt" for i in range(50)]
     for name in [*names, "texts/.hidden"]:
-        Path(name).write_text("a b c\n" * 2000)
-    shares = parts.tasks_of(parts.list_inputs(["texts"]), 4, Reader(), whole=False)
+        Path(name).write_text("a b c\n" * 10_000)
+    shares = parts.tasks_of(parts.list_inputs(["texts"]), 4, Reader())
     assert [part.url for task in shares for part in task] == list(map(os.path.abspath, names))
     assert len(shares) == 3
     assert len(parts.list_inputs(["texts/00*.txt"])) == 10
@@ -336,5 +340,5 @@ def test_parts_hold_every_line_once(part_bytes):
     for part in parts.split(parts.FilePart("text.txt", len(text)), part_bytes, Reader()):
         with open_stream(part.source()) as stream:
             pieces.append(stream.read(1 << 20))
-    assert len(pieces) > 5 and b"".join(pieces) == text + b"\n"
-    assert all(piece.endswith(b"\n") for piece in pieces if piece)
+    assert len(pieces) > 5 and b"".join(pieces) == text
+    assert all(piece.endswith(b"\n") for piece in pieces[:-1] if piece)

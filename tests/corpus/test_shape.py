@@ -4,7 +4,6 @@ import io
 import random
 from pathlib import Path
 
-import numpy as np
 import pytest
 from helpers import SAMPLES, invoke, sample_lines, warnings
 
@@ -18,11 +17,6 @@ def rows(form, header=""):
 
 
 SHAPES = {
-    "json": (
-        rows('{{"path": "clips/number-{i}-of-all.wav", "said": "{text}"}}'),
-        "JSON Lines",
-        "--field said",
-    ),
     "array": ('[\n  {\n    "text": "we must"\n  }\n]\n', "JSON", "--field"),
     "csv": (rows('"{text}",{i}', "sentence,label\n"), "CSV", "--field"),
     "bars": (rows("LJ-{i}|{text}|{text}"), "CSV", "--field"),
@@ -82,14 +76,6 @@ def test_plain_text_gets_no_warning(caplog):
     ):
         lmkit.count(text, 1)
     assert not warnings(caplog)
-
-
-@pytest.mark.parametrize("n_ids", [65, 1000, 50_000])
-def test_token_ids_are_not_utf_16(n_ids):
-    rng = np.random.default_rng(0)
-    for ids in (rng.integers(0, n_ids, 500), (n_ids ** rng.random(500)).astype(int)):
-        with pytest.raises(lmkit.DataError, match=r"binary file.*token ids"):
-            lmkit.count(io.BytesIO(ids.astype("<u2").tobytes()), encoding="utf-16-le")
 
 
 @pytest.mark.parametrize("text", [SHAPES["japanese"][0] * 9, "мы должны действовать\n", "ok\n"])

@@ -17,7 +17,6 @@ from lmkit.corpus.sources import Sentences
 from lmkit.counting import merge
 from lmkit.counting.collect import Counting, collect
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.tokenizer import Tokenizer
 from lmkit.text.vocabulary import VocabularyLimits
 
 LINES = st.lists(st.lists(st.sampled_from("aaabbcde"), min_size=1, max_size=12).map(" ".join), min_size=1)
@@ -52,7 +51,7 @@ class Cramped(Workspace):
 
 
 def count_in(work, inputs, order, **limits):
-    how = Counting(order, Tokenizer(), VocabularyLimits(**limits), Reader())
+    how = Counting(order, Reader(), VocabularyLimits(**limits))
     return lmkit.Counts(collect(inputs, how, work)[0], work)
 
 

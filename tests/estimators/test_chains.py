@@ -159,8 +159,8 @@ def test_bad_options_are_refused(method, options, cause):
 
 
 def test_the_command_keeps_its_files_apart():
-    assert "where the model goes" in refused("train-hpy", "train.txt", "-o", "x", "--checkpoint", "x", code=2)
-    assert "where the model goes" in refused("train-hpy", "train.txt", "--trace", "-", code=2)
+    assert "also another output" in refused("train-hpy", "train.txt", "-o", "x", "--checkpoint", "x", code=2)
+    assert "also another output" in refused("train-hpy", "train.txt", "--trace", "-", code=2)
     assert "not a number" in refused("train-hpy", "train.txt", "-o", "x", "--discount", "high", code=2)
 
 

@@ -63,7 +63,7 @@ def test_tuning_and_chains_each_help_on_real_text(monkeypatch):
 def test_the_books_balance(monkeypatch):
     """Each tier's customers are the tables above it, topic by topic."""
     n, lines = 5, topical_text(3, 30, 0)
-    monkeypatch.setattr("lmkit.api.training.held_out_part", lambda valid, *_: valid)
+    monkeypatch.setattr("lmkit.estimators.training.held_out_part", lambda valid, *_: valid)
     job = job_of(monkeypatch, lines, 3, valid=lines)
     sampler = TopicSampler(TopicPitmanYor(), job, job.valid.ids, job.valid.documents, n)
     (chain,), text = sampler.chains, sampler.text

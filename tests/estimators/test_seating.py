@@ -16,6 +16,7 @@ from lmkit.estimators.mcmc.run import advance
 from lmkit.estimators.mcmc.seating import MeanSeating, bands_of
 from lmkit.estimators.pitman_yor import PitmanYor, sampler
 from lmkit.estimators.pitman_yor.average import averaged_model
+from lmkit.formats.opening import OpenModel
 from lmkit.runtime.workspace import Workspace
 
 TINY = {
@@ -118,7 +119,7 @@ def test_one_table_a_word_without_strength_is_kneser_ney(monkeypatch, order):
         )
         for k, level in enumerate(job.counts.trie.levels)
     ]
-    ours = lmkit.Model(averaged_model(job, means, [np.array([[0.7, 0.0]])] * order, {}), job.work)
+    ours = lmkit.Model(OpenModel(averaged_model(job, means, [np.array([[0.7, 0.0]])] * order, {})))
     text = zipf_sentences(100, n_words=45, seed=1)
     theirs = lmkit.train(sentences, "kn", order, discount=0.7)
     assert ours.score_batch(text) == pytest.approx(theirs.score_batch(text), abs=1e-5)

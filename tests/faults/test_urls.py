@@ -147,7 +147,7 @@ def test_the_client_reads_only_the_head(s3, monkeypatch):
         return answer
 
     monkeypatch.setattr(type(s3), "_call_s3", spy)
-    tasks = parts.tasks_of(parts.list_inputs(["simplecache::s3://bucket/text/a.txt"]), 2, Reader(), False)
+    tasks = parts.tasks_of(parts.list_inputs(["simplecache::s3://bucket/text/a.txt"]), 2, Reader())
     assert len(tasks) == 4 and fetched == [HEAD_BYTES]
 
 
@@ -174,7 +174,7 @@ def test_a_failed_run_leaves_the_old_output(s3, cluster, prefix):
 def test_any_web_server_will_do(cluster, web, path, n_tasks):
     cluster.count(f"{web}/{path}", "counts", 2)
     assert Path("counts").read_bytes() == saved(lmkit.count(TRAIN, 2))
-    assert len(parts.tasks_of(parts.list_inputs([f"{web}/{path}"]), 2, Reader(), False)) == n_tasks
+    assert len(parts.tasks_of(parts.list_inputs([f"{web}/{path}"]), 2, Reader())) == n_tasks
 
 
 @pytest.mark.parametrize(

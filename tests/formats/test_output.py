@@ -37,7 +37,7 @@ def test_a_failure_leaves_the_old_file(draft):
 
 def test_a_replacement_goes_to_disk_in_steps(monkeypatch):
     synced = []
-    monkeypatch.setattr("lmkit.storage.output._SYNC_BYTES", 20)
+    monkeypatch.setattr("lmkit.storage.drafts._SYNC_BYTES", 20)
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_size))
     for expected in ([], [20, 40, 50]):  # A new file has no old one to lose.
         with open_output("out") as output:

@@ -11,6 +11,7 @@ from reference.arpa import read_strict
 
 import lmkit
 import lmkit.kenlm
+from lmkit.formats.opening import OpenModel
 from lmkit.models.lowrank.factors import Factors, weights_of
 
 TRAIN, TEST = zipf_sentences(300, n_words=30), zipf_sentences(60, n_words=35, seed=1)
@@ -131,7 +132,7 @@ def test_any_arrays_are_safe_to_score(model):
         target = targets[trial % len(targets)].reshape(-1).view(np.uint8)
         count = rng.choice([1, 50])
         target[rng.integers(0, len(target), count)] = rng.integers(0, 256, count)
-        loaded = lmkit.load(io.BytesIO(saved(lmkit.Model(damaged, model._workspace()))))
+        loaded = lmkit.load(io.BytesIO(saved(lmkit.Model(OpenModel(damaged)))))
         assert len(loaded.score_batch(TEST)) == len(TEST)
         assert len(loaded.distribution("w0 w1")) == len(model.vocabulary)
         try:

@@ -12,6 +12,7 @@ from helpers import SAMPLES, assert_normalised, invoke, printed, sample_lines, s
 import lmkit
 from lmkit import kenlm
 from lmkit.estimators.methods import METHODS
+from lmkit.formats.opening import OpenModel
 
 TINY = ["a b ab", "b a a", "ab ba b", "a bb", "b"]
 QUICK = {
@@ -44,7 +45,7 @@ def test_all_strings_add_up_to_at_most_one(method):
 
 def test_a_word_costs_unk_and_its_bytes(paths):
     model = lmkit.load(paths / "full.lm")
-    of_bytes = lmkit.Model(model._model.predictor.parts[1], model._workspace())
+    of_bytes = lmkit.Model(OpenModel(model._model.predictor.parts[1]))
     unknown = math.log10(model.distribution("the")[0])
     for word in (b"zorbling", "ñandú".encode(), b"\xff", b"<unk>"):
         expected = unknown + of_bytes.score("".join(chr(0x100 + byte) for byte in word))

@@ -3,7 +3,6 @@
 import io
 import random
 import subprocess
-from functools import partial
 
 import numpy as np
 import pytest
@@ -13,6 +12,9 @@ from reference.arpa import read_strict
 import lmkit
 from lmkit.formats.kenlm.layout import read_layout
 from lmkit.formats.kenlm.writer import write_kenlm
+from lmkit.formats.opening import open_model
+from lmkit.runtime.workspace import Workspace
+from lmkit.storage.output import open_output
 
 FORMS = [
     "probing",
@@ -141,7 +143,8 @@ def test_written_files_are_build_binarys_own(kenlm_bin, arpas, tmp_path, form, o
     (arpa := tmp_path / "model.arpa").write_bytes(arpa_of(lmkit.load(arpas / f"{order}.arpa")))
     theirs = build(kenlm_bin, form, arpa, tmp_path / "theirs").read_bytes()
     layout, file = read_layout("theirs", np.frombuffer(theirs, np.uint8)), io.BytesIO()
-    lmkit.load(arpa)._export(partial(write_kenlm, layout.settings), file)
+    with open_output(file) as output, Workspace(1) as work:
+        write_kenlm(layout.settings, open_model(arpa).predictor, output, work)
     differences = np.flatnonzero(np.frombuffer(file.getvalue(), np.uint8) != np.frombuffer(theirs, np.uint8))
     # Only the sign bit of the probability of <s>, which is zero, may differ.
     assert len(differences) <= 1 and all(

@@ -54,7 +54,7 @@ def test_a_damaged_file_reads_whole_or_is_refused(suffix, seed):
         assert text_of(data[:place], "name" + suffix) == sound.get(place), place
         flipped = bytearray(data)
         flipped[place] ^= 1 << rng.randrange(8)
-        assert text_of(bytes(flipped)) in (whole, None), place
+        assert text_of(bytes(flipped), "name" + suffix) in (whole, None), place
 
     other = packed(rng.choice([one for one in SUFFIXES if one != suffix]), b"more\n")
     for junk in (b"x", b"plain text\n", bytes(8) + b"x", other, streams[0][1:]):
