@@ -19,7 +19,7 @@ cdef enum:
     CUSTOMERS = 0
     TABLES = 1
     SIZES = 2
-    BATCH = 512
+    CENSUS_BATCH = 512
     DENSE = 4096  # larger values are few, and are listed
     ROUNDS = 2    # of d and theta in turn, since the two are correlated
 
@@ -29,7 +29,7 @@ cdef struct Histogram:
     Py_ssize_t length
 
 
-cdef double log_rising(const Histogram* histogram, double start, double step) noexcept nogil:
+cdef double sum_rising(const Histogram* histogram, double start, double step) noexcept nogil:
     """Sum log prod_(0<i<value) (start + i step) over a histogram."""
     cdef Py_ssize_t j
     cdef double total = 0, n, ratio, first, log_step
@@ -47,10 +47,10 @@ cdef double log_rising(const Histogram* histogram, double start, double step) no
 
 cdef double log_posterior(const Histogram* h, Parameters p, bint of_discount) noexcept nogil:
     """The terms that depend on d, or on log theta, under d ~ Beta(1, 1) and theta ~ Gamma(1, 1)."""
-    cdef double tables = log_rising(h + TABLES, p.strength, p.discount)
+    cdef double tables = sum_rising(h + TABLES, p.strength, p.discount)
     if of_discount:
-        return tables + log_rising(h + SIZES, -p.discount, 1)
-    return tables - log_rising(h + CUSTOMERS, p.strength, 1) - p.strength + log(p.strength)
+        return tables + sum_rising(h + SIZES, -p.discount, 1)
+    return tables - sum_rising(h + CUSTOMERS, p.strength, 1) - p.strength + log(p.strength)
 
 
 cdef void slice_step(const Histogram* h, Parameters* p, bint of_discount, uint64_t* random) noexcept nogil:
@@ -102,19 +102,19 @@ cdef class Census:
                 self.tables += restaurants[i].tables
 
     def add_dishes(self, Pool pool not None, const Dish[::1] dishes):
-        cdef const Bucket* blocks[BATCH + 1]
+        cdef const Bucket* blocks[CENSUS_BATCH + 1]
         cdef Py_ssize_t i, j, n, start = 0
         with nogil:
             while start < dishes.shape[0]:
                 n = 0
-                for i in range(start, min(start + BATCH, dishes.shape[0])):
+                for i in range(start, min(start + CENSUS_BATCH, dishes.shape[0])):
                     blocks[n] = pool.buckets + dishes[i].block
                     prefetch(blocks[n])
                     n += dishes[i].tables != dishes[i].singles
                 for i in range(n):
                     for j in range(1, (<const Header*>blocks[i]).length + 1):
                         self._add(SIZES, blocks[i][j].size, blocks[i][j].tables)
-                start += BATCH
+                start += CENSUS_BATCH
 
     def add(self, Census other not None):
         """Add the census of another part of the tier."""
@@ -149,4 +149,4 @@ cdef class Census:
                     slice_step(h, p, True, &random[0])
                 if strength:
                     slice_step(h, p, False, &random[0])
-        return log_posterior(h, p[0], True) - log_rising(h + CUSTOMERS, p.strength, 1)
+        return log_posterior(h, p[0], True) - sum_rising(h + CUSTOMERS, p.strength, 1)

@@ -85,25 +85,25 @@ cdef inline Weights weights_of(const Parameters* p) noexcept nogil:
     return Weights(p.discount, p.strength, p.strength, p.discount, 1)
 
 
-cdef inline double new_weight(const Stop* stop, uint32_t tables) noexcept nogil:
+cdef inline double stop_weight(const Stop* stop, uint32_t tables) noexcept nogil:
     """The weight of a new table in a restaurant with so many, before it draws its word."""
     return stop.weights.opening + stop.weights.slope * tables
 
 
-cdef inline double predict(const Stop* stop, uint32_t left, uint32_t closed, double lower) noexcept nogil:
+cdef inline double predict_at(const Stop* stop, uint32_t left, uint32_t closed, double lower) noexcept nogil:
     """P(w|u) given P(w|u'), were so many of the dish's customers to leave and of its tables to close."""
     cdef uint32_t customers = stop.restaurant.customers - left
     cdef double own = (stop.dish.customers - left) - stop.weights.discount * (stop.dish.tables - closed)
     if not customers:
         return lower
-    return ((own + new_weight(stop, stop.restaurant.tables - closed) * lower)
+    return ((own + stop_weight(stop, stop.restaurant.tables - closed) * lower)
             * (stop.weights.share / (stop.weights.strength + customers)))
 
 
-cdef inline bint seat(Pool pool, Stop* stop, uint64_t* random) noexcept nogil:
+cdef inline bint seat_at(Pool pool, Stop* stop, uint64_t* random) noexcept nogil:
     """Add a customer. Return whether it opens a table, which is then a customer of the order below."""
     cdef double own = stop.dish.customers - stop.weights.discount * stop.dish.tables
-    cdef double x = uniform(random) * (own + new_weight(stop, stop.restaurant.tables) * stop.lower)
+    cdef double x = uniform(random) * (own + stop_weight(stop, stop.restaurant.tables) * stop.lower)
     if x < own:
         join_table(pool, stop.dish, stop.restaurant, stop.weights.discount, x)
         return False
@@ -115,11 +115,11 @@ cdef inline void refresh(Stop* path, int first, int k) noexcept nogil:
     """Bring `lower` up to date after a change of path[first:k]."""
     cdef int j
     for j in range(first, k):
-        path[j + 1].lower = predict(path + j, 0, 0, path[j].lower)
+        path[j + 1].lower = predict_at(path + j, 0, 0, path[j].lower)
 
 
 cdef inline void add_customer(Pool pool, Stop* path, int k, int top, uint64_t* random) noexcept nogil:
-    while k >= 0 and seat(pool, path + k, random):
+    while k >= 0 and seat_at(pool, path + k, random):
         k -= 1
     refresh(path, max(k, 0), top)
 
@@ -137,8 +137,8 @@ cdef inline int plan_closing(Stop* path, int k, double* weight, uint64_t* random
         closes = path[last].leaving < path[last].dish.singles
     cdef double lower = path[last].lower
     for j in range(last, k):
-        lower = predict(path + j, 1, path[j].leaving < path[j].dish.singles, lower)
-    weight[0] = new_weight(path + k, path[k].restaurant.tables - 1) * lower
+        lower = predict_at(path + j, 1, path[j].leaving < path[j].dish.singles, lower)
+    weight[0] = stop_weight(path + k, path[k].restaurant.tables - 1) * lower
     return last
 
 
@@ -157,7 +157,7 @@ cdef inline void reseat(Pool pool, Stop* path, int k, uint64_t* random) noexcept
     cdef int last
     if customer >= stop.dish.singles:
         leave_table(pool, stop.dish, stop.restaurant, customer)
-        if seat(pool, stop, random):
+        if seat_at(pool, stop, random):
             add_customer(pool, path, k - 1, k, random)
         return
     last = plan_closing(path, k, &reopen, random)
@@ -220,7 +220,7 @@ cdef void reseat_all(Pool pool, Stop* path, int k, Plan plan, uint64_t* state) n
     cdef uint32_t c = stop.dish.customers, tables = spread(pool, stop.dish, plan), n_vacant = 0
     cdef uint32_t i, j, old, new, moves, alone
     cdef uint64_t bits, random = state[0], d = <int64_t>(4294967296.0 * stop.weights.discount)
-    cdef uint64_t opening = chance(new_weight(stop, stop.restaurant.tables) * stop.lower, c - 1)
+    cdef uint64_t opening = chance(stop_weight(stop, stop.restaurant.tables) * stop.lower, c - 1)
     cdef double reopen
     cdef int last
     for _ in range(c - 1):
@@ -248,7 +248,7 @@ cdef void reseat_all(Pool pool, Stop* path, int k, Plan plan, uint64_t* state) n
                 n_vacant += 1
                 stop.restaurant.tables -= 1
                 close_as_planned(pool, path, last, k)
-            opening = chance(new_weight(stop, stop.restaurant.tables) * stop.lower, c - 1)
+            opening = chance(stop_weight(stop, stop.restaurant.tables) * stop.lower, c - 1)
         plan.size[old] -= moves
         plan.size[new] += moves
         plan.table[i] = old + moves * (new - old)

@@ -51,7 +51,7 @@ cdef struct Order:
     Restaurant* restaurants
 
 # A token's n-gram, or one of its suffixes.
-cdef struct Stop:
+cdef struct TopicStop:
     Ngram* ngram
     Context* context
     Restaurant* common
@@ -108,7 +108,7 @@ cdef class TopicFranchise:
     cdef Menu _menu(self, uint16_t[::1] topics, Dish[::1] dishes, const double[::1] parameters):
         return Menu(&topics[0], &dishes[0], <const Parameters*>&parameters[0])
 
-    cdef bint _remove(self, const Stop* path, int k, int topic, uint64_t* random) noexcept nogil:
+    cdef bint _remove(self, const TopicStop* path, int k, int topic, uint64_t* random) noexcept nogil:
         """Remove a customer of a topic from path[k]. Return False if the books are wrong."""
         cdef const Order* order
         cdef Ngram* ngram
@@ -151,7 +151,7 @@ cdef class TopicFranchise:
             k -= 1
         return True
 
-    cdef bint _add(self, const Stop* path, int top, int topic, uint64_t* random) noexcept nogil:
+    cdef bint _add(self, const TopicStop* path, int top, int topic, uint64_t* random) noexcept nogil:
         """Seat a customer of a topic at path[top]. Return False if the books are wrong."""
         cdef uint32_t slots[MAX_ORDER]
         cdef uint32_t places[MAX_ORDER]
@@ -204,7 +204,7 @@ cdef class TopicFranchise:
             open_table(order.shared.dishes + slot, path[k].common)
         return True
 
-    cdef int _draw(self, const Stop* path, int top, int fallback, uint64_t* random) noexcept nogil:
+    cdef int _draw(self, const TopicStop* path, int top, int fallback, uint64_t* random) noexcept nogil:
         """Draw a topic in proportion to (n_doc,k + gamma beta_k) P(w|u,k)."""
         cdef float* p = &self.scratch[0, 0]
         cdef float* shares = &self.scratch[1, 0]
@@ -240,7 +240,7 @@ cdef class TopicFranchise:
             p[j] *= self.documents.counts[j] + self.documents.prior[j]
         return draw_topic(p, width, fallback, random)
 
-    cdef void _trace(self, Stop (*paths)[MAX_ORDER], Py_ssize_t start, int n) noexcept nogil:
+    cdef void _trace(self, TopicStop (*paths)[MAX_ORDER], Py_ssize_t start, int n) noexcept nogil:
         """Find the paths of n tokens, and fetch their slots."""
         cdef const Order* order
         cdef node_t node, context
@@ -250,7 +250,7 @@ cdef class TopicFranchise:
             for k in range(self.depths[start + i] - 1, -1, -1):
                 order = &self.orders[k]
                 context = order.context[node]
-                paths[i][k] = Stop(order.ngrams + node, order.contexts + context, order.commons + context)
+                paths[i][k] = TopicStop(order.ngrams + node, order.contexts + context, order.commons + context)
                 prefetch(paths[i][k].ngram)
                 prefetch(paths[i][k].context)
                 prefetch(paths[i][k].common)
@@ -260,7 +260,7 @@ cdef class TopicFranchise:
                 prefetch(order.context + self.nodes[start + i + BATCH])
                 prefetch(order.suffix + self.nodes[start + i + BATCH])
 
-    cdef inline void _prefetch(self, const Stop* path, int depth) noexcept nogil:
+    cdef inline void _prefetch(self, const TopicStop* path, int depth) noexcept nogil:
         cdef const Order* order
         cdef int k
         for k in range(depth):
@@ -281,7 +281,7 @@ cdef class TopicFranchise:
         If `filling`, no token has a seat, and those with a topic just get one. Return False if the seating
         does not fit the text, which only a forged checkpoint can cause.
         """
-        cdef Stop paths[BATCH][MAX_ORDER]
+        cdef TopicStop paths[BATCH][MAX_ORDER]
         cdef Documents documents = self.documents
         cdef uint64_t random = self.random[0]
         cdef int i, n, top, topic

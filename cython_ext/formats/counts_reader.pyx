@@ -10,7 +10,7 @@ import numpy as np
 
 
 cdef uint64_t LIMIT = 1000000000000000
-cdef double ROUNDING = 2e-6  # relative; OpenGrm keeps counts as logarithms, in single precision
+cdef double COUNT_ROUNDING = 2e-6  # relative; OpenGrm keeps counts as logarithms, in single precision
 
 
 cdef inline bint is_separator(uint8_t c) noexcept nogil:
@@ -49,7 +49,7 @@ cdef bint read_count(const uint8_t* text, size_t n, uint64_t* count) noexcept no
         count[0], exponent = count[0] // 10, exponent + 1
     if exponent < 0:
         value = count[0] * pow(10, exponent)
-        if fabs(value - round(value)) <= min(ROUNDING * value, 0.25):
+        if fabs(value - round(value)) <= min(COUNT_ROUNDING * value, 0.25):
             count[0], exponent = <uint64_t>round(value), 0
     while exponent > 0 and count[0] < LIMIT:
         count[0], exponent = count[0] * 10, exponent - 1

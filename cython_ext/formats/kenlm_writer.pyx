@@ -8,7 +8,7 @@ from lmkit._core.types cimport AHEAD, word_t
 
 
 cdef enum:
-    GROUP = 2048  # keys whose slots are worked out together
+    KEY_GROUP = 2048  # keys whose slots are worked out together
 
 
 def ngram_keys(const word_t[:, ::1] rows, uint64_t[::1] out):
@@ -34,13 +34,13 @@ def insert(uint8_t[::1] window, uint64_t first, uint64_t slots, const uint64_t[:
     cdef Table table = table_of(NULL, slots, width)
     cdef uint64_t place, size = window.shape[0] // width
     cdef uint8_t* data = &window[0]
-    cdef uint64_t places[GROUP + AHEAD]
-    cdef Py_ssize_t items[GROUP]
+    cdef uint64_t places[KEY_GROUP + AHEAD]
+    cdef Py_ssize_t items[KEY_GROUP]
     cdef Py_ssize_t i, j, n, start = 0
     with nogil:
         while start < keys.shape[0]:
             n = 0
-            for i in range(start, min(start + GROUP, keys.shape[0])):
+            for i in range(start, min(start + KEY_GROUP, keys.shape[0])):
                 place = home_of(&table, keys[i])
                 places[n], items[n] = place - first + (slots if place < first else 0), i
                 n += places[n] < size
@@ -58,7 +58,7 @@ def insert(uint8_t[::1] window, uint64_t first, uint64_t slots, const uint64_t[:
                     memcpy(data + place * width + 8, &values[i], 4)
                     if wide:
                         memcpy(data + place * width + 12, &more_values[i], 4)
-            start += GROUP
+            start += KEY_GROUP
 
 
 def put_field(uint8_t[::1] stream, uint64_t width, uint64_t at, int bits, const uint32_t[::1] values):

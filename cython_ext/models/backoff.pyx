@@ -78,7 +78,7 @@ cdef class BackoffScorer(Scorer):
         pass
 
     cdef bint follows(self, const Suffixes* suffixes, int k, word_t word) noexcept nogil:
-        return self.search.child(k, suffixes.node[k], word) >= 0
+        return False
 
     cdef void expect(self, const int64_t* contexts, int n) noexcept nogil:
         pass
@@ -361,6 +361,9 @@ cdef class PlainScorer(BackoffScorer):
 
     cdef float log_backoff(self, int k, int64_t node) noexcept nogil:
         return self.log_backoffs[k][node]
+
+    cdef bint follows(self, const Suffixes* suffixes, int k, word_t word) noexcept nogil:
+        return self.trie.child(k, suffixes.node[k], word) >= 0
 
     cdef void read(self, int k, int64_t first, int64_t stop, Run* run) noexcept nogil:
         run.size = stop - first

@@ -23,7 +23,6 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from lmkit._core cimport history as caches
 from lmkit._core.backoff cimport PlainScorer
 from lmkit._core.bits cimport prefetch
 from lmkit._core.dense cimport exp10_of, log10_of, quick_exp10
@@ -175,7 +174,7 @@ cdef class GatedScorer(Scorer):
 
     cdef void new_document(self) noexcept nogil:
         if self.document:
-            caches.clear(self.document, DOCUMENT, self.n_clusterings)
+            clear(self.document, DOCUMENT, self.n_clusterings)
             memset(self.document_topics, 0, sizeof(self.document_topics))
 
     cdef int new_rows(self, Rows* rows, int n) except -1 nogil:
@@ -280,12 +279,12 @@ cdef class GatedScorer(Scorer):
         masses[0] = 1
         exp10_of(terms, terms, 1 + self.n_slots)
         exp10_of(features, masses + 1, self.n_slots)
-        likeliest = caches.describe(text.history, text.last, masses + self.first_cache, cache_features)
+        likeliest = describe(text.history, text.last, masses + self.first_cache, cache_features)
         cache_features[CACHE_FEATURES] = self.frequencies[likeliest] if likeliest != NO_WORD else 1
-        caches.find(text.history, word, text.own)
-        caches.word_terms(text.history, text.last, text.own, word, terms + self.first_cache)
+        find(text.history, word, text.own)
+        word_terms(text.history, text.last, text.own, word, terms + self.first_cache)
         memcpy(counts, terms + self.first_cache + 1, sizeof(counts))
-        caches.scale_terms(cache_features, terms + self.first_cache)
+        scale_terms(cache_features, terms + self.first_cache)
         if self.topics.lifts:
             cache_features[CACHE_FEATURES + 1] = weigh_topics(&self.topics, text.recent, text.topic_weights)
             topical = frequency * dot(text.topic_weights, row_of(self.topics.lifts, word), TOPICS)
@@ -296,7 +295,7 @@ cdef class GatedScorer(Scorer):
             prob = self.split_orders(source, frequency / source.frequencies[c], masses + 1 + source.slot,
                                      terms + 1 + source.slot)
             masses[self.first_scaled + j] = 1
-            total = caches.class_count(text.history, j, c, source.fading)
+            total = class_count(text.history, j, c, source.fading)
             total += source.strength * source.frequencies[c]
             share = (counts[source.fading] + source.strength * frequency) / total
             terms[self.first_scaled + j] = prob * share
@@ -312,7 +311,7 @@ cdef class GatedScorer(Scorer):
         text.own = &text.places[1]
         memset(text.seen, 0xFF, sizeof(text.seen))
         text.recent = self.document_topics
-        caches.find_last(history, text.last)
+        find_last(history, text.last)
 
     cdef void take(self, Reading* text, word_t word) noexcept nogil:
         """Move past a token. Unless it starts a line, `fill_row` has found its places."""
@@ -320,7 +319,7 @@ cdef class GatedScorer(Scorer):
         text.seen[1] = NO_WORD if starts_line else text.seen[0]
         text.seen[0] = word
         if not starts_line and (word != UNK or self.remembers_unk):
-            caches.append(text.history, word, &self.classes[word, 0])
+            append(text.history, word, &self.classes[word, 0])
             text.last, text.own = text.own, text.last
             if self.topics.lifts:
                 take_word(&self.topics, word, text.recent)
@@ -403,7 +402,7 @@ cdef class GatedScorer(Scorer):
         cdef Py_ssize_t at = 0
         cdef int i, n
         self.main.score_ids(ids, total, scores, lengths)
-        caches.clear(&sentence, SENTENCE, self.n_clusterings)
+        clear(&sentence, SENTENCE, self.n_clusterings)
         self.start(&text, self.document if self.document else &sentence)
         text.history.in_sentence = 0
         self.new_rows(&rows, min(<Py_ssize_t>CHUNK, total))
@@ -450,15 +449,15 @@ cdef class GatedScorer(Scorer):
         cdef int i
         memcpy(words, state, sizeof(words))
         if self.document:
-            caches.copy_earlier(self.document, history)
+            copy_earlier(self.document, history)
         else:
-            caches.clear(history, SENTENCE, self.n_clusterings)
+            clear(history, SENTENCE, self.n_clusterings)
         for i in range(SEEN_WORDS, SEEN_WORDS + SENTENCE):
             if not words[i]:
                 break
             if ~words[i] >= self.n_words:
                 return refuse_state()
-            caches.append(history, ~words[i], &self.classes[~words[i], 0])
+            append(history, ~words[i], &self.classes[~words[i], 0])
         self.start(text, history)
         for i in range(SEEN_WORDS):
             text.seen[i] = ~words[i]
@@ -547,12 +546,12 @@ cdef class GatedScorer(Scorer):
             for i in range(self.n_words):
                 factors[self.n_words + i] += counts[self.classes[i, j]]
         memset(counts, 0, size * sizeof(float))
-        caches.add_counts(text.history, source.fading, j, counts)
+        add_counts(text.history, source.fading, j, counts)
         for i in range(size):
             counts[i] += source.strength * source.frequencies[i]
             scaled[i] *= weights[self.first_scaled + j] / counts[i]
             plain[i] = plain[i] / source.frequencies[i] + source.strength * scaled[i]
-        caches.add_scaled(text.history, source.fading, j, scaled, probs)
+        add_scaled(text.history, source.fading, j, scaled, probs)
         for i in range(self.n_words):
             factors[i] += plain[self.classes[i, j]]
         return 0
@@ -592,8 +591,8 @@ cdef class GatedScorer(Scorer):
                 room[i] += room[n_words + i] * dot(text.topic_weights, row_of(self.topics.lifts, i), TOPICS)
             for i in range(n_words):
                 probs[i] += room[i] * self.frequencies[i]
-            caches.describe(&history, text.last, masses, features)
-            caches.add_terms(&history, text.last, features, weights + self.first_cache, probs)
+            describe(&history, text.last, masses, features)
+            add_terms(&history, text.last, features, weights + self.first_cache, probs)
             probs[BOS] = 0
         finally:
             free(room)

@@ -173,7 +173,7 @@ cdef void follow_pointers(const Records* level, uint64_t limit, Lanes* lanes) no
 
 
 @cython.final
-cdef class TrieSearch(Search):
+cdef class MirroredSearch(Search):
     def __init__(self, data, layout, word_t n_ids):
         cdef Records* level
         Search.__init__(self, data, layout, n_ids)
@@ -245,7 +245,7 @@ cdef class TrieSearch(Search):
         return result
 
 
-cdef const Records* checked_level(TrieSearch search, int k, uint64_t stop) except NULL:
+cdef const Records* checked_level(MirroredSearch search, int k, uint64_t stop) except NULL:
     if not 0 < k < search.order or stop > search.levels[k].size:
         raise IndexError("there are no such records")
     return &search.levels[k]

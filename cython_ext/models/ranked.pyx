@@ -29,7 +29,7 @@ import numpy as np
 BLOCK_SIZE = BLOCK
 SPARE = SPARE_BYTES
 
-cdef struct Table:
+cdef struct Codes:
     const float* values  # by code
     uint64_t bits
     uint64_t mask
@@ -41,7 +41,7 @@ cdef struct Ranked:
     uint64_t last_offset
     uint64_t children  # the size of the next order
     uint64_t usual_children, usual_backoff
-    Table log_prob, log_backoff
+    Codes log_prob, log_backoff
 
 # Where the records of a block lie.
 cdef struct Block:
@@ -200,17 +200,17 @@ cdef void find_all(const Ranked* source, const Range* siblings, const uint32_t* 
         out[i] |= -<int64_t>(key_in(blocks[i], places[i]) != keys[i])
 
 
-cdef Table table_of(const float[::1] values) except *:
+cdef Codes table_of(const float[::1] values) except *:
     cdef size_t size = values.shape[0]
     if not 0 < size <= 1 << 16 or size & (size - 1):
         raise ValueError("a table of values has a wrong size")
-    return Table(&values[0], int(size - 1).bit_length(), size - 1)
+    return Codes(&values[0], int(size - 1).bit_length(), size - 1)
 
 
 @cython.final
 cdef class RankedTrie(TrieSearch):
     """The unigrams' plain columns, and (size, heads, first_keys, records, usual, log_probs, log_backoffs)
-    for each further order. A word alone does not find a child here, so `child` is not implemented."""
+    for each further order."""
 
     cdef Ranked levels[MAX_ORDER]
     cdef const float* log_probs

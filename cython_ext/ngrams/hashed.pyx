@@ -16,8 +16,8 @@ cdef extern from * nogil:
     uint64_t scale(uint64_t hash, uint64_t size)
 
 cdef enum:
-    BATCH = 1024
-    AHEAD = 24
+    HASH_BATCH = 1024
+    HASH_AHEAD = 24
 
 KEY_BITS = 96
 
@@ -27,9 +27,9 @@ cdef struct Slot:
     uint32_t node  # one more than the index; 0 in an empty slot
 
 cdef struct Keys:
-    uint64_t low[BATCH]
-    uint64_t high[BATCH]
-    Slot* home[BATCH + AHEAD]
+    uint64_t low[HASH_BATCH]
+    uint64_t high[HASH_BATCH]
+    Slot* home[HASH_BATCH + HASH_AHEAD]
 
 
 cdef class HashedLevel:
@@ -59,9 +59,9 @@ cdef class HashedLevel:
         for i in range(n):
             hash = fold_multiply(keys.low[i] ^ self.seed, keys.high[i] ^ 0xD6E8FEB86659FDC1ULL)
             keys.home[i] = self.slots + scale(hash * 0x9E3779B97F4A7C15ULL, self.size)
-        for i in range(AHEAD):
+        for i in range(HASH_AHEAD):
             keys.home[n + i] = self.slots
-        for i in range(AHEAD):
+        for i in range(HASH_AHEAD):
             prefetch(keys.home[i])
 
     def add(self, const word_t[:, :] rows, uint32_t first):
@@ -76,11 +76,11 @@ cdef class HashedLevel:
         cdef int i, n
         with nogil:
             while start < rows.shape[1]:
-                n = min(<Py_ssize_t>BATCH, rows.shape[1] - start)
+                n = min(<Py_ssize_t>HASH_BATCH, rows.shape[1] - start)
                 self.make_keys(rows, start, n, &keys)
                 for i in range(n):
-                    prefetch(keys.home[i + AHEAD])
-                    prefetch(keys.home[i + AHEAD] + 2)
+                    prefetch(keys.home[i + HASH_AHEAD])
+                    prefetch(keys.home[i + HASH_AHEAD] + 2)
                     slot = keys.home[i]
                     while slot.node or not claim(&slot.node, first + start + i + 1):
                         slot = slot + 1 if slot + 1 < end else self.slots
@@ -98,11 +98,11 @@ cdef class HashedLevel:
         cdef int i, n
         with nogil:
             while start < rows.shape[1]:
-                n = min(<Py_ssize_t>BATCH, rows.shape[1] - start)
+                n = min(<Py_ssize_t>HASH_BATCH, rows.shape[1] - start)
                 self.make_keys(rows, start, n, &keys)
                 for i in range(n):
-                    prefetch(keys.home[i + AHEAD])
-                    prefetch(keys.home[i + AHEAD] + 2)
+                    prefetch(keys.home[i + HASH_AHEAD])
+                    prefetch(keys.home[i + HASH_AHEAD] + 2)
                     slot = keys.home[i]
                     while (slot.low ^ keys.low[i]) | (slot.high ^ keys.high[i]) and slot.node:
                         slot = slot + 1 if slot + 1 < end else self.slots

@@ -1,4 +1,5 @@
 """Lookups in the trie, many at a time."""
+cimport cython
 from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 
 from lmkit._core.bits cimport prefetch
@@ -28,62 +29,11 @@ cdef class TrieSearch:
     cdef Range children(self, int k, int64_t context) noexcept nogil:
         return Range(0, 0)
 
-    cdef int64_t child(self, int k, int64_t context, word_t word) noexcept nogil:
-        return -1
-
-    cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
-                            int n) noexcept nogil:
-        cdef int i
-        for i in range(n):
-            out[i] = self.child(k, contexts[i], words[i])
-
     cdef int extend(self, const int64_t* contexts, int n, word_t word, int64_t* nodes) noexcept nogil:
-        cdef int k
-        nodes[0] = word
-        for k in range(1, n + 1):
-            nodes[k] = self.child(k, contexts[k - 1], word)
-            if nodes[k] < 0:
-                return k
-        return n + 1
+        return 0
 
     cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil:
-        # An n-gram is looked up only if its prefix and its suffix were found.
-        cdef int64_t contexts[BATCH]
-        cdef int64_t found[BATCH]
-        cdef word_t words[BATCH]
-        cdef int tokens[BATCH]
-        cdef int i, k, active
-        start_window(window, ids, n, self.sizes[0])
-        for k in range(1, self.order):
-            active = growing_at(window, k, tokens)
-            if not active:
-                break
-            for i in range(active):
-                contexts[i], words[i] = window.node[k - 1][tokens[i]], ids[tokens[i]]
-            self.find_children(k, contexts, words, found, active)
-            grow(window, k, tokens, found, active)
-
-    def find(self, int level, const int64_t[::1] contexts, const word_t[::1] words):
-        """Return the child words[i] of each contexts[i] in order level + 1; -1 if either is absent."""
-        if not 0 <= level < self.order or contexts.shape[0] != words.shape[0]:
-            raise ValueError("no such level, or arrays of different lengths")
-        result = np.full(words.shape[0], -1, np.int64)
-        cdef int64_t[::1] out = result
-        cdef int64_t valid[BATCH]
-        cdef Py_ssize_t start = 0
-        cdef uint64_t limit = self.sizes[level - 1] if level else 1
-        cdef int i, n
-        with nogil:
-            while limit and start < words.shape[0]:
-                n = min(<Py_ssize_t>BATCH, words.shape[0] - start)
-                for i in range(n):
-                    valid[i] = contexts[start + i] if <uint64_t>contexts[start + i] < limit else 0
-                self.find_children(level, valid, &words[start], &out[start], n)
-                for i in range(n):
-                    if valid[i] != contexts[start + i]:
-                        out[start + i] = -1
-                start += n
-        return result
+        pass
 
     def match(self, const word_t[::1] ids):
         """Return nodes[k, i]: the index of the (k + 1)-gram that ends at ids[i], or -1."""
@@ -105,6 +55,7 @@ cdef class TrieSearch:
         return result
 
 
+@cython.final
 cdef class TrieView(TrieSearch):
     """The arrays of a trie, checked for size: (first_child, words, skip) for each order."""
 
@@ -176,3 +127,51 @@ cdef class TrieView(TrieSearch):
         for i in range(n):
             fetch(level, 0, bounds[min(i + AHEAD, n - 1)])
             out[i] = scan(level, bounds[i], words[i])
+
+    cdef int extend(self, const int64_t* contexts, int n, word_t word, int64_t* nodes) noexcept nogil:
+        cdef int k
+        nodes[0] = word
+        for k in range(1, n + 1):
+            nodes[k] = self.child(k, contexts[k - 1], word)
+            if nodes[k] < 0:
+                return k
+        return n + 1
+
+    cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil:
+        # An n-gram is looked up only if its prefix and its suffix were found.
+        cdef int64_t contexts[BATCH]
+        cdef int64_t found[BATCH]
+        cdef word_t words[BATCH]
+        cdef int tokens[BATCH]
+        cdef int i, k, active
+        start_window(window, ids, n, self.sizes[0])
+        for k in range(1, self.order):
+            active = growing_at(window, k, tokens)
+            if not active:
+                break
+            for i in range(active):
+                contexts[i], words[i] = window.node[k - 1][tokens[i]], ids[tokens[i]]
+            self.find_children(k, contexts, words, found, active)
+            grow(window, k, tokens, found, active)
+
+    def find(self, int level, const int64_t[::1] contexts, const word_t[::1] words):
+        """Return the child words[i] of each contexts[i] in order level + 1; -1 if either is absent."""
+        if not 0 <= level < self.order or contexts.shape[0] != words.shape[0]:
+            raise ValueError("no such level, or arrays of different lengths")
+        result = np.full(words.shape[0], -1, np.int64)
+        cdef int64_t[::1] out = result
+        cdef int64_t valid[BATCH]
+        cdef Py_ssize_t start = 0
+        cdef uint64_t limit = self.sizes[level - 1] if level else 1
+        cdef int i, n
+        with nogil:
+            while limit and start < words.shape[0]:
+                n = min(<Py_ssize_t>BATCH, words.shape[0] - start)
+                for i in range(n):
+                    valid[i] = contexts[start + i] if <uint64_t>contexts[start + i] < limit else 0
+                self.find_children(level, valid, &words[start], &out[start], n)
+                for i in range(n):
+                    if valid[i] != contexts[start + i]:
+                        out[start + i] = -1
+                start += n
+        return result

@@ -64,7 +64,7 @@ cdef class Search:
 cdef class ProbingSearch(Search):
     cdef Table tables[MAX_ORDER]
 
-cdef class TrieSearch(Search):
+cdef class MirroredSearch(Search):
     cdef Records levels[MAX_ORDER]
 
 

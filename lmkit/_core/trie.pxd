@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from lmkit._core.bits cimport above_mask, equal_mask, greater_mask, highest_bit, lowest_bit, prefetch
@@ -44,20 +45,21 @@ cdef class TrieSearch:
 
     # A layout implements these three.
     cdef Range children(self, int k, int64_t context) noexcept nogil
-    # The child `word` of a context, or -1.
-    cdef int64_t child(self, int k, int64_t context, word_t word) noexcept nogil
-    # The same for n <= BATCH pairs at once.
-    cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
-                            int n) noexcept nogil
-
     # Given n < order contexts, where contexts[k] is in level k, write the n-grams that end in a word of the
     # vocabulary to `nodes`, shortest first. Return how many there are.
     cdef int extend(self, const int64_t* contexts, int n, word_t word, int64_t* nodes) noexcept nogil
     # Fill columns 1 to n from ids, given column 0. Start a text with window.depth[0] = 0.
     cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil
 
+@cython.final
 cdef class TrieView(TrieSearch):
     cdef Level levels[MAX_ORDER]
+
+    # The child `word` of a context, or -1.
+    cdef int64_t child(self, int k, int64_t context, word_t word) noexcept nogil
+    # The same for n <= BATCH pairs at once.
+    cdef void find_children(self, int k, const int64_t* contexts, const word_t* words, int64_t* out,
+                            int n) noexcept nogil
 
 
 cdef inline void start_window(Window* window, const word_t* ids, int n, int64_t n_words) noexcept nogil:

@@ -101,12 +101,14 @@ class Draft:
     def publish(self) -> None:
         descriptor = self.file.fileno()
         if self._unnamed:
-            if isinstance(self.file, _SyncedFile):  # This takes long, so it is done while there is no name.
-                os.fsync(descriptor)
+            prepare_to_replace(
+                f"/proc/self/fd/{descriptor}", self._path
+            )  # It is slow, so the name comes later.
             # Any dir_fd makes Python call linkat, which can follow the link to the open file.
             os.link(f"/proc/self/fd/{descriptor}", self._name, src_dir_fd=descriptor)
+        else:
+            prepare_to_replace(self._name, self._path)
         self.file.close()
-        prepare_to_replace(self._name, self._path)
         replace_file(self._name, self._path)
 
     def close(self) -> None:

@@ -12,13 +12,14 @@ from typing import IO, Any
 
 from lmkit.errors import DataError, FileError, UsageError
 from lmkit.runtime.messages import log
-from lmkit.storage.compression import COMPRESSIONS
+from lmkit.storage.compression import COMPRESSIONS, SUFFIXES
 from lmkit.storage.decompression import Decompressor
 from lmkit.storage.kinds import HEAD_BYTES
 
 Path = str | os.PathLike[str]
 
 _PIPE_BYTES = 1 << 20
+_LONGEST_MAGIC = 10
 
 
 class Stream:
@@ -167,6 +168,10 @@ def open_stream(source: Readable, eager: bool = False) -> Iterator[Stream]:
         for compression, magic in COMPRESSIONS.items():
             if magic.match(head):
                 stream = _decompressed(stream, compression)
+                break
+        else:
+            if stream.has_signature and len(head) < _LONGEST_MAGIC and name.endswith(tuple(SUFFIXES)):
+                raise DataError(f"{name}: the compressed file is cut short; make or fetch it again")
         yield stream
 
 

@@ -118,7 +118,7 @@ def test_a_wrong_call_gets_a_hint(args, hint):
 @pytest.mark.parametrize(
     ("args", "cause"),
     [
-        ("train-mkn text.txt --prune 0 0 1 1", "4 pruning thresholds"),
+        ("train-mkn text.txt -n 3 --prune 0 0 1 1", "4 pruning thresholds"),
         ("train-hpy text.txt --checkpoint model.lm", "not a checkpoint"),
         ("score model.arpa text.txt --into lm", "add --field"),
         ("eval model.arpa missing.txt", "missing.txt: cannot read"),

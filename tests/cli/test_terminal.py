@@ -73,7 +73,7 @@ def test_a_command_says_that_it_waits_for_a_terminal():
 def test_training_ends_with_the_file():
     last = run("train-wb", V1 / "text.txt", "-o", "model.lm").stderr.decode().splitlines()[-1]
     size = terminal.file_size(os.path.getsize("model.lm"))
-    assert re.fullmatch(rf"lmkit: wrote model\.lm \({size}, lmkit's binary format\) in [0-9.]+ s", last)
+    assert re.fullmatch(rf"lmkit: wrote model\.lm \(lmkit's binary format, {size}\) in [0-9.]+ s", last)
 
 
 @pytest.mark.parametrize(

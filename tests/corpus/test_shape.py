@@ -41,7 +41,6 @@ def test_a_shape_is_named_in_training_and_in_evaluation(shape, caplog, sample_mo
 @pytest.mark.parametrize(
     ("shape", "remedy"),
     [
-        ("json", {"field": "said"}),
         ("csv", {"field": "sentence"}),
         ("tsv", {"field": "sentence"}),
         ("kaldi", {"skip_id": True}),

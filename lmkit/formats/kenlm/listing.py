@@ -6,7 +6,7 @@ import numpy as np
 
 from lmkit._core import columns
 from lmkit._core.arrays import Array, Floats, Ids
-from lmkit._core.kenlm_tables import ProbingSearch, Search, TrieSearch
+from lmkit._core.kenlm_tables import ProbingSearch, Search, MirroredSearch
 from lmkit._core.kenlm_words import HashedLexicon
 from lmkit.formats.kenlm.layout import Layout
 from lmkit.formats.kenlm.list_probing import Order, probing_orders
@@ -19,7 +19,7 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.text.special import NO_WORD
 
 
-def _mirrored_level(search: TrieSearch, k: int, size: int, pointers: Array, work: Workspace) -> Level:
+def _mirrored_level(search: MirroredSearch, k: int, size: int, pointers: Array, work: Workspace) -> Level:
     """Return an order as the file has it: under each n-gram's suffix lies its first word."""
     words = work.empty(size, np.uint32)
     work.each(lambda start, stop: search.words(k, start, words[start:stop]), size)
@@ -41,14 +41,14 @@ def _mirrored_level(search: TrieSearch, k: int, size: int, pointers: Array, work
     return level
 
 
-def _pointers(search: TrieSearch, k: int, size: int, work: Workspace) -> Array:
+def _pointers(search: MirroredSearch, k: int, size: int, work: Workspace) -> Array:
     pointers = work.empty(size + 1, np.uint64)
     work.each(lambda start, stop: search.pointers(k, start, pointers[start:stop]), size + 1)
     return pointers
 
 
 def _trie_orders(
-    data: Array, layout: Layout, search: TrieSearch, file_ids: Ids, work: Workspace
+    data: Array, layout: Layout, search: MirroredSearch, file_ids: Ids, work: Workspace
 ) -> Iterator[Order]:
     own_ids = np.full(search.n_ids, NO_WORD, np.uint32)
     own_ids[file_ids] = np.arange(len(file_ids))
@@ -103,7 +103,7 @@ def listed(
     if isinstance(search, ProbingSearch):
         longer = probing_orders(name, data, layout, search, file_ids, unigrams, work)
     else:
-        assert isinstance(search, TrieSearch)
+        assert isinstance(search, MirroredSearch)
         longer = _trie_orders(data, layout, search, file_ids, work)
     orders = [(unigram_level(len(file_ids)), unigrams), *longer]
     log_probs = [_tidy(weights[0], True, work) for _, weights in orders]

@@ -6,7 +6,7 @@ from typing import Any
 
 from lmkit._core.arrays import Array, Ids
 from lmkit._core.kenlm_scorer import KenlmScorer
-from lmkit._core.kenlm_tables import ProbingSearch, TrieSearch
+from lmkit._core.kenlm_tables import ProbingSearch, MirroredSearch
 from lmkit._core.lexicon import Lexicon
 from lmkit.errors import DataError
 from lmkit.formats.kenlm.layout import TYPE_NAMES, Layout, Table, damaged, read_layout
@@ -49,7 +49,7 @@ class KenlmModel(Predictor):
         if not layout.is_trie and not all(_has_empty_slot(data, t) for t in (layout.words, *layout.tables)):
             raise damaged(name, "a hash table has no empty slot")
         self.hashed, n_ids = hashed_words(name, data, layout)
-        self.search = (TrieSearch if layout.is_trie else ProbingSearch)(data, layout, n_ids)
+        self.search = (MirroredSearch if layout.is_trie else ProbingSearch)(data, layout, n_ids)
         self.lacks_words = isinstance(vocabulary, Tokenizer) and not layout.settings.has_words
         if isinstance(vocabulary, Tokenizer):
             spell = partial(own_spellings, name, data, layout, self.hashed, n_ids)
