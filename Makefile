@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml setup.py $(wildcard cython_ext/*/* lmkit/_core/*.pxd)
+SOURCES := pyproject.toml setup.py $(wildcard cython_ext/*.pyx cython_ext/*/* lmkit/_core/*.pxd)
 
 # For the targets that need real corpora or KenLM.
 CORPUS ?= data_samples
@@ -75,7 +75,7 @@ lint: $(VENV)/.installed ## Run ruff, cython-lint, mypy, stubtest and import-lin
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check ruff cython-lint mypy types-tqdm import-linter
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" $(BIN)/cython-lint cython_ext/*/*.pyx lmkit/_core/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint cython_ext/*.pyx cython_ext/*/*.px? lmkit/_core/*.pxd
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest lmkit._core --concise --mypy-config-file pyproject.toml \
 		--ignore-positional-only --allowlist tests/stubtest-allowlist.txt --ignore-unused-allowlist

@@ -1,4 +1,4 @@
-"""Compile each cython_ext/LAYER/NAME.pyx into lmkit._core.NAME. The rest is in pyproject.toml."""
+"""Compile each cython_ext/NAME.pyx into lmkit._core.NAME. The rest is in pyproject.toml."""
 
 import os
 from pathlib import Path
@@ -30,7 +30,7 @@ extensions = [
         depends=headers,
         extra_compile_args=[*FLAGS, *os.environ.get("LMKIT_CFLAGS", "").split()],
     )
-    for source in sorted(Path("cython_ext").glob("*/*.pyx"))
+    for source in sorted(Path("cython_ext").glob("*.pyx"))
 ]
 extensions.append(Extension(SHARED, ["_cyutility.c"], extra_compile_args=["-O2", "-g0"]))
 
@@ -39,6 +39,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir=GENERATED,
+        nthreads=os.cpu_count(),
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED,
     ),

@@ -36,10 +36,10 @@ def main(kenlm_program: str | None = None) -> NoReturn:
     """Run `lmkit`, or one of the programs that compat/ installs."""
     _hold_closed_streams()
     try:
-        from lmkit._core import stopping
+        from lmkit._core.process import SIGNALS, exit_on_signals
     except Error as error:
         sys.exit(f"lmkit: error: {error.for_command()}")
-    stopping.exit_on_signals()
+    exit_on_signals()
     # lmkit uses no BLAS, whose threads would only cost start-up time and address space.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.set_threshold(50_000)  # Collecting while NumPy is imported would add a tenth to the start.
@@ -55,7 +55,7 @@ def main(kenlm_program: str | None = None) -> NoReturn:
         from lmkit.cli import compat
 
         code, message = compat.run(kenlm_program, sys.argv[1:])
-    stopping.exit_on_signals()  # Work on a cluster has had handlers of its own.
+    exit_on_signals()  # Work on a cluster has had handlers of its own.
     with suppress(OSError):
         if message:
             from lmkit.runtime.messages import printable
@@ -64,7 +64,7 @@ def main(kenlm_program: str | None = None) -> NoReturn:
     with suppress(OSError):
         sys.stdout.flush()
     sys.stdout = None  # A flush that failed must not fail again at exit.
-    if code - 128 in stopping.SIGNALS:
+    if code - 128 in SIGNALS:
         stopped_by.append(code - 128)
     gc.freeze()  # Python would search all modules for cycles at exit, which takes a fifth of the start.
     sys.exit(code)

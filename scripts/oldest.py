@@ -19,11 +19,11 @@ def lower_bounds() -> dict[str, str]:
 def check() -> None:
     from packaging.version import Version
 
-    from lmkit._core import limits
+    from lmkit._core import process
 
-    if not Path(limits.__file__).is_relative_to(sys.prefix):
-        sys.exit(f"lmkit is imported from {limits.__file__}, and not from the installation")
-    if not limits.PORTABLE:
+    if not Path(process.__file__).is_relative_to(sys.prefix):
+        sys.exit(f"lmkit is imported from {process.__file__}, and not from the installation")
+    if not process.PORTABLE:
         sys.exit("the kernels were compiled without -DLMKIT_PORTABLE")
     installed = {one.name.lower().replace("_", "-"): one.version for one in metadata.distributions()}
     for name, bound in lower_bounds().items():

@@ -18,15 +18,15 @@ def imports_from_above(source):
 def test_every_form_of_import_is_seen():
     above = ["import os, lmkit.text", "  from lmkit.a cimport b", "from lmkit import (\n errors,\n api)"]
     assert list(map(imports_from_above, above)) == [["lmkit.text"], ["lmkit.a.b"], ["lmkit.api"]]
-    assert not imports_from_above("from lmkit._core.trie cimport Level\nfrom lmkit.errors import DataError")
+    assert not imports_from_above("from lmkit._core.ngrams cimport Level\nfrom lmkit.errors import DataError")
 
 
 def test_the_kernels_import_only_each_other_and_the_errors():
     paths = [
-        *ROOT.glob("cython_ext/*/*.pyx"),
+        *ROOT.glob("cython_ext/**/*.p[xy][dix]"),
         *ROOT.glob("lmkit/_core/*.pxd"),
         *ROOT.glob("lmkit/_core/*.pyi"),
     ]
-    assert {path.suffix for path in paths} == {".pyx", ".pxd", ".pyi"}
+    assert {path.suffix for path in paths} == {".pyx", ".pxi", ".pxd", ".pyi"}
     found = {path.name: imports_from_above(path.read_text(encoding="utf-8")) for path in paths}
     assert {name: imports for name, imports in found.items() if imports} == {}

@@ -1,8 +1,17 @@
+from collections.abc import Sequence
 from typing import Any
 
 from lmkit._core.arrays import Floats, Ids
-from lmkit._core.gate import Gate
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import Scorer
+
+columns: int
+seen_words: int
+
+def product(left: Floats, right: Floats) -> Floats: ...
+def weights_of(logs: Floats) -> Floats: ...
+
+class Gate:
+    def __init__(self, layers: Sequence[Floats], vectors: Floats, rows: Ids) -> None: ...
 
 cache_terms: int
 n_topics: int

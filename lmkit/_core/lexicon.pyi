@@ -1,4 +1,4 @@
-from lmkit._core.arrays import Array, Ids
+from lmkit._core.arrays import Array, Ids, Nodes
 
 overread: int
 
@@ -15,3 +15,21 @@ class Lexicon:
     def translate(self, other: Lexicon, missing: int) -> Ids: ...
     def select(self, words: Ids) -> Lexicon: ...
     def slices(self, words: Ids, start: int) -> Ids: ...
+
+class ShortWords:
+    def __init__(self, lexicon: Lexicon, count: int) -> None: ...
+
+class Splitter:
+    lexicon: Lexicon
+    chars: bool
+    def __init__(self, lexicon: Lexicon, chars: bool, unk: bytes) -> None: ...
+    def split(
+        self,
+        data: bytes,
+        *,
+        bos: bool = True,
+        eos: bool = True,
+        keep_empty: bool = False,
+        open_start: bool = False,
+        open_end: bool = False,
+    ) -> tuple[Ids, Nodes, int, int, int]: ...

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmkit._core.arrays import Nodes
-from lmkit._core.scorer import Scorer
-from lmkit._core.sentence import SentenceScorer
+from lmkit._core.scorers import Scorer
+from lmkit._core.stepper import SentenceScorer
 from lmkit.api.base import ModelBase
 from lmkit.corpus.options import TextKeywords
 from lmkit.corpus.sources import Sentences, Source

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lmkit._core import states as kernels
+from lmkit._core import decoding as kernels
 from lmkit.errors import UsageError
 from lmkit.formats.opening import as_kenlm
 from lmkit.models.base import Predictor

@@ -10,7 +10,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 import lmkit
-from lmkit._core.stopping import SIGNALS
+from lmkit._core.process import SIGNALS
 from lmkit.cli import terminal
 from lmkit.cli.options import limited, paths_or_stdin
 from lmkit.cli.parsing import files_read

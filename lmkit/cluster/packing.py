@@ -17,7 +17,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit._core.mapping import Mapping
+from lmkit._core.memory import Mapping
 from lmkit.cluster import urls
 from lmkit.errors import FileError
 from lmkit.runtime.workspace import CACHE_LINE, Workspace, ranges

@@ -10,7 +10,7 @@ from glob import has_magic
 from itertools import chain
 from typing import Any, TypeVar
 
-from lmkit._core.survey import count_line_feeds
+from lmkit._core.text import count_line_feeds
 from lmkit.cluster import urls
 from lmkit.corpus import blocks
 from lmkit.corpus.blocks import is_plain_text

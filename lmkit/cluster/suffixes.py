@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lmkit._core import dealing
+from lmkit._core import ngrams as kernels
 from lmkit._core.arrays import Array, Nodes, Unsigned, unsigned_for
 from lmkit.cluster.shards import Words, from_zero, join_columns
 from lmkit.ngrams.trie import Level, Trie
@@ -43,7 +43,7 @@ class Deal:
 
         def task(start: int, stop: int) -> None:
             cursors = self.cursors[start // work.grain].copy()
-            dealing.deal(self.owners[start:stop], column[start:stop], cursors, out)
+            kernels.deal(self.owners[start:stop], column[start:stop], cursors, out)
 
         work.each(task, len(column))
         return out
@@ -55,7 +55,7 @@ class Deal:
 
         def task(start: int, stop: int) -> None:
             cursors = self.cursors[start // work.grain].copy()
-            dealing.collect(self.owners[start:stop], dealt.view(bits), cursors, out[start:stop].view(bits))
+            kernels.collect(self.owners[start:stop], dealt.view(bits), cursors, out[start:stop].view(bits))
 
         work.each(task, len(out))
         return out

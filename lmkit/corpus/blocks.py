@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 
-from lmkit._core.survey import count_line_feeds, survey
+from lmkit._core.text import count_line_feeds, survey
 from lmkit.errors import DataError
 from lmkit.runtime.limits import MAX_LINE_BYTES, MAX_WORD_BYTES
 from lmkit.runtime.messages import progress

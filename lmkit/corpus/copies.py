@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Mask, Nodes
-from lmkit._core.copies import find_originals
+from lmkit._core.text import find_originals
 from lmkit.corpus.tokens import Corpus, document_starts
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.messages import log, plural

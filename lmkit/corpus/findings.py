@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lmkit._core.survey import survey
+from lmkit._core.text import survey
 from lmkit.corpus.blocks import in_utf8
 from lmkit.corpus.records import Text
 from lmkit.corpus.shape import shape_warning

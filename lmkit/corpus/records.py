@@ -15,8 +15,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Mask, Nodes
-from lmkit._core.fields import sentences_of
-from lmkit._core.survey import count_line_feeds
+from lmkit._core.text import count_line_feeds, sentences_of
 from lmkit.corpus.blocks import Block
 from lmkit.corpus.writing import Piece
 from lmkit.errors import UsageError

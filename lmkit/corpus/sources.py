@@ -9,7 +9,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from lmkit._core.survey import count_line_feeds
+from lmkit._core.text import count_line_feeds
 from lmkit.corpus.blocks import BLOCK_BYTES, Block
 from lmkit.errors import DataError, FileError, UsageError
 from lmkit.runtime.messages import log

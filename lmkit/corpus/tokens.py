@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit._core import columns
 from lmkit._core.arrays import Array, Ids, Nodes
 from lmkit._core.lexicon import Lexicon
+from lmkit._core.memory import gather, tally
 from lmkit.corpus.blocks import Block
 from lmkit.corpus.reader import Batch, Reader
 from lmkit.runtime.memory import require_memory
@@ -55,7 +55,7 @@ class _Dictionary:
             self.recent = np.pad(self.recent, (0, size + size // 2 - len(self.recent)))
         if self.recent_tokens + len(ids) >= 2**32:
             self.settle()
-        columns.tally(self.recent, 0, ids, False)
+        tally(self.recent, 0, ids, False)
         self.recent_tokens += len(ids)
 
     def settle(self) -> Array:
@@ -144,7 +144,7 @@ class TokenStore:
                 old = piece.ids[a - piece.start : b - piece.start]
             elif self._spool is not None:
                 old = np.frombuffer(self._spool.read(4 * a, 4 * b), np.uint32)
-            columns.gather(self._final_ids[piece.thread], 0, old, ids[a - start : b - start])
+            gather(self._final_ids[piece.thread], 0, old, ids[a - start : b - start])
 
         first = bisect_right(self._pieces, start, key=lambda piece: piece.stop)
         last = bisect_left(self._pieces, stop, key=lambda piece: piece.start)

@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from lmkit._core import merger
 from lmkit._core.arrays import Array, Ids, Unsigned, unsigned_for
+from lmkit._core.ngrams import add_up, label_children
 from lmkit.counting.runs import Run
 from lmkit.ngrams.trie import Level
 from lmkit.runtime.messages import progress
@@ -72,10 +72,10 @@ def _merge_span(span: _Span, dtype: type, work: Workspace) -> _Merged:
     counts: Array = np.empty(offsets[-1], dtype)
     for (source, start, stop), children, (a, b) in zip(span.parts, ranges, pairwise(offsets), strict=True):
         first_child = source.level.first_child[start : stop + 1]
-        merger.label_children(first_child, source.contexts[start:stop], span.start, contexts[a:b])
+        label_children(first_child, source.contexts[start:stop], span.start, contexts[a:b])
         words[a:b], counts[a:b] = source.level.word[children], source.counts[children]
         work.release_if_full()
-    return span, *merger.add_up(contexts, words, counts, span.stop - span.start)
+    return span, *add_up(contexts, words, counts, span.stop - span.start)
 
 
 def _merge_level(

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from lmkit._core import merger
 from lmkit._core.arrays import Ids, Unsigned
+from lmkit._core.ngrams import add_up, label_children
 from lmkit.corpus.tokens import TokenStore
 from lmkit.counting.counts import NgramCounts
 from lmkit.counting.sort import BYTES_A_TOKEN, MAX_TOKENS, count_ngrams
@@ -86,11 +86,11 @@ def _renumbered(
         bounds = level.first_child[first : high[k - 1] + 1].astype(np.int64)
         first = min(max(low[k] - 1, int(bounds[0])), high[k])
         contexts = np.empty(high[k] - first, np.uint32)
-        merger.label_children(bounds.clip(first, high[k]).view(np.uint64), labels, 0, contexts)
+        label_children(bounds.clip(first, high[k]).view(np.uint64), labels, 0, contexts)
         values = counts.columns[k][first : high[k]].copy()
         values[: low[k] - first] = 0
         words = new_ids[level.word[first : high[k]]]
-        first_child, word, sums, labels = merger.add_up(contexts, words, values, n_contexts)
+        first_child, word, sums, labels = add_up(contexts, words, values, n_contexts)
         run.levels.append(Level(work.stored(first_child), work.stored(word)))
         run.columns.append(work.stored(sums))
         n_contexts = len(word)

@@ -13,8 +13,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from lmkit._core import columns, counter
 from lmkit._core.arrays import Array, Ids, Unsigned
+from lmkit._core.memory import tally
+from lmkit._core.ngrams import (
+    count_continued,
+    count_nodes,
+    extend,
+    link_children,
+    mark_first,
+    number_nodes,
+    place_words,
+    read_previous,
+)
 from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
@@ -53,36 +63,30 @@ def _extend(text: Ids, occurrences: Array, previous: Ids, out: Array, n_words: i
     totals = _deal(
         len(occurrences),
         n_words,
-        partial(counter.read_previous, text, occurrences, previous),
-        lambda cursors, start, stop: counter.extend(occurrences, previous, cursors, out, start, stop),
+        partial(read_previous, text, occurrences, previous),
+        lambda cursors, start, stop: extend(occurrences, previous, cursors, out, start, stop),
         work,
     )
     ends = np.cumsum(totals, dtype=np.uint32)
-    counter.mark_first(out, (ends - totals)[totals > 0])
+    mark_first(out, (ends - totals)[totals > 0])
     return out[: ends[-1]]
 
 
 def _number(occurrences: Array, work: Workspace) -> tuple[Ids, Ids]:
     """Give each run of equal occurrences a node; return the nodes' suffixes and counts."""
-    found = [
-        part for part in work.each(partial(counter.count_nodes, occurrences), len(occurrences)) if part[1]
-    ]
+    found = [part for part in work.each(partial(count_nodes, occurrences), len(occurrences)) if part[1]]
     firsts = np.cumsum([0, *(nodes for _, nodes in found)])
     suffix, counts = work.empty(firsts[-1], np.uint32), work.empty(firsts[-1], np.uint32)
     spans = list(pairwise([*(start for start, _ in found), len(occurrences)]))
-    work.map(
-        lambda i: counter.number_nodes(occurrences, suffix, counts, firsts[i], *spans[i]), range(len(spans))
-    )
+    work.map(lambda i: number_nodes(occurrences, suffix, counts, firsts[i], *spans[i]), range(len(spans)))
     return suffix, counts
 
 
 def _link(contexts: Level, counts: Ids, occurrences: Array, size: int, work: Workspace) -> Ids:
     """Return first_child. A context's occurrences, unless it ends in </s>, are those of its children."""
-    offsets = np.cumsum(
-        [0, *work.each(partial(counter.count_continued, contexts.word, counts), len(contexts))]
-    )
+    offsets = np.cumsum([0, *work.each(partial(count_continued, contexts.word, counts), len(contexts))])
     first_child = work.empty(len(contexts) + 1, np.uint32)
-    link = partial(counter.link_children, contexts.word, counts, occurrences, first_child, size)
+    link = partial(link_children, contexts.word, counts, occurrences, first_child, size)
     work.each(lambda start, stop: link(offsets[start // work.grain], start, stop), len(contexts))
     first_child[-1] = size
     return first_child
@@ -114,8 +118,8 @@ def count_ngrams(
             _deal(
                 len(text),
                 n_words,
-                lambda histogram, start, stop: columns.tally(histogram, 0, text[start:stop], False),
-                lambda cursors, start, stop: counter.place_words(text, cursors, occurrences, start, stop),
+                lambda histogram, start, stop: tally(histogram, 0, text[start:stop], False),
+                lambda cursors, start, stop: place_words(text, cursors, occurrences, start, stop),
                 work,
             )
         ]

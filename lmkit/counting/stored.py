@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lmkit._core.columns import counts_fit
+from lmkit._core.memory import counts_fit
 from lmkit.counting.counts import NgramCounts
 from lmkit.errors import DataError
 from lmkit.ngrams import stored

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Floats, Ids, Mask
-from lmkit._core.ctc import Labels
+from lmkit._core.decoding import Labels
 from lmkit.decoding.labels import Alphabet
 from lmkit.errors import UsageError
 from lmkit.models.base import Predictor

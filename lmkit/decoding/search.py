@@ -15,9 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmkit._core.arrays import Floats
-from lmkit._core.ctc import Search
-from lmkit._core.scorer import Scorer
-from lmkit._core.spelling import SpellingTree
+from lmkit._core.decoding import Search, SpellingTree
+from lmkit._core.scorers import Scorer
 from lmkit.decoding.matching import Match
 from lmkit.runtime.arguments import check_integer, check_number
 

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core import columns, smoothing
+from lmkit._core import estimators as kernels
+from lmkit._core import memory
 from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes, Unsigned
 from lmkit.counting.cutoffs import Cut
 from lmkit.errors import UsageError
@@ -72,7 +73,7 @@ def counts_of_counts(
 
     def histogram(start: int, stop: int) -> Nodes:
         out = np.zeros(largest + 2, np.int64)
-        columns.counts_of_counts(counts[start:stop], out)
+        memory.counts_of_counts(counts[start:stop], out)
         return out
 
     total = np.zeros(largest + 2)
@@ -100,7 +101,7 @@ def apply_rule(
         start, stop = contexts
         first_child = level.first_child[start : stop + 1]
         span = slice(first_child[0], first_child[-1])
-        smoothing.discount(
+        kernels.discount(
             first_child,
             counts[span],
             None if keep is None else keep[span].view(np.uint8),

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from lmkit._core import smoothing
 from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned
+from lmkit._core.estimators import describe_contexts
 from lmkit.counting.cutoffs import Cut
 from lmkit.estimators.count_pruning import Kept, kept_words
 from lmkit.estimators.discounting import LEAST_UNSEEN_MASS
@@ -65,7 +65,7 @@ def _describe(
     kept = None if keep is None else keep.view(np.uint8)
     for window in level.windows(max(level.first_child.itemsize, counts.itemsize + 1), work):
         part = slice(*distinct.searchsorted(window))
-        smoothing.describe_contexts(level.first_child, counts, kept, distinct[part], out[part])
+        describe_contexts(level.first_child, counts, kept, distinct[part], out[part])
     return np.ascontiguousarray(out[inverse].T)
 
 

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core.arpa_reader import read_entries, read_number
 from lmkit._core.arrays import Floats, Ids
-from lmkit._core.lexicon import Lexicon
-from lmkit._core.short_words import ShortWords
+from lmkit._core.formats import read_entries, read_number
+from lmkit._core.lexicon import Lexicon, ShortWords
 from lmkit.corpus.blocks import FIELD_SEPARATORS, Block, overlong_word, read_blocks
 from lmkit.errors import DataError
 from lmkit.formats.arpa_sections import Sections

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from lmkit._core.arpa_reader import find_title
-from lmkit._core.survey import count_line_feeds
+from lmkit._core.formats import find_title
+from lmkit._core.text import count_line_feeds
 from lmkit.corpus.blocks import Block
 from lmkit.errors import DataError
 from lmkit.ngrams.union import MAX_NGRAMS

@@ -3,7 +3,7 @@
 from functools import partial
 
 from lmkit._core.arrays import Ids
-from lmkit._core.ngram_writer import LineWriter
+from lmkit._core.formats import LineWriter
 from lmkit.formats.lines import write_ngram_lines
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.zeros import arpa_unigrams

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Unsigned, unsigned_for
-from lmkit._core.counts_reader import read_count_lines
-from lmkit._core.ngram_writer import LineWriter
+from lmkit._core.formats import LineWriter, read_count_lines
 from lmkit.corpus.blocks import text_blocks
 from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.errors import DataError

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core import columns
 from lmkit._core.arrays import Array, Doubles, Floats, Ids
-from lmkit._core.backoff import PlainScorer
+from lmkit._core.memory import log10_in_place
+from lmkit._core.scorers import PlainScorer
 from lmkit.models.base import Stored, TrieModel
 from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie
@@ -23,7 +23,7 @@ _LARGEST_LOG = 1e33  # The ARPA reader takes 1e30, and may add up one such value
 
 def to_log10(values: Floats, work: Workspace) -> Floats:
     """Take logarithms in place."""
-    work.each(lambda start, stop: columns.log10_in_place(values[start:stop]), len(values))
+    work.each(lambda start, stop: log10_in_place(values[start:stop]), len(values))
     return values
 
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import Scorer
 from lmkit.errors import UsageError
 from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie

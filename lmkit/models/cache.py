@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Ids
-from lmkit._core.cache import CacheScorer, SentenceCacheScorer
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import CacheScorer, Scorer, SentenceCacheScorer
 from lmkit.errors import UsageError
 from lmkit.models.base import Predictor, Stored
 from lmkit.runtime.arguments import check_number

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Ids
-from lmkit._core.classes import ClassScorer
+from lmkit._core.scorers import ClassScorer
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor, Stored, farthest_from_one
 from lmkit.ngrams import stored

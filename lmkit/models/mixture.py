@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Ids, Mask
-from lmkit._core.mixture import MixtureScorer
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import MixtureScorer, Scorer
 from lmkit.errors import UsageError
 from lmkit.models.backoff import from_log10
 from lmkit.models.base import Predictor, Stored

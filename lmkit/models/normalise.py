@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core import smoothing
+from lmkit._core import estimators as kernels
 from lmkit._core.arrays import Floats
 from lmkit.models.backoff import BackoffModel, from_log10, to_log10
 from lmkit.models.zeros import LOG_NEGLIGIBLE, LOG_ZERO
@@ -23,7 +23,7 @@ def _weights(level: Level, probs: Floats, lower: Floats, work: Workspace) -> Flo
     def task(start: int, stop: int) -> None:
         first_child = level.first_child[start : stop + 1]
         span = slice(first_child[0], first_child[-1])
-        smoothing.normalise(first_child, lower[span], probs[span], weights[start:stop])
+        kernels.normalise(first_child, lower[span], probs[span], weights[start:stop])
 
     work.each(task, len(weights))
     return weights

@@ -14,10 +14,8 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Ids, Nodes
-from lmkit._core.backoff import PlainScorer
 from lmkit._core.lexicon import Lexicon
-from lmkit._core.mixture import MixtureScorer
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import MixtureScorer, PlainScorer, Scorer
 from lmkit.models.base import Predictor, Stored
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.runtime.arguments import check_number

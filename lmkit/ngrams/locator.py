@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lmkit._core.arrays import Ids, Nodes
-from lmkit._core.hashed import KEY_BITS, HashedLevel
+from lmkit._core.ngrams import KEY_BITS, HashedLevel
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from lmkit._core import merger
 from lmkit._core.arrays import Ids, Nodes
+from lmkit._core.ngrams import add_up
 from lmkit.ngrams.trie import Level, Trie, unigram_level
 
 
 def distinct_pairs(contexts: Nodes, words: Ids, n_contexts: int) -> tuple[Level, Nodes]:
     """Return the level of the distinct (context, word) pairs, and each pair's index in it."""
     no_counts = np.zeros(len(words), np.uint32)
-    first_child, distinct, _, nodes = merger.add_up(
+    first_child, distinct, _, nodes = add_up(
         contexts.astype(np.uint32), np.ascontiguousarray(words, np.uint32), no_counts, n_contexts
     )
     return Level(first_child, distinct), nodes.astype(np.int64)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core import columns
 from lmkit._core.arrays import Array
 from lmkit._core.lexicon import Lexicon
+from lmkit._core.memory import is_sorted_level
 from lmkit.corpus.blocks import FIELD_SEPARATORS
 from lmkit.errors import DataError, UsageError
 from lmkit.ngrams.trie import Level, Trie, unigram_level
@@ -91,7 +91,7 @@ def _check_vocabulary(lexicon: Lexicon) -> bool:
 
 def _check_level(level: Level, n_words: int, work: Workspace) -> bool:
     def is_sorted(span: tuple[int, int]) -> bool:
-        return columns.is_sorted_level(level.first_child[span[0] : span[1] + 1], level.word, n_words)
+        return is_sorted_level(level.first_child[span[0] : span[1] + 1], level.word, n_words)
 
     return (
         level.first_child[0] == 0

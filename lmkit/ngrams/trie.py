@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core import columns
 from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes, Unsigned, unsigned_for
-from lmkit._core.trie import TrieView, skip_sizes
+from lmkit._core.memory import expand_contexts, gather
+from lmkit._core.ngrams import TrieView, skip_sizes
 from lmkit.errors import DataError
 from lmkit.ngrams.columns import compress, ranks
 from lmkit.runtime.workspace import Workspace, ranges
@@ -44,7 +44,7 @@ class Level:
             first, last = self.context_of(start), self.context_of(stop - 1)
             bounds = self.first_child[first : last + 1].copy()
             bounds[0] = start
-            columns.expand_contexts(bounds, first, out)
+            expand_contexts(bounds, first, out)
         return out
 
     def children(self, context: int) -> slice:
@@ -204,7 +204,7 @@ class Trie:
             prefixes = self.rows(k - 1, first, int(contexts[-1]) + 1)
             offsets = (contexts - first).view(np.uint64)
             for j in range(k):
-                columns.gather(prefixes[j], 0, offsets, rows[j])
+                gather(prefixes[j], 0, offsets, rows[j])
         return rows
 
     def locate(self, rows: Ids) -> Nodes:

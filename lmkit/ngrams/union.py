@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit._core import pairs
+from lmkit._core import ngrams as kernels
 from lmkit._core.arrays import Ids, Nodes
 from lmkit.errors import DataError
 from lmkit.ngrams.trie import Level, Trie, unigram_level
@@ -33,7 +33,7 @@ class LevelSorter:
 
     def scatter(self, contexts: Nodes, columns: Ids) -> Scattered:
         """columns[0] holds the last words. N-grams with a negative context are left out."""
-        return pairs.scatter(contexts, columns, self._shift, self._buckets)
+        return kernels.scatter(contexts, columns, self._shift, self._buckets)
 
     def sort(self, pieces: list[Scattered], n_columns: int, work: Workspace) -> Sorted:
         """Return the level, and the first `n_columns` columns after the words."""
@@ -48,7 +48,9 @@ class LevelSorter:
             spans = zip(pieces, bounds[:, b].tolist(), bounds[:, b + 1].tolist(), strict=True)
             records = np.concatenate([piece[0][start:stop] for piece, start, stop in spans if start < stop])
             first, out = b << self._shift, [column[offsets[b] : offsets[b + 1]] for column in columns]
-            kept, twice = pairs.sort_bucket(records, first, first_child[first + 1 :][: 1 << self._shift], out)
+            kept, twice = kernels.sort_bucket(
+                records, first, first_child[first + 1 :][: 1 << self._shift], out
+            )
             repeat = None if twice is None else (records[twice[0]].copy(), records[twice[1]].copy())
             return slice(offsets[b], offsets[b] + kept), repeat
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from lmkit._core import scatter
 from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes, Unsigned
+from lmkit._core.ngrams import add, raise_to
 from lmkit.runtime.workspace import Workspace, ranges
 
 Values = Callable[[slice], Array]  # a column that is computed a range at a time, and never stored
@@ -57,13 +57,13 @@ def sums_at(
 ) -> Doubles:
     """Return the sum of the values at each index from 0 to size. Each value is first rounded to `dtype`."""
     out = work.zeros(size, np.float64)
-    _scatter(scatter.add, out, indices, values, work, dtype)
+    _scatter(add, out, indices, values, work, dtype)
     return out
 
 
 def raise_at(out: Floats, indices: Unsigned, values: Floats, work: Workspace) -> None:
     """Raise out[indices[i]] to values[i] where that is greater."""
-    _scatter(scatter.raise_to, out, indices, values, work)
+    _scatter(raise_to, out, indices, values, work)
 
 
 def _cut(columns: Sequence[Floats], count: int, work: Workspace) -> tuple[int, int]:

@@ -17,8 +17,7 @@ from contextvars import ContextVar
 from itertools import islice
 from typing import TypeVar
 
-from lmkit._core.mapping import Pager, mapped_bytes, release_pages, trim_heap
-from lmkit._core.spilling import Allocator, set_handler
+from lmkit._core.memory import Allocator, Pager, mapped_bytes, release_pages, set_handler, trim_heap
 from lmkit.runtime import memory
 from lmkit.runtime.arguments import check_optional_path
 from lmkit.runtime.memory import free_memory, parse_size, peak_memory, resident_memory, show_size

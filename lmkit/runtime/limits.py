@@ -1,6 +1,6 @@
 """The stated limits. Free of NumPy, so that the command line can use it."""
 
-from lmkit._core import limits as _compiled
+from lmkit._core import process as _compiled
 
 MAX_ORDER = _compiled.MAX_ORDER
 MAX_WORD_BYTES = _compiled.MAX_WORD_BYTES

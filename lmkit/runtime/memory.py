@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Protocol
 
-from lmkit._core.mapping import resident_bytes
+from lmkit._core.memory import resident_bytes
 from lmkit.errors import Error, UsageError
 from lmkit.runtime.cgroups import group_folders
 

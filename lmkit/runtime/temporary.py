@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit._core.mapping import Mapping
+from lmkit._core.memory import Mapping
 from lmkit.errors import FileError
 
 _ZEROS = 1 << 20

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from lmkit._core import columns
+from lmkit._core import memory as kernels
 from lmkit._core.arrays import Array, Ids, Unsigned
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.bounded import current_limit, requested_limit
@@ -278,7 +278,7 @@ class Workspace:
         for base, window in self.windows(column):
 
             def task(start: int, stop: int, base: int = base, window: Array = window) -> None:
-                columns.gather(window.view(bits), base, indices[start:stop], out[start:stop].view(bits))
+                kernels.gather(window.view(bits), base, indices[start:stop], out[start:stop].view(bits))
 
             self.each(task, len(indices))
         return out
@@ -289,7 +289,7 @@ class Workspace:
         for base, window in self.windows(out):
 
             def task(start: int, stop: int, base: int = base, window: Array = window) -> None:
-                columns.tally(window, base, indices[start:stop], self.threads > 1)
+                kernels.tally(window, base, indices[start:stop], self.threads > 1)
 
             self.each(task, len(indices))
         return out

@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Floats, Lengths, Mask, Nodes
-from lmkit._core.copies import repeated_tokens
-from lmkit._core.mapping import mapped_bytes
-from lmkit._core.score_writer import line_totals
-from lmkit._core.scorer import Scorer
+from lmkit._core.formats import line_totals
+from lmkit._core.memory import mapped_bytes
+from lmkit._core.scorers import Scorer
+from lmkit._core.text import repeated_tokens
 from lmkit.corpus.options import TextOptions
 from lmkit.corpus.reader import Batch, Reader
 from lmkit.corpus.sources import Input, Sentences, Source, inputs_of

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmkit._core.arrays import Doubles
-from lmkit._core.score_writer import sentence_bytes
+from lmkit._core.formats import sentence_bytes
 from lmkit.corpus.reader import Batch
 from lmkit.corpus.sources import Input, no_text
 from lmkit.models.evaluate import Evaluation

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Ids
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import Scorer
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Sentences
 from lmkit.corpus.unknown import typed_words

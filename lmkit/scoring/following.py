@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core.arrays import Floats, Ids, Lengths, Nodes
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import Scorer
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Ids, Mask
-from lmkit._core.score_writer import score_lines
+from lmkit._core.formats import score_lines
 from lmkit.corpus.records import SCORE_KEYS
 from lmkit.corpus.sources import Input
 from lmkit.corpus.unknown import typed_words

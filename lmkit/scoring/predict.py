@@ -3,7 +3,7 @@
 from itertools import islice
 
 from lmkit._core.arrays import Nodes
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import Scorer
 from lmkit.errors import UsageError
 from lmkit.text.sentences import Sentence, encode_sentence
 from lmkit.text.vocabulary import Vocabulary

@@ -6,7 +6,7 @@ from random import Random
 import numpy as np
 
 from lmkit._core.arrays import Nodes
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import Scorer
 from lmkit.models.base import Predictor
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.text.sentences import Sentence, encode_sentence, is_ids

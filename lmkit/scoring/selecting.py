@@ -20,7 +20,7 @@ from typing import TypeVar
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Ids, Mask, Nodes
-from lmkit._core.score_writer import line_totals
+from lmkit._core.formats import line_totals
 from lmkit.corpus.blocks import Block
 from lmkit.corpus.held_out import split_valid
 from lmkit.corpus.reader import Batch, Reader

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Ids, Lengths, Mask, Nodes
+from lmkit._core.formats import table_rows
 from lmkit._core.lexicon import Lexicon
-from lmkit._core.table_writer import table_rows
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Input
 from lmkit.corpus.unknown import typed_words

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from lmkit._core.token_lines import token_lines
+from lmkit._core.text import token_lines
 from lmkit.corpus.reader import Batch, Reader
 from lmkit.corpus.sources import Input
 from lmkit.corpus.writing import Piece

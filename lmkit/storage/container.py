@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit._core.mapping import Mapping
+from lmkit._core.memory import Mapping
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import current_limit
 from lmkit.runtime.messages import progress

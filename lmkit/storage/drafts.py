@@ -7,7 +7,7 @@ import stat
 from contextlib import suppress
 from typing import Any
 
-from lmkit._core.stopping import keep_on_exit, remove_on_exit
+from lmkit._core.process import keep_on_exit, remove_on_exit
 
 _SYNC_BYTES = 1 << 27
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

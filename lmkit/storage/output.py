@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import IO, Any
 
-from lmkit._core.stopping import keep_on_exit, remove_on_exit
+from lmkit._core.process import keep_on_exit, remove_on_exit
 from lmkit.errors import FileError, UsageError
 from lmkit.storage.compression import SUFFIXES, Buffer, compressed, plain_suffix
 from lmkit.storage.drafts import Draft, is_special, prepare_to_replace, replace_file

@@ -5,7 +5,7 @@ normaliser and the library between dummy words, which stand for the rest of its 
 still depend on more than the word, its line is tokenized whole. So the cache never changes a result.
 """
 
-from lmkit._core.word_cache import WordCache
+from lmkit._core.text import WordCache
 from lmkit.runtime.bounded import ordinary_memory
 from lmkit.text.normalizers import WHOLE_RECORD, normalized, with_plain_spaces
 from lmkit.text.sentences import SPACES

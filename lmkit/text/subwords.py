@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit._core.unigram import Unigram
-from lmkit._core.word_cache import WordCache
+from lmkit._core.text import Unigram, WordCache
 from lmkit.errors import DataError
 from lmkit.runtime.extras import extra
 from lmkit.runtime.limits import MAX_TOKEN_IDS

@@ -16,8 +16,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids
-from lmkit._core.lexicon import Lexicon
-from lmkit._core.splitter import Splitter
+from lmkit._core.lexicon import Lexicon, Splitter
 from lmkit.errors import DataError, Error, UsageError
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_UNK

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lmkit._core.arrays import Floats, Ids, Lengths, Nodes
-from lmkit._core.cache import Cache
+from lmkit._core.scorers import Cache
 from lmkit.models.backoff import from_log10
 from lmkit.runtime.workspace import ranges
 

@@ -14,11 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmkit._core import scatter
+from lmkit._core import ngrams as kernels
 from lmkit._core.arrays import Doubles, Floats, Ids
-from lmkit._core.babbler import babble
-from lmkit._core.backoff import PlainScorer
-from lmkit._core.scorer import Scorer
+from lmkit._core.estimators import babble
+from lmkit._core.scorers import PlainScorer, Scorer
 from lmkit.models.backoff import to_log10
 from lmkit.models.normalise import normalise
 from lmkit.ngrams.trie import Trie
@@ -44,7 +43,7 @@ class _Means:
         return cls(np.zeros(size), np.zeros(size, np.uint32))
 
     def add(self, taken: _Taken) -> None:
-        scatter.add(self.sums, 0, *taken)
+        kernels.add(self.sums, 0, *taken)
         np.add.at(self.counts, taken[0], np.uint32(1))
 
     def factors(self, prior: Floats | float) -> Floats:

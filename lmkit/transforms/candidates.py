@@ -12,8 +12,8 @@ that backing off expects most often. A frequent one is taken without a gain, sin
 import numpy as np
 
 from lmkit._core.arrays import Floats, Ids, Nodes
-from lmkit._core.proposer import Proposer
-from lmkit._core.scorer import Scorer, require_sense
+from lmkit._core.estimators import Proposer
+from lmkit._core.scorers import Scorer, require_sense
 from lmkit.errors import DataError
 from lmkit.ngrams.trie import Level, Trie, level_of, unigram_level
 from lmkit.ngrams.union import MAX_NGRAMS

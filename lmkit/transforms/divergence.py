@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmkit._core.scorer import Scorer, require_sense
+from lmkit._core.scorers import Scorer, require_sense
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.special import BOS, EOS
 

@@ -8,7 +8,7 @@ import pytest
 from helpers import arpa_of, sample_lines
 
 import lmkit
-from lmkit._core.copies import repeated_tokens
+from lmkit._core.text import repeated_tokens
 
 TRAIN, VALID = sample_lines("train", 3000), sample_lines("valid", 400)
 GOOD = [line for line in sample_lines("test", 400) if line.strip()]

@@ -13,7 +13,7 @@ from reference.topics import topical_text
 from sampling import job_of
 
 import lmkit
-from lmkit._core import bag_of_words
+from lmkit._core.samplers import add_merge_gains
 from lmkit.estimators.hpyd import TopicPitmanYor, warm_start
 from lmkit.estimators.hpyd.sampler import TopicSampler
 from lmkit.estimators.mcmc.run import advance
@@ -95,7 +95,7 @@ def test_merge_gains_are_the_change_in_probability():
 
     for priors_add, own in ((True, prior), (False, np.full(3, 0.3))):
         gains = np.zeros((3, 3))
-        bag_of_words.add_merge_gains(counts, own, priors_add, gains)
+        add_merge_gains(counts, own, priors_add, gains)
         for a, b in itertools.combinations(range(3), 2):
             after = log_probability(counts[:, [a]] + counts[:, [b]], [own[a] + priors_add * own[b]])
             assert gains[a, b] + gains[b, a] == pytest.approx(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from reference.plre import dense_nmf, divergence
 
-from lmkit._core import nmf as kernel
+from lmkit._core import estimators as kernel
 from lmkit.estimators.plre import nmf
 from lmkit.runtime.workspace import Workspace
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from reference.arpa import read_strict, score
 
 import lmkit
-from lmkit._core.arpa_reader import read_number
+from lmkit._core.formats import read_number
 from lmkit.corpus import blocks as decoding
 
 SMALL = """\\data\\

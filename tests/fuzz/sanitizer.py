@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lmkit._core import trie
+from lmkit._core import ngrams
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 
@@ -14,7 +14,9 @@ SANITIZED = hasattr(ctypes.CDLL(None), "__asan_init")
 
 def expose_overruns():
     """Give each column, and each array of a file, an allocation of its own and of its exact size."""
-    assert b"__asan_init" in Path(trie.__file__).read_bytes(), f"{trie.__file__} is not the sanitizer build"
+    assert b"__asan_init" in Path(ngrams.__file__).read_bytes(), (
+        f"{ngrams.__file__} is not the sanitizer build"
+    )
     mapped = Container.array
 
     def array(*args, **options):

@@ -10,7 +10,7 @@ from fuzz.sanitizer import SANITIZED
 _OVERRUN = """
 import sys, numpy as np, lmkit
 from fuzz.sanitizer import expose_overruns
-from lmkit._core.columns import counts_of_counts
+from lmkit._core.memory import counts_of_counts
 from lmkit.runtime.workspace import Workspace
 
 expose_overruns()

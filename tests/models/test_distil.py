@@ -11,7 +11,7 @@ from helpers import arpa_of, assert_normalised, saved, zipf_sentences
 from reference.arpa import read_strict
 
 import lmkit
-from lmkit._core.babbler import babble
+from lmkit._core.estimators import babble
 from lmkit.models.normalise import probabilities
 from lmkit.ngrams import walks
 from lmkit.runtime.workspace import Workspace

@@ -12,7 +12,7 @@ import pytest
 from helpers import arpa_of, invoke, sample_lines, saved
 
 import lmkit
-from lmkit._core.mapping import mapped_bytes
+from lmkit._core.memory import mapped_bytes
 from lmkit.runtime import bounded, temporary
 from lmkit.runtime.workspace import Workspace
 

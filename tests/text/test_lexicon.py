@@ -6,7 +6,7 @@ from fuzz.damage import unpacked
 from helpers import saved
 
 import lmkit
-from lmkit._core.splitter import Splitter
+from lmkit._core.lexicon import Splitter
 from lmkit.text.special import MARKS, NO_WORD, lexicon_of
 from lmkit.text.vocabulary import growing_lexicon
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.arrays import Floats, Ids, Lengths, Nodes
-from lmkit._core.kenlm_query import query_lines, split_words
+from lmkit._core.kenlm import query_lines, split_words
 from lmkit._core.stepper import State, Stepper
 from lmkit.cli.compat.common import Parser
 from lmkit.formats.opening import as_kenlm, open_model

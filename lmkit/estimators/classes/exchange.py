@@ -1,4 +1,4 @@
-"""Word classes by the exchange algorithm, which cython_ext/estimators/exchange.pyx describes."""
+"""Word classes by the exchange algorithm, which cython_ext/estimators/exchange.pxi describes."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.arrays import Floats, Ids, Mask, Nodes
-from lmkit._core.exchange import Exchange, proposals_a_word
+from lmkit._core.estimators import Exchange, proposals_a_word
 from lmkit.counting.counts import NgramCounts
 from lmkit.runtime.workspace import Workspace, ranges
 from lmkit.text.special import MARKS, UNK

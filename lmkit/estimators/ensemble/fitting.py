@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from lmkit._core import gate as kernel
+from lmkit._core import gated as kernel
 from lmkit._core.arrays import Floats, Ids
-from lmkit._core.descent import adam_step, sums_by_row
+from lmkit._core.estimators import adam_step, sums_by_row
 from lmkit.models.gated.gate import Evidence, Gate
 
 

@@ -8,11 +8,9 @@ of beta, and so stand ready as new ones.
 
 import numpy as np
 
-from lmkit._core import columns
 from lmkit._core.arrays import Array, Ids, Nodes
-from lmkit._core.census import Census
-from lmkit._core.documents import Documents, no_topic, padded
-from lmkit._core.seating import RESTAURANT
+from lmkit._core.memory import tally
+from lmkit._core.samplers import RESTAURANT, Census, Documents, no_topic, padded
 from lmkit.estimators.hpyd.text import Text
 from lmkit.runtime.workspace import ranges
 from lmkit.storage.container import Container
@@ -60,7 +58,7 @@ class Mixtures:
         for start, stop in ranges(len(rows), _PIECE):
             topics = self.topics[first + start : first + stop]
             keys = (rows[start:stop].astype(np.uint64) * np.uint64(width) + topics)[topics != no_topic]
-            columns.tally(counts.view(np.uint32), 0, keys, False)
+            tally(counts.view(np.uint32), 0, keys, False)
         return counts.reshape(n_rows, width)
 
     def sizes(self) -> Nodes:

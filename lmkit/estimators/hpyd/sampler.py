@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Ids, Nodes
-from lmkit._core.seating import DISH, RESTAURANT
-from lmkit._core.topic_franchise import CONTEXT, NGRAM, TopicFranchise, add_sample
+from lmkit._core.samplers import CONTEXT, DISH, NGRAM, RESTAURANT, TopicFranchise, add_sample
 from lmkit.errors import DataError
 from lmkit.estimators.base import Job
 from lmkit.estimators.hpyd import warm_start

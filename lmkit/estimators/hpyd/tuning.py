@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmkit._core.arrays import Doubles, Ids, Nodes
-from lmkit._core.topic_scorer import follow
+from lmkit._core.scorers import follow
 from lmkit.estimators.hpyd.average import MeanOrder
 from lmkit.estimators.likelihood import held_out_nodes
 from lmkit.estimators.mcmc.tuning import Visits

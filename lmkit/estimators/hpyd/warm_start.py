@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lmkit._core import bag_of_words
-from lmkit._core.documents import no_topic
+from lmkit._core import samplers as kernels
+from lmkit._core.samplers import no_topic
 from lmkit.estimators.hpyd.mixtures import Mixtures
 from lmkit.estimators.hpyd.text import Text
 from lmkit.estimators.mcmc.chain import Steps
@@ -41,13 +41,13 @@ class WarmStart:
         mixtures, starts, n = self._mixtures, self._text.starts, self._mixtures.n_topics
         gains, step = np.zeros((2, n, n)), _PAIRS // n**2 + 1
         for start, stop in ranges(len(self._counts), step):
-            bag_of_words.add_merge_gains(self._counts[start:stop], np.full(n, _SMOOTHING), False, gains[0])
+            kernels.add_merge_gains(self._counts[start:stop], np.full(n, _SMOOTHING), False, gains[0])
             yield None
-        bag_of_words.add_merge_gains(self._totals[None], np.full(n, self._total_smoothing), False, gains[1])
+        kernels.add_merge_gains(self._totals[None], np.full(n, self._total_smoothing), False, gains[1])
         for start, stop in ranges(len(starts) - 1, step):
             documents = np.repeat(np.arange(stop - start, dtype=np.uint32), np.diff(starts[start : stop + 1]))
             counts = mixtures.count_by(documents, stop - start, int(starts[start]))
-            bag_of_words.add_merge_gains(counts, mixtures.parameters[1] * mixtures.shares, True, gains[0])
+            kernels.add_merge_gains(counts, mixtures.parameters[1] * mixtures.shares, True, gains[0])
             yield None
         gain, free = gains[0] - gains[1], self._totals[:n] > 0
         gain, new = np.triu(gain + gain.T, 1).ravel(), np.arange(no_topic + 1, dtype=np.uint16)
@@ -67,7 +67,7 @@ class WarmStart:
         text, mixtures = self._text, self._mixtures
         for span in ranges(len(text.ids), _TOKENS):
             counts = self._counts, self._totals, _SMOOTHING, self._total_smoothing
-            bag_of_words.sweep(mixtures.documents, text.ids, *counts, mixtures.random, *span)
+            kernels.sweep(mixtures.documents, text.ids, *counts, mixtures.random, *span)
             yield None
         if number in _MERGES:
             yield from self._merge()

@@ -9,8 +9,7 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles
-from lmkit._core.census import Census
-from lmkit._core.seating import DISH, RESTAURANT, Pool
+from lmkit._core.samplers import DISH, RESTAURANT, Census, Pool
 from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.mcmc.options import MAX_SWEEPS, Fixed, Sampling
 from lmkit.runtime.workspace import Workspace, ranges

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids
-from lmkit._core.seating import MAX_CUSTOMERS
+from lmkit._core.samplers import MAX_CUSTOMERS
 from lmkit.counting.counts import NgramCounts
 from lmkit.errors import DataError
 from lmkit.estimators.kneser_ney import formula_discounts

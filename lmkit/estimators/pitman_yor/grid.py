@@ -2,7 +2,7 @@
 
 The vocabulary is split into groups. An n-gram lies in the cell (i, j) if its context ends in a word of group
 i and its own last word is in group j. A move changes only the n-gram and its suffixes, so cells that share
-neither i nor j share no dish, and no restaurant but that of the unigrams; franchise.pyx parts that one too.
+neither i nor j share no dish, and no restaurant but that of the unigrams; franchise.pxi parts that one too.
 A sweep has one stage for each diagonal of the grid.
 
 The n-grams and contexts are renumbered, so that a cell's data lie together and stay in the cache.
@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Lengths, Nodes
-from lmkit._core.seating import room_needed
+from lmkit._core.samplers import room_needed
 from lmkit.counting.counts import NgramCounts
 from lmkit.estimators.mcmc.layout import Layout, customers_of, lay_out
 from lmkit.runtime.workspace import Workspace

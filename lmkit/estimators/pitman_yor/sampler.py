@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, unsigned_for
-from lmkit._core.franchise import Franchise, add_tables
-from lmkit._core.seating import DISH, RESTAURANT
+from lmkit._core.samplers import DISH, RESTAURANT, Franchise, add_tables
 from lmkit.estimators.base import Job
 from lmkit.estimators.mcmc.chain import Chain, Steps, Tier, read_sums
 from lmkit.estimators.mcmc.layout import count_tokens, customers_of

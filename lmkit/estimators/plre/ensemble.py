@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from lmkit._core import vectors
+from lmkit._core import estimators as kernels
 from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes
 from lmkit.errors import UsageError
 from lmkit.estimators.plre.margins import Margins
@@ -85,7 +85,7 @@ class _Vectors:
         """Take one member's expected counts, as shares of the groups' totals."""
 
         def task(span: tuple[int, int]) -> None:
-            vectors.place(factor, self.totals, self._bounds.clip(*span), scales, self.numbers, place)
+            kernels.place(factor, self.totals, self._bounds.clip(*span), scales, self.numbers, place)
 
         work.map(task, self._spans)
 
@@ -95,7 +95,7 @@ class _Vectors:
         if staged.dtype == np.uint16:
             codes = self.numbers = np.empty((len(staged), self._length // 2), np.uint8)
             parts = [slice(*span) for span in self._spans]
-            work.map(lambda part: vectors.encode(staged[part], codes[part], weights[part]), parts)
+            work.map(lambda part: kernels.encode(staged[part], codes[part], weights[part]), parts)
         return weights
 
     def fitted(self, weights: Doubles) -> "_Fitted":
@@ -108,7 +108,7 @@ class _Vectors:
 
         def task(span: tuple[int, int]) -> Doubles:
             part = zeros.copy()
-            vectors.add_up(self.numbers, weights, self._bounds.clip(*span), part)
+            kernels.add_up(self.numbers, weights, self._bounds.clip(*span), part)
             return part
 
         return sum(work.stream(task, self._spans), zeros)
@@ -116,7 +116,7 @@ class _Vectors:
     def inverse_dots(self, sums: Doubles, work: Workspace) -> Doubles:
         """Return 1 over each vector's dot product with its slice's entry in `sums`, or 0 if that is 0."""
         dots = np.empty(len(self.numbers))
-        work.map(lambda span: vectors.dots(self.numbers, self._bounds.clip(*span), sums, dots), self._spans)
+        work.map(lambda span: kernels.dots(self.numbers, self._bounds.clip(*span), sums, dots), self._spans)
         return np.divide(1, dots, out=np.zeros(len(dots)), where=dots > 1e-30)
 
 

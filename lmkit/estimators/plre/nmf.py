@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lmkit._core import nmf
+from lmkit._core import estimators as kernels
 from lmkit._core.arrays import Doubles, Floats, Ids, Nodes
 from lmkit.ngrams.columns import cut_rows
 from lmkit.runtime.workspace import Workspace
@@ -22,7 +22,7 @@ _RANGE = 1 << 17  # entries in a task, when one matrix is split by rows
 
 def width_of(rank: int) -> int:
     """Return the floats that a row of a factor takes."""
-    return -(-rank // nmf.lanes) * nmf.lanes
+    return -(-rank // kernels.lanes) * kernels.lanes
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Sparse:
         def task(bounds: Nodes) -> Floats:
             part = np.zeros_like(sums)
             values = self.values[version]
-            nmf.update(self.starts, self.columns, values, bounds, own, other, scales, floor, out, part)
+            kernels.update(self.starts, self.columns, values, bounds, own, other, scales, floor, out, part)
             return part
 
         return sum(work.map(task, self._spans), np.zeros_like(sums))
@@ -68,7 +68,7 @@ class Sparse:
 
 def _random_factor(rows: int, rank: int, seed: int, work: Workspace) -> Floats:
     factor = work.empty(rows * width_of(rank), np.float32).reshape(rows, -1)
-    nmf.randomise(factor, rank, seed)
+    kernels.randomise(factor, rank, seed)
     return factor
 
 

@@ -14,8 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Ids, Nodes
-from lmkit._core.kenlm_listing import KeyFinder, suffix_terms, word_terms
-from lmkit._core.kenlm_tables import ProbingSearch
+from lmkit._core.kenlm import KeyFinder, ProbingSearch, suffix_terms, word_terms
 from lmkit.errors import DataError
 from lmkit.formats.kenlm.layout import Layout, Table
 from lmkit.ngrams.trie import Level, unigram_level

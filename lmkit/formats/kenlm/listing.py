@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmkit._core import columns
 from lmkit._core.arrays import Array, Floats, Ids
-from lmkit._core.kenlm_tables import ProbingSearch, Search, MirroredSearch
-from lmkit._core.kenlm_words import HashedLexicon
+from lmkit._core.kenlm import HashedLexicon, MirroredSearch, ProbingSearch, Search
+from lmkit._core.memory import is_sorted_level
 from lmkit.formats.kenlm.layout import Layout
 from lmkit.formats.kenlm.list_probing import Order, probing_orders
 from lmkit.models.backoff import check_logs
@@ -29,7 +28,7 @@ def _mirrored_level(search: MirroredSearch, k: int, size: int, pointers: Array, 
         return bool((part[:-1] <= part[1:]).all())
 
     def is_sorted(span: tuple[int, int]) -> bool:
-        return columns.is_sorted_level(pointers[span[0] : span[1] + 1], words, search.n_ids)
+        return is_sorted_level(pointers[span[0] : span[1] + 1], words, search.n_ids)
 
     level = Level(pointers, words)
     if (

@@ -5,8 +5,7 @@ from functools import partial
 from typing import Any
 
 from lmkit._core.arrays import Array, Ids
-from lmkit._core.kenlm_scorer import KenlmScorer
-from lmkit._core.kenlm_tables import ProbingSearch, MirroredSearch
+from lmkit._core.kenlm import KenlmScorer, MirroredSearch, ProbingSearch
 from lmkit._core.lexicon import Lexicon
 from lmkit.errors import DataError
 from lmkit.formats.kenlm.layout import TYPE_NAMES, Layout, Table, damaged, read_layout

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit._core.kenlm_words import HashedLexicon, hashes_of
+from lmkit._core.kenlm import HashedLexicon, hashes_of
 from lmkit._core.lexicon import Lexicon, overread
 from lmkit.errors import DataError
 from lmkit.formats.kenlm.layout import Layout, damaged

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids
-from lmkit._core.kenlm_writer import insert, ngram_keys
+from lmkit._core.kenlm import insert, ngram_keys
 from lmkit.formats.kenlm.layout import Layout, Table
 from lmkit.formats.kenlm.weights import backoffs_of, log_probs_of
 from lmkit.models.backoff import BackoffModel

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Ids
-from lmkit._core.kenlm_writer import put_field
+from lmkit._core.kenlm import put_field
 from lmkit.formats.kenlm.layout import Layout, Records
 from lmkit.formats.kenlm.weights import backoffs_of, log_probs_of
 from lmkit.models.backoff import BackoffModel

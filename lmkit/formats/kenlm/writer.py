@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit._core.kenlm_words import hashes_of
+from lmkit._core.kenlm import hashes_of
 from lmkit._core.lexicon import Lexicon
 from lmkit.errors import DataError, UsageError
 from lmkit.formats.kenlm import layout as kinds

@@ -1,11 +1,11 @@
-"""A gate's numbers. cython_ext/models/gate.pyx describes the network."""
+"""A gate's numbers. cython_ext/gated/kernels.pxi describes the network."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from lmkit._core import gate
+from lmkit._core import gated as kernels
 from lmkit._core.arrays import Array, Floats, Ids
 from lmkit._core.gated import GatedScorer
 from lmkit.storage.container import Container
@@ -48,8 +48,8 @@ class Gate:
     rows: Ids  # of each word
 
     @cached_property
-    def compiled(self) -> gate.Gate:
-        return gate.Gate(self.layers, self.vectors, self.rows)
+    def compiled(self) -> kernels.Gate:
+        return kernels.Gate(self.layers, self.vectors, self.rows)
 
     def rows_of(self, words: Ids) -> Ids:
         rows = np.where(words < len(self.rows), self.rows[np.minimum(words, len(self.rows) - 1)], 0)
@@ -59,8 +59,8 @@ class Gate:
         """Return the input of each layer, and then the log10 weights."""
         values = [features]
         for k, layer in enumerate(self.layers):
-            out = gate.product(values[-1], layer[:-1]) + layer[-1]
-            for place in range(0 if k else gate.seen_words):
+            out = kernels.product(values[-1], layer[:-1]) + layer[-1]
+            for place in range(0 if k else kernels.seen_words):
                 out += self.vectors[place, rows[:, place]]
             values.append(np.maximum(out, 0) if k + 1 < len(self.layers) else out)
         return values
@@ -68,7 +68,7 @@ class Gate:
     def weights(self, evidence: Evidence) -> Floats:
         """Return weights under which each token's masses sum to one."""
         logs = self.activations(evidence.features, self.rows_of(evidence.words))[-1]
-        weights = gate.weights_of(logs)[:, : evidence.masses.shape[1]]
+        weights = kernels.weights_of(logs)[:, : evidence.masses.shape[1]]
         return weights / (weights * evidence.masses).sum(axis=1, keepdims=True)
 
     def arrays(self, name: str) -> dict[str, Array]:
@@ -90,7 +90,9 @@ class Gate:
             container.array(f"{name}.layer.{n}", "f4", shape=(widths[n - 1] + 1, widths[n]))
             for n in range(1, len(widths))
         ]
-        vectors = container.array(f"{name}.vectors", "f4", shape=(gate.seen_words, shape["rows"], widths[1]))
+        vectors = container.array(
+            f"{name}.vectors", "f4", shape=(kernels.seen_words, shape["rows"], widths[1])
+        )
         return cls(layers, vectors, container.array(f"{name}.rows", "u4", shape=(n_words,)))
 
     def is_sound(self) -> bool:

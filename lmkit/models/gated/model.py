@@ -1,7 +1,7 @@
 """The gated mixture: a small network weighs its parts anew for each context.
 
 Its parts are a main model, an interpolated model of the words, and class models. The caches need no storage.
-cython_ext/models/gated.pyx has the equation.
+cython_ext/gated/gated.pxi has the equation.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Ids
 from lmkit._core.gated import GatedScorer, cache_terms
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import Scorer
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor, Stored
 from lmkit.models.classes import ClassModel

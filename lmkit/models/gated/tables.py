@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats
-from lmkit._core.scorer import Scorer
+from lmkit._core.scorers import Scorer
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
 from lmkit.models.classes import ClassModel

@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lmkit._core import lowrank
+from lmkit._core import scorers as kernels
 from lmkit._core.arrays import Array, Floats, Ids, Nodes
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 
-UNIT = lowrank.unit  # bytes; vectors start and end at multiples of this
+UNIT = kernels.unit  # bytes; vectors start and end at multiples of this
 
 
 def weights_of(records: Ids) -> Floats:
@@ -30,9 +30,9 @@ class Factors:
     vectors: Array  # float32, or bytes that hold two codes each; code q stands for q^2
 
     @cached_property
-    def view(self) -> lowrank.FactorView:
+    def view(self) -> kernels.FactorView:
         coded = self.vectors.dtype == np.uint8
-        return lowrank.FactorView(self.rows, self.columns, self.vectors.view(np.uint8), coded)
+        return kernels.FactorView(self.rows, self.columns, self.vectors.view(np.uint8), coded)
 
     def __reduce__(self) -> tuple[type, tuple[Array, ...]]:
         return Factors, (self.rows, self.columns, self.vectors)

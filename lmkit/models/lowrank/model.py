@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Ids
-from lmkit._core.lowrank import LowRankScorer
+from lmkit._core.scorers import LowRankScorer
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Stored, TrieModel
 from lmkit.models.lowrank.factors import Factors, weights_of

@@ -1,6 +1,6 @@
 """A back-off model in a quarter of the space.
 
-cython_ext/models/ranked.pyx describes its layout.
+cython_ext/scorers/ranked.pxi describes its layout.
 """
 
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Ids
-from lmkit._core.ranked import RankedScorer, RankedTrie
+from lmkit._core.scorers import RankedScorer, RankedTrie
 from lmkit.errors import DataError
 from lmkit.models.backoff import BackoffModel, check_logs
 from lmkit.models.base import Predictor, Stored

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmkit._core.arrays import Array, Floats, Ids
-from lmkit._core.quantizer import nearest_codes, write_blocks
-from lmkit._core.ranked import BLOCK_SIZE, SPARE
+from lmkit._core.estimators import nearest_codes, write_blocks
+from lmkit._core.scorers import BLOCK_SIZE, SPARE
 from lmkit.models.backoff import BackoffModel
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.workspace import Workspace, ranges

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Ids
-from lmkit._core.scorer import Scorer
-from lmkit._core.topic_scorer import TopicSession
+from lmkit._core.scorers import Scorer, TopicSession
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Stored, TrieModel, farthest_from_one
 from lmkit.models.normalise import normalised_model

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Ids, Lengths, Nodes
-from lmkit._core.topic_scorer import TopicScorer
+from lmkit._core.scorers import TopicScorer
 from lmkit.ngrams.columns import cut_rows
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.workspace import Workspace, ranges

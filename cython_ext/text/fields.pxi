@@ -1,0 +1,42 @@
+"""Cut the texts of records into sentences."""
+
+
+def sentences_of(const uint8_t[::1] texts, const int64_t[::1] offsets, const uint8_t[::1] absent, bint whole):
+    """Return the documents' sentences, a line each, and how many there are up to each document's end.
+
+    The sentences are the lines that are not blank, or else one empty line. With `whole` a document is one
+    sentence, with CR in the place of LF. A document that is `absent` has none.
+    """
+    cdef Py_ssize_t n = offsets.shape[0] - 1, i
+    if n != absent.shape[0] or offsets[0] < 0 or offsets[n] > texts.shape[0] or (np.diff(offsets) < 0).any():
+        raise ValueError("the offsets do not fit the texts")
+    cdef uint8_t[::1] buffer = np.empty(offsets[n] - offsets[0] + n + 1, np.uint8)
+    stops = np.empty(n, np.int64)
+    cdef int64_t[::1] counts = stops
+    cdef uint8_t* out = &buffer[0]
+    cdef uint8_t* first
+    cdef const uint8_t* line
+    cdef const uint8_t* end
+    cdef const uint8_t* stop
+    cdef const uint8_t* p
+    cdef int64_t count = 0
+    with nogil:
+        for i in range(n):
+            line, end, first = &texts[0] + offsets[i], &texts[0] + offsets[i + 1], out
+            while line < end and not absent[i]:
+                stop = <const uint8_t*>memchr(line, 10, end - line)
+                stop, p = stop if stop else end, line
+                while p < stop and is_space(p[0]):
+                    p += 1
+                if whole or p < stop:
+                    memcpy(out, line, stop - line)
+                    out += stop - line + 1
+                    (out - 1)[0] = 13 if whole else 10
+                    count += not whole
+                line = stop + 1
+            if (whole or out == first) and not absent[i]:
+                out += out == first
+                (out - 1)[0] = 10
+                count += 1
+            counts[i] = count
+    return (<char*>&buffer[0])[:out - &buffer[0]], stops

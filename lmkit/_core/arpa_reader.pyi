@@ -1,9 +1,0 @@
-from lmkit._core.arrays import Ids
-from lmkit._core.lexicon import Lexicon
-from lmkit._core.short_words import ShortWords
-
-def find_title(data: bytes) -> int: ...
-def read_number(field: bytes) -> float | None: ...
-def read_entries(
-    lexicon: Lexicon, shortcut: ShortWords | None, data: bytes, order: int, first_line: int
-) -> tuple[Ids, int]: ...

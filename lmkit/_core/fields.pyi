@@ -1,3 +1,0 @@
-from lmkit._core.arrays import Array, Nodes
-
-def sentences_of(texts: Array | bytes, offsets: Nodes, absent: Array, whole: bool) -> tuple[bytes, Nodes]: ...

@@ -1,4 +1,0 @@
-PORTABLE: bool
-MAX_ORDER: int
-MAX_WORD_BYTES: int
-MAX_TOPICS: int

@@ -1,6 +1,0 @@
-from lmkit._core.arrays import Ids, Unsigned
-
-def label_children(first_child: Unsigned, labels: Unsigned, base: int, out: Ids) -> None: ...
-def add_up(
-    contexts: Ids, words: Ids, counts: Unsigned, n_contexts: int
-) -> tuple[Ids, Ids, Unsigned, Ids]: ...

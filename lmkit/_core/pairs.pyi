@@ -1,6 +1,0 @@
-from lmkit._core.arrays import Ids, Nodes
-
-def scatter(contexts: Nodes, columns: Ids, shift: int, buckets: int) -> tuple[Ids, Nodes]: ...
-def sort_bucket(
-    records: Ids, first_context: int, sizes: Ids, columns: list[Ids]
-) -> tuple[int, tuple[int, int] | None]: ...
