@@ -44,6 +44,7 @@ cdef class TrieSearch:
     # Fill columns 1 to n from ids, given column 0. Start a text with window.depth[0] = 0.
     cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil
 
+
 @cython.final
 cdef class TrieView(TrieSearch):
     cdef Level levels[MAX_ORDER]

@@ -240,7 +240,8 @@ cdef class TopicFranchise:
             for k in range(self.depths[start + i] - 1, -1, -1):
                 order = &self.orders[k]
                 context = order.context[node]
-                paths[i][k] = TopicStop(order.ngrams + node, order.contexts + context, order.commons + context)
+                paths[i][k] = TopicStop(order.ngrams + node, order.contexts + context,
+                                        order.commons + context)
                 prefetch(paths[i][k].ngram)
                 prefetch(paths[i][k].context)
                 prefetch(paths[i][k].common)
