@@ -3,6 +3,8 @@
 import json
 import os
 import signal
+import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -94,6 +96,15 @@ def _unwind(number: int, _: FrameType | None) -> None:
     raise Stopped(number)
 
 
+def _unwind_later(ignored: Any) -> None:
+    """Python drops what a destructor raises, so a signal that landed in one is sent again."""
+    if not isinstance(ignored.exc_value, Stopped):
+        return sys.__unraisablehook__(ignored)
+    number = ignored.exc_value.args[0]
+    signal.signal(number, _unwind)
+    threading.Timer(0.01, os.kill, (os.getpid(), number)).start()
+
+
 def on_cluster(address: str, settings: dict[str, Any]) -> "lmkit.Cluster":
     """Take a cluster's settings from a command's. Signals now unwind, to stop its workers and clean up."""
     import logging
@@ -103,6 +114,7 @@ def on_cluster(address: str, settings: dict[str, Any]) -> "lmkit.Cluster":
     for number in SIGNALS:
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, _unwind)
+    sys.unraisablehook = _unwind_later
     return lmkit.Cluster(
         address, **{name: settings.pop(name, None) for name in ("memory", "temp_dir", "threads")}
     )

@@ -15,7 +15,7 @@ from lmkit.corpus.blocks import Block
 from lmkit.corpus.options import TextOptions
 from lmkit.corpus.signatures import TABLE_SUFFIXES
 from lmkit.errors import DataError
-from lmkit.runtime.limits import MAX_LINE_BYTES
+from lmkit.runtime.limits import MAX_LINE_BYTES, MAX_ROW_LINES
 from lmkit.runtime.messages import some_of
 from lmkit.storage.compression import plain_suffix
 
@@ -91,7 +91,7 @@ class Rows:
     def _following(self, taken: list[str]) -> Iterator[str]:
         yield taken[0] + "\n"
         size = 0
-        while not self._searched and size <= MAX_LINE_BYTES and self.refill():
+        while not self._searched and size <= MAX_LINE_BYTES and len(taken) < MAX_ROW_LINES and self.refill():
             taken.append(self.waiting.popleft())
             size += len(taken[-1])
             yield taken[-1] + "\n"

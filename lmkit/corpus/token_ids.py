@@ -1,6 +1,7 @@
 """Text that is token ids already: NumPy files, raw arrays, and arrays or lists from Python."""
 
 import io
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array, Mask, Nodes
-from lmkit.corpus.blocks import BLOCK_BYTES
+from lmkit.corpus.blocks import BLOCK_BYTES, overlong_record
 from lmkit.corpus.records import Marks, Records, Split, Text
 from lmkit.corpus.signatures import NPY_MAGIC, is_prose
 from lmkit.corpus.writing import Piece, Sink
 from lmkit.errors import DataError, UsageError
+from lmkit.runtime.limits import MAX_LINE_BYTES
 from lmkit.runtime.messages import log, progress
 from lmkit.runtime.temporary import Spool, TemporaryFolder
 from lmkit.runtime.workspace import ranges
@@ -41,7 +43,7 @@ class _NpySink(Sink):
         self._size += len(body)
 
     def finish(self) -> None:
-        shape = (self._size // self._dtype.itemsize // int(np.prod(self._row)), *self._row)
+        shape = (self._size // self._dtype.itemsize // math.prod(self._row), *self._row)
         header = io.BytesIO()
         fields = {"descr": self._dtype.str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(header, fields)
@@ -221,6 +223,8 @@ def _npy_header(stream: Stream) -> tuple[tuple[int, ...], np.dtype[Any]]:
         raise DataError(
             f"{stream.name}: this is {dtype} of shape {shape}; give integers in one or two dimensions"
         )
+    if math.prod(shape[1:]) * dtype.itemsize > MAX_LINE_BYTES:
+        raise overlong_record(stream.name)
     if by_columns and min(shape) > 1 and len(shape) == 2:
         raise DataError(f"{stream.name}: the array is in Fortran's order; save numpy.ascontiguousarray of it")
     return shape, dtype
@@ -231,7 +235,7 @@ def file_id_blocks(stream: Stream, kind: str | None, eos_id: int | None, cut: bo
     name, head, row, expected = stream.name, stream.head(), None, None
     if head.startswith(NPY_MAGIC):
         shape, dtype = _npy_header(stream)
-        row, expected = shape[1:], int(np.prod(shape)) * dtype.itemsize
+        row, expected = shape[1:], math.prod(shape) * dtype.itemsize
     elif kind == "npy":
         raise DataError(f"{name}: this is no NumPy file; for a raw array, give --ids uint16 or --ids uint32")
     elif is_prose(head):
@@ -244,7 +248,7 @@ def file_id_blocks(stream: Stream, kind: str | None, eos_id: int | None, cut: bo
         with progress(f"reading {name}", stream.size, "B") as bar:
             while data := stream.read(_step(row) * dtype.itemsize):
                 size += len(data)
-                if len(data) % dtype.itemsize:
+                if len(data) % (math.prod(row or ()) * dtype.itemsize):
                     break
                 yield np.frombuffer(data, dtype)
                 bar.advance(len(data))

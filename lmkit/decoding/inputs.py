@@ -3,11 +3,8 @@
 import io
 import json
 import re
-import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -80,16 +77,9 @@ def _arrays(source: Readable) -> dict[str, Array]:
         if "logprobs" not in loaded and len(loaded.files) == 1:
             return {"logprobs": np.asarray(loaded[loaded.files[0]])}
         return {key: np.asarray(loaded[key]) for key in _KEYS if key in loaded}
-    except (
-        ValueError,
-        EOFError,
-        OSError,
-        RuntimeError,
-        SyntaxError,
-        TokenError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except MemoryError:
+        raise
+    except Exception as error:  # NumPy passes on the errors of zipfile, zlib and Python's parser.
         if "allow_pickle" in str(error):
             cause = "it holds pickled objects, which are not read; save plain arrays, and `lengths`"
         else:
