@@ -12,6 +12,7 @@ _SWITCHES = {
     "exact",
     "follow",
     "keep-empty",
+    "lines",
     "paper",
     "skip-bad",
     "skip-id",
