@@ -13,11 +13,12 @@ import sys
 import time
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import LMKIT, SAMPLES, refused, run, sample_lines, saved
+from helpers import LMKIT, SAMPLES, invoke, refused, run, sample_lines, saved
 
 import lmkit
 from lmkit.cluster import connection, packing, parts, spread, tasks
@@ -79,6 +80,60 @@ def test_a_killed_worker_changes_nothing(address, home):
             assert training.wait() == 0, training.stderr.read()
     assert Path("model.lm").read_bytes() == saved(lmkit.train([TRAIN] * 3, order=4))
     assert os.listdir() == ["model.lm"]
+
+
+@pytest.mark.parametrize(
+    "job", ["score MODEL", "filter MODEL --keep 30%", "select --keep 30% --domain VALID"]
+)
+def test_a_killed_worker_changes_no_score_and_no_choice(job, address, home, sample_model):
+    from distributed import Client
+
+    args = [{"MODEL": sample_model, "VALID": VALID}.get(word, word) for word in job.split()] + [TRAIN] * 8
+    with worker(home, job) as doomed, Client(address) as client:
+        client.wait_for_workers(2)
+        (place,) = [w for w, about in client.scheduler_info()["workers"].items() if about["name"] == job]
+        command = [*LMKIT, *args, "--cluster", address, "-o", "out"]
+        with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+            wait_for(lambda: any("lmkit." in key for key in client.processing().get(place, ())))
+            doomed.kill()
+            assert process.wait() == 0, process.stderr.read()
+    assert invoke(*args, "-o", "expected")[0] == 0
+    assert Path("out").read_bytes() == Path("expected").read_bytes()
+
+
+@pytest.mark.parametrize("fault", [b'{"text": 7}', b'{"text": "caf\xe9"}', b"not JSON"])
+def test_an_error_in_a_late_part_is_that_of_one_machine(fault, address, sample_model):
+    good = b"".join(json.dumps({"text": line}).encode() + b"\n" for line in sample_lines("train", 3000))
+    Path("pool.jsonl").write_bytes(good * 6 + fault + b"\n" + good)
+    model, cluster = lmkit.load(sample_model), lmkit.Cluster(address)
+    calls = [
+        (partial(model.write_scores, "pool.jsonl"), partial(cluster.score, sample_model, "pool.jsonl")),
+        (
+            partial(model.filter, "pool.jsonl", keep=9),
+            partial(cluster.filter, sample_model, "pool.jsonl", keep=9),
+        ),
+        (partial(lmkit.select, "pool.jsonl", VALID), partial(cluster.select, "pool.jsonl", VALID)),
+    ]
+    for pair in calls:
+        errors = set()
+        for call in pair:
+            with pytest.raises(lmkit.DataError, match=r"^pool\.jsonl:18001: ") as caught:
+                call("out", field="text")
+            errors.add(str(caught.value))
+        assert len(errors) == 1
+    assert os.listdir() == ["pool.jsonl"]
+
+
+def test_sparks_marks_are_no_input_and_a_table_has_one_header(address, sample_model):
+    os.mkdir("parts")
+    Path("parts/_SUCCESS").touch()
+    for name in ("parts/0.csv", "parts/1.csv"):
+        Path(name).write_text("id,text\n1,we must act\n")
+    for options in ({}, {"table": True}):
+        lmkit.Cluster(address).score(sample_model, "parts", "out", field="text", **options)
+        inputs = ["parts/0.csv", "parts/1.csv"]
+        lmkit.load(sample_model).write_scores(inputs, "expected", field="text", **options)
+        assert Path("out").read_bytes() == Path("expected").read_bytes()
 
 
 def test_options_and_mixed_inputs(address):
