@@ -12,7 +12,7 @@ import numpy as np
 
 include "samplers/seating.pxi"
 include "samplers/franchise.pxi"
-include "samplers/census.pxi"
+include "samplers/histograms.pxi"
 include "samplers/documents.pxi"
 include "samplers/bag_of_words.pxi"
 include "samplers/topic_franchise.pxi"

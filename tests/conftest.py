@@ -18,7 +18,7 @@ settings.register_profile(
     max_examples=60,
     deadline=None,
     database=None,
-    suppress_health_check=list(HealthCheck),
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("quick")
 # A background job ignores Ctrl-C, and the commands that tests start would inherit that.

@@ -15,9 +15,8 @@ cdef struct Run:
     float log_prob_buffer[BATCH]
 
 
-# The back-off rule over any trie. A subclass says where the values lie, and scores batches in its own way.
-cdef class BackoffScorer(Scorer):
-    cdef TrieSearch search
+# The back-off rule over any trie. A subclass says where the values lie, and scores windows in its own way.
+cdef class BackoffScorer(TrieScorer):
     cdef const double* unigram_probs  # NULL until next_probs first needs them
     cdef object _unigram_probs
     cdef object _unigram_ceilings     # None until `top` first needs them

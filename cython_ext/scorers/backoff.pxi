@@ -51,7 +51,7 @@ cdef inline int64_t next_above(const float* values, int64_t i, int64_t stop, dou
     return i
 
 
-cdef class BackoffScorer(Scorer):
+cdef class BackoffScorer(TrieScorer):
     cdef float log_prob(self, int k, int64_t node) noexcept nogil:
         return 0
 
@@ -374,37 +374,28 @@ cdef class PlainScorer(BackoffScorer):
                 prefetch(child_address(&self.trie.levels[k + 1], bounds.first))
 
     # The rule again, for a window of tokens at once, so that their cache misses overlap.
-    cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
-                       uint8_t* lengths) except -1 nogil:
-        cdef Window window
+    cdef void score_window(self, const Window* window, int n, const uint8_t* lengths,
+                           float* scores) noexcept nogil:
         cdef const float* probs[BATCH]
         # Each token raises the depth by at most one, less one for each back-off, which bounds their number.
         cdef const float* backoffs[BATCH + MAX_ORDER]
         cdef int tokens[BATCH + MAX_ORDER]
-        cdef int i, k, n, first, found
-        window.depth[0] = 0
-        while total:
-            n = min(<Py_ssize_t>BATCH, total)
-            self.trie.match_window(ids, n, &window)
-            for i in range(n):
-                lengths[i] = window.length[i]
-                k = max(lengths[i], 1) - 1
-                probs[i] = self.log_probs[k] + window.node[k][i + 1] if lengths[i] else &NO_SCORE
-                prefetch(probs[i])
-            found = 0
-            for k in range(min(window.deepest, self.state_size)):
-                first = found
-                found += backing_off_at(&window, k, tokens + first)
-                for i in range(first, found):
-                    backoffs[i] = self.log_backoffs[k] + window.node[k][tokens[i]]
-                    prefetch(backoffs[i])
-            for i in range(n):
-                scores[i] = probs[i][0]
-            for i in range(found):
-                scores[tokens[i]] += backoffs[i][0]
-            slide(&window)
-            ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
-        return 0
+        cdef int i, k, first, found
+        for i in range(n):
+            k = max(lengths[i], 1) - 1
+            probs[i] = self.log_probs[k] + window.node[k][i + 1] if lengths[i] else &NO_SCORE
+            prefetch(probs[i])
+        found = 0
+        for k in range(min(window.deepest, self.state_size)):
+            first = found
+            found += backing_off_at(window, k, tokens + first)
+            for i in range(first, found):
+                backoffs[i] = self.log_backoffs[k] + window.node[k][tokens[i]]
+                prefetch(backoffs[i])
+        for i in range(n):
+            scores[i] = probs[i][0]
+        for i in range(found):
+            scores[tokens[i]] += backoffs[i][0]
 
     cdef int64_t quantile(self, const state_t* state, double mass) except -2 nogil:
         """Return the word at which the running sum of probabilities passes `mass`, or -1 if it never does.

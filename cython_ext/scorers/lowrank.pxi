@@ -134,7 +134,7 @@ cdef class FactorView:
 
 
 @cython.final
-cdef class LowRankScorer(Scorer):
+cdef class LowRankScorer(TrieScorer):
     """A trie with probabilities for every order, and log10 back-offs and factors for all but the top one."""
 
     cdef TrieView trie
@@ -147,7 +147,8 @@ cdef class LowRankScorer(Scorer):
         cdef const float[::1] column
         cdef FactorView view
         cdef int k
-        self.trie, self._arrays = trie, [*probs, *log_backoffs, *factors]
+        self.search = self.trie = trie
+        self._arrays = [*probs, *log_backoffs, *factors]
         if not len(probs) == len(log_backoffs) + 1 == len(factors) + 1 == trie.order:
             raise ValueError("the probabilities do not fit the order")
         for k in range(trie.order):
@@ -194,21 +195,6 @@ cdef class LowRankScorer(Scorer):
             found = backing_off_at(window, k, tokens)
             for i in range(found):
                 scores[tokens[i]] += self.log_backoffs[k][window.node[k][tokens[i]]]
-
-    cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
-                       uint8_t* lengths) except -1 nogil:
-        cdef Window window
-        cdef int i, n
-        window.depth[0] = 0
-        while total:
-            n = min(<Py_ssize_t>BATCH, total)
-            self.trie.match_window(ids, n, &window)
-            for i in range(n):
-                lengths[i] = window.length[i]
-            self.score_window(&window, n, lengths, scores)
-            slide(&window)
-            ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
-        return 0
 
     cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil:
         cdef int64_t contexts[MAX_ORDER]

@@ -362,26 +362,18 @@ cdef class RankedScorer(BackoffScorer):
             prefetch(self.trie.levels[k].heads + children.first // BLOCK)
 
     # The back-off rule again, one order at a time, so that the loops have no branches.
-    cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
-                       uint8_t* lengths) except -1 nogil:
-        cdef Window window
+    cdef void score_window(self, const Window* window, int n, const uint8_t* lengths,
+                           float* scores) noexcept nogil:
         cdef int tokens[BATCH + 1]
-        cdef int i, k, n, found
-        window.depth[0] = 0
-        while total:
-            n = min(<Py_ssize_t>BATCH, total)
-            self.trie.match_window(ids, n, &window)
-            for i in range(n):
-                scores[i], lengths[i] = 0, window.length[i]
-            for k in range(window.deepest):
-                found = select_tokens(&window, k + 1, k + 1, 0, tokens)
-                for i in range(found):
-                    scores[tokens[i]] = self.trie.log_prob(k, window.node[k][tokens[i] + 1])
-                if k == self.state_size:
-                    break
-                found = backing_off_at(&window, k, tokens)
-                for i in range(found):
-                    scores[tokens[i]] += self.trie.log_backoff(k, window.node[k][tokens[i]])
-            slide(&window)
-            ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
-        return 0
+        cdef int i, k, found
+        for i in range(n):
+            scores[i] = 0
+        for k in range(window.deepest):
+            found = select_tokens(window, k + 1, k + 1, 0, tokens)
+            for i in range(found):
+                scores[tokens[i]] = self.trie.log_prob(k, window.node[k][tokens[i] + 1])
+            if k == self.state_size:
+                break
+            found = backing_off_at(window, k, tokens)
+            for i in range(found):
+                scores[tokens[i]] += self.trie.log_backoff(k, window.node[k][tokens[i]])

@@ -62,3 +62,12 @@ cdef inline void write_nodes(const int64_t* nodes, int n, state_t* state, int si
     cdef int k
     for k in range(size):
         state[k] = nodes[k] + 1 if k < n else 0
+
+
+# A scorer whose n-grams lie in a trie. It scores running text a window at a time.
+cdef class TrieScorer(Scorer):
+    cdef TrieSearch search
+
+    # Score n tokens whose n-grams have been matched.
+    cdef void score_window(self, const Window* window, int n, const uint8_t* lengths,
+                           float* scores) noexcept nogil

@@ -175,3 +175,24 @@ cdef class Scorer:
                 if mass <= 0:
                     break
         return drawn
+
+
+cdef class TrieScorer(Scorer):
+    cdef void score_window(self, const Window* window, int n, const uint8_t* lengths,
+                           float* scores) noexcept nogil:
+        pass
+
+    cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
+                       uint8_t* lengths) except -1 nogil:
+        cdef Window window
+        cdef int i, n
+        window.depth[0] = 0
+        while total:
+            n = min(<Py_ssize_t>BATCH, total)
+            self.search.match_window(ids, n, &window)
+            for i in range(n):
+                lengths[i] = window.length[i]
+            self.score_window(&window, n, lengths, scores)
+            slide(&window)
+            ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
+        return 0

@@ -272,7 +272,7 @@ cdef inline double clipped(double prob) noexcept nogil:
 
 
 @cython.final
-cdef class TopicSession(Scorer):
+cdef class TopicSession(TrieScorer):
     """Follows the topics of running text, averaged over chains. A word counts only after it is scored.
 
     Each chain is (its TopicScorer, the prior, the memory). All share one trie.
@@ -293,7 +293,7 @@ cdef class TopicSession(Scorer):
         self.chains = tuple(chains)
         self.counts = tuple([np.zeros((2, len(chain[1]))) for chain in self.chains])
         self.followers = <Follower*>allocate(len(self.chains) * sizeof(Follower))
-        self.trie = (<TopicScorer?>self.chains[0][0]).trie
+        self.search = self.trie = (<TopicScorer?>self.chains[0][0]).trie
         for (topics, prior, memory), counts in zip(self.chains, self.counts):
             if topics.trie is not self.trie or prior.shape[0] != topics.n_topics:
                 raise ValueError("the chains do not fit together")
@@ -334,25 +334,16 @@ cdef class TopicSession(Scorer):
                     &window.node[0][i], window.depth[i], &window.node[0][i + 1], lengths[i], BATCH + 1, p)
                 sums[i] += clipped(observe(follower, p))
 
-    cdef int score_ids(self, const word_t* ids, Py_ssize_t total, float* scores,
-                       uint8_t* lengths) except -1 nogil:
-        cdef Window window
+    cdef void score_window(self, const Window* window, int n, const uint8_t* lengths,
+                           float* scores) noexcept nogil:
         cdef double sums[BATCH]
-        cdef int i, c, n
-        window.depth[0] = 0
-        while total:
-            n = min(<Py_ssize_t>BATCH, total)
-            self.trie.match_window(ids, n, &window)
-            for i in range(n):
-                lengths[i] = window.length[i]
-                sums[i] = 0
-            for c in range(self.n_chains):
-                self.add_window(&self.followers[c], &window, n, lengths, sums)
-            for i in range(n):
-                scores[i] = log10(sums[i] / self.n_chains) if lengths[i] else 0
-            slide(&window)
-            ids, scores, lengths, total = ids + n, scores + n, lengths + n, total - n
-        return 0
+        cdef int i, c
+        for i in range(n):
+            sums[i] = 0
+        for c in range(self.n_chains):
+            self.add_window(&self.followers[c], window, n, lengths, sums)
+        for i in range(n):
+            scores[i] = log10(sums[i] / self.n_chains) if lengths[i] else 0
 
     cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil:
         cdef int64_t contexts[MAX_ORDER]

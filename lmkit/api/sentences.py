@@ -172,7 +172,7 @@ class SentenceMethods(ModelBase):
         >>> [word for word, probability in model.predict("the cat", top=2)]
         ['sat', 'ran']
         """
-        from lmkit.scoring.predict import next_words
+        from lmkit.scoring.generating import next_words
 
         check_integer("top", top, 0)
         vocabulary, scorer, state = self._after(context, bos, history, static, cache, text)
@@ -234,6 +234,6 @@ class SentenceMethods(ModelBase):
             max_words: Where a sentence is cut off. The prefix counts, but is never cut.
             seed: The same seed gives the same sentences.
         """
-        from lmkit.scoring.sampling import random_sentences
+        from lmkit.scoring.generating import random_sentences
 
         return list(random_sentences(self._model.predictor, count, prefix, temperature, max_words, seed))

@@ -14,7 +14,6 @@ from lmkit.cluster.stages import Runner
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Input
 from lmkit.corpus.writing import Piece
-from lmkit.errors import UsageError
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
 from lmkit.scoring.jobs import Division, Executor, Outputs, Part, Task, write_pieces
@@ -106,12 +105,7 @@ class DaskExecutor(Executor):
             yield (packed.open(work) for packed in results)
 
     def _remote(self, paths: list[str]) -> list[str]:
-        read = {url for url in (*self._others, *(file.url for file in self._files)) if urls.is_url(url)}
-        places = {urls.locate(url) for url in read}
-        for path in paths:
-            if urls.locate(path) in places:
-                raise UsageError(f"{path}: the output is also an input; write to another file")
-        urls.check_output(paths[0], [], binary=False)
+        urls.check_remote(paths, [*self._others, *(file.url for file in self._files)])
         return paths
 
     def _staged(self, folder: str, paths: list[str]) -> AbstractContextManager[list[str]]:

@@ -1,9 +1,9 @@
 """How shards reach their n-grams' suffixes, which lie in other shards.
 
-The suffix of `u v w ...` starts with v, so its owner is the shard of v. Each shard deals its n-grams out by
+The suffix of `u v w ...` starts with v, so its owner is the shard of v. Each shard groups its n-grams by
 their second word, and sends every owner its share as a query. The owner looks the suffixes up, once. After
 that it can count the words that precede its n-grams, and answer each query with any column's values.
-Dealing is stable, so answers need no keys.
+Grouping is stable, so answers need no keys.
 """
 
 from dataclasses import dataclass
@@ -19,14 +19,14 @@ from lmkit.runtime.workspace import Workspace
 
 
 @dataclass(frozen=True)
-class Deal:
+class Partition:
     """The owners of the suffixes of one level."""
 
     owners: Array  # a byte for each n-gram
-    cursors: Nodes  # [range of the workspace, owner]: where its items start when dealt; the last row, end
+    cursors: Nodes  # [range of the workspace, owner]: where its items start when grouped; the last row, end
 
     @classmethod
-    def of(cls, owners: Array, n_owners: int, work: Workspace) -> "Deal":
+    def of(cls, owners: Array, n_owners: int, work: Workspace) -> "Partition":
         sizes = work.each(
             lambda start, stop: np.bincount(owners[start:stop], minlength=n_owners), len(owners)
         )
@@ -35,27 +35,27 @@ class Deal:
 
     @property
     def spans(self) -> list[tuple[int, int]]:
-        """Each owner's part of a column that has been dealt."""
+        """Each owner's part of a column that has been grouped."""
         return list(pairwise([0, *self.cursors[-1].tolist()]))
 
-    def deal(self, column: Unsigned, work: Workspace) -> Array:
+    def group(self, column: Unsigned, work: Workspace) -> Array:
         out = work.empty(len(column), column.dtype)
 
         def task(start: int, stop: int) -> None:
             cursors = self.cursors[start // work.grain].copy()
-            kernels.deal(self.owners[start:stop], column[start:stop], cursors, out)
+            kernels.group(self.owners[start:stop], column[start:stop], cursors, out)
 
         work.each(task, len(column))
         return out
 
     def collect(self, answers: list[Array], work: Workspace) -> Array:
         """Return the owners' answers in the level's order."""
-        dealt = join_columns(answers, work)
-        out, bits = work.empty(len(dealt), dealt.dtype), f"u{dealt.itemsize}"
+        grouped = join_columns(answers, work)
+        out, bits = work.empty(len(grouped), grouped.dtype), f"u{grouped.itemsize}"
 
         def task(start: int, stop: int) -> None:
             cursors = self.cursors[start // work.grain].copy()
-            kernels.collect(self.owners[start:stop], dealt.view(bits), cursors, out[start:stop].view(bits))
+            kernels.collect(self.owners[start:stop], grouped.view(bits), cursors, out[start:stop].view(bits))
 
         work.each(task, len(out))
         return out
@@ -75,8 +75,8 @@ def _inherited(level: Level, owners: Array, work: Workspace) -> Array:
     return out
 
 
-def _dealt_bounds(level: Level, contexts: Deal, work: Workspace) -> Unsigned:
-    """Return first_child as it is when the contexts and their children have been dealt."""
+def _grouped_bounds(level: Level, contexts: Partition, work: Workspace) -> Unsigned:
+    """Return first_child as it is when the contexts and their children have been grouped."""
     first_child = level.first_child
     lengths, out = (
         work.empty(len(first_child) - 1, first_child.dtype),
@@ -85,23 +85,26 @@ def _dealt_bounds(level: Level, contexts: Deal, work: Workspace) -> Unsigned:
     work.each(
         lambda a, b: np.subtract(first_child[a + 1 : b + 1], first_child[a:b], out=lengths[a:b]), len(lengths)
     )
-    np.cumsum(contexts.deal(lengths, work), dtype=out.dtype, out=out[1:])
+    np.cumsum(contexts.group(lengths, work), dtype=out.dtype, out=out[1:])
     return out
 
 
-def ask(levels: list[Level], ranges: list[Words], work: Workspace) -> tuple[list[Deal], list[Query]]:
-    """Return the deal of each level from the bigrams up, and the query for each range."""
+def ask(levels: list[Level], ranges: list[Words], work: Workspace) -> tuple[list[Partition], list[Query]]:
+    """Return the partition of each level from the bigrams up, and the query for each range."""
     owner_of = np.repeat(np.arange(len(ranges), dtype=np.uint8), [last - first for first, last in ranges])
-    deals = [Deal.of(owner_of[levels[0].word], len(ranges), work)]
-    roots = deals[0].deal(levels[0].word, work)
-    queries = [Query(roots[start:stop], []) for start, stop in deals[0].spans]
+    partitions = [Partition.of(owner_of[levels[0].word], len(ranges), work)]
+    roots = partitions[0].group(levels[0].word, work)
+    queries = [Query(roots[start:stop], []) for start, stop in partitions[0].spans]
     for level in levels[1:]:
-        contexts, deal = deals[-1], Deal.of(_inherited(level, deals[-1].owners, work), len(ranges), work)
-        bounds, words = _dealt_bounds(level, contexts, work), deal.deal(level.word, work)
-        for query, (first, last), (start, stop) in zip(queries, contexts.spans, deal.spans, strict=True):
+        contexts, partition = (
+            partitions[-1],
+            Partition.of(_inherited(level, partitions[-1].owners, work), len(ranges), work),
+        )
+        bounds, words = _grouped_bounds(level, contexts, work), partition.group(level.word, work)
+        for query, (first, last), (start, stop) in zip(queries, contexts.spans, partition.spans, strict=True):
             query.levels.append(Level(from_zero(bounds[first : last + 1], work), words[start:stop]))
-        deals.append(deal)
-    return deals, queries
+        partitions.append(partition)
+    return partitions, queries
 
 
 @dataclass(frozen=True)

@@ -87,22 +87,22 @@ def forget() -> None:
 @contextmanager
 def waiting_for_steps() -> Iterator[dict[str, str]]:
     """Let other steps run on this worker while the present one waits for them. Yield its warnings."""
-    turn = _RunningStep.present
-    turn.end()
+    running = _RunningStep.present
+    running.end()
     try:
-        yield turn.warnings
+        yield running.warnings
     finally:
-        turn.begin()
+        running.begin()
 
 
 def run_step(
     step: Callable[..., Any], memory: int | str | None, folder: Folder, *arguments: Any
 ) -> StepResult:
     """Return step(*arguments, folder, work)."""
-    worker, turn = get_worker(), _RunningStep(step.__name__)
+    worker, running = get_worker(), _RunningStep(step.__name__)
     if memory is None and worker.memory_manager.memory_limit:
         memory = int(_MEMORY_SHARE * worker.memory_manager.memory_limit)
-    turn.begin()
+    running.begin()
     try:
         folder.require()
         with limit_for(memory, worker.local_directory).applied(), Workspace(worker.state.nthreads) as work:
@@ -112,5 +112,5 @@ def run_step(
             raise urls.PassingError(error.for_command()) from None
         raise
     finally:
-        turn.end()
-    return StepResult(value, turn.warnings, turn.seconds)
+        running.end()
+    return StepResult(value, running.warnings, running.seconds)

@@ -215,14 +215,21 @@ def is_file(path: str) -> bool:
     return path != "-" and not path.startswith("/dev/") and (os.path.isfile(path) or not os.path.exists(path))
 
 
+def check_remote(outputs: list[str], inputs: list[Any]) -> None:
+    """Refuse outputs that are among the inputs, or whose place cannot be written to."""
+    places = {locate(url) for url in inputs if isinstance(url, str) and is_url(url)}
+    for output in outputs:
+        if locate(output) in places:
+            raise UsageError(f"{output}: the output is also an input; write to another file")
+    trial = f"{os.path.dirname(outputs[0])}/.lmkit-{uuid.uuid4().hex[:12]}"
+    touch(trial, outputs[0], "write to a path or a bucket that the workers can reach")
+    remove(trial)
+
+
 def check_output(output: str, inputs: list[Any], binary: bool) -> None:
     """Refuse before the work what would be refused after it."""
     if (path := local_path(output)) is None:
-        if locate(output) in [locate(url) for url in inputs if isinstance(url, str) and is_url(url)]:
-            raise UsageError(f"{output}: the output is also an input; write to another file")
-        trial = f"{os.path.dirname(output)}/.lmkit-{uuid.uuid4().hex[:12]}"
-        touch(trial, output, "write to a path or a bucket that the workers can reach")
-        remove(trial)
+        check_remote([output], inputs)
     elif is_file(path) or os.path.isdir(path) or path == "-":
         paths = [local_path(url) if isinstance(url, str) else url for url in inputs]
         with open_output(path, paths, trial=True) as opened:

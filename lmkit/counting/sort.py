@@ -1,7 +1,7 @@
 """Count the n-grams of text in memory, by a radix sort that never compares two of them.
 
 Take the occurrences of all (k-1)-grams, in the trie's order. Extend each by the word before it, and
-deal them out stably by that word: they are now the occurrences of all k-grams, again in the trie's
+scatter them stably by that word: they are now the occurrences of all k-grams, again in the trie's
 order. Each still carries the (k-1)-gram that it came from, which is the new n-gram's suffix. So a new
 n-gram starts wherever the first word or the suffix changes. The work is the same for any text, and
 splits evenly between threads however skewed the words are.
@@ -34,7 +34,7 @@ BYTES_A_TOKEN = 28  # the text, two columns of occurrences, the previous words, 
 _LONGEST_TASK = 1 << 25  # tokens, so that Ctrl-C is not kept waiting
 
 
-def _deal(
+def _scatter(
     size: int,
     n_words: int,
     count: Callable[[Ids, int, int], None],
@@ -60,7 +60,7 @@ def _deal(
 
 def _extend(text: Ids, occurrences: Array, previous: Ids, out: Array, n_words: int, work: Workspace) -> Array:
     """Return the occurrences of the next order, in the memory of `out`."""
-    totals = _deal(
+    totals = _scatter(
         len(occurrences),
         n_words,
         partial(read_previous, text, occurrences, previous),
@@ -115,7 +115,7 @@ def count_ngrams(
     previous = work.scratch(len(text), np.uint32)
     with progress("sorting", order, "order") as bar:
         counts = [
-            _deal(
+            _scatter(
                 len(text),
                 n_words,
                 lambda histogram, start, stop: tally(histogram, 0, text[start:stop], False),

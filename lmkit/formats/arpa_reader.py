@@ -17,8 +17,7 @@ from lmkit.errors import DataError
 from lmkit.formats.arpa_sections import Sections
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.zeros import GIVEN_AS_ABSENT, LOG_ABSENT
-from lmkit.ngrams.locator import hashed_locator
-from lmkit.ngrams.rows import rows_at
+from lmkit.ngrams.rows import hashed_locator, rows_at
 from lmkit.ngrams.trie import Trie, unigram_level
 from lmkit.ngrams.union import LevelSorter, Scattered
 from lmkit.runtime.limits import MAX_WORD_BYTES

@@ -58,7 +58,7 @@ class Predictor(ABC):
     ) -> None:
         self.vocabulary = vocabulary
         self.sizes = sizes  # the number of n-grams of each order
-        self.training = training  # how it was made, as strict JSON for `info`; it changes no score
+        self.training = training  # how it was made, as strict JSON for `info` and zeros.py
         self.parts = parts  # the models that it is made of, which its file holds too
 
     @property

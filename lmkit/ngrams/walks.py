@@ -1,6 +1,7 @@
 """Arithmetic, sums by index and selection over whole columns, within a workspace's memory."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,6 +10,7 @@ from lmkit._core.arrays import Array, Doubles, Floats, Mask, Nodes, Unsigned
 from lmkit._core.ngrams import add, raise_to
 from lmkit.runtime.workspace import Workspace, ranges
 
+T = TypeVar("T")
 Values = Callable[[slice], Array]  # a column that is computed a range at a time, and never stored
 
 _PIECE = 1 << 14  # NumPy's temporary arrays stay in the cache at this length.
@@ -66,28 +68,34 @@ def raise_at(out: Floats, indices: Unsigned, values: Floats, work: Workspace) ->
     _scatter(raise_to, out, indices, values, work)
 
 
+def key_at_rank(
+    rank: int, keys_of: Callable[[T], Unsigned], parts: Sequence[T], bits: int, work: Workspace
+) -> tuple[int, int]:
+    """Return the key at a rank, the least being 1, and its rank among the keys that equal it.
+
+    It is found 16 bits at a time, by counting the keys that share the bits found so far.
+    """
+    found = 0
+    for shift in range(bits - 16, -1, -16):
+
+        def histogram(part: T, shift: int = shift, found: int = found) -> Nodes:
+            high = keys_of(part) >> shift
+            digits = high if shift == bits - 16 else high[high >> 16 == found] & 0xFFFF
+            return np.bincount(digits.astype(np.int64), minlength=1 << 16)
+
+        counts = sum(work.stream(histogram, parts), np.zeros(1 << 16, np.int64))
+        digit = int(np.cumsum(counts).searchsorted(rank))
+        found, rank = found << 16 | digit, rank - int(counts[:digit].sum())
+    return found, rank
+
+
 def _cut(columns: Sequence[Floats], count: int, work: Workspace) -> tuple[int, int]:
     """Return the bits of the greatest value that is left once the `count` greatest are taken, and how many
-    of those equal it. Floats that are not negative sort as their bits do, so two histograms find it.
+    of those equal it. Floats that are not negative sort as their bits do.
     """
-    limit = 0
-    for shift in (16, 0):
-
-        def histogram(part: Floats, shift: int = shift, high: int = limit >> 16) -> Nodes:
-            bits = part.view(np.uint32)
-            return np.bincount(bits >> 16 if shift else bits[bits >> 16 == high] & 0xFFFF)
-
-        counts = np.zeros(1 << 16, np.int64)
-        parts = [column[start:stop] for column in columns for start, stop in ranges(len(column), work.grain)]
-        for found in work.stream(histogram, parts):
-            counts[: len(found)] += found
-            work.release_if_full()
-        digits = np.flatnonzero(counts)[::-1]
-        from_the_top = counts[digits].cumsum()
-        place = int(from_the_top.searchsorted(count, "right"))
-        count -= int(from_the_top[place] - counts[digits[place]])
-        limit |= int(digits[place]) << shift
-    return limit, count
+    parts = [column[start:stop] for column in columns for start, stop in ranges(len(column), work.grain)]
+    inverted, rank = key_at_rank(count + 1, lambda part: ~part.view(np.uint32), parts, 32, work)
+    return inverted ^ 0xFFFFFFFF, rank - 1
 
 
 def value_after(columns: Sequence[Floats], count: int, work: Workspace) -> float:

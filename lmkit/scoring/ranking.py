@@ -1,8 +1,7 @@
 """Exact cuts through any number of scores, in bounded memory.
 
 A record's key is its score, lower being better, or NaN if it is no candidate. Records rank by key, and
-equal keys by their place in the input. The keys wait in a temporary file. The key of a given rank is found
-16 bits at a time, by counting those that share the bits found so far.
+equal keys by their place in the input. The keys wait in a temporary file.
 """
 
 import math
@@ -17,9 +16,10 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Nodes
 from lmkit.errors import UsageError
+from lmkit.ngrams.walks import key_at_rank
 from lmkit.runtime.arguments import DECIMAL
 from lmkit.runtime.temporary import Spool, TemporaryFolder
-from lmkit.runtime.workspace import ranges
+from lmkit.runtime.workspace import Workspace, ranges
 
 _CHUNK = 1 << 18
 _SIGN = np.uint64(1 << 63)
@@ -84,17 +84,10 @@ class Ranking:
         """Return the cut after the best `count` candidates. Its key is that of the last of them."""
         if not count:
             return Cut(-math.inf, 0)
-        found = 0
-        for shift in (48, 32, 16, 0):
-            counts = np.zeros(1 << 16, np.int64)
-            for keys in self.chunks():
-                high = _ordered(keys) >> np.uint64(shift)
-                digits = high[high >> np.uint64(16) == np.uint64(found)] & np.uint64(0xFFFF)
-                counts += np.bincount(digits.astype(np.int64), minlength=len(counts))
-            digit = int(np.cumsum(counts).searchsorted(count))
-            found, count = found << 16 | digit, count - int(counts[:digit].sum())
+        spans = ranges(self.size, _CHUNK)
+        found, ties = key_at_rank(count, lambda span: _ordered(self.keys(*span)), spans, 64, Workspace(1))
         bits = np.array([found], np.uint64)
-        return Cut(float(np.where(bits & _SIGN, bits ^ _SIGN, ~bits).view(np.float64)[0]), count)
+        return Cut(float(np.where(bits & _SIGN, bits ^ _SIGN, ~bits).view(np.float64)[0]), ties)
 
     def histogram(self, edges: Doubles) -> Nodes:
         """Count the keys between edges. Those beyond the ends are left out."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from lmkit._core import ngrams as kernels
 from lmkit._core.arrays import Doubles, Floats, Ids
-from lmkit._core.estimators import babble
+from lmkit._core.estimators import sample_text
 from lmkit._core.scorers import PlainScorer, Scorer
 from lmkit.models.backoff import to_log10
 from lmkit.models.normalise import normalise
@@ -59,7 +59,7 @@ def _sampled(
     own = PlainScorer(view, [to_log10(column.copy(), work) for column in probs], log_backoffs)
 
     def task(span: tuple[int, int]) -> list[tuple[_Taken, _Taken]]:
-        ids = babble(view, sums, span[1] - span[0], span[0])
+        ids = sample_text(view, sums, span[1] - span[0], span[0])
         scores, lengths = own.score(ids)
         ratios = 10 ** np.fmin(teacher.score(ids)[0] - scores, np.float32(_LARGEST_LOG_RATIO))
         nodes, taken = view.match(ids), []

@@ -22,34 +22,38 @@ def strict(result):
     json.dumps(result, allow_nan=False)
 
 
-USES = [
-    walk,
-    lambda path, lines: lmkit.load(path).full_scores(lines[0]),
-    lambda path, lines: strict(lmkit.load(path).predict(lines[0].split()[:2], 5)),
-    lambda path, lines: strict(lmkit.load(path).predict("", 0, cache=True, history=lines)),
-    lambda path, _: [lmkit.load(path).sample(max_words=9, temperature=t) for t in (0, 0.5, 1)],
-    lambda path, lines: strict(lmkit.load(path).fit_cache(lines)),
-    lambda path, lines: lmkit.load(path).write_scores(lines, io.BytesIO(), json=True, words=True),
-    lambda path, lines: strict(
+USES = {
+    "walk": walk,
+    "full_scores": lambda path, lines: lmkit.load(path).full_scores(lines[0]),
+    "predict": lambda path, lines: strict(lmkit.load(path).predict(lines[0].split()[:2], 5)),
+    "predict_with_cache": lambda path, lines: strict(
+        lmkit.load(path).predict("", 0, cache=True, history=lines)
+    ),
+    "sample": lambda path, _: [lmkit.load(path).sample(max_words=9, temperature=t) for t in (0, 0.5, 1)],
+    "fit_cache": lambda path, lines: strict(lmkit.load(path).fit_cache(lines)),
+    "write_scores": lambda path, lines: lmkit.load(path).write_scores(
+        lines, io.BytesIO(), json=True, words=True
+    ),
+    "compare": lambda path, lines: strict(
         (model := lmkit.load(path)).compare(model, lines, cache=1.0, other_cache=0, resamples=100).to_dict()
     ),
-]
+}
 
 
-# The places in USES of those that only score. They read no checksums, so they serve any file that opens.
-SCORING = {0, 1, 5, 6, 7}
+# The uses that only score. They read no checksums, so they serve any file that opens.
+SCORING = {"walk", "full_scores", "fit_cache", "write_scores", "compare"}
 
 
 def finished(path, lines):
-    """Return the places of the uses that give a result. The others must point to damage."""
-    places = set()
-    for place, use in enumerate(USES):
+    """Return the uses that give a result. The others must point to damage."""
+    names = set()
+    for name, use in USES.items():
         try:
             use(path, lines)
-            places.add(place)
+            names.add(name)
         except (lmkit.DataError, lmkit.FileError) as error:
             assert "damaged" in str(error) or "lmkit verify" in str(error)
-    return places
+    return names
 
 
 def test_a_sound_model_serves_every_use(any_path, lines):
@@ -68,8 +72,8 @@ def test_a_damaged_model_gives_results_or_an_error(any_path, lines):
             )
         path = Path(f"{attempt}.lm")
         path.write_bytes(damaged)
-        places = finished(path, lines)
+        names = finished(path, lines)
         if succeeds(lmkit.load, path):
             opened += 1
-            assert places >= SCORING, attempt
+            assert names >= SCORING, attempt
     assert opened

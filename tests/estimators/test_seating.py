@@ -127,7 +127,7 @@ def test_one_table_a_word_without_strength_is_kneser_ney(monkeypatch, order):
 
 def test_the_threads_of_one_chain_do_not_change_the_bytes(monkeypatch):
     monkeypatch.setattr(sampler, "count_groups", lambda _: 4)
-    monkeypatch.setattr("lmkit.estimators.mcmc.chain._GRAIN", 1 << 12)  # The census is in parts too.
+    monkeypatch.setattr("lmkit.estimators.mcmc.chain._GRAIN", 1 << 12)  # The histograms is in parts too.
     text = sample_lines("train", 3000)
     one, three = (lmkit.train(text, "hpy", 4, burn_in=2, samples=2, threads=n) for n in (1, 3))
     monkeypatch.setattr("lmkit.estimators.mcmc.chain._GRAIN", 1 << 30)

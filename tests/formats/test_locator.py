@@ -5,7 +5,7 @@ import pytest
 from helpers import zipf_sentences
 
 import lmkit
-from lmkit.ngrams.locator import hashed_locator
+from lmkit.ngrams.rows import hashed_locator
 from lmkit.runtime.workspace import Workspace
 
 

@@ -11,7 +11,7 @@ from helpers import arpa_of, assert_normalised, saved, zipf_sentences
 from reference.arpa import read_strict
 
 import lmkit
-from lmkit._core.estimators import babble
+from lmkit._core.estimators import sample_text
 from lmkit.models.normalise import probabilities
 from lmkit.ngrams import walks
 from lmkit.runtime.workspace import Workspace
@@ -157,7 +157,7 @@ def test_selection_agrees_with_a_stable_sort(monkeypatch):
 def test_drawn_text_follows_the_model(teachers):
     model, work = teachers["mkn"]._model.predictor, Workspace(1)
     sums = [np.append(0, probabilities(model, k, work).cumsum(dtype=float)) for k in range(3)]
-    ids = babble(model.trie.view, sums, 200_000, 0)
+    ids = sample_text(model.trie.view, sums, 200_000, 0)
     table, counts = distributions(teachers["mkn"]), np.zeros((len(model.vocabulary),) * 3)
     first = np.where(ids[1:-1] == 1, 1, ids[:-2])
     np.add.at(counts, (first, ids[1:-1], ids[2:]), ids[1:-1] != 2)

@@ -26,7 +26,10 @@ def settled(monkeypatch):
 
 
 @pytest.mark.parametrize("order", [2, 3, 4])
-def test_marginals_are_the_steady_state(order, settled):
+@pytest.mark.parametrize(("as_shipped", "tolerance"), [(True, 2e-3), (False, 1e-5)])
+def test_marginals_are_the_steady_state(order, as_shipped, tolerance, request):
+    if not as_shipped:
+        request.getfixturevalue("settled")
     model = lmkit.train(zipf_sentences(30, n_words=5), order=order)
     states, trie, work = steady_state(table_of(model), order), model._model.predictor.trie, Workspace(1)
     probs = [probabilities(model._model.predictor, k, work) for k in range(order)]
@@ -35,7 +38,9 @@ def test_marginals_are_the_steady_state(order, settled):
     for k, masses in enumerate(marginals.masses(arcs, work)):
         for ids, mass in zip(trie.rows(k).T, masses, strict=True):
             ngram = tuple(model.vocabulary[i] for i in ids)
-            assert mass == pytest.approx(sum(p for h, p in states.items() if h[-k - 1 :] == ngram), abs=1e-5)
+            assert mass == pytest.approx(
+                sum(p for h, p in states.items() if h[-k - 1 :] == ngram), abs=tolerance
+            )
 
 
 @pytest.mark.parametrize("threshold", [1e-4, 1e-3])

@@ -127,7 +127,7 @@ def sample_command(
 ) -> None:
     """Draw random sentences from a model."""
     from lmkit.formats.opening import open_model
-    from lmkit.scoring.sampling import random_sentences
+    from lmkit.scoring.generating import random_sentences
 
     check_number("--temperature", settings["temperature"], 0)
     with running.opened(output) as target:

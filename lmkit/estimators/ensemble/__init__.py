@@ -15,8 +15,7 @@ from lmkit._core.gated import GatedScorer
 from lmkit.counting.counts import counts_of
 from lmkit.errors import UsageError
 from lmkit.estimators.base import Estimator, Job
-from lmkit.estimators.ensemble.fitting import Schedule, fit_gate
-from lmkit.estimators.ensemble.held_out import documents_of, stretches
+from lmkit.estimators.ensemble.fitting import Schedule, documents_of, fit_gate, stretches
 from lmkit.estimators.ensemble.parts import Parts, find_classes, stored_bytes, topic_bytes
 from lmkit.estimators.ensemble.plan import Clustering, clusterings_for
 from lmkit.models.gated.gate import Evidence, Gate

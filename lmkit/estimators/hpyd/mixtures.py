@@ -10,7 +10,7 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Nodes
 from lmkit._core.memory import tally
-from lmkit._core.samplers import RESTAURANT, Census, Documents, no_topic, padded
+from lmkit._core.samplers import RESTAURANT, Documents, Histograms, no_topic, padded
 from lmkit.estimators.hpyd.text import Text
 from lmkit.runtime.workspace import ranges
 from lmkit.storage.container import Container
@@ -43,9 +43,9 @@ class Mixtures:
 
     def resample(self) -> None:
         """Draw gamma and beta, given the documents' tables of the last sweep."""
-        census = Census()
-        census.add_restaurants(self._restaurants)
-        self.log_probability = census.resample(self.parameters, False, True, self.random)
+        histograms = Histograms()
+        histograms.add_restaurants(self._restaurants)
+        self.log_probability = histograms.resample(self.parameters, False, True, self.random)
         draws = self.generator().standard_gamma(self.tables + _GAMMA_0 / self.n_topics)
         self.shares = np.maximum(draws / max(draws.sum(), _LEAST_SHARE), _LEAST_SHARE)
         self.log_probability += float((self.tables * np.log(self.shares)).sum())

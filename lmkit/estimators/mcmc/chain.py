@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from lmkit._core.arrays import Array, Doubles
-from lmkit._core.samplers import DISH, RESTAURANT, Census, Pool
+from lmkit._core.samplers import DISH, RESTAURANT, Histograms, Pool
 from lmkit.estimators.interpolation import uniform_probability
 from lmkit.estimators.mcmc.options import MAX_SWEEPS, Fixed, Sampling
 from lmkit.runtime.workspace import Workspace, ranges
@@ -76,31 +76,31 @@ class Chain(ABC):
     def resample_parameters(self) -> Steps:
         """Draw the discounts and strengths, and report on the state."""
         self.report = {"log_joint": 0.0}
-        parts: list[list[Census]] = [[] for _ in self.tiers]
+        parts: list[list[Histograms]] = [[] for _ in self.tiers]
 
-        def count(census: Census, tier: Tier, number: int) -> None:
+        def count(histograms: Histograms, tier: Tier, number: int) -> None:
             span = slice(number * _GRAIN, (number + 1) * _GRAIN)
-            census.add_restaurants(tier.restaurants[span])
-            census.add_dishes(self.pool, tier.dishes[tier.first_movable :][span])
+            histograms.add_restaurants(tier.restaurants[span])
+            histograms.add_dishes(self.pool, tier.dishes[tier.first_movable :][span])
 
         for tier, own in zip(self.tiers, parts, strict=True):
             size = max(len(tier.restaurants), len(tier.dishes) - tier.first_movable, 1)
-            own += [Census() for _ in ranges(size, _GRAIN)]
+            own += [Histograms() for _ in ranges(size, _GRAIN)]
         tasks = [
-            partial(count, census, tier, number)
+            partial(count, histograms, tier, number)
             for tier, own in zip(self.tiers, parts, strict=True)
-            for number, census in enumerate(own)
+            for number, histograms in enumerate(own)
         ]
         if sum(len(tier.dishes) for tier in self.tiers) > _GRAIN:
             yield tasks
         else:  # Handing them to threads would take longer.
             for task in tasks:
                 task()
-        for tier, (census, *others) in zip(self.tiers, parts, strict=True):
+        for tier, (histograms, *others) in zip(self.tiers, parts, strict=True):
             for other in others:
-                census.add(other)
-            self.report["log_joint"] += census.resample(tier.parameters, *tier.free, self.random)
-            self.report[f"tables_{tier.name}"] = census.tables
+                histograms.add(other)
+            self.report["log_joint"] += histograms.resample(tier.parameters, *tier.free, self.random)
+            self.report[f"tables_{tier.name}"] = histograms.tables
             self.report[f"discount_{tier.name}"], self.report[f"strength_{tier.name}"] = tier.parameters
         self.report["log_joint"] += self.report[f"tables_{self.tiers[0].name}"] * math.log(self.base)
 

@@ -11,7 +11,7 @@ cdef enum:
     CUSTOMERS = 0
     TABLES = 1
     SIZES = 2
-    CENSUS_BATCH = 512
+    TALLY_BATCH = 512
     DENSE = 4096  # larger values are few, and are listed
     ROUNDS = 2    # of d and theta in turn, since the two are correlated
 
@@ -67,7 +67,7 @@ cdef void slice_step(const Histogram* h, Parameters* p, bint of_discount, uint64
             high = x
 
 
-cdef class Census:
+cdef class Histograms:
     """The three histograms of one tier."""
 
     cdef int64_t _small[3][DENSE]
@@ -94,22 +94,22 @@ cdef class Census:
                 self.tables += restaurants[i].tables
 
     def add_dishes(self, Pool pool not None, const Dish[::1] dishes):
-        cdef const Bucket* blocks[CENSUS_BATCH + 1]
+        cdef const Bucket* blocks[TALLY_BATCH + 1]
         cdef Py_ssize_t i, j, n, start = 0
         with nogil:
             while start < dishes.shape[0]:
                 n = 0
-                for i in range(start, min(start + CENSUS_BATCH, dishes.shape[0])):
+                for i in range(start, min(start + TALLY_BATCH, dishes.shape[0])):
                     blocks[n] = pool.buckets + dishes[i].block
                     prefetch(blocks[n])
                     n += dishes[i].tables != dishes[i].singles
                 for i in range(n):
                     for j in range(1, (<const Header*>blocks[i]).length + 1):
                         self._add(SIZES, blocks[i][j].size, blocks[i][j].tables)
-                start += CENSUS_BATCH
+                start += TALLY_BATCH
 
-    def add(self, Census other not None):
-        """Add the census of another part of the tier."""
+    def add(self, Histograms other not None):
+        """Add the histograms of another part of the tier."""
         cdef int kind, value
         for kind in range(3):
             self._large[kind] += other._large[kind]

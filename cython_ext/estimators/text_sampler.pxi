@@ -31,7 +31,7 @@ cdef word_t draw(TrieView trie, Sampler* sampler, int k) noexcept nogil:
     return word
 
 
-def babble(TrieView trie not None, running_sums, Py_ssize_t length, uint64_t seed):
+def sample_text(TrieView trie not None, running_sums, Py_ssize_t length, uint64_t seed):
     """Return sentences with `length` tokens in all. Each starts with <s>, and the last may be cut short.
 
     running_sums[k][i] is the sum of the probabilities of the first i n-grams of order k + 1.
