@@ -37,9 +37,8 @@ class Layout:
 
     form: str  # "Parquet", "an Arrow file" or "an Arrow stream"
     schema: Any = None
-    settings: tuple[tuple[str, Any], ...] = dataclasses.field(
-        default=(), compare=False
-    )  # of a Parquet writer
+    # The arguments of a Parquet writer.
+    settings: tuple[tuple[str, Any], ...] = dataclasses.field(default=(), compare=False)
 
 
 class _Appender(io.RawIOBase):
@@ -123,14 +122,33 @@ def column_of(table: Any, field: str, name: str) -> Any:
     return column
 
 
-def _filtered(batch: Any, mask: Mask) -> Any:
-    arrow = pyarrow()
+def _without_views(kind: Any) -> Any:
+    """Return a type or a schema with ordinary strings for any views of strings."""
+    arrow, types = pyarrow(), pyarrow().types
+    if isinstance(kind, arrow.Schema) or types.is_struct(kind):
+        fields = [field.with_type(_without_views(field.type)) for field in kind]
+        return (arrow.schema if isinstance(kind, arrow.Schema) else arrow.struct)(fields)
+    if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
+        item = kind.value_field.with_type(_without_views(kind.value_type))
+        is_large = types.is_large_list(kind)
+        return arrow.large_list(item) if is_large else arrow.list_(item, getattr(kind, "list_size", -1))
+    return {"string_view": arrow.large_string(), "binary_view": arrow.large_binary()}.get(str(kind), kind)
+
+
+def copy_of_rows(rows: Any, mask: Mask | None = None) -> Any:
+    """Return some rows of a table, a batch or a column.
+
+    Arrow cannot filter views of strings, and would write a slice of them with the bytes of all other rows.
+    """
+    kind = rows.schema if hasattr(rows, "schema") else rows.type
+    plain = _without_views(kind)
+    if mask is None and plain == kind:
+        return rows
+    chosen = np.arange(len(rows)) if mask is None else np.flatnonzero(mask)
     try:
-        return batch.filter(arrow.array(mask))
-    except arrow.ArrowNotImplementedError:  # Arrow cannot filter every type, such as its views of strings.
-        edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
-        runs = [batch[start:stop] for start, stop in edges]
-        return arrow.Table.from_batches(runs).combine_chunks().to_batches()[0] if runs else batch[:0]
+        return rows.take(chosen) if plain == kind else rows.cast(plain).take(chosen).cast(kind)
+    except pyarrow().ArrowNotImplementedError as error:
+        raise DataError(f"Arrow cannot copy these columns ({error!s:.200}); drop them") from None
 
 
 def _with_labels(batch: Any, first_row: int) -> Any:
@@ -192,7 +210,7 @@ class ArrowRows(Records):
         return Piece(self.name, self.layout.form, batch, replace(self.layout, schema=batch.schema), ArrowSink)
 
     def kept(self, mask: Mask) -> Piece:
-        return self._rows(_filtered(_with_labels(self.batch, self.line - 1), mask))
+        return self._rows(copy_of_rows(_with_labels(self.batch, self.line - 1), mask))
 
     def scored(self, scores: Scores) -> Piece:
         if scores.json:
@@ -211,7 +229,7 @@ class ArrowRows(Records):
         if scores.into is not None:
             columns = [arrow.StructArray.from_arrays(columns, names, mask=arrow.array(scores.absent))]
             names = [scores.into]
-        batch = self.batch
+        batch = copy_of_rows(self.batch)
         for name, column in zip(names, columns, strict=True):
             batch = batch.append_column(name, column)
         metadata = dict(batch.schema.metadata or {})

@@ -16,7 +16,8 @@ from lmkit.runtime.workspace import ranges
 from lmkit.storage.streams import Stream
 
 _PROBED_ROWS = 16
-_CODECS = {"UNCOMPRESSED": "none", "LZ4_RAW": "lz4"}  # Writers and readers call these differently.
+# Writers and readers call these differently. The unknown one is Hadoop's LZ4, which can only be read.
+_CODECS = {"UNCOMPRESSED": "none", "LZ4_RAW": "lz4", "UNKNOWN": "lz4"}
 
 
 def _parquet(file: Any, first: str, all_columns: bool) -> tuple[Layout, int, Iterator[Any]]:

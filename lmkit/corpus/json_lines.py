@@ -13,6 +13,7 @@ import msgspec
 
 from lmkit._core.arrays import Mask
 from lmkit.corpus.records import Records, Scores, Text, end_to_end, joined_lines, lines_of, value_at
+from lmkit.corpus.signatures import text_paths
 from lmkit.corpus.writing import Piece
 from lmkit.runtime.messages import some_of
 from lmkit.text.sentences import encode_sentence
@@ -76,7 +77,8 @@ class JsonLines(Records):
             raise ValueError(f"the record already has {key!r}; give the scores a new key with --into KEY")
         value = value_at(record, self.field, missing=record)
         if value is record:
-            raise ValueError(f"the record has no field {self.field!r}; its fields are {some_of([*record])}")
+            known = some_of(list(text_paths(record)))
+            raise ValueError(f"the record has no field {self.field!r}; its strings are {known}")
         if not isinstance(value, str):
             raise ValueError(f"the field {self.field!r} is not a string")
         return encode_sentence(value)

@@ -26,7 +26,7 @@ from lmkit.corpus.signatures import (
 from lmkit.corpus.sources import Documents, IdDocuments, IdSentences, Input, Sentences, is_arrow
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import in_ordinary_memory
-from lmkit.runtime.messages import progress
+from lmkit.runtime.messages import log, progress
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.compression import plain_suffix
 from lmkit.storage.streams import Stream, open_stream
@@ -213,6 +213,8 @@ class Reader:
         if starts_as_json(first) and (not self.is_aside or is_json_lines(first)):
             yield from map(self._json, blocks)
         elif (header := find_header(first, options, self.is_aside)) is not None:
+            if self.is_aside and not header.lines:
+                log.info("%s: reading column %d of this table", first.name, header.column + 1)
             header.check_new(first.name, self.new_keys)
             yield from table_blocks(map(in_utf8, blocks), header)
         elif has_json_lines(first):

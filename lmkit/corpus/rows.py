@@ -199,6 +199,11 @@ def find_header(block: Block, options: TextOptions, may_be_text: bool) -> Header
             if h.lines or h.separator in _OFTEN_UNQUOTED or _rows_of_one_width(block, h) >= _FEWEST_ROWS
         )
         found = wide = even = list(sure)
+        if found and not (options.separator or found[0].lines or found[0].separator in _OFTEN_UNQUOTED):
+            raise DataError(
+                f"{block.name}: this may be plain text, or a table that is split at {found[0].separator!r}; "
+                "name the separator of the other input with --separator CHAR"
+            )
     if len(even) == 1:
         return even[0]
     if options.separator or not wide:
@@ -212,8 +217,10 @@ def find_header(block: Block, options: TextOptions, may_be_text: bool) -> Header
 
 def no_column(block: Block, name: str) -> DataError:
     line = next((line for line in _first_lines(block) if line.strip()), "")
-    cells = max((cells_of_line(line, separator) for separator in _SEPARATORS), key=len)
+    separator = next((one for one in _OFTEN_UNQUOTED if one in line), max(",;", key=line.count))
+    cells = cells_of_line(line, separator)
     return DataError(
         f"{block.name}:1: this is not JSON Lines, nor a table with the column {name!r}; "
-        f"its first line has {some_of(list(map(_as_typed, cells)))}"
+        f"its first line has {some_of(list(map(_as_typed, cells)))}; give one of those, "
+        "or without a header the column's number, from 1"
     )

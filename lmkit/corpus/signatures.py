@@ -1,6 +1,10 @@
 """The signs by which a file's first bytes, or its name, show that it holds records."""
 
+import json
 import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
 from lmkit.corpus.blocks import Block
 from lmkit.errors import DataError
@@ -36,14 +40,22 @@ def has_json_lines(block: Block) -> bool:
     return 2 * sum(bool(re.match(_OBJECT_LINE, line)) for line in lines) >= len(lines) > 0
 
 
+def text_paths(value: Any, path: tuple[str, ...] = ()) -> Iterator[str]:
+    """Yield what --field could name in a record: the paths to its strings, with the first item of a list."""
+    if isinstance(value, str):
+        yield ".".join(path)
+    elif isinstance(value, (dict, list)):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value[:1]):
+            yield from text_paths(item, (*path, str(key)))
+
+
 def refuse_records(block: Block) -> None:
     """Refuse to read records as plain text, which would put their keys and other columns into a model."""
     remedy = "or give --lines to read each line as text"
     if is_json_lines(block):
-        keys = re.findall(
-            r'"([\w.-]{1,40})"\s*:\s*"',
-            block.data[:HEAD_BYTES].lstrip().partition(b"\n")[0].decode(errors="replace"),
-        )
+        keys: list[str] = []
+        with suppress(ValueError, RecursionError):
+            keys = list(text_paths(json.loads(block.data.lstrip().partition(b"\n")[0])))
         raise DataError(
             f"{block.name}: this is JSON Lines; name the text with --field, among {some_of(keys)}, {remedy}"
         )

@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lmkit.errors import DataError
-from lmkit.storage.compression import compressed
+from lmkit.errors import DataError, UsageError
+from lmkit.storage.compression import compressed, plain_suffix
 from lmkit.storage.output import Output
+
+_MISLEADING = {"a table": (".json", ".jsonl"), "JSON Lines": (".csv", ".tsv")}
 
 
 class Sink:
@@ -65,6 +67,11 @@ class RecordWriter:
 
     def write(self, piece: Piece) -> None:
         if self._first is None or self.sink is None:
+            if (suffix := plain_suffix(self.output.name)) in _MISLEADING.get(piece.form, ()):
+                raise UsageError(
+                    f"{self.output.name}: the output is {piece.form}, as the input is, "
+                    f"and {suffix} stands for another format; rename it"
+                )
             self._first, self.sink = replace(piece, body=None), piece.sink(self.output, piece.head)
         elif piece.form != self._first.form or piece.head != self._first.head:
             raise DataError(

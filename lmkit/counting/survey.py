@@ -68,7 +68,7 @@ class Plan:
 
 def _warn_of_losses(words: int, lost: int, limits: VocabularyLimits) -> None:
     if 2 * lost > words:
-        remedy = "check --min-count and --max-vocab"
+        remedy = "give more text, or loosen any --min-count and --max-vocab"
         if limits.listed is not None:
             remedy = "check that --vocab lists a token a line, in the case and tokenisation of the text"
         log.warning(

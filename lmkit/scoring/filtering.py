@@ -18,6 +18,7 @@ from lmkit.corpus.records import Records
 from lmkit.corpus.sources import Documents, IdDocuments, IdSentences, Input, Sentences, is_arrow
 from lmkit.corpus.writing import Piece
 from lmkit.runtime.bounded import ordinary_memory
+from lmkit.runtime.messages import log, plural
 from lmkit.runtime.temporary import TemporaryFolder
 from lmkit.runtime.workspace import Workspace
 from lmkit.scoring.jobs import Division, Executor, Outputs, Task, changed_input
@@ -50,7 +51,9 @@ def as_documents(inputs: list[Input], options: TextOptions) -> list[Input]:
 
 def _chosen(source: Any, mask: NDArray[np.bool_]) -> Any:
     if is_arrow(source):
-        return source.filter(mask)
+        from lmkit.corpus.arrow import copy_of_rows
+
+        return copy_of_rows(source, mask)
     if isinstance(source, np.ndarray) and len(source) == len(mask):
         return source[mask]
     return list(compress(source, mask.tolist())) if isinstance(source, (list, tuple)) else None
@@ -139,6 +142,8 @@ class Filtering:
             yield from results
 
     def _selection(self, sorter: Buckets, measure: Measure) -> Selection:
+        if self.reader.options.field is not None and sorter.records > sorter.candidates:
+            log.info("dropped %s without words", plural(sorter.records - sorter.candidates, "record"))
         counts = sorter.counts.tolist()
         cuts = tuple(cut.key for cut in sorter.cuts)
         buckets = dict(zip(self._rule.names, counts, strict=False))

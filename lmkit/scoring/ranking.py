@@ -121,7 +121,7 @@ class Buckets:
     def __init__(self, cuts: Sequence[Cut]) -> None:
         self.cuts = list(cuts)  # with the ties that are still to come
         self.counts = np.zeros(len(cuts) - 1, np.int64)
-        self.candidates = 0
+        self.records = self.candidates = 0
 
     def __call__(self, keys: Doubles) -> Nodes:
         """Return each record's bucket; -1 if it has none."""
@@ -132,5 +132,6 @@ class Buckets:
             self.cuts[number] = Cut(cut.key, cut.ties - int(np.count_nonzero(ties)))
         buckets[buckets == len(self.counts)] = -1
         self.counts += np.bincount(buckets + 1, minlength=len(self.cuts))[1:]
+        self.records += len(keys)
         self.candidates += len(keys) - int(np.count_nonzero(np.isnan(keys)))
         return buckets

@@ -86,7 +86,7 @@ def table_pieces(
         return len(scored.batch.record_ends), _columns(scored, vocabulary, scoring.reader, unit)
 
     def piece(rows: bytes) -> Piece:
-        return Piece("", "a table", rows, b"" if json else _HEADER).encoded(compression)
+        return Piece("", "a table of tokens", rows, b"" if json else _HEADER).encoded(compression)
 
     yield piece(b"")
     first_line = 1

@@ -55,7 +55,7 @@ def test_nested_fields_and_a_second_score(model):
         (b'{"text": "w0"} {}', "not JSON"),
         (b"[" * 100_000, "not JSON"),
         (b'["w0"]', "not a JSON object"),
-        (b'{"body": "w0"}', "no field 'text'; its fields are 'body'"),
+        (b'{"body": "w0"}', "no field 'text'; its strings are 'body'"),
         (b'{"text": null}', "not a string"),
         (b'{"text": "w0", "tokens": 1}', "already has 'tokens'.*into=KEY"),
     ],

@@ -2,6 +2,8 @@
 
 import datetime
 import json
+import os
+from itertools import compress
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -53,3 +55,20 @@ def test_the_names_of_classes_pass_through(model):
     pq.write_table(table, "labelled.parquet")
     model.filter("labelled.parquet", "kept.parquet", field="text", keep=2)
     assert pq.read_schema("kept.parquet").metadata[b"huggingface"] == features.encode()
+
+
+@pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 21, reason="views of strings cannot be cast there")
+def test_views_of_strings_keep_their_type_and_take_only_their_own_bytes(model, monkeypatch):
+    monkeypatch.setattr("lmkit.corpus.arrow._MOST_ROWS", 20)
+    texts = [f"{text} in the year {year}" for year in range(100) for text in TEXTS]
+    view = pa.string_view()
+    lists = pa.array([[{"a": text}] for text in texts], pa.large_list(pa.struct([("a", view)])))
+    table = pa.table({"text": pa.array(texts, view), "more": lists})
+    with pa.ipc.new_file("views.arrow", table.schema) as writer:
+        writer.write(table)
+    model.filter("views.arrow", "kept.arrow", field="text", keep="50%")
+    model.write_scores("views.arrow", "scored.arrow", field="text")
+    kept, found = pa.ipc.open_file("kept.arrow").read_all(), model.filter(table, field="text", keep="50%")
+    assert kept.schema == table.schema and kept.to_pylist() == found.items.to_pylist()
+    assert kept["text"].to_pylist() == list(compress(texts, found.mask))
+    assert max(map(os.path.getsize, ["kept.arrow", "scored.arrow"])) < 3 * os.path.getsize("views.arrow")

@@ -71,6 +71,31 @@ def test_plain_text_beside_records_is_read_whole(valid, options):
     assert found == lmkit.train(lines, valid="valid").info()["valid_perplexity"]
 
 
+def test_text_that_may_be_a_table_beside_numbered_columns_is_an_error():
+    Path("train").write_text("1\ta b\n2\tb, c\n")
+    Path("valid").write_text("b, a\n" * 6)
+    with pytest.raises(lmkit.DataError, match="valid: this may be plain text, or a table"):
+        lmkit.train("train", "wb", valid="valid", field="2")
+    found = lmkit.train("train", "wb", valid="valid", field="2", separator="\t").info()
+    whole = lmkit.train(["a b", "b, c"], "wb").evaluate("valid")
+    assert found["valid_perplexity"] == pytest.approx(whole.perplexity, rel=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"field": "text"}])
+def test_the_error_names_the_path_to_nested_text(options):
+    with pytest.raises(lmkit.DataError, match=r"'id', 'turns\.0\.text'"):
+        read('{"id": "a", "n": 1, "turns": [{"text": "b"}]}\n', **options)
+
+
+def test_records_without_words_are_reported_and_a_misleading_name_is_refused(sample_model, caplog):
+    Path("a.csv").write_text("id,text\n1,we must\n2,\n3,\n")
+    caplog.set_level("INFO", "lmkit")
+    lmkit.load(sample_model).filter("a.csv", "b.csv", field="text", keep="100%")
+    assert "dropped 2 records without words" in caplog.messages
+    with pytest.raises(lmkit.UsageError, match=r"b\.jsonl: the output is a table"):
+        lmkit.load(sample_model).write_scores("a.csv", "b.jsonl", field="text")
+
+
 @pytest.mark.parametrize("flag", ["--normalize", "--field", "--order", "--vocab"])
 def test_an_option_is_given_once(flag):
     code, message = invoke("count", flag, "1", flag, "2", "-o", "out")
