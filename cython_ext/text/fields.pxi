@@ -1,4 +1,4 @@
-"""Cut the texts of records into sentences."""
+"""Cut the texts of records into sentences, and choose among lines."""
 
 
 def sentences_of(const uint8_t[::1] texts, const int64_t[::1] offsets, const uint8_t[::1] absent, bint whole):
@@ -40,3 +40,38 @@ def sentences_of(const uint8_t[::1] texts, const int64_t[::1] offsets, const uin
                 count += 1
             counts[i] = count
     return (<char*>&buffer[0])[:out - &buffer[0]], stops
+
+
+def kept_lines(bytes data not None, const uint8_t[::1] keep, bint gaps):
+    """Return the lines to keep, and whether a blank line comes before the first and after the last of them.
+
+    With `gaps`, one blank line stays wherever there were any between two kept lines.
+    """
+    cdef uint8_t[::1] buffer = np.empty(len(data) + 1, np.uint8)
+    cdef const uint8_t* line = data
+    cdef const uint8_t* end = line + len(data)
+    cdef const uint8_t* stop
+    cdef const uint8_t* p
+    cdef Py_ssize_t i = 0, size = 0
+    cdef bint gap_before = False, in_gap = False
+    with nogil:
+        while line < end and i < keep.shape[0]:
+            stop = <const uint8_t*>memchr(line, 10, end - line)
+            stop, p = stop if stop else end, line
+            if keep[i]:
+                if not size:
+                    gap_before = in_gap
+                elif in_gap:
+                    buffer[size] = 10
+                    size += 1
+                memcpy(&buffer[size], line, stop - line)
+                size += stop - line + 1
+                buffer[size - 1] = 10
+                in_gap = False
+            elif gaps:
+                while p < stop and is_space(p[0]):
+                    p += 1
+                in_gap |= p == stop
+            line = stop + 1
+            i += 1
+    return (<char*>&buffer[0])[:size], gap_before, in_gap

@@ -3,15 +3,14 @@
 import codecs
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import compress
+from functools import lru_cache, partial
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import msgspec
 
-from lmkit._core.arrays import Mask
 from lmkit.corpus.records import Records, Scores, Text, end_to_end, joined_lines, lines_of, value_at
 from lmkit.corpus.signatures import text_paths
 from lmkit.corpus.writing import Piece
@@ -26,11 +25,11 @@ def _bare(line: bytes) -> bytes:
 
 
 @lru_cache(4)
-def _parser(path: str, new_keys: tuple[str, ...]) -> Callable[[bytes], Any]:
-    """Return a function from a line to the value at a path. It skips the other keys, and refuses new ones."""
+def _parser(path: str, new_keys: tuple[str, ...]) -> Callable[[list[bytes]], Iterator[Any]]:
+    """Return a function from lines to their values at a path. It skips the other keys, and refuses new ones."""
     keys = list(dict.fromkeys([path, path.partition(".")[0], *new_keys]))
     if _ESCAPED.search("".join(keys)):
-        return lambda line: None  # msgspec takes no such keys, so each line is read in the slow way.
+        return lambda lines: (None for _ in lines)  # msgspec takes no such keys, so `_text_of` reads them.
     # No value is of the type that a new key is given.
     members = [
         (f"key{i}", msgspec.UnsetType if key in new_keys else Any, msgspec.UNSET)
@@ -41,13 +40,13 @@ def _parser(path: str, new_keys: tuple[str, ...]) -> Callable[[bytes], Any]:
         msgspec.defstruct("Record", members, rename=names, gc=False)
     ).decode
     if "." not in path:
-        return lambda line: decode(line).key0
+        return lambda lines: map(attrgetter("key0"), map(decode, lines))
 
     def nested(line: bytes) -> Any:
         record = decode(line)
         return value_at({keys[1]: record.key1}, path) if record.key0 is msgspec.UNSET else record.key0
 
-    return nested
+    return partial(map, nested)
 
 
 @dataclass(frozen=True)
@@ -84,34 +83,33 @@ class JsonLines(Records):
         return encode_sentence(value)
 
     def unpack(self, whole: bool) -> Text:
-        parse = _parser(self.field, self.new_keys)
-        texts, faults, blank = [], {}, []
-        for index, line in enumerate(lines_of(self.data)):
+        lines, faults, blank = lines_of(self.data), {}, []
+        texts: list[bytes] = []
+        parsed = map(str.encode, _parser(self.field, self.new_keys)(lines))
+        while len(texts) < len(lines):
             try:
-                texts.append(parse(line).encode())
-            except (ValueError, RecursionError, AttributeError, msgspec.DecodeError):
+                texts.extend(parsed)  # After an error, this goes on with the next line.
+            except (ValueError, RecursionError, TypeError, msgspec.DecodeError):
+                index, line = len(texts), _bare(lines[len(texts)])
                 texts.append(b"")
-                if not _bare(line):
+                if not line:
                     blank.append(index)
                     continue
                 try:
-                    texts[-1] = self._text_of(_bare(line))
+                    texts[-1] = self._text_of(line)
                 except ValueError as error:
                     faults[index] = str(error)
         return self._documents(*end_to_end(texts), faults, whole, blank)
 
-    def kept(self, mask: Mask) -> Piece:
-        return self._piece(joined_lines(compress(lines_of(self.data), mask.tolist())))
-
     def scored(self, scores: Scores) -> Piece:
-        nested = scores.into is not None
-        start = b", %s: {" % json.dumps(scores.into).encode() if nested else b", "
-        end = b"}\n" if nested else b"\n"
-        parts: list[bytes | memoryview] = []
-        rows = zip(lines_of(self.data), lines_of(scores.lines(True)), scores.absent.tolist(), strict=True)
-        for line, own, absent in rows:
-            if absent:
-                parts += (line if _bare(line) else b"", b"\n")
-            else:
-                parts += (memoryview(_bare(line))[:-1], start, own[1:], end)
-        return self._piece(b"".join(parts))
+        objects, joint = scores.lines(True), b", "
+        if scores.into is not None:
+            objects, joint = objects.replace(b"\n", b"}\n"), b", %s: {" % json.dumps(scores.into).encode()
+        lines = lines_of(self.data)
+        bare = map(_bare if codecs.BOM_UTF8[:1] in self.data else bytes.strip, lines)
+        heads = map(itemgetter(slice(-1)), bare)
+        tails = map(itemgetter(slice(1, None)), lines_of(objects))
+        rows = list(map(joint.join, zip(heads, tails, strict=True)))
+        for index in scores.absent.nonzero()[0].tolist():
+            rows[index] = lines[index] if _bare(lines[index]) else b""
+        return self._piece(joined_lines(rows))

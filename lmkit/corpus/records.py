@@ -8,14 +8,14 @@ import json
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import compress, pairwise
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Mask, Nodes
-from lmkit._core.text import count_line_feeds, sentences_of
+from lmkit._core.text import count_line_feeds, kept_lines, sentences_of
 from lmkit.corpus.blocks import Block
 from lmkit.corpus.writing import Piece
 from lmkit.errors import UsageError
@@ -98,18 +98,8 @@ class Records(Block):
 
     def kept(self, mask: Mask) -> Piece:
         """Return some of the records, unchanged, with one blank line between those of different documents."""
-        lines = lines_of(self.data)
-        is_blank = ~np.fromiter(map(bytes.strip, lines), bool, len(lines))
-        if not is_blank.any():
-            return self._piece(joined_lines(compress(lines, mask.tolist())))
-        documents, places = np.cumsum(is_blank), np.flatnonzero(mask)
-        for place in places[1:][np.diff(documents[places]) > 0].tolist():
-            lines[place] = b"\n" + lines[place]
-        piece = self._piece(joined_lines(compress(lines, mask.tolist())))
-        if not len(places):
-            return replace(piece, gap_after=True)
-        first, last = documents[places[[0, -1]]].tolist()
-        return replace(piece, gap_before=first > 0, gap_after=last < int(documents[-1]))
+        body, gap_before, gap_after = kept_lines(self.data, mask.view(np.uint8), self.form == Records.form)
+        return Piece(self.name, self.form, body, gap_before=gap_before, gap_after=gap_after)
 
     def scored(self, scores: Scores) -> Piece:
         return Piece(self.name, "text", scores.lines(scores.json))

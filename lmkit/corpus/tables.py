@@ -71,12 +71,13 @@ class Table(Records):
         names = [encode_sentence(prefix + key) for key in (*SCORE_KEYS, *["words"] * scores.words)]
         head = [line.encode("latin-1") for line in self.header.lines]
         head = [line + b"\n" for line in head[:-1]] + [_extended(line, cells(names)) for line in head[-1:]]
-        parts = []
-        for row, own, absent in zip(self.rows, lines_of(scores.lines(False)), scores.absent, strict=True):
-            more = cells(own.split(b"\t")) if scores.words else separator + own.replace(b"\t", separator)
-            parts.append(
-                _extended(self._narrowed(row), b"") if absent else _extended(row.encode("latin-1"), more)
-            )
+        if scores.words:
+            added = [cells(line.split(b"	")) for line in lines_of(scores.lines(False))]
+        else:
+            added = [separator + line for line in lines_of(scores.lines(False).replace(b"	", separator))]
+        parts = [_extended(row.encode("latin-1"), more) for row, more in zip(self.rows, added, strict=True)]
+        for index in scores.absent.nonzero()[0].tolist():
+            parts[index] = _extended(self._narrowed(self.rows[index]), b"")
         return Piece(self.name, self.form, b"".join(parts), b"".join(head))
 
 
@@ -92,7 +93,9 @@ def table_blocks(blocks: Iterator[Block], header: Header) -> Iterator[Table]:
     while rows.refill():
         row, cells = rows.take(width)
         text = ""
-        if is_blank(row, header.separator):
+        if cells is not None and len(cells) == width and cells[header.column].strip(" "):
+            text = cells[header.column]
+        elif is_blank(row, header.separator):
             table.blank.append(table.count)
         elif cells is None:
             table.faults[table.count] = (
@@ -103,8 +106,6 @@ def table_blocks(blocks: Iterator[Block], header: Header) -> Iterator[Table]:
                 f"the row has {plural(len(cells), 'column')}, not {width}; "
                 "quote the cells that hold a separator or a line break"
             )
-        else:
-            text = cells[header.column]
         table.rows.append(row)
         table.texts.append(text)
         table.starts.append(number)

@@ -200,7 +200,7 @@ def test_the_compiled_json_parser_accepts_only_what_pythons_does():
         field = rng.choice(["t", "a.b"])
         records = JsonLines("", line.encode(), 1, field=field, new_keys=("b",))
         try:
-            text = json_lines._parser(field, ("b",))(records.data).encode()
+            text = next(json_lines._parser(field, ("b",))([records.data])).encode()
         except (ValueError, AttributeError, msgspec.DecodeError):
             continue
         accepted += 1
