@@ -1,6 +1,7 @@
 """JSON Lines. A record is written back byte for byte, with any scores before its closing brace."""
 
 import codecs
+import io
 import json
 import re
 from collections.abc import Callable, Iterator
@@ -26,7 +27,7 @@ def _bare(line: bytes) -> bytes:
 
 @lru_cache(4)
 def _parser(path: str, new_keys: tuple[str, ...]) -> Callable[[list[bytes]], Iterator[Any]]:
-    """Return a function from lines to their values at a path. It skips the other keys, and refuses new ones."""
+    """Return a function from lines to their values at a path. It skips other keys, and refuses new ones."""
     keys = list(dict.fromkeys([path, path.partition(".")[0], *new_keys]))
     if _ESCAPED.search("".join(keys)):
         return lambda lines: (None for _ in lines)  # msgspec takes no such keys, so `_text_of` reads them.
@@ -56,6 +57,9 @@ class JsonLines(Records):
 
     form = "JSON Lines"
 
+    def _lines(self) -> list[bytes]:
+        return io.BytesIO(self.data).readlines()  # This is three times as fast as `split` on long lines.
+
     def _text_of(self, line: bytes) -> bytes:
         """Read a line that msgspec did not take. Raise ValueError with the cause and the remedy.
 
@@ -83,7 +87,7 @@ class JsonLines(Records):
         return encode_sentence(value)
 
     def unpack(self, whole: bool) -> Text:
-        lines, faults, blank = lines_of(self.data), {}, []
+        lines, faults, blank = self._lines(), {}, []
         texts: list[bytes] = []
         parsed = map(str.encode, _parser(self.field, self.new_keys)(lines))
         while len(texts) < len(lines):
@@ -105,11 +109,11 @@ class JsonLines(Records):
         objects, joint = scores.lines(True), b", "
         if scores.into is not None:
             objects, joint = objects.replace(b"\n", b"}\n"), b", %s: {" % json.dumps(scores.into).encode()
-        lines = lines_of(self.data)
+        lines = self._lines()
         bare = map(_bare if codecs.BOM_UTF8[:1] in self.data else bytes.strip, lines)
         heads = map(itemgetter(slice(-1)), bare)
         tails = map(itemgetter(slice(1, None)), lines_of(objects))
         rows = list(map(joint.join, zip(heads, tails, strict=True)))
         for index in scores.absent.nonzero()[0].tolist():
-            rows[index] = lines[index] if _bare(lines[index]) else b""
+            rows[index] = lines[index].removesuffix(b"\n") if _bare(lines[index]) else b""
         return self._piece(joined_lines(rows))

@@ -134,7 +134,7 @@ class Records(Block):
 
 
 def end_to_end(texts: Sequence[bytes]) -> tuple[bytes, Nodes]:
-    return b"".join(texts), np.cumsum([0, *map(len, texts)], dtype=np.int64)
+    return b"".join(texts), np.append(0, np.fromiter(map(len, texts), np.int64, len(texts)).cumsum())
 
 
 @dataclass(frozen=True)
