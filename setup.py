@@ -21,6 +21,11 @@ DIRECTIVES = {
 }
 GENERATED = "build/cython"
 
+
+def size(source: Path) -> int:
+    return sum(part.stat().st_size for part in source.with_suffix("").iterdir())
+
+
 headers = sorted(map(str, Path("cython_ext/include").glob("*.h")))
 extensions = [
     Extension(
@@ -30,9 +35,10 @@ extensions = [
         depends=headers,
         extra_compile_args=[*FLAGS, *os.environ.get("LMKIT_CFLAGS", "").split()],
     )
-    for source in sorted(Path("cython_ext").glob("*.pyx"))
+    # The largest go first, so that the threads end together.
+    for source in sorted(Path("cython_ext").glob("*.pyx"), key=size, reverse=True)
 ]
-extensions.append(Extension(SHARED, ["_cyutility.c"], extra_compile_args=["-O2", "-g0"]))
+extensions.insert(0, Extension(SHARED, ["_cyutility.c"], extra_compile_args=["-O2", "-g0"]))
 
 os.makedirs(GENERATED, exist_ok=True)
 setup(
