@@ -148,7 +148,7 @@ def test_the_client_reads_only_the_head(s3, monkeypatch):
 
     monkeypatch.setattr(type(s3), "_call_s3", spy)
     tasks = parts.tasks_of(parts.list_inputs(["simplecache::s3://bucket/text/a.txt"]), 2, Reader())
-    assert len(tasks) == 4 and fetched == [HEAD_BYTES]
+    assert len(tasks) == 2 and fetched == [HEAD_BYTES]
 
 
 @pytest.mark.parametrize("prefix", ["", "simplecache::"])
@@ -169,7 +169,7 @@ def test_a_failed_run_leaves_the_old_output(s3, cluster, prefix):
 
 
 @pytest.mark.parametrize(
-    ("path", "n_tasks"), [("ranges", 4), ("no-ranges", 1), ("no-length", 1), ("flaky", 1)]
+    ("path", "n_tasks"), [("ranges", 2), ("no-ranges", 1), ("no-length", 1), ("flaky", 1)]
 )
 def test_any_web_server_will_do(cluster, web, path, n_tasks):
     cluster.count(f"{web}/{path}", "counts", 2)
