@@ -18,6 +18,7 @@ from lmkit.storage.streams import Stream, describe
 R = TypeVar("R")
 
 PIECE_BYTES = 1 << 22
+_EVEN_PARTS = 2000  # With parts of 50 MiB at first, 10,000 then hold S3's largest file, of 5 TiB.
 RETRY_SECONDS = (0.5, 2.0, 8.0)  # the waits before each further attempt
 # A cache would copy whole files to read a part, and replace an output before it is complete.
 _CACHES = re.compile(r"^((simplecache|filecache|blockcache|cached)::)+")
@@ -43,7 +44,7 @@ def locate(url: str) -> tuple[Any, str]:
         return LocalFileSystem(), url
     try:
         system, path = fsspec.core.url_to_fs(_CACHES.sub("", url))
-    except (ImportError, ValueError) as error:
+    except (ImportError, ValueError, OSError) as error:
         raise UsageError(f"{url}: {error}") from None
     system.invalidate_cache()  # A worker outlives the listings that it has seen.
     return system, path
@@ -147,6 +148,9 @@ class _RemoteFile:
     def write(self, data: bytes) -> int:
         with reported(self._url, "write", "check the place"):
             self._file.write(data)
+        # S3 takes 10,000 parts, so they grow with the file. Some stores need parts of one size.
+        if getattr(getattr(self._file, "fs", None), "fixed_upload_size", None) is False:
+            self._file.blocksize = max(self._file.blocksize, self._file.tell() // _EVEN_PARTS)
         return len(data)
 
 

@@ -12,7 +12,7 @@ import pytest
 from helpers import SAMPLES, refused, saved
 
 import lmkit
-from lmkit.cluster import parts
+from lmkit.cluster import parts, urls
 from lmkit.cluster import urls as files
 from lmkit.corpus.reader import Reader
 from lmkit.storage.kinds import HEAD_BYTES
@@ -135,6 +135,18 @@ def test_folders_patterns_shards_and_outputs_on_s3(s3, cluster, source, method, 
     cluster.train(source, "s3://bucket/model.lm", method, valid="s3://bucket/valid.txt", **options)
     assert set(listing(s3)) == before
     assert s3.cat("bucket/model.lm") == saved(lmkit.train([TRAIN, TEST], method, valid=VALID, **options))
+
+
+def test_the_parts_of_an_upload_grow(s3, monkeypatch):
+    monkeypatch.setattr(urls, "_EVEN_PARTS", 1)
+    monkeypatch.setattr(urls.locate("s3://bucket")[0], "default_block_size", 5 << 20)
+    with urls.writing("s3://bucket/large") as output:
+        for number in range(40):
+            output.write(bytes([number]) * (1 << 20))
+    n_parts = int(s3.info("bucket/large", refresh=True)["ETag"].strip('"').rpartition("-")[2])
+    assert n_parts < 8
+    assert s3.cat("bucket/large") == b"".join(bytes([number]) * (1 << 20) for number in range(40))
+    s3.rm("bucket/large")
 
 
 def test_the_client_reads_only_the_head(s3, monkeypatch):
