@@ -23,12 +23,11 @@ _HANG_SECONDS = 60
 # Python that reads input steers the fuzzer too, beside all the kernels.
 _STEERING = {
     "storage": ["streams", "kinds", "compression", "container"],
-    "text": ["decoding", "reader", "records"],
+    "corpus": ["blocks", "reader", "records", "rows", "json_lines"],
     "ngrams": ["stored"],
-    "models": ["kenlm.layout", "kenlm.words"],
-    "counting": ["files"],
+    "counting": ["stored"],
     "transforms": ["complete"],
-    "formats": ["text_counts", "arpa_sections", "arpa_reader"],
+    "formats": ["text_counts", "arpa_sections", "arpa_reader", "kenlm.layout", "kenlm.words"],
 }
 
 
