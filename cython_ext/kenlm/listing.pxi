@@ -1,4 +1,4 @@
-"""Find which pairs of terms make a key of a probing table. models/kenlm/probing.py explains the method."""
+"""Find which pairs of terms make a key of a probing table. formats/kenlm/list_probing.py explains how."""
 
 cdef enum:
     TILE = 256     # So many right terms are tried at a time.

@@ -1,4 +1,4 @@
-"""Searches in KenLM's probing tables and tries. models/kenlm/layout.py finds the parts, and their sizes."""
+"""Searches in KenLM's probing tables and tries. formats/kenlm/layout.py finds the parts, and their sizes."""
 
 cdef enum:
     GUESSES = 12  # After so many interpolations, a search in a trie halves its range instead.

@@ -11,7 +11,7 @@ def group(const uint8_t[::1] owners, const count_t[::1] column, int64_t[::1] cur
 
 
 def collect(const uint8_t[::1] owners, const count_t[::1] grouped, int64_t[::1] cursors, count_t[::1] out):
-    """The inverse of `partition`."""
+    """The inverse of `group`."""
     cdef Py_ssize_t i
     with nogil:
         for i in range(owners.shape[0]):

@@ -5,11 +5,11 @@ import time
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 from lmkit.api.model import Model, opened
 from lmkit.api.training import train
-from lmkit.corpus.options import TextKeywords, TextOptions
+from lmkit.corpus.options import TextOptions
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Source, inputs_of, names_of
 from lmkit.corpus.splitting import split_text
@@ -27,10 +27,6 @@ from lmkit.scoring.batches import require_room
 from lmkit.storage.guard import protecting
 from lmkit.storage.streams import Path
 from lmkit.text.tokenizer import Tokenizer
-
-if TYPE_CHECKING:
-    pass
-
 
 _BASELINE = "mkn"
 _REMEDY = "raise --memory, lower -n, or compare on a part of the text"
@@ -144,8 +140,7 @@ def compare(
     check_integer("order", order, 2, MAX_ORDER)
     check_integer("seed", seed, 0, 2**64 - 1)
     names, inputs = _checked_methods(methods), inputs_of(source)
-    keywords = {name: options.pop(name) for name in options.keys() & TextKeywords.__optional_keys__}
-    given = TextOptions(**keywords)
+    given = TextOptions.take(options)
     # Only the split reads the inputs. It yields plain text, to which the tokenizer applies.
     options |= vars(replace(given.of_tokenizer(), encoding="utf-8", keep_empty=given.keep_empty))
     with requested_limit(), protecting(inputs), plot_file(plot) as picture_file:

@@ -55,9 +55,10 @@ class Model(SentenceMethods, TextMethods):
 
         With a tokenizer or token ids, these are the tokenizer's tokens, in the order of their ids.
         """
-        if (order := self._model.predictor.vocabulary.token_order) is not None:
+        vocabulary = self._model.predictor.vocabulary
+        if (order := vocabulary.token_order) is not None:
             return tuple(order.tokens)
-        return tuple(map(self._model.predictor.vocabulary.word, range(len(self._model.predictor.vocabulary))))
+        return tuple(map(vocabulary.word, range(len(vocabulary))))
 
     def __contains__(self, word: str | bytes) -> bool:
         """Whether the model knows a word. It does not know <unk>."""

@@ -58,9 +58,9 @@ class CountingOptions:
     @classmethod
     def take(cls, keywords: dict[str, Any], spell: bool = False) -> "CountingOptions":
         """Remove these options from a call's keywords."""
-        text = {name: keywords.pop(name) for name in keywords.keys() & TextKeywords.__optional_keys__}
+        text = TextOptions.take(keywords)
         others = {name: keywords.pop(name) for name in keywords.keys() & CountKeywords.__optional_keys__}
-        return cls(TextOptions(**text), spell, **others)
+        return cls(text, spell, **others)
 
     @classmethod
     def of(cls, call: str, keywords: CountKeywords) -> "CountingOptions":

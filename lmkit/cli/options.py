@@ -59,6 +59,9 @@ output = click.option(
     callback=_not_an_order,
     help="Where to write; - is standard output.",
 )
+chars = click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>.")
+no_bos = click.option("--no-bos", is_flag=True, help="Do not put <s> before the words.")
+no_eos = click.option("--no-eos", is_flag=True, help="Do not score </s> after the words.")
 vocabulary = combine(
     click.option(
         "--vocab", type=FILE, metavar="FILE", help="Keep only the words in this file; others become <unk>."
@@ -73,7 +76,7 @@ vocabulary = combine(
     click.option(
         "--max-vocab", type=click.IntRange(1), metavar="N", help="Keep only the N most frequent words."
     ),
-    click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>."),
+    chars,
     click.option("--unk", metavar="WORD", default=DEFAULT_UNK, help="The unknown word, in text and in ARPA."),
 )
 cluster = click.option(

@@ -61,7 +61,7 @@ class DaskExecutor(Executor):
     def _runner(self) -> Runner:
         return self._start()
 
-    @property
+    @cached_property
     def _task_bytes(self) -> int:
         return task_bytes(self._files, self._runner.n_workers)
 

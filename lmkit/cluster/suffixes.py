@@ -96,10 +96,8 @@ def ask(levels: list[Level], ranges: list[Words], work: Workspace) -> tuple[list
     roots = partitions[0].group(levels[0].word, work)
     queries = [Query(roots[start:stop], []) for start, stop in partitions[0].spans]
     for level in levels[1:]:
-        contexts, partition = (
-            partitions[-1],
-            Partition.of(_inherited(level, partitions[-1].owners, work), len(ranges), work),
-        )
+        contexts = partitions[-1]
+        partition = Partition.of(_inherited(level, contexts.owners, work), len(ranges), work)
         bounds, words = _grouped_bounds(level, contexts, work), partition.group(level.word, work)
         for query, (first, last), (start, stop) in zip(queries, contexts.spans, partition.spans, strict=True):
             query.levels.append(Level(from_zero(bounds[first : last + 1], work), words[start:stop]))

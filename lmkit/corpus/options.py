@@ -116,6 +116,11 @@ class TextOptions:
             raise UnknownOptionError(f"there is no option {name!r}; those for text are {', '.join(flags())}")
         return cls(**keywords)
 
+    @classmethod
+    def take(cls, keywords: dict[str, Any]) -> "TextOptions":
+        """Remove these options from a call's keywords, which may have others too."""
+        return cls(**{name: keywords.pop(name) for name in keywords.keys() & flags().keys()})
+
 
 @cache
 def flags() -> dict[str, Flag]:

@@ -72,9 +72,9 @@ class Table(Records):
         head = [line.encode("latin-1") for line in self.header.lines]
         head = [line + b"\n" for line in head[:-1]] + [_extended(line, cells(names)) for line in head[-1:]]
         if scores.words:
-            added = [cells(line.split(b"	")) for line in lines_of(scores.lines(False))]
+            added = [cells(line.split(b"\t")) for line in lines_of(scores.lines(False))]
         else:
-            added = [separator + line for line in lines_of(scores.lines(False).replace(b"	", separator))]
+            added = [separator + line for line in lines_of(scores.lines(False).replace(b"\t", separator))]
         parts = [_extended(row.encode("latin-1"), more) for row, more in zip(self.rows, added, strict=True)]
         for index in scores.absent.nonzero()[0].tolist():
             parts[index] = _extended(self._narrowed(self.rows[index]), b"")

@@ -5,11 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from lmkit.corpus.signatures import TABLE_SUFFIXES
 from lmkit.errors import DataError, UsageError
 from lmkit.storage.compression import compressed, plain_suffix
 from lmkit.storage.output import Output
 
-_MISLEADING = {"a table": (".json", ".jsonl"), "JSON Lines": (".csv", ".tsv")}
+_MISLEADING = {"a table": (".json", ".jsonl"), "JSON Lines": TABLE_SUFFIXES}
 
 
 class Sink:

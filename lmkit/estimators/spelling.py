@@ -47,9 +47,8 @@ def _model_of_bytes(words: Lexicon, forgets: bool, work: Workspace) -> Predictor
     lines = text[text != BOS].tobytes().decode("utf-32-le").split()
     limits = VocabularyLimits(lexicon_of(token.encode() for token in BYTE_TOKENS))
     with silenced():  # Few different bytes give no valid discounts, and the user can do nothing about that.
-        counts = collect([Sentences(lines)], Counting(_ORDER, Reader(tokenizer=Characters()), limits), work)[
-            0
-        ]
+        how = Counting(_ORDER, Reader(tokenizer=Characters()), limits)
+        counts, _ = collect([Sentences(lines)], how, work)
         model = ModifiedKneserNey(prune=[0, 1] if forgets else []).estimate(Job(counts, None, None, 0, work))
     model.training.update(method="mkn", words=len(lines))
     model.release_indexes()

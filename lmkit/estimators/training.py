@@ -62,8 +62,9 @@ class Training:
     def run(
         self, inputs: list[Input], how: Counting, valid: list[Input] | None, work: Workspace
     ) -> Predictor:
+        training_files = _files(inputs) if valid else set()
         for item in valid or ():
-            if _files([item]) & _files(inputs):
+            if _files([item]) & training_files:
                 raise not_held_out(names_of([item]))
         blocks = None if valid is None else read_valid(valid, how.reader)
         counts, corpus = collect(inputs, how, work, self.estimator.needs_text)

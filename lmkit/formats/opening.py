@@ -101,8 +101,7 @@ def _give_tokenizer(model: Predictor, tokenizer: Tokenizer) -> None:
             for inner in part.parts:
                 change(inner)
 
-    if tokenizer != old:
-        change(model)
+    change(model)
 
 
 @dataclass

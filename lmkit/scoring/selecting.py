@@ -180,9 +180,8 @@ class MooreLewis:
 
     def _keys(self, scored: Scored) -> tuple[Records, Doubles]:
         batch, totals = scored.batch, scored.record_totals()
-        uniform = -totals[2] * math.log10(
-            len(self.domain.predictor.vocabulary) - 1
-        )  # for a half without text
+        n_words = len(self.domain.predictor.vocabulary) - 1
+        uniform = -totals[2] * math.log10(n_words)  # for a half without text
         first, second = (
             uniform if model is None else model.log_probs(batch.ids, batch.record_ends)
             for model in self.halves

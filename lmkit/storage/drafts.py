@@ -101,9 +101,8 @@ class Draft:
     def publish(self) -> None:
         descriptor = self.file.fileno()
         if self._unnamed:
-            prepare_to_replace(
-                f"/proc/self/fd/{descriptor}", self._path
-            )  # It is slow, so the name comes later.
+            # This is slow, so the name comes after it.
+            prepare_to_replace(f"/proc/self/fd/{descriptor}", self._path)
             # Any dir_fd makes Python call linkat, which can follow the link to the open file.
             os.link(f"/proc/self/fd/{descriptor}", self._name, src_dir_fd=descriptor)
         else:

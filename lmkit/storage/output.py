@@ -190,10 +190,8 @@ def staged(folder: str, paths: list[str]) -> Iterator[list[str]]:
             with _reported(folder):
                 os.mkdir(stage)
             yield drafts
-            for step in (
-                prepare_to_replace,
-                replace_file,
-            ):  # The slow step is done for all before any is replaced.
+            # The slow step is done for all before any is replaced.
+            for step in (prepare_to_replace, replace_file):
                 for draft, path in zip(drafts, paths, strict=True):
                     with _reported(path):
                         step(draft, os.path.realpath(path))

@@ -1,15 +1,28 @@
 """The commands that make a model from others."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 import lmkit
 from lmkit.cli import options, parsing, running
+from lmkit.cli.options import F
 from lmkit.cli.parsing import FILE, command
 from lmkit.corpus.options import TextKeywords, TextOptions
 from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
 from lmkit.runtime.limits import MAX_ORDER
+
+
+def _export_flags() -> Callable[[F], F]:
+    return options.combine(
+        options.size,
+        options.adapt,
+        options.spellings,
+        options.text_flags(without="keep_empty"),
+        options.memory,
+        options.common(),
+    )
 
 
 @command(
@@ -19,12 +32,7 @@ from lmkit.runtime.limits import MAX_ORDER
 )
 @options.model
 @options.output
-@options.size
-@options.adapt
-@options.spellings
-@options.text_flags(without="keep_empty")
-@options.memory
-@options.common()
+@_export_flags()
 def dump_arpa_command(
     model: str, output: str, vocab: str | None, threads: int | None, text: TextKeywords, **settings: Any
 ) -> None:
@@ -53,12 +61,7 @@ def dump_arpa_command(
     "--quantize", type=options.BITS, metavar="BITS", help="Round a trie's values to this many bits; try 8."
 )
 @click.option("--compress-pointers", is_flag=True, help="Make a trie smaller still, and a little slower.")
-@options.size
-@options.adapt
-@options.spellings
-@options.text_flags(without="keep_empty")
-@options.memory
-@options.common()
+@_export_flags()
 def dump_kenlm_command(
     model: str, output: str, vocab: str | None, threads: int | None, text: TextKeywords, **settings: Any
 ) -> None:

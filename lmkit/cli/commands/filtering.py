@@ -109,7 +109,7 @@ def filter_command(
     help="The order of the models that rank the pool.",
 )
 @options.plot_cuts
-@click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>.")
+@options.chars
 @options.text_flags(without="keep_empty")
 @options.cluster
 @options.memory_flags()

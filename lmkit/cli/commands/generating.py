@@ -50,7 +50,7 @@ def _piped_words() -> str:
     show_default=False,
     help="List only the words that start with TEXT.",
 )
-@click.option("--no-bos", is_flag=True, help="Do not put <s> before the words.")
+@options.no_bos
 @click.option("--json", "as_json", is_flag=True, help="Write JSON Lines.")
 @click.option(
     "--history",

@@ -56,8 +56,8 @@ def _explanation_rows(words: list["lmkit.WordExplanation"]) -> Iterator[list[str
 @click.argument("words", metavar="WORDS...", nargs=-1, required=True)
 @options.output
 @click.option("--json", "as_json", is_flag=True, help="Write JSON Lines, with one line for each word.")
-@click.option("--no-bos", is_flag=True, help="Do not put <s> before the words.")
-@click.option("--no-eos", is_flag=True, help="Do not score </s> after the words.")
+@options.no_bos
+@options.no_eos
 @following_flags
 @options.tokenizer_flags()
 @options.common()

@@ -175,8 +175,8 @@ def eval_command(
 @click.option("--table", is_flag=True, help="Write a row for each word, and its surprisal.")
 @click.option("--bits", is_flag=True, help="With --table: give surprisals in bits, not in base 10.")
 @click.option("--into", metavar="KEY", help="With --field: put the scores in an object under this key.")
-@click.option("--no-bos", is_flag=True, help="Do not put <s> before the words.")
-@click.option("--no-eos", is_flag=True, help="Do not score </s> after the words.")
+@options.no_bos
+@options.no_eos
 @follow_flag
 @following_flags
 @options.text_flags(without="keep_empty")
@@ -233,7 +233,7 @@ def score_command(
 @options.texts
 @options.output
 @click.option("--model", type=FILE, metavar="MODEL", help="Split the text as this model does.")
-@click.option("--chars", is_flag=True, help="Tokens are characters, and a space is the token <space>.")
+@options.chars
 @options.text_flags(without="keep_empty")
 @options.common()
 def tokenize_command(texts: tuple[str, ...], output: str, text: TextKeywords, **settings: Any) -> None:

@@ -1,4 +1,4 @@
-"""A gate's numbers. cython_ext/gated/kernels.pxi describes the network."""
+"""A gate's numbers. cython_ext/gated/gate.pxi describes the network."""
 
 from dataclasses import dataclass
 from functools import cached_property
