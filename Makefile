@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml setup.py $(wildcard cython_ext/*.pyx cython_ext/*/* lmkit/_core/*.pxd)
+SOURCES := pyproject.toml setup.py $(wildcard cython_ext/*.pyx cython_ext/*/* lmkit/_core/*.pxd) lmkit/include/lmkit.h
 
 # For the targets that need real corpora or KenLM.
 CORPUS ?= data_samples
@@ -21,7 +21,7 @@ SANITIZER_ENV = PYTHONPATH=$(SANITIZED)/lib:$(abspath tests) PYTHONMALLOC=malloc
 FUZZ_FLAGS = $(PARSER) $(addprefix --seconds=,$(TIME)) $(addprefix --files=,$(FILES)) \
 	$(addprefix --first=,$(FIRST)) $(addprefix --kind=,$(KIND)) $(addprefix --replay=,$(abspath $(REPLAY)))
 
-.PHONY: help demo test oldest sanitizer-build sanitize fuzz lint peers faults bench docs wheel clean
+.PHONY: help demo test oldest sanitizer-build sanitize fuzz fuzz-header platforms lint peers faults bench docs wheel clean
 .DELETE_ON_ERROR:
 
 help: ## List the targets
@@ -70,6 +70,18 @@ sanitize: sanitizer-build ## Run the quick tests under AddressSanitizer and UBSa
 
 fuzz: sanitizer-build ## Fuzz on that build: [PARSER="text arpa counts kenlm binary records damage"] [TIME=60] [FILES=1000]
 	cd $(SANITIZED) && $(SANITIZER_ENV) $(abspath $(BIN))/python -m fuzz --folder $(abspath build/fuzz) $(FUZZ_FLAGS)
+
+HEADER_FUZZER := build/fuzz/header
+fuzz-header: $(VENV)/.installed ## Fuzz lmkit.h under the sanitizers; needs clang and its runtime: [TIME=60]
+	mkdir -p $(HEADER_FUZZER)/corpus
+	PYTHONPATH=tests $(BIN)/python -m header.seeds $(HEADER_FUZZER)/corpus
+	$(SANITIZER_CC) -O1 -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(LMKIT_CFLAGS) \
+		-Ilmkit/include tests/header/fuzz.c -o $(HEADER_FUZZER)/fuzz
+	cd $(HEADER_FUZZER) && ./fuzz -max_total_time=$(or $(TIME),60) -timeout=10 corpus
+
+# Debian's packages: g++ clang gcc-i686-linux-gnu gcc-aarch64-linux-gnu gcc-mingw-w64-x86-64 qemu-user wine
+platforms: $(VENV)/.installed ## Compile and run lmkit.h as C and C++, on 32 bits, aarch64 and Windows; needs cross compilers
+	WINEPREFIX=$(abspath build/wine) $(BIN)/pytest -q tests/header/platforms
 
 lint: $(VENV)/.installed ## Run ruff, cython-lint, mypy, stubtest and import-linter
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check ruff cython-lint mypy types-tqdm import-linter

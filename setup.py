@@ -20,18 +20,20 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 GENERATED = "build/cython"
+INCLUDE = ["cython_ext/include", "lmkit/include"]
 
 
 def size(source: Path) -> int:
     return sum(part.stat().st_size for part in source.with_suffix("").iterdir())
 
 
-headers = sorted(map(str, Path("cython_ext/include").glob("*.h")))
+headers = sorted(str(header) for folder in INCLUDE for header in Path(folder).glob("*.h"))
 extensions = [
     Extension(
         f"lmkit._core.{source.stem}",
         [str(source)],
-        include_dirs=["cython_ext/include", numpy.get_include()],
+        include_dirs=[*INCLUDE, numpy.get_include()],
+        define_macros=[("LMKIT_MAX_ORDER", "64")],
         depends=headers,
         extra_compile_args=[*FLAGS, *os.environ.get("LMKIT_CFLAGS", "").split()],
     )

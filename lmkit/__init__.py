@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from lmkit.api.comparing import MethodResult, compare
     from lmkit.api.counts import Counts, count
     from lmkit.api.decoder import CTCDecoder
-    from lmkit.api.derived import mix, prune, quantize
+    from lmkit.api.derived import hashed, mix, prune, quantize
+    from lmkit.api.include import get_include
     from lmkit.api.loading import info, load, verify
     from lmkit.api.model import Model
     from lmkit.api.rescoring import Rescored, rescore
@@ -56,6 +57,8 @@ __all__ = [
     "WordExplanation",
     "compare",
     "count",
+    "get_include",
+    "hashed",
     "info",
     "load",
     "memory_limit",
@@ -90,6 +93,8 @@ _HOMES = {
     "WordExplanation": "scoring.explain",
     "compare": "api.comparing",
     "count": "api.counts",
+    "get_include": "api.include",
+    "hashed": "api.derived",
     "info": "api.loading",
     "load": "api.loading",
     "memory_limit": "runtime.bounded",

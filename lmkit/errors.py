@@ -11,6 +11,7 @@ _SWITCHES = {
     "counts",
     "exact",
     "follow",
+    "hashed",
     "keep-empty",
     "lines",
     "paper",

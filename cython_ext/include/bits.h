@@ -26,12 +26,6 @@ static inline uint64_t load64(const uint8_t *p) {
     return x;
 }
 
-/* Both halves of a 128-bit product, folded into one. */
-static inline uint64_t fold_multiply(uint64_t a, uint64_t b) {
-    __uint128_t product = (__uint128_t)a * b;
-    return (uint64_t)product ^ (uint64_t)(product >> 64);
-}
-
 /* The bytes that split words: ASCII whitespace, and NUL, which ends a string in other toolkits. */
 static inline int is_space(uint8_t c) { return c == ' ' || (uint8_t)(c - '\t') < 5 || c == 0; }
 

@@ -1,6 +1,12 @@
+# The hash and the order of the probes are part of the file format.
+cdef extern from "lmkit.h" nogil:
+    enum:
+        NEAR "LMKIT_IMPL_NEAR"
+    uint64_t lmkit_impl_word_hash(const uint8_t* text, size_t length, uint64_t low, uint64_t high)
+    uint64_t lmkit_impl_word_probe(const uint8_t* text, size_t length, uint64_t hash, size_t probe)
+
 cdef enum:
     OVERREAD = 16  # bytes that must be readable from the end of any word on
-    NEAR = 1024    # probes of neighbouring slots; chance alone never takes a search that far
 
 cdef struct Key:
     const uint8_t* text
@@ -38,32 +44,15 @@ cdef inline uint64_t first_bytes(const uint8_t* p, size_t n) noexcept nogil:
 
 
 cdef inline void make_key(Key* key, const uint8_t* text, size_t length) noexcept nogil:
-    """The hash is part of the file format."""
-    cdef size_t i = 16
     key.text, key.length = text, length
     key.low = first_bytes(text, length)
     key.high = first_bytes(text + 8, (length if length > 8 else 8) - 8)
-    key.hash = fold_multiply(key.low ^ 0x9E3779B97F4A7CC0ULL, key.high ^ 0xD6E8FEB86659FDC1ULL)
-    while i < length:
-        key.hash = fold_multiply(key.hash ^ first_bytes(text + i, length - i), 0x9E3779B97F4A7C15ULL)
-        i += 8
-    key.hash = fold_multiply(key.hash, 0xD6E8FEB86659FD93ULL)
+    key.hash = lmkit_impl_word_hash(text, length, key.low, key.high)
 
 
 cdef inline size_t slot_of(const WordTable* table, const Key* key, size_t probe) noexcept nogil:
-    """Where a search looks after `probe` misses. This is part of the file format too.
-
-    Words can be made to share a hash, which would take quadratic time. So the far probes each hash the
-    word anew, with a seed of their own.
-    """
-    if probe < NEAR:
-        return (key.hash + probe) & table.mask
-    cdef uint64_t hash = fold_multiply(probe, 0x9E3779B97F4A7C15ULL)
-    cdef size_t i
-    for i in range(0, key.length, 8):
-        hash = fold_multiply(hash ^ first_bytes(key.text + i, key.length - i), 0xD6E8FEB86659FD93ULL)
-        hash = fold_multiply(hash, 0x9E3779B97F4A7C15ULL)
-    return hash & table.mask
+    """Where a search looks after `probe` misses."""
+    return lmkit_impl_word_probe(key.text, key.length, key.hash, probe) & table.mask
 
 
 cdef inline size_t spell(const WordTable* table, word_t word, const uint8_t** text) noexcept nogil:

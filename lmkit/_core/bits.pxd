@@ -1,13 +1,15 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 
+cdef extern from "lmkit.h" nogil:
+    uint64_t fold_multiply "lmkit_impl_fold"(uint64_t a, uint64_t b)
+
 cdef extern from "bits.h" nogil:
     void prefetch(const void* address)
     int lowest_bit(uint64_t x)
     int highest_bit(uint64_t x)
     void atomic_increment(uint32_t* address)
     uint64_t load64(const uint8_t* p)
-    uint64_t fold_multiply(uint64_t a, uint64_t b)
     bint is_space(uint8_t c)
     uint64_t space_mask(const uint8_t* p)
     uint64_t above_mask(const uint8_t* p, uint8_t key)

@@ -19,6 +19,7 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.storage.streams import name_of
 from lmkit.text.sentences import is_list
 from lmkit.transforms.distil import backoff_form, pruned, rounded_form
+from lmkit.transforms.hashing import hashed_model
 from lmkit.transforms.mix import Mixing, checked_weights, require_same_tokens
 from lmkit.transforms.quantize import quantized
 from lmkit.transforms.restrict import with_order, with_words
@@ -171,3 +172,19 @@ def quantize(model: ModelSource, bits: int = 8, *, threads: int | None = None) -
     with source.workspace(threads) as work:
         plain, rounding = rounded_form(source.checked(work), work)
         return Model(OpenModel(quantized(plain, rounding, int(bits), work), work.wanted_threads))
+
+
+def hashed(model: ModelSource, *, threads: int | None = None) -> Model:
+    """Return the model in back-off form in hash tables, which score fastest and which `lmkit.h` can read.
+
+    >>> lmkit.hashed(lmkit.train("train.txt")).info()["kind"]
+    'hashed'
+
+    Args:
+        model: A model of any kind, or a file that `lmkit.load` takes.
+        threads: How many threads to use. The default is the model's own setting.
+    """
+    source = opened(model, threads)
+    with source.workspace(threads) as work:
+        plain, rounding = rounded_form(source.checked(work), work)
+        return Model(OpenModel(hashed_model(plain, rounding, work), work.wanted_threads))

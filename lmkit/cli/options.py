@@ -118,17 +118,22 @@ spellings = click.option(
     metavar="FILE",
     help="The word list for a KenLM binary that was built without its vocabulary.",
 )
-quantize = click.option(
-    "--quantize",
-    type=BITS,
-    metavar="BITS",
-    help="Write a smaller back-off model, with values rounded to this many bits; try 8.",
+layouts = combine(
+    click.option(
+        "--quantize",
+        type=BITS,
+        metavar="BITS",
+        help="Write a smaller back-off model, with values rounded to this many bits; try 8.",
+    ),
+    click.option(
+        "--hashed", is_flag=True, help="Write a back-off model that scores faster, and that C can read."
+    ),
 )
 model_form = combine(
     click.option(
         "--arpa", is_flag=True, help="Write ARPA. An output named *.arpa or *.arpa.gz implies this."
     ),
-    quantize,
+    layouts,
 )
 
 

@@ -19,6 +19,7 @@ from lmkit.cli.parsing import files_read
 from lmkit.corpus.options import TextKeywords
 
 if TYPE_CHECKING:
+    from lmkit.api.forms import ModelForm
     from lmkit.storage.output import Output
 
 
@@ -158,36 +159,38 @@ def report_remote(info: dict[str, Any], output: str, form: str, start: float) ->
     report_written(info, "standard output" if output == "-" else output, form, size_of(output), start)
 
 
-def _model_form(arpa: bool) -> str:
-    return "ARPA" if arpa else "lmkit's binary format"
+def model_form(path: str, settings: dict[str, Any]) -> "ModelForm":
+    """Take the options for the form of the output from a command's settings."""
+    from lmkit.api.forms import ModelForm
+
+    given = {name: settings.pop(name) for name in ("arpa", "quantize", "hashed") if name in settings}
+    return ModelForm.of(path, **given)
+
+
+def _form_name(form: "ModelForm") -> str:
+    return "ARPA" if form.arpa else "lmkit's binary format"
 
 
 @contextmanager
-def model_output(path: str, arpa: bool = False, quantize: int | None = None) -> Iterator[list["lmkit.Model"]]:
-    """Open the output, let the block append a model to the list, and write that as its name asks."""
+def model_output(path: str, form: "ModelForm") -> Iterator[list["lmkit.Model"]]:
+    """Open the output, let the block append a model to the list, and write that."""
     from lmkit.runtime.messages import log
-    from lmkit.storage.output import writes_arpa
 
-    arpa = writes_arpa(path, arpa, quantize)
     made: list[lmkit.Model] = []
     start = time.monotonic()
-    with opened(path, binary=not arpa) as output:
+    with opened(path, binary=not form.arpa) as output:
         output.require_promised(b"")  # A name that promises another format is refused before the training.
-        if not arpa and path.lower().endswith((".kenlm", ".klm")):
+        if not form.arpa and path.lower().endswith((".kenlm", ".klm")):
             log.warning("%s: this will be in lmkit's format; `lmkit dump-kenlm` converts it to KenLM's", path)
         yield made
-        if quantize:
-            made[0] = lmkit.quantize(made[0], quantize)
-        (made[0].save_arpa if arpa else made[0].save)(output)
-    report_written(made[0].info(), output.name, _model_form(arpa), output.size, start)
+        written = form.write(made.pop(), output)
+    report_written(written.info(), output.name, _form_name(form), output.size, start)
 
 
 def train(
     method: str,
     inputs: tuple[str, ...],
     output: str,
-    arpa: bool,
-    quantize: int | None,
     text: TextKeywords,
     cluster: str | None = None,
     **options: Any,
@@ -196,16 +199,16 @@ def train(
     from lmkit.storage.output import is_arpa_name
 
     given = {name: value for name, value in options.items() if value is not None}
-    if arpa and output == "-" and inputs and is_arpa_name(inputs[-1]):
+    form = model_form(output, given)
+    if form.arpa and output == "-" and inputs and is_arpa_name(inputs[-1]):
         raise lmkit.UsageError(f"--arpa takes no file name; write -o {inputs[-1]}")
-    arpa = arpa or is_arpa_name(output)
-    if given["spell"] and (quantize or arpa):
-        raise lmkit.UsageError("ARPA files and quantised models cannot spell; leave out --spell")
+    if given["spell"] and form.needs_backoff:
+        raise lmkit.UsageError("ARPA files and quantised or hashed models cannot spell; leave out --spell")
     if cluster is not None:
         start, remote = time.monotonic(), on_cluster(cluster, given)
-        info = remote.train(inputs or "-", output, method, arpa=arpa, quantize=quantize, **given, **text)
-        report_remote(info, output, _model_form(arpa), start)
+        info = remote.train(inputs or "-", output, method, **vars(form), **given, **text)
+        report_remote(info, output, _form_name(form), start)
         return
     limit = limited(given.pop("memory", None), given.pop("temp_dir", None))
-    with limit, model_output(output, arpa, quantize) as made:
+    with limit, model_output(output, form) as made:
         made.append(lmkit.train(paths_or_stdin(inputs), method, **given, **text))

@@ -11,7 +11,7 @@ from lmkit.corpus.options import TOKENIZER_OPTIONS, flags
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_SEED
-from lmkit.runtime.limits import MAX_BITS, MAX_THREADS, MIN_BITS
+from lmkit.runtime.limits import MAX_THREADS
 from lmkit.runtime.memory import parse_size
 from lmkit.runtime.messages import log
 from lmkit.storage.guard import protecting
@@ -154,21 +154,23 @@ class Cluster:
         *,
         arpa: bool = False,
         quantize: int | None = None,
+        hashed: bool = False,
         **options: Any,
     ) -> dict[str, Any]:
         """Train a model into a file, with the options of `lmkit.train`. Return the file's `info`.
 
         The methods are "kn", "mkn", "wb", "katz" and "plre". `valid` is a path or a URL, and `quantize` the
-        bits of a quantised model. `arpa` writes ARPA whatever the output's name is.
+        bits of a quantised model. `hashed` writes a hashed model, and `arpa` writes
+        ARPA whatever the output's name is.
 
         >>> cluster.train("train.txt", "large.lm", "mkn", order=3)["kind"]
         'backoff'
         """
         start = self._start(_name(output), options)
+        from lmkit.api.forms import ModelForm
         from lmkit.api.training import training_of
         from lmkit.cluster import graph, parts, steps
         from lmkit.estimators.discounting import Discounting
-        from lmkit.storage.output import writes_arpa
 
         valid = options.pop("valid", None)
         training, shared = training_of(method, order, options.pop("seed", DEFAULT_SEED), options)
@@ -176,10 +178,8 @@ class Cluster:
             raise UsageError(
                 f"the method {method} does not run on a cluster; count there, and train from the counts"
             )
-        if quantize is not None:
-            check_integer("quantize", quantize, MIN_BITS, MAX_BITS)
-        arpa = writes_arpa(_name(output), arpa, quantize)
-        write = steps.WriteModel(training, valid and parts.one_file(_name(valid)), arpa, quantize)
+        form = ModelForm.of(_name(output), arpa, quantize, hashed)
+        write = steps.WriteModel(training, valid and parts.one_file(_name(valid)), form)
         return graph.build(start, _names(inputs), _name(output), shared, order, write).info
 
     def score(

@@ -69,7 +69,7 @@ def build(
     write: steps.WriteCounts | steps.WriteModel,
 ) -> steps.Written:
     inputs, valid = parts.list_inputs(names), getattr(write, "valid", None)
-    is_text = write.as_text if isinstance(write, steps.WriteCounts) else write.as_arpa
+    is_text = write.as_text if isinstance(write, steps.WriteCounts) else write.form.arpa
     urls.check_output(output, [*(file.url for file in inputs), *shared.files, valid], binary=not is_text)
     if isinstance(shared.vocab, str) and urls.is_url(shared.vocab):
         shared = replace(shared, vocab=urls.readable(shared.vocab))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import lmkit
+from lmkit.api.forms import ModelForm
 from lmkit.cluster import shards, suffixes, tasks, urls
 from lmkit.cluster.packing import Folder, Packed
 from lmkit.cluster.parts import FilePart
@@ -152,23 +153,19 @@ class WriteCounts:
 class WriteModel:
     training: Training
     valid: str | None
-    as_arpa: bool
-    bits: int | None
+    form: ModelForm
 
     @property
     def only_saves(self) -> bool:
         """Whether the estimator's model goes straight to a binary file."""
-        return not (self.valid or self.as_arpa or self.bits or self.training.spell)
+        return not (self.valid or self.form.needs_backoff or self.training.spell)
 
     def __call__(self, counts: NgramCounts, how: Counting, output: Output, work: Workspace) -> dict[str, Any]:
         blocks = None if self.valid is None else read_valid([urls.readable(self.valid)], how.reader)
         model = lmkit.Model(
             OpenModel(self.training.finish(counts, None, blocks, how.reader, work), work.threads)
         )
-        if self.bits is not None:
-            model = lmkit.quantize(model, self.bits, threads=work.threads)
-        (model.save_arpa if self.as_arpa else model.save)(output)
-        return model.info()
+        return self.form.write(model, output).info()
 
 
 Write = Callable[[NgramCounts, Counting, Output, Workspace], dict[str, Any]]

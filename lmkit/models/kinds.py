@@ -18,6 +18,7 @@ from lmkit.text.vocabulary import Vocabulary
 KINDS = {
     "backoff": ("models.backoff", "BackoffModel"),
     "quantized": ("models.quantized.model", "QuantizedModel"),
+    "hashed": ("models.hashed.model", "HashedModel"),
     "lowrank": ("models.lowrank.model", "LowRankModel"),
     "topic": ("models.topic.model", "TopicModel"),
     "cache": ("models.cache", "CacheModel"),

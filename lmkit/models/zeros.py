@@ -9,6 +9,7 @@ import numpy as np
 from lmkit._core.arrays import Floats
 from lmkit.models.backoff import BackoffModel
 from lmkit.models.base import Predictor
+from lmkit.runtime.workspace import Workspace
 from lmkit.text.special import MARKS
 
 LOG_ZERO = -99
@@ -27,8 +28,10 @@ def arpa_unigrams(model: BackoffModel) -> Floats:
     return log_probs
 
 
-def with_distinct_zeros(model: Predictor) -> tuple[Predictor, float]:
+def with_distinct_zeros(model: Predictor, work: Workspace) -> tuple[Predictor, float]:
     """Return a model with the same other scores, and the score below which a token's probability is zero."""
+    if model.kind == "hashed":
+        model = model.to_backoff(work) or model
     if not isinstance(model, BackoffModel):
         return model, LOG_NEGLIGIBLE
 

@@ -26,8 +26,12 @@ def ngram_header(kind: str, vocabulary: Vocabulary, sizes: list[int]) -> dict[st
     return {"kind": kind, "order": len(sizes), "ngrams": sizes, "text": vocabulary.tokenizer.header()}
 
 
+def lexicon_arrays(lexicon: Lexicon) -> dict[str, Array]:
+    return dict(zip(_LEXICON, lexicon.arrays(), strict=True))
+
+
 def vocabulary_arrays(vocabulary: Vocabulary) -> dict[str, Array]:
-    return dict(zip(_LEXICON, vocabulary.lexicon.arrays(), strict=True)) | vocabulary.tokenizer.arrays()
+    return lexicon_arrays(vocabulary.lexicon) | vocabulary.tokenizer.arrays()
 
 
 def has_vocabulary(container: Container) -> bool:

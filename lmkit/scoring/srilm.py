@@ -29,10 +29,10 @@ def _sums(scored: Scored, zero_below: float, spelt: bool) -> Doubles:
 
 def srilm_report(scoring: Scoring, inputs: list[Input]) -> list[str]:
     """Return the two lines. ppl1 does not count the sentences' ends."""
-    model, zero_below = with_distinct_zeros(scoring.model.predictor)
-    spelt = model.vocabulary.speller is not None
-    task = partial(_sums, zero_below=LOG_NEGLIGIBLE if scoring.cache else zero_below, spelt=spelt)
     with scoring.model.workspace() as work:
+        model, zero_below = with_distinct_zeros(scoring.model.predictor, work)
+        spelt = model.vocabulary.speller is not None
+        task = partial(_sums, zero_below=LOG_NEGLIGIBLE if scoring.cache else zero_below, spelt=spelt)
         *counts, log_prob = sum(scoring.run(inputs, task, work, scoring.scorer(model)), np.zeros(5)).tolist()
     name = " ".join(os.fspath(item) if isinstance(item, (str, os.PathLike)) else "-" for item in inputs)
     sentences, tokens, oovs, zeros = map(int, counts)

@@ -48,13 +48,6 @@ def is_arpa_name(path: Path) -> bool:
     return plain_suffix(os.fspath(path)) == ".arpa"
 
 
-def writes_arpa(path: str, asked: bool, quantize: int | None) -> bool:
-    arpa = asked or is_arpa_name(path)
-    if arpa and quantize:
-        raise UsageError("a quantised model is binary, and the output is to be ARPA; choose one")
-    return arpa
-
-
 def unwritable(name: str, error: OSError) -> FileError:
     remedy = _REMEDIES.get(error.errno or 0, "choose another path")
     return FileError(f"{name}: cannot write: {describe(error)}; {remedy}")

@@ -31,6 +31,7 @@ KINDS = {
     "long": lambda: lmkit.train(_documents(), order=12),
     "lowrank": lambda: lmkit.train(_documents(), "plre", order=3, rank=4, iterations=5),
     "quantized": lambda: lmkit.quantize(lmkit.train(_documents(), order=3), 8),
+    "hashed": lambda: lmkit.hashed(lmkit.train(_documents(), order=3)),
     "topic": lambda: lmkit.train(_documents(), "hpyd", order=3, max_topics=3, burn_in=3, samples=2),
     "kenlm": lambda: lmkit.load(io.BytesIO(kenlm_of(lmkit.train(_documents(), order=3)))),
     "class": lambda: lmkit.train(_documents(), "class", order=3, classes=8),

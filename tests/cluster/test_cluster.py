@@ -169,13 +169,17 @@ def test_options_and_mixed_inputs(address):
     [
         ("mkn", {"order": 5, "quantize": 6}),
         ("katz", {"prune": [1, 1, 2]}),
+        ("wb", {"hashed": True}),
         ("kn", {"order": 2, "backoff": True, "absolute": True, "spell": True}),
     ],
-    ids=["mkn", "katz", "kn"],
+    ids=["mkn", "katz", "wb", "kn"],
 )
 def test_python_gets_the_bytes_of_one_machine(address, method, options):
     info = lmkit.Cluster(address).train([TEST, VALID], "model.lm", method, **options)
-    expected = lmkit.train([TEST, VALID], method, **{k: v for k, v in options.items() if k != "quantize"})
+    training = {name: value for name, value in options.items() if name not in ("quantize", "hashed")}
+    expected = lmkit.train([TEST, VALID], method, **training)
+    if "hashed" in options:
+        expected = lmkit.hashed(expected)
     if "quantize" in options:
         expected = lmkit.quantize(expected, options["quantize"])
     assert (Path("model.lm").read_bytes(), info) == (saved(expected), expected.info())

@@ -63,11 +63,12 @@ def test_a_model_of_words(model, labels, seed):
         assert one.acoustic_score == pytest.approx(acoustic[one.text], abs=1e-3)
 
 
-@pytest.mark.parametrize("kind", ["plre", "quantized", "cache", "unigram"])
+@pytest.mark.parametrize("kind", ["plre", "quantized", "hashed", "cache", "unigram"])
 def test_other_kinds_of_model(model, kind):
     other = {
         "plre": lambda: lmkit.train(TEXT, "plre", order=3, rank=2, iterations=3),
         "quantized": lambda: lmkit.quantize(model, 8),
+        "hashed": lambda: lmkit.hashed(model),
         "cache": lambda: lmkit.mix([model, lmkit.train(TEXT, order=2)], exact=True, cache=True),
         "unigram": lambda: lmkit.train(TEXT, order=1),
     }[kind]()

@@ -64,6 +64,7 @@ def _models():
         for shape in _SHAPES:
             with suppress(lmkit.UsageError):  # The method rules the order out.
                 found.append(train(TEXT, method, **shape))
+    found += [lmkit.hashed(model) for model in found[3:7]]
     kinds = {model.info()["kind"]: model for model in reversed(found) if not model.info()["chars"]}
     found.append(lmkit.mix(kinds.values(), exact=True))
     found.append(train(TEXT[:40], spell=True))

@@ -83,6 +83,7 @@ MODEL_COMMANDS = [
     "prune {} --size 400",
     "mix {} {} --valid held-out",
     "quantize {}",
+    "load-arpa {} --hashed",
 ]
 COUNTS_COMMANDS = [
     "count {} --text",

@@ -159,6 +159,7 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
         "load-arpa a.arpa",
         "dump-arpa a.lm",
         "quantize a.lm",
+        "load-arpa a.lm --hashed",
         "prune a.lm --size 50%",
         "mix a.lm b.arpa --valid valid.txt",
         "verify a.lm",

@@ -74,6 +74,7 @@ def dump_kenlm_command(
     "load-arpa",
     "lmkit load-arpa model.arpa.gz -o model.lm",
     "lmkit load-arpa model.arpa --quantize 8 -o small.lm",
+    "lmkit load-arpa model.lm --hashed -o fast.lm",
 )
 @click.argument("file", type=FILE, default="-")
 @options.output
@@ -86,19 +87,17 @@ def dump_kenlm_command(
 )
 @options.spellings
 @options.tokenizer_flags("encoding")
-@options.quantize
+@options.layouts
 @options.memory
 @options.common()
-def load_arpa_command(
-    file: str, output: str, quantize: int | None, text: TextKeywords, **settings: Any
-) -> None:
+def load_arpa_command(file: str, output: str, text: TextKeywords, **settings: Any) -> None:
     """Convert ARPA to a binary model, which opens at once.
 
-    The default FILE is standard input.
+    FILE may also be any other back-off model, to convert it with --hashed. The default is standard input.
     """
     from lmkit.formats.opening import open_model
 
-    with running.model_output(output, quantize=quantize) as made:
+    with running.model_output(output, running.model_form(output, settings)) as made:
         made.append(lmkit.Model(open_model(file, TextOptions(**text), **settings)))
 
 
@@ -134,13 +133,13 @@ def load_arpa_command(
 @options.model_form
 @options.memory
 @options.common()
-def prune_command(model: str, output: str, arpa: bool, quantize: int | None, **settings: Any) -> None:
+def prune_command(model: str, output: str, **settings: Any) -> None:
     """Drop the n-grams that matter least.
 
     Give --size or --threshold, --vocab, --order, or several. MODEL may be of any kind; the result is a
     back-off model.
     """
-    with running.model_output(output, arpa, quantize) as made:
+    with running.model_output(output, running.model_form(output, settings)) as made:
         made.append(lmkit.prune(model, **settings))
 
 
@@ -162,7 +161,7 @@ def quantize_command(model: str, output: str, bits: int, vocab: str | None, thre
 
     The commands that make models do the same with --quantize.
     """
-    with running.model_output(output, quantize=bits) as made:
+    with running.model_output(output, running.model_form(output, {"quantize": bits})) as made:
         made.append(lmkit.load(model, vocab=vocab, threads=threads))
 
 
@@ -198,14 +197,7 @@ def quantize_command(model: str, output: str, bits: int, vocab: str | None, thre
 @options.model_form
 @options.memory
 @options.common()
-def mix_command(
-    models: tuple[str, ...],
-    output: str,
-    arpa: bool,
-    quantize: int | None,
-    text: TextKeywords,
-    **settings: Any,
-) -> None:
+def mix_command(models: tuple[str, ...], output: str, text: TextKeywords, **settings: Any) -> None:
     """Mix several models by linear interpolation.
 
     They may differ in kind, order and vocabulary. The result is one back-off model, as decoders need; with
@@ -213,5 +205,5 @@ def mix_command(
     """
     if (weight := settings.pop("cache_weight")) is not None:
         settings["cache"] = weight
-    with running.model_output(output, arpa, quantize) as made:
+    with running.model_output(output, running.model_form(output, settings)) as made:
         made.append(lmkit.mix(models, **settings, **text))
