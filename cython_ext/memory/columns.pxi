@@ -15,6 +15,20 @@ def gather(const count_t[::1] window, uint64_t base, const index_t[::1] indices,
                 out[i] = window[j]
 
 
+def assign(count_t[::1] window, uint64_t base, const uint32_t[::1] indices, const count_t[::1] values):
+    """Set column[indices[i]] = values[i] where that lies in the window."""
+    cdef Py_ssize_t i, n = indices.shape[0]
+    cdef uint64_t j, size = window.shape[0]
+    with nogil:
+        for i in range(n):
+            if i + AHEAD < n:
+                j = indices[i + AHEAD] - base
+                prefetch(&window[0] + (j if j < size else 0))
+            j = indices[i] - base
+            if j < size:
+                window[j] = values[i]
+
+
 def tally(uint32_t[::1] window, uint64_t base, const index_t[::1] indices, bint shared):
     """Add 1 to column[j] for each j of indices that lies in the window, atomically if it is shared."""
     cdef Py_ssize_t i, n = indices.shape[0]
@@ -34,19 +48,15 @@ def tally(uint32_t[::1] window, uint64_t base, const index_t[::1] indices, bint 
 
 def counts_of_counts(const count_t[::1] counts, int64_t[::1] out):
     """Add to out[c] how many counts equal c. The last entry takes all higher counts too."""
-    cdef Py_ssize_t i, start = 0, n = counts.shape[0]
-    cdef count_t c, top = out.shape[0] - 1
-    cdef uint32_t equal
+    cdef Py_ssize_t i
+    cdef count_t top = out.shape[0] - 1
+    # Most counts are equal, and with one histogram each increment would wait for the one before.
+    histograms = np.zeros((8, out.shape[0]), np.int64)
+    cdef int64_t[:, ::1] parts = histograms
     with nogil:
-        while start < n:  # A vector pass per value beats increments that wait for each other.
-            out[top] += min(n - start, 4096)
-            for c in range(top):
-                equal = 0
-                for i in range(start, min(n, start + 4096)):
-                    equal += counts[i] == c
-                out[c] += equal
-                out[top] -= equal
-            start += 4096
+        for i in range(counts.shape[0]):
+            parts[i & 7, min(counts[i], top)] += 1
+    np.add(out, histograms.sum(axis=0), out=np.asarray(out))
 
 
 def log10_in_place(float[::1] values):

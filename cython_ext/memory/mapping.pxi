@@ -22,7 +22,29 @@ cdef extern from * nogil:
     static pthread_mutex_t regions_lock = PTHREAD_MUTEX_INITIALIZER;
     static void lock_regions(void) { pthread_mutex_lock(&regions_lock); }
     static void unlock_regions(void) { pthread_mutex_unlock(&regions_lock); }
-    #define guard_forks() pthread_atfork(lock_regions, unlock_regions, unlock_regions)
+
+    /* Freeing a large file can take seconds, mostly in waiting for the disk. So a thread of its own does it. */
+    typedef struct { void *start; size_t size; } Extent;
+    static int unmapping;  /* such threads that are at work */
+    static void *unmap(void *extent) {
+        munmap(((Extent *)extent)->start, ((Extent *)extent)->size);
+        free(extent);
+        __atomic_fetch_sub(&unmapping, 1, __ATOMIC_SEQ_CST);
+        return NULL;
+    }
+    static void unmap_later(void *start, size_t size) {
+        pthread_t thread;
+        Extent *extent = malloc(sizeof *extent);
+        if (!extent) return (void)munmap(start, size);
+        *extent = (Extent){start, size};
+        __atomic_fetch_add(&unmapping, 1, __ATOMIC_SEQ_CST);
+        if (pthread_create(&thread, NULL, unmap, extent) == 0) pthread_detach(thread);
+        else unmap(extent);
+    }
+    static int is_unmapping(void) { return __atomic_load_n(&unmapping, __ATOMIC_SEQ_CST); }
+
+    static void start_child(void) { unmapping = 0; unlock_regions(); }
+    #define guard_forks() pthread_atfork(lock_regions, unlock_regions, start_child)
 
     #ifdef __APPLE__
     #include <mach/mach.h>
@@ -49,6 +71,9 @@ cdef extern from * nogil:
     void lock_regions()
     void unlock_regions()
     void guard_forks()
+    void unmap_later(void* start, size_t size)
+    bint is_unmapping()
+    int usleep(unsigned microseconds)
     int64_t read_resident()
     int PyThread_acquire_lock_timed(PyThread_type_lock lock, long long microseconds, int interruptible)
 
@@ -56,6 +81,7 @@ cdef enum:
     FASTEST_GROWTH = 100_000  # bytes a microsecond, from which follows how long the pager may sleep
     SHORTEST_SLEEP = 250  # microseconds
     LONGEST_SLEEP = 100_000
+    LARGE_FILE = 1 << 26  # bytes
 
 cdef struct Region:
     void* start
@@ -110,7 +136,10 @@ cdef class Mapping:
                 regions.size -= self.region.size
                 madvise(self.region.start, self.region.size, MADV_DONTNEED)  # before the pager looks again
                 unlock_regions()
-                munmap(self.region.start, self.region.size)
+                if self.writable and self.region.size >= LARGE_FILE:
+                    unmap_later(self.region.start, self.region.size)
+                else:
+                    munmap(self.region.start, self.region.size)
                 free(self.region)
 
     def __getbuffer__(self, Py_buffer* view, int flags):
@@ -163,6 +192,13 @@ cdef class Pager:
                     floor, sleep = read_resident(), 0
                     malloc_trim(0)
                     floor = min(floor, read_resident())
+
+
+def await_freed_files():
+    """Wait until the temporary files that are no longer in use have given their space back."""
+    with nogil:
+        while is_unmapping():
+            usleep(1000)
 
 
 def mapped_bytes():

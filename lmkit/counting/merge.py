@@ -2,7 +2,8 @@
 
 Merging an order gives each run's n-grams their index in the result. Those indices rise within a run, and
 are the contexts of the next order, so that order merges as (context, word) pairs. Every column is read
-and written from start to end.
+and written from start to end. The same indices translate the runs' suffixes, which costs a third of searching
+for them afterwards.
 """
 
 from collections.abc import Iterable, Iterator
@@ -12,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from lmkit._core.arrays import Array, Ids, Unsigned, unsigned_for
+from lmkit._core.memory import assign
 from lmkit._core.ngrams import add_up, label_children
 from lmkit.counting.runs import Run
 from lmkit.ngrams.trie import Level
@@ -29,6 +31,7 @@ class _Source:
     counts: Unsigned
     contexts: Unsigned  # the index of each context in the result
     nodes: Unsigned | None  # that of each n-gram, to be filled in; the top order needs none
+    suffixes: Unsigned | None  # that of each n-gram's suffix, if all runs know theirs
 
     def children(self, start: int, stop: int) -> slice:
         return slice(int(self.level.first_child[start]), int(self.level.first_child[stop]))
@@ -84,6 +87,7 @@ def _merge_level(
     most = sum(len(source.level) for source in sources)
     first_child = work.empty(n_contexts + 1, unsigned_for(most))
     word, counts = work.empty(most, np.uint32), work.empty(most, dtype)
+    suffix = None if sources[0].suffixes is None else work.empty(most, sources[0].suffixes.dtype)
     size = 0
 
     def placed(results: Iterable[_Merged]) -> Iterator[tuple[int, _Merged]]:
@@ -98,17 +102,34 @@ def _merge_level(
         np.add(starts[:-1], base, out=first_child[span.start : span.stop], dtype=first_child.dtype)
         word[offset : offset + len(words)], counts[offset : offset + len(words)] = words, sums
         for source, start, stop in span.parts:
+            children = source.children(start, stop)
+            own, nodes = np.split(nodes, [children.stop - children.start])
             if source.nodes is not None:
-                target = source.nodes[source.children(start, stop)]
-                np.add(nodes[: len(target)], base, out=target, dtype=target.dtype)
-                nodes = nodes[len(target) :]
-                work.release_if_full()
+                np.add(own, base, out=source.nodes[children], dtype=source.nodes.dtype)
+            if suffix is not None and source.suffixes is not None:
+                assign(suffix[offset:], 0, own, source.suffixes[children])
+            work.release_if_full()
 
     results = work.stream(lambda span: _merge_span(span, dtype, work), _spans(sources, n_contexts, work))
     for _ in work.stream(store, placed(results)):
         pass
     first_child[-1] = size
-    return Level(work.converted(first_child, unsigned_for(size)), word[:size]), counts[:size]
+    first_child = work.converted(first_child, unsigned_for(size))
+    return Level(first_child, word[:size], None if suffix is None else suffix[:size]), counts[:size]
+
+
+def _sources(runs: list[Run], contexts: list[Array], with_suffixes: bool, work: Workspace) -> list[_Source]:
+    """Take the lowest order out of each run."""
+    sources, node_type = [], unsigned_for(sum(len(run.levels[0]) for run in runs))
+    for run, lower in zip(runs, contexts, strict=True):
+        level, suffixes = run.levels.pop(0), None
+        if with_suffixes and level.suffix is not None:
+            suffixes = work.gather(lower, level.suffix)
+        nodes = work.empty(len(level), node_type) if run.levels else None
+        sources.append(
+            _Source(Level(level.first_child, level.word), run.columns.pop(0), lower, nodes, suffixes)
+        )
+    return sources
 
 
 def _merge(runs: list[Run], dtype: type, work: Workspace) -> Run:
@@ -119,18 +140,16 @@ def _merge(runs: list[Run], dtype: type, work: Workspace) -> Run:
     contexts: list[Array] = [np.arange(n_contexts, dtype=np.uint32)] * len(runs)
     with progress("merging", sum(len(level) for run in runs for level in run.levels), "n-gram") as bar:
         while runs[0].levels:
-            most, is_top = sum(len(run.levels[0]) for run in runs), len(runs[0].levels) == 1
-            nodes = [None if is_top else work.empty(len(run.levels[0]), unsigned_for(most)) for run in runs]
-            sources = [
-                _Source(run.levels.pop(0), run.columns.pop(0), lower, own)
-                for run, lower, own in zip(runs, contexts, nodes, strict=True)
-            ]
+            # A bigram's suffix is its word.
+            with_suffixes = bool(result.levels) and all(run.levels[0].suffix is not None for run in runs)
+            sources = _sources(runs, contexts, with_suffixes, work)
             level, counts = _merge_level(sources, n_contexts, dtype, work)
             result.levels.append(level)
             result.columns.append(counts)
-            contexts, n_contexts = [part for part in nodes if part is not None], len(level)
+            contexts = [source.nodes for source in sources if source.nodes is not None]
+            n_contexts = len(level)
+            bar.advance(sum(len(source.level) for source in sources))
             del sources
-            bar.advance(most)
     return result
 
 

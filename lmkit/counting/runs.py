@@ -24,7 +24,8 @@ _LARGEST_PIECE = 1 << 23  # n-grams, so that Ctrl-C is not kept waiting
 class Run:
     """Orders 2 and up; the unigrams' counts are known from the vocabulary.
 
-    The prefixes of an n-gram are in the run, if only with a count of 0. Its suffixes need not be.
+    The prefixes of an n-gram are in the run, if only with a count of 0. Its suffixes need not be; if they
+    are, a level may have `suffix`, and merging keeps that.
     """
 
     levels: list[Level]
@@ -47,8 +48,8 @@ def text_runs(store: TokenStore, n_words: int, order: int, work: Workspace) -> I
         for start, stop in ranges(store.size, -(-store.size // -(-store.size // largest))):
             end = min(stop + order - 1, store.size)
             trie, columns = count_ngrams(store.take(start, end), n_words, order, work, overlap=end - stop)
-            yield Run([Level(level.first_child, level.word) for level in trie.levels[1:]], columns[1:])
-            del trie
+            yield Run(trie.levels[1:], columns[1:])
+            del trie, columns
             bar.advance(stop - start)
     store.discard()
 

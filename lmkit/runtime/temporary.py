@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit._core.memory import Mapping
+from lmkit._core.memory import Mapping, await_freed_files
 from lmkit.errors import FileError
 
 _ZEROS = 1 << 20
@@ -51,6 +51,9 @@ class TemporaryFolder:
     def mapping(self, size: int) -> Mapping:
         """Map a file of zeros. Its blocks are reserved, since a full disk would kill a write to a mapping."""
         with self.open() as file, self.writing():
+            disk = os.fstatvfs(file.fileno())
+            if disk.f_bavail * disk.f_frsize < 2 * size:
+                await_freed_files()
             if hasattr(os, "posix_fallocate"):
                 os.posix_fallocate(file.fileno(), 0, size)
             else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from lmkit._core.arrays import Floats, Ids
 from lmkit._core.hashed import DEAD_END, Table
+from lmkit._core.memory import assign
 from lmkit.models.backoff import check_logs
 from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.ngrams.union import LevelSorter, Scattered, Sorted
@@ -50,13 +51,11 @@ def _inverse(slots: Ids, size: int, work: Workspace) -> Ids:
     nodes = work.empty(size, np.uint32)
     work.each(lambda start, stop: nodes[start:stop].fill(_NO_NODE), size)
 
-    def assign(base: int, window: Ids, start: int, stop: int) -> None:
-        offsets = slots[start:stop] - np.uint32(base)
-        inside = np.flatnonzero(offsets < len(window))
-        window[offsets[inside]] = inside + start
+    def task(base: int, window: Ids, start: int, stop: int) -> None:
+        assign(window, base, slots[start:stop], np.arange(start, stop, dtype=np.uint32))
 
     for base, window in work.windows(nodes):
-        work.each(partial(assign, base, window), len(slots))
+        work.each(partial(task, base, window), len(slots))
     return nodes
 
 
