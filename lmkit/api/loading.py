@@ -5,13 +5,13 @@ from typing import IO, Any
 
 from lmkit.api.model import Model
 from lmkit.corpus.options import TextOptions
-from lmkit.counting import stored as counts
 from lmkit.errors import DataError
 from lmkit.formats.opening import OpenModel, WordList, open_model, read_any
 from lmkit.models.kinds import read_model
 from lmkit.ngrams.stored import check_suffixes, describe_header
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
+from lmkit.storage.kinds import COUNTS_KIND
 from lmkit.storage.streams import Path, open_stream
 
 
@@ -59,7 +59,9 @@ def info(path: Path | IO[bytes], *, threads: int | None = None) -> dict[str, Any
         found = read_any(stream, work)
     if not isinstance(found, Container):
         return describe_header(found.header(), found.vocabulary.tokenizer)
-    contents = counts.open_counts(found) if found.kind == counts.KIND else read_model(found)
+    from lmkit.counting.stored import open_counts
+
+    contents = open_counts(found) if found.kind == COUNTS_KIND else read_model(found)
     with found.parsing():
         described = describe_header(found.header, contents.vocabulary.tokenizer)
     return {**described, "format_version": found.version}
@@ -77,7 +79,9 @@ def verify(path: Path | IO[bytes], *, threads: int | None = None) -> None:
                 OpenModel(found, threads).verify()
             except DataError as error:  # A model in memory has no name.
                 raise DataError(f"{stream.name}:{str(error).partition(':')[2]}") from None
-        elif found.kind == counts.KIND:
-            check_suffixes(found, counts.read_counts(found, work).trie, work)
+        elif found.kind == COUNTS_KIND:
+            from lmkit.counting.stored import read_counts
+
+            check_suffixes(found, read_counts(found, work).trie, work)
         else:
             OpenModel(read_model(found), threads, found).verify()

@@ -1,7 +1,6 @@
 """The options that say how scoring follows the document."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import wraps
 from typing import Any
 
@@ -13,6 +12,7 @@ from lmkit.cli.parsing import FILE
 from lmkit.corpus.options import TextKeywords
 from lmkit.runtime.arguments import check_number
 from lmkit.runtime.defaults import DEFAULT_CACHE_WEIGHT
+from lmkit.runtime.immutable import immutable
 
 follow_flag = click.option(
     "--follow",
@@ -39,7 +39,7 @@ _flags = options.combine(
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class Following:
     static: bool
     weight: float  # of the cache

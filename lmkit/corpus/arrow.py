@@ -17,6 +17,7 @@ from lmkit.corpus.records import SCORE_KEYS, Records, Scores, Text, lines_of
 from lmkit.corpus.writing import Piece, Sink
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.extras import extra
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.limits import MAX_LINE_BYTES
 from lmkit.runtime.messages import some_of
 from lmkit.storage.output import Output
@@ -170,7 +171,7 @@ def _with_labels(batch: Any, first_row: int) -> Any:
     return batch
 
 
-@dataclass(frozen=True)
+@immutable
 class ArrowRows(Records):
     batch: Any = None
     field: str = ""

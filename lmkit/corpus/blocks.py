@@ -2,12 +2,13 @@
 
 import codecs
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial
 from itertools import chain
 
 from lmkit._core.text import count_line_feeds, survey
 from lmkit.errors import DataError
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.limits import MAX_LINE_BYTES, MAX_WORD_BYTES
 from lmkit.runtime.messages import progress
 from lmkit.storage.compression import is_compressed
@@ -36,7 +37,7 @@ _NOT_TEXT = {
 }
 
 
-@dataclass(frozen=True)
+@immutable
 class Block:
     """Whole lines, unless a very long one is open at either end."""
 

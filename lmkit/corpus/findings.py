@@ -1,11 +1,10 @@
 """What reading a text gives cause to warn of. Each cause is reported once, with its first place."""
 
-from dataclasses import dataclass
-
 from lmkit._core.text import survey
 from lmkit.corpus.blocks import in_utf8
 from lmkit.corpus.records import Text
 from lmkit.corpus.shape import shape_warning
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.messages import log, plural
 from lmkit.text.tokenizer import Tokenizer
 
@@ -17,7 +16,7 @@ _ODDITIES = (  # in the order of survey()
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class Findings:
     """What one block gives cause to warn of."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from lmkit.corpus.blocks import Block
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Input, no_text
-from lmkit.corpus.tokens import Corpus, document_breaks, document_starts
+from lmkit.corpus.tokens import Corpus, document_starts
 from lmkit.corpus.unknown import UnknownWords
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.vocabulary import Vocabulary
@@ -31,5 +31,5 @@ def split_valid(blocks: list[Block], vocabulary: Vocabulary, reader: Reader, wor
         unknown.add(*unknown.count(batch))
     unknown.warn([blocks[0].name])
     starts = np.cumsum([0, *(len(batch.ids) for batch in batches)])
-    breaks = [document_breaks(batch) + start for batch, start in zip(batches, starts, strict=False)]
+    breaks = [batch.document_breaks + start for batch, start in zip(batches, starts, strict=False)]
     return Corpus(vocabulary, ids, document_starts(breaks, len(ids)))

@@ -5,7 +5,6 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from operator import attrgetter, itemgetter
 from typing import Any
@@ -15,6 +14,7 @@ import msgspec
 from lmkit.corpus.records import Records, Scores, Text, end_to_end, joined_lines, lines_of, value_at
 from lmkit.corpus.signatures import text_paths
 from lmkit.corpus.writing import Piece
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.messages import some_of
 from lmkit.text.sentences import encode_sentence
 
@@ -50,7 +50,7 @@ def _parser(path: str, new_keys: tuple[str, ...]) -> Callable[[list[bytes]], Ite
     return partial(map, nested)
 
 
-@dataclass(frozen=True)
+@immutable
 class JsonLines(Records):
     field: str = ""
     new_keys: tuple[str, ...] = ()  # those that are to be added

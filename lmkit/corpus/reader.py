@@ -1,7 +1,7 @@
 """The one text reader: sources in, batches of word ids out."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, replace
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -26,6 +26,7 @@ from lmkit.corpus.signatures import (
 from lmkit.corpus.sources import Documents, IdDocuments, IdSentences, Input, Sentences, is_arrow
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import in_ordinary_memory
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.messages import log, progress
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.compression import plain_suffix
@@ -38,7 +39,7 @@ R = TypeVar("R")
 _MANY_FILES = 20
 
 
-@dataclass(frozen=True)
+@immutable
 class Batch:
     """The ids of one block. A sentence is <s>, its words, </s>."""
 
@@ -67,6 +68,12 @@ class Batch:
         is_last = np.zeros(len(self.ends) + 1, bool)
         is_last[self.block.stops] = True
         return is_last[1:]
+
+    @property
+    def document_breaks(self) -> Nodes:
+        """The offsets in `ids` that start a document."""
+        breaks = self.ends[self.ends_document]
+        return np.append(0, breaks) if self.block.starts_file else breaks
 
     @property
     def record_ends(self) -> Nodes:
@@ -115,7 +122,7 @@ def _document_blocks(name: str, items: Iterable[Any], field: str | None) -> Iter
         yield Strings(name, b"", line, texts=texts)
 
 
-@dataclass(frozen=True)
+@immutable
 class Reader:
     """Reads text as the user's options say, for a tokenizer. The other fields are the caller's needs."""
 

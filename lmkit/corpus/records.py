@@ -8,7 +8,7 @@ import json
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import pairwise
 from typing import Any, ClassVar, Protocol
 
@@ -19,6 +19,7 @@ from lmkit._core.text import count_line_feeds, kept_lines, sentences_of
 from lmkit.corpus.blocks import Block
 from lmkit.corpus.writing import Piece
 from lmkit.errors import UsageError
+from lmkit.runtime.immutable import immutable
 from lmkit.text.tokenizer import TextSplitter
 
 SCORE_KEYS = ("log10_prob", "perplexity", "tokens", "oovs")  # as score_lines writes them
@@ -39,7 +40,7 @@ class Scores(Protocol):
         """Return the values of SCORE_KEYS."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Marks:
     """Which sentence marks are supplied, and whether a line without words is a sentence."""
 
@@ -48,7 +49,7 @@ class Marks:
     keep_empty: bool
 
 
-@dataclass(frozen=True)
+@immutable
 class Split:
     ids: Ids
     ends: Nodes
@@ -78,7 +79,7 @@ def lines_of(data: bytes) -> list[bytes]:
     return data.removesuffix(b"\n").split(b"\n") if data else []
 
 
-@dataclass(frozen=True)
+@immutable
 class Records(Block):
     """A block as it was read. In this base class, each line is a record and a sentence."""
 
@@ -137,7 +138,7 @@ def end_to_end(texts: Sequence[bytes]) -> tuple[bytes, Nodes]:
     return b"".join(texts), np.append(0, np.fromiter(map(len, texts), np.int64, len(texts)).cumsum())
 
 
-@dataclass(frozen=True)
+@immutable
 class Text(Block):
     """The sentences of some records, a line each."""
 
@@ -160,7 +161,7 @@ class Text(Block):
         )
 
 
-@dataclass(frozen=True)
+@immutable
 class Strings(Records):
     """Documents from Python."""
 
@@ -178,7 +179,7 @@ class Strings(Records):
         raise UsageError("documents from Python have no format to be written in; leave out the output")
 
 
-@dataclass(frozen=True)
+@immutable
 class KeyedLines(Records):
     """Lines that start with an utterance id, as in Kaldi's `text`."""
 

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from itertools import chain, islice
 from typing import IO, Any, cast
 
@@ -12,6 +11,7 @@ import numpy as np
 from lmkit._core.text import count_line_feeds
 from lmkit.corpus.blocks import BLOCK_BYTES, Block
 from lmkit.errors import DataError, FileError, UsageError
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.messages import log
 from lmkit.storage.streams import Path, Readable, name_of, require_files
 from lmkit.text.sentences import Sentence, encode_sentence, id_array, is_ids, is_list
@@ -29,7 +29,7 @@ def _joined(sentences: list[Any]) -> bytes | None:
     return run if len(run) < BLOCK_BYTES // 4 and count_line_feeds(run) < len(sentences) else None
 
 
-@dataclass(frozen=True)
+@immutable
 class Sentences:
     """Marks an iterable as sentences, so that none is taken for a path, even if a file has that name.
 

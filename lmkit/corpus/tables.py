@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import chain, compress
 
 from lmkit._core.arrays import Mask
@@ -11,6 +11,7 @@ from lmkit.corpus.records import SCORE_KEYS, Records, Scores, Text, end_to_end, 
 from lmkit.corpus.rows import Header, Rows, cells_of_line, is_blank
 from lmkit.corpus.writing import Piece
 from lmkit.errors import UsageError
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.messages import plural
 from lmkit.text.sentences import encode_sentence
 
@@ -23,7 +24,7 @@ def _extended(row: bytes, more: bytes) -> bytes:
     return row[:-1] + more + b"\r\n" if row.endswith(b"\r") else row + more + b"\n"
 
 
-@dataclass(frozen=True)
+@immutable
 class Table(Records):
     header: Header = field(kw_only=True)
     rows: list[str] = field(default_factory=list)  # as they were, without their last line feed

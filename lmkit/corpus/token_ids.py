@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from lmkit.corpus.records import Marks, Records, Split, Text
 from lmkit.corpus.signatures import NPY_MAGIC, is_prose
 from lmkit.corpus.writing import Piece, Sink
 from lmkit.errors import DataError, UsageError
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.limits import MAX_LINE_BYTES
 from lmkit.runtime.messages import log, progress
 from lmkit.runtime.temporary import Spool, TemporaryFolder
@@ -59,7 +60,7 @@ def _no_ids() -> Nodes:
     return np.zeros(0, np.int64)
 
 
-@dataclass(frozen=True)
+@immutable
 class IdText(Text):
     """Sentences of the tokenizer's ids. There is no `data`."""
 
@@ -102,7 +103,7 @@ class IdText(Text):
         return Split(ids, ends)
 
 
-@dataclass(frozen=True)
+@immutable
 class IdRecords(Records):
     """A record is a row, or the ids up to and with `eos_id`. Negative ids pad either end of a row."""
 

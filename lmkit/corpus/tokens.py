@@ -12,6 +12,7 @@ from lmkit._core.lexicon import Lexicon
 from lmkit._core.memory import gather, tally
 from lmkit.corpus.blocks import Block
 from lmkit.corpus.reader import Batch, Reader
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace
@@ -22,17 +23,11 @@ from lmkit.text.vocabulary import Vocabulary, growing_lexicon
 _MEMORY_SHARE = 1 / 8  # of the workspace's room; more text goes to disk
 
 
-@dataclass(frozen=True)
+@immutable
 class Corpus:
     vocabulary: Vocabulary
     ids: Ids  # sentence after sentence, each from <s> to </s>
     documents: Nodes  # where in `ids` each document starts; the first is 0
-
-
-def document_breaks(batch: Batch) -> Nodes:
-    """Return the offsets in a batch's ids that start a document."""
-    breaks = batch.ends[batch.ends_document]
-    return np.append(0, breaks) if batch.block.starts_file else breaks
 
 
 def document_starts(breaks: list[Nodes], size: int) -> Nodes:
@@ -116,7 +111,7 @@ class TokenStore:
 
         def count(batch: Batch) -> tuple[int, Ids, Nodes | None]:
             self._dictionary().count(batch.ids)
-            return threading.get_ident(), batch.ids, document_breaks(batch) if documents else None
+            return threading.get_ident(), batch.ids, batch.document_breaks if documents else None
 
         self._keeps_text = documents
         for thread, ids, breaks in reader.map(blocks, splitter, count, self._work):

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from lmkit.corpus.signatures import TABLE_SUFFIXES
 from lmkit.errors import DataError, UsageError
+from lmkit.runtime.immutable import immutable
 from lmkit.storage.compression import compressed, plain_suffix
 from lmkit.storage.output import Output
 
@@ -39,7 +40,7 @@ class Sink:
         pass
 
 
-@dataclass(frozen=True)
+@immutable
 class Piece:
     """Some records, ready for an output. All pieces of one output have the same form and head."""
 

@@ -8,16 +8,16 @@ from lmkit.errors import DataError
 from lmkit.ngrams import stored
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container, write_container
+from lmkit.storage.kinds import COUNTS_KIND
 from lmkit.storage.output import Output
 from lmkit.text.special import BOS
 
-KIND = "counts"
 _CLOSED = "closed_vocabulary"
 
 
 def counts_header(counts: NgramCounts) -> dict[str, Any]:
     training = counts.totals | ({_CLOSED: True} if counts.is_closed else {})
-    return {**stored.ngram_header(KIND, counts.vocabulary, counts.trie.sizes), "training": training}
+    return {**stored.ngram_header(COUNTS_KIND, counts.vocabulary, counts.trie.sizes), "training": training}
 
 
 def write_counts(counts: NgramCounts, output: Output, work: Workspace) -> None:
@@ -30,7 +30,7 @@ def write_counts(counts: NgramCounts, output: Output, work: Workspace) -> None:
 
 
 def open_counts(container: Container) -> NgramCounts:
-    if container.kind != KIND:
+    if container.kind != COUNTS_KIND:
         raise DataError(
             f"{container.name}: this is a model, where text or counts are expected; give the text"
         )

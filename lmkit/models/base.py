@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -14,6 +13,7 @@ from lmkit._core.scorers import Scorer
 from lmkit.errors import UsageError
 from lmkit.ngrams import stored
 from lmkit.ngrams.trie import Trie
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.container import Container
 from lmkit.text.special import BOS, EOS, MARKS, UNK
@@ -30,7 +30,7 @@ def part_prefix(number: int) -> str:
     return f"part.{number + 1}."
 
 
-@dataclass(frozen=True)
+@immutable
 class Stored:
     """A model's file, with what all kinds have in common already read from it."""
 

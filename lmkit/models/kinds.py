@@ -2,14 +2,13 @@
 
 from importlib import import_module
 
-from lmkit.counting import stored as counts
 from lmkit.errors import DataError
 from lmkit.models.base import SUM_TOLERANCE, Predictor, Stored, part_prefix
 from lmkit.ngrams import stored
 from lmkit.runtime.messages import shown
 from lmkit.runtime.workspace import Workspace
-from lmkit.storage.checkpoints import CHECKPOINT_KIND
 from lmkit.storage.container import Container, write_container
+from lmkit.storage.kinds import CHECKPOINT_KIND, COUNTS_KIND
 from lmkit.storage.output import Output
 from lmkit.text.sentences import encode_sentence
 from lmkit.text.vocabulary import Vocabulary
@@ -36,7 +35,7 @@ def write_model(model: Predictor, output: Output, work: Workspace) -> None:
 
 def read_model(container: Container, vocabulary: Vocabulary | None = None) -> Predictor:
     """Open a model for scoring, at no cost per n-gram. A part may share the vocabulary of its whole."""
-    if container.kind == counts.KIND:
+    if container.kind == COUNTS_KIND:
         raise DataError(
             f"{container.name}: these are counts, where a model is expected; train one with `lmkit train-mkn`"
         )

@@ -7,12 +7,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from contextvars import ContextVar
-from pathlib import Path
 from typing import Protocol
 
 from lmkit._core.memory import resident_bytes
 from lmkit.errors import Error, UsageError
-from lmkit.runtime.cgroups import group_folders
+from lmkit.runtime.cgroups import group_folders, read_text
 
 _UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
 _CGROUP_FILES = (  # version 2 and version 1: the folder, the limit, the use, and the cache within the use
@@ -47,24 +46,24 @@ def show_size(size: float) -> str:
     return f"{value:.1f}{unit}" if value < 10 else f"{value:.0f}{unit}"
 
 
-def _fields(path: Path) -> dict[str, int]:
+def _fields(path: str) -> dict[str, int]:
     """Read the `name number` lines of a file of the kernel's, in bytes."""
     with suppress(OSError):
-        lines = re.findall(r"^(\w+):?\s+(\d+)( kB)?$", path.read_text(), re.MULTILINE)
+        lines = re.findall(r"^(\w+):?\s+(\d+)( kB)?$", read_text(path), re.MULTILINE)
         return {name: int(number) * (1024 if unit else 1) for name, number, unit in lines}
     return {}
 
 
-def _containers(root: Path) -> Iterator[tuple[int, int]]:
+def _containers(root: str) -> Iterator[tuple[int, int]]:
     """Yield the limit and the use of each control group that the process is in."""
     for controller, limit, use, cache in _CGROUP_FILES:
         for place in group_folders(root, controller):
             with suppress(OSError, ValueError):  # The limit may be "max".
-                most, stats = int((place / limit).read_text()), _fields(place / "memory.stat")
-                yield most, int((place / use).read_text()) - sum(stats.get(name, 0) for name in cache)
+                most, stats = int(read_text(f"{place}/{limit}")), _fields(f"{place}/memory.stat")
+                yield most, int(read_text(f"{place}/{use}")) - sum(stats.get(name, 0) for name in cache)
 
 
-def total_memory(root: Path = Path("/")) -> int:
+def total_memory(root: str = "") -> int:
     """Return the machine's memory, or the container's if that is less."""
     physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return min([physical, *(limit for limit, _ in _containers(root))])
@@ -81,11 +80,11 @@ def resident_memory() -> int:
     return resident if resident >= 0 else peak_memory()
 
 
-def free_memory(root: Path = Path("/")) -> int:
+def free_memory(root: str = "") -> int:
     """Return how much more the process can get from the machine, its container and its ulimits."""
-    free = [_fields(root / "proc/meminfo").get("MemAvailable", total_memory(root) * 3 // 4)]
+    free = [_fields(f"{root}/proc/meminfo").get("MemAvailable", total_memory(root) * 3 // 4)]
     free += [limit - used for limit, used in _containers(root)]
-    status = _fields(root / "proc/self/status")
+    status = _fields(f"{root}/proc/self/status")
     for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         limit = resource.getrlimit(kind)[0]
         if limit != resource.RLIM_INFINITY:

@@ -1,7 +1,7 @@
 """Run text through a model, on all threads and in order."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -16,13 +16,13 @@ from lmkit.corpus.options import TextOptions
 from lmkit.corpus.reader import Batch, Reader
 from lmkit.corpus.sources import Input, Sentences, Source, inputs_of
 from lmkit.corpus.tokenizing import tokenizer_for
-from lmkit.corpus.tokens import document_breaks
 from lmkit.corpus.unknown import UnknownWords, split_again, typed_words
 from lmkit.errors import UsageError
 from lmkit.formats.opening import OpenModel
 from lmkit.models.base import Predictor
 from lmkit.models.cache import cache_weight, with_cache
 from lmkit.runtime.bounded import ordinary_memory
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.workspace import Workspace
 from lmkit.scoring.following import BatchScorer, batch_scorers
@@ -33,7 +33,7 @@ from lmkit.text.vocabulary import Vocabulary
 R = TypeVar("R")
 
 
-@dataclass(frozen=True)
+@immutable
 class Scored:
     batch: Batch
     log_probs: Floats
@@ -41,7 +41,7 @@ class Scored:
 
     @property
     def breaks(self) -> Nodes:
-        return document_breaks(self.batch)
+        return self.batch.document_breaks
 
     def line_totals(self) -> Doubles:
         """Return four rows with a value a line: log10 probability, that of OOVs, tokens, and OOVs."""
@@ -68,7 +68,7 @@ def score_batch(
 ) -> Scored:
     """Score one batch. In an open vocabulary, an unknown word also pays for its spelling."""
     if isinstance(scorer, BatchScorer) or (scorer.follows_document and follow):
-        log_probs, lengths = scorer.score(batch.ids, document_breaks(batch))
+        log_probs, lengths = scorer.score(batch.ids, batch.document_breaks)
     elif scorer.follows_document:
         log_probs, lengths = scorer.fork().score(batch.ids, batch.record_ends)
     else:
@@ -146,7 +146,7 @@ def score_text(
         unknown.warn(inputs)
 
 
-@dataclass(frozen=True)
+@immutable
 class Scoring:
     """A model, how text is read for it, and how it follows the document. It can be sent to a worker."""
 

@@ -1,7 +1,7 @@
 """How much perplexities owe to the choice of test text (Efron's percentile bootstrap)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from lmkit.corpus.sources import Input, no_text
 from lmkit.errors import UsageError
 from lmkit.models.evaluate import LARGEST_EXPONENT, Comparison, Evaluation
 from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.limits import MAX_RESAMPLES, MIN_RESAMPLES
 from lmkit.runtime.messages import log, plural
 from lmkit.scoring.batches import Scoring, score_again
@@ -29,7 +30,7 @@ def _perplexities(log_probs: Doubles, tokens: Doubles) -> Doubles:
     return 10.0 ** np.minimum(-log_probs / tokens, LARGEST_EXPONENT)
 
 
-@dataclass(frozen=True)
+@immutable
 class Bootstrap:
     resamples: int
     by_document: bool

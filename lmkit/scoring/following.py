@@ -5,15 +5,15 @@ Only a batch's first document depends on the batch before it, and only its last 
 
 from collections.abc import Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
 
 import numpy as np
 
 from lmkit._core.arrays import Floats, Ids, Lengths, Nodes
 from lmkit._core.scorers import Scorer
+from lmkit.runtime.immutable import immutable
 
 
-@dataclass(frozen=True)
+@immutable
 class BatchScorer:
     """Scores one batch. These must start in order, and each must be run."""
 

@@ -8,7 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum
 from functools import partial
 from itertools import chain, groupby, repeat
@@ -19,6 +19,7 @@ from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Input, Sentences, Source, names_of
 from lmkit.corpus.writing import Piece, record_writer
 from lmkit.errors import DataError, UsageError
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.temporary import Spool, TemporaryFolder
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.compression import SUFFIXES, compression_suffix
@@ -38,7 +39,7 @@ class Division(Enum):
     NONE = "nowhere, since the output numbers the lines"
 
 
-@dataclass(frozen=True)
+@immutable
 class Part:
     openers: Sequence[Callable[[], Input]]
     output: int  # the number of the output that it goes to
@@ -48,7 +49,7 @@ class Part:
         return [opener() for opener in self.openers]
 
 
-@dataclass(frozen=True)
+@immutable
 class Outputs:
     """One output, or one for each input. Each of those has a file for each bucket."""
 

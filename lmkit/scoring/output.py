@@ -14,6 +14,7 @@ from lmkit.corpus.unknown import typed_words
 from lmkit.corpus.writing import Piece
 from lmkit.errors import UsageError
 from lmkit.models.evaluate import LARGEST_EXPONENT
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.workspace import Workspace
 from lmkit.scoring.batches import Scored, Scoring
 from lmkit.scoring.jobs import Division, Executor
@@ -24,7 +25,7 @@ from lmkit.text.sentences import without_boms
 from lmkit.text.vocabulary import Vocabulary
 
 
-@dataclass(frozen=True)
+@immutable
 class ScoreFormat:
     """The lines that `lmkit score` writes."""
 

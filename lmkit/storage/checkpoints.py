@@ -4,10 +4,8 @@ import os
 
 from lmkit.errors import DataError
 from lmkit.storage.container import Container
-from lmkit.storage.kinds import Kind, identify
+from lmkit.storage.kinds import CHECKPOINT_KIND, Kind, identify
 from lmkit.storage.streams import open_stream
-
-CHECKPOINT_KIND = "checkpoint"
 
 
 def unfit_checkpoint(path: str, cause: str) -> DataError:

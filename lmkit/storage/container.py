@@ -10,7 +10,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice, pairwise
 from typing import Any
 
@@ -20,6 +20,7 @@ from lmkit._core.arrays import Array
 from lmkit._core.memory import Mapping
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import current_limit
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.messages import progress
 from lmkit.runtime.temporary import Spool
 from lmkit.runtime.workspace import Workspace
@@ -160,7 +161,7 @@ def _check_json(value: Any, depth: int = _DEEPEST) -> None:
             _check_json(item, depth - 1)
 
 
-@dataclass(frozen=True)
+@immutable
 class Container:
     """An open file, or one part of a model that is made of others."""
 

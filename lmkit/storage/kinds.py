@@ -4,6 +4,9 @@ import re
 from enum import Enum
 
 MAGIC = b"\x89lmkit\r\n"
+# The kinds of container that hold no model.
+COUNTS_KIND = "counts"
+CHECKPOINT_KIND = "checkpoint"
 HEAD_BYTES = 1 << 16  # how much of a file is looked at to tell its kind
 _KENLM_MAGIC = b"mmap lm http://kheafield.com/code"
 _OTHER_MAGICS = (b"%PDF-", b"\x89PNG", b"\xff\xd8\xff", b"\x7fELF", b"Trie Language Model")

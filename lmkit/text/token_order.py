@@ -1,6 +1,5 @@
 """Next-token scores in a tokenizer's own order of ids."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,11 +7,12 @@ import numpy as np
 
 from lmkit._core.arrays import Array, Doubles, Floats, Ids
 from lmkit._core.lexicon import Lexicon
+from lmkit.runtime.immutable import immutable
 from lmkit.text.special import BOS, EOS, MARKS, UNK
 from lmkit.text.tokenizer import Tokenizer
 
 
-@dataclass(frozen=True)
+@immutable
 class TokenOrder:
     """How the ids of a tokenizer stand to the words of a model.
 

@@ -197,7 +197,6 @@ class Tokenizer:
         return {}
 
 
-@dataclass(frozen=True)
 class Characters(Tokenizer):
     """Tokens are characters, and a run of whitespace is the token <space>."""
 
@@ -234,7 +233,6 @@ class Characters(Tokenizer):
         return " ".join(words) + "".join(" " if token == SPACE_TOKEN.decode() else token for token in tokens)
 
 
-@dataclass(frozen=True)
 class TokenIds(Tokenizer):
     """Tokens are the ids of a tokenizer that the model does not have. In text they are numbers."""
 

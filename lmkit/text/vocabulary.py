@@ -11,6 +11,7 @@ from lmkit._core.arrays import Array, Doubles, Ids, Mask
 from lmkit._core.lexicon import Lexicon
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_MIN_COUNT
+from lmkit.runtime.immutable import immutable
 from lmkit.runtime.limits import MAX_WORD_BYTES
 from lmkit.text.sentences import Sentence, encode_sentence, is_ids, is_list, unpadded, without_boms
 from lmkit.text.special import BOS, EOS, MARKS, NO_WORD, UNK, lexicon_of
@@ -155,7 +156,7 @@ class Vocabulary:
         return max(UNK, self.finder.find(spelling))
 
 
-@dataclass(frozen=True)
+@immutable
 class VocabularyLimits:
     """Which words keep their identity. The others become <unk>."""
 

@@ -14,8 +14,9 @@ from lmkit.estimators.base import Job
 from lmkit.estimators.mcmc.options import Sampling
 from lmkit.ngrams import stored
 from lmkit.runtime.version import VERSION
-from lmkit.storage.checkpoints import CHECKPOINT_KIND, open_checkpoint, unfit_checkpoint
+from lmkit.storage.checkpoints import open_checkpoint, unfit_checkpoint
 from lmkit.storage.container import Container, write_container
+from lmkit.storage.kinds import CHECKPOINT_KIND
 from lmkit.storage.output import open_output
 from lmkit.storage.streams import Path
 
