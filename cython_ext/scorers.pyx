@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memmove, memset
 from lmkit._core.bits cimport load64, prefetch
 from lmkit._core.ngrams cimport (
     Bounds, Level, backing_off_at, child_address, child_start, entry_at, fetch, grow, growing_at,
-    is_wide, search_depth, select_tokens, slide, start_window,
+    is_wide, open_window, search_depth, select_tokens, slide, start_window,
 )
 from lmkit._core.numbers cimport quick_log10
 from lmkit._core.types cimport BOS, MAX_TOPICS, NO_WORD, UNK, node_t

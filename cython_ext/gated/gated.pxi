@@ -19,7 +19,7 @@ with their bits inverted; then the recent topics, the n-gram models' states, and
 """
 
 cdef enum:
-    CHUNK = BATCH  # tokens that are scored together
+    CHUNK = LEAST_WINDOW  # tokens that are scored together
     MAX_SEARCHES = 64
     WORD_ITEMS = (SEEN_WORDS + SENTENCE) // 2  # of a state
 
@@ -184,6 +184,7 @@ cdef class GatedScorer(Scorer):
         cdef int i, k, depth, order = source.order
         for i in range(n):
             symbols[i] = NO_WORD if ids[i] >= self.n_words else self.classes[ids[i], j - 1] if j else ids[i]
+        open_window(&window, order)
         window.depth[0] = read_nodes(state, order - 1, (<PlainScorer>source.scorer).trie.sizes, contexts)
         for k in range(window.depth[0]):
             window.node[k][0] = contexts[k]

@@ -1,7 +1,9 @@
 cdef enum:
-    BATCH = 256  # lookups in flight together, so that their cache misses overlap
-    DEPTHS = 16  # of the skip index
-    FAN = 16     # words that are compared at once, and the ratio of two depths
+    BATCH = 1024  # lookups in flight together, so that their cache misses overlap
+    DEPTHS = 16   # of the skip index
+    FAN = 16      # words that are compared at once, and the ratio of two depths
+    # A window lies on the stack. At any order it has room for so many tokens, and at low ones for BATCH.
+    LEAST_WINDOW = 256
 
 # One order. The arrays may come from a damaged file: the functions here never read outside them.
 cdef struct Level:
@@ -13,13 +15,15 @@ cdef struct Level:
     # skip[0][j * 16^d], padded to whole blocks of 16: a search reads one cache line a depth.
     const word_t* skip[DEPTHS]
 
-# The matches of up to BATCH tokens. Token i has column i + 1, and column 0 is the token before them.
+# The matches of up to `capacity` tokens. Token i has column i + 1, and column 0 is the token before them.
 cdef struct Window:
     int size
+    int capacity
     int deepest                          # no depth is greater
     uint8_t depth[BATCH + 1]             # the length of the longest n-gram that ends at the token
     uint8_t length[BATCH]                # by token: its depth, but 0 for <s>, which is never predicted
-    int64_t node[MAX_ORDER][BATCH + 1]   # node[k] is the index of the (k + 1)-gram, for k < depth
+    int64_t* node[MAX_ORDER]             # node[k] is the index of the (k + 1)-gram, for k < depth
+    int64_t rows[MAX_ORDER * (LEAST_WINDOW + 1)]  # what `node` points to, capacity + 1 items each
 
 # Where a word can be, if it is among the children of a context at all. The last place is included.
 cdef struct Bounds:
@@ -41,7 +45,7 @@ cdef class TrieSearch:
     # Given n < order contexts, where contexts[k] is in level k, write the n-grams that end in a word of the
     # vocabulary to `nodes`, shortest first. Return how many there are.
     cdef int extend(self, const int64_t* contexts, int n, word_t word, int64_t* nodes) noexcept nogil
-    # Fill columns 1 to n from ids, given column 0. Start a text with window.depth[0] = 0.
+    # Fill columns 1 to n from ids, given column 0.
     cdef void match_window(self, const word_t* ids, int n, Window* window) noexcept nogil
 
 
@@ -56,12 +60,22 @@ cdef class TrieView(TrieSearch):
                             int n) noexcept nogil
 
 
+cdef inline void open_window(Window* window, int order) noexcept nogil:
+    """Prepare a window for a text that starts with the empty context."""
+    cdef int k
+    window.capacity = min(<int>BATCH, (<int>MAX_ORDER // order) * LEAST_WINDOW)
+    window.depth[0] = 0
+    for k in range(order):
+        window.node[k] = window.rows + k * (window.capacity + 1)
+
+
 cdef inline void start_window(Window* window, const word_t* ids, int n, int64_t n_words) noexcept nogil:
     """Match the unigrams of n tokens."""
+    cdef int64_t* nodes = window.node[0] + 1
     cdef int i
     window.size, window.deepest = n, max(1, window.depth[0])
     for i in range(n):
-        window.node[0][i + 1] = ids[i]
+        nodes[i] = ids[i]
         window.depth[i + 1] = ids[i] < <word_t>n_words
         window.length[i] = (ids[i] < <word_t>n_words) & (ids[i] != BOS)
 
@@ -100,11 +114,12 @@ cdef inline int backing_off_at(const Window* window, int k, int* tokens) noexcep
 
 cdef inline void grow(Window* window, int k, const int* tokens, const int64_t* found, int n) noexcept nogil:
     """Take the results of looking n tokens up in level k."""
+    cdef int64_t* nodes = window.node[k] + 1
     cdef int i, token
     window.deepest = max(window.deepest, k + 1)
     for i in range(n):
         token = tokens[i]
-        window.node[k][token + 1] = found[i]
+        nodes[token] = found[i]
         window.depth[token + 1] = window.length[token] = k + (found[i] >= 0)
 
 

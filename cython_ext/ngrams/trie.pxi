@@ -34,10 +34,10 @@ cdef class TrieSearch:
         cdef Window window
         cdef Py_ssize_t start = 0
         cdef int i, k, n
-        window.depth[0] = 0
+        open_window(&window, self.order)
         with nogil:
             while start < ids.shape[0]:
-                n = min(<Py_ssize_t>BATCH, ids.shape[0] - start)
+                n = min(window.capacity, ids.shape[0] - start)
                 self.match_window(&ids[start], n, &window)
                 for i in range(n):
                     for k in range(window.depth[i + 1]):

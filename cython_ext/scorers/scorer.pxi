@@ -186,9 +186,9 @@ cdef class TrieScorer(Scorer):
                        uint8_t* lengths) except -1 nogil:
         cdef Window window
         cdef int i, n
-        window.depth[0] = 0
+        open_window(&window, self.search.order)
         while total:
-            n = min(<Py_ssize_t>BATCH, total)
+            n = min(window.capacity, total)
             self.search.match_window(ids, n, &window)
             for i in range(n):
                 lengths[i] = window.length[i]

@@ -331,7 +331,8 @@ cdef class TopicSession(TrieScorer):
                     window.node[k][i + 3] if k < window.depth[i + 3] else -1)
             if lengths[i]:
                 (<TopicScorer>follower.topics).emit(
-                    &window.node[0][i], window.depth[i], &window.node[0][i + 1], lengths[i], BATCH + 1, p)
+                    &window.node[0][i], window.depth[i], &window.node[0][i + 1], lengths[i],
+                    window.capacity + 1, p)
                 sums[i] += clipped(observe(follower, p))
 
     cdef void score_window(self, const Window* window, int n, const uint8_t* lengths,
