@@ -46,6 +46,7 @@ cdef uint8_t* search(Unigram self, size_t length, float* score, float* margin, u
     cdef const uint8_t* text = &self.text[0]
     cdef Node* nodes = <Node*>&self.nodes[0]
     cdef Node* node
+    cdef Node before
     cdef size_t start, stop, size = length
     cdef uint32_t prefix
     cdef float piece, candidate
@@ -54,22 +55,22 @@ cdef uint8_t* search(Unigram self, size_t length, float* score, float* margin, u
         nodes[stop] = Node(-INFINITY, -INFINITY, -1)
     nodes[0] = Node(score[0], -INFINITY, 0)
     for start in range(length):
-        if nodes[start].start < 0:
+        before = nodes[start]
+        if before.start < 0:
             continue
         prefix = 0
         for stop in range(start + 1, length + 1):
             prefix = place_of(self, prefix, text[stop - 1]) + 1
             if not self.edges[prefix - 1].key:
                 break
+            # Branches would be mispredicted here. A prefix that is no piece changes nothing by its score.
             piece = self.edges[prefix - 1].score
-            if piece == -INFINITY:
-                continue
             is_known &= not isnan(piece)
-            node, candidate = &nodes[stop], piece + nodes[start].best
-            if node.start < 0 or candidate > node.best:
-                node[0] = Node(candidate, max(node.best, piece + nodes[start].second), start)
-            else:
-                node.second = max(node.second, candidate)
+            node = &nodes[stop]
+            candidate = piece + before.best
+            node.start += (<int32_t>start - node.start) * (candidate > node.best)
+            node.second = max(node.second, min(node.best, candidate), piece + before.second)
+            node.best = max(node.best, candidate)
     if nodes[length].start < 0:
         score[0] = NAN
         return out

@@ -25,7 +25,8 @@ _MANY_SIGNS = re.compile(r"[^\w\x00-\x7f]{64,}")
 _DIGIT = re.compile(r"\d")
 # A pattern that starts with one character, and not with a repeat, is searched for several times faster.
 _NUMBER = re.compile(r"\d\d*(?:[.,\u060c\u066b\u2396-\u2398]\d+)?")
-_ASCII_NUMBER = re.compile(_NUMBER.pattern.replace(r"\d", "[0-9]"))
+_ZERO_DIGITS = str.maketrans("123456789", "0" * 9)
+_ZEROED_NUMBER = re.compile(_NUMBER.pattern.replace(r"\d", "0"))
 # An apostrophe inside a word, and a point or a comma inside a number, belong to it.
 _SIGN = re.compile(r"[^\w\s.,'\u2019]|_|(?<!\d)[.,]|[.,](?!\d)|(?<![^\W_])['\u2019]|['\u2019](?![^\W_])")
 _SPACES = re.compile(r"[^\S\n]+")
@@ -124,8 +125,9 @@ def _ccnet(text: str) -> str:
 
 
 def _datatrove(text: str) -> str:
-    numbers = _ASCII_NUMBER if text.isascii() else _NUMBER
-    return _plain_punctuation(_stripped(_without_accents(numbers.sub("0", text.lower()))))
+    text = text.lower()
+    text = _ZEROED_NUMBER.sub("0", text.translate(_ZERO_DIGITS)) if text.isascii() else _NUMBER.sub("0", text)
+    return _plain_punctuation(_stripped(_without_accents(text)))
 
 
 STEPS: dict[str, Callable[[str], str]] = {
