@@ -45,8 +45,11 @@ class LevelSorter:
         first_child = work.zeros(self._contexts + 1, np.uint32)
 
         def sort_bucket(b: int) -> tuple[slice, tuple[Ids, Ids] | None]:
-            spans = zip(pieces, bounds[:, b].tolist(), bounds[:, b + 1].tolist(), strict=True)
-            records = np.concatenate([piece[0][start:stop] for piece, start, stop in spans if start < stop])
+            records, size = np.empty((offsets[b + 1] - offsets[b], pieces[0][0].shape[1]), np.uint32), 0
+            for (piece, _), (start, stop) in zip(pieces, bounds[:, b : b + 2].tolist(), strict=True):
+                records[size : size + stop - start] = piece[start:stop]
+                size += stop - start
+                work.release_if_full()  # Each piece may bring a huge page into memory.
             first, out = b << self._shift, [column[offsets[b] : offsets[b + 1]] for column in columns]
             kept, twice = kernels.sort_bucket(
                 records, first, first_child[first + 1 :][: 1 << self._shift], out
