@@ -23,7 +23,7 @@ cdef extern from * nogil:
     static void lock_regions(void) { pthread_mutex_lock(&regions_lock); }
     static void unlock_regions(void) { pthread_mutex_unlock(&regions_lock); }
 
-    /* Freeing a large file can take seconds, mostly in waiting for the disk. So a thread of its own does it. */
+    /* Freeing a large file can take seconds, mostly in waiting for the disk. So another thread does it. */
     typedef struct { void *start; size_t size; } Extent;
     static int unmapping;  /* such threads that are at work */
     static void *unmap(void *extent) {

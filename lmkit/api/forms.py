@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-import lmkit
+from lmkit.api.model import Model
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.limits import MAX_BITS, MIN_BITS
@@ -36,11 +36,11 @@ class ModelForm:
     def needs_backoff(self) -> bool:
         return self != ModelForm()
 
-    def write(self, model: "lmkit.Model", output: Output) -> "lmkit.Model":
+    def write(self, model: Model, output: Output) -> Model:
         """Write a model in this form, and return what was written."""
-        if self.quantize:
-            model = lmkit.quantize(model, self.quantize)
-        if self.hashed:
-            model = lmkit.hashed(model)
+        if self.quantize or self.hashed:
+            from lmkit.api.derived import hashed, quantize
+
+            model = quantize(model, self.quantize) if self.quantize else hashed(model)
         (model.save_arpa if self.arpa else model.save)(output)
         return model

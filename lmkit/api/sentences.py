@@ -15,6 +15,7 @@ from lmkit.api.base import ModelBase
 from lmkit.corpus.options import TextKeywords
 from lmkit.corpus.sources import Sentences, Source
 from lmkit.errors import UsageError
+from lmkit.models.base import Predictor
 from lmkit.models.cache import CacheModel, cache_weight, with_cache
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_SEED
@@ -42,6 +43,7 @@ class SentenceMethods(ModelBase):
 
     def _after(
         self,
+        model: Predictor,
         context: Sentence,
         bos: bool,
         history: Source | None,
@@ -50,7 +52,6 @@ class SentenceMethods(ModelBase):
         text: TextKeywords,
     ) -> tuple[Vocabulary, Scorer, Nodes]:
         """Return the vocabulary, a scorer that has seen the history and the context, and its state there."""
-        model = self._model.predictor
         vocabulary = self._scoring(text).vocabulary if text else model.vocabulary
         scorer = with_cache(model.scorer if static else model.session(), cache_weight(cache))
         ids = vocabulary.context_ids(context, bos)
@@ -146,7 +147,7 @@ class SentenceMethods(ModelBase):
             context: The sentence so far: a list, or a string to split.
             history: The text before that sentence, for a topic model or the cache.
         """
-        _, scorer, state = self._after(context, bos, history, static, cache, text)
+        _, scorer, state = self._after(self._model.predictor, context, bos, history, static, cache, text)
         probs, order = scorer.distribution(state), self._model.predictor.vocabulary.token_order
         return probs if order is None else order.spread(probs)
 
@@ -175,7 +176,8 @@ class SentenceMethods(ModelBase):
         from lmkit.scoring.generating import next_words
 
         check_integer("top", top, 0)
-        vocabulary, scorer, state = self._after(context, bos, history, static, cache, text)
+        model = self._model.predictor.for_ranking()
+        vocabulary, scorer, state = self._after(model, context, bos, history, static, cache, text)
         return next_words(vocabulary, scorer, state, context, bos, int(top), starts_with)
 
     def explain(

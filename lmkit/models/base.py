@@ -86,6 +86,10 @@ class Predictor(ABC):
         """Return every word's static probability after a context, which may be empty."""
         return self.scorer.distribution(self.scorer.state_after(context))
 
+    def for_ranking(self) -> "Predictor":
+        """Return the model, or an equal one that finds the likeliest next words faster. Call it each time."""
+        return self
+
     def without_caches(self) -> "Predictor":
         """Return the model without the parts that reward a text for repeating itself."""
         return self

@@ -13,7 +13,7 @@
 
 #include "lmkit.h"
 
-enum { MOST_IDS = 1 << 27, BATCH = 200000, REPEATS = 3 };
+enum { MOST_IDS = 1 << 27, BATCH = 200000 };
 
 static uint32_t ids[MOST_IDS];
 static float scores[BATCH];
@@ -66,16 +66,10 @@ static double by_batches(const lmkit_model *model, size_t n) {
 }
 
 static void report(double (*run)(const lmkit_model *, size_t), const lmkit_model *model, size_t n) {
-    double best = 1e300, sum = 0;
     size_t tokens = 0;
     for (size_t i = 0; i < n; i++) tokens += ids[i] != LMKIT_BOS;
-    for (int repeat = 0; repeat < REPEATS; repeat++) {
-        double start = now();
-        sum = run(model, n);
-        double seconds = now() - start;
-        if (seconds < best) best = seconds;
-    }
-    printf("%.2f %.2f\n", best / tokens * 1e9, sum);
+    double start = now(), sum = run(model, n);
+    printf("%.2f %.2f\n", (now() - start) / tokens * 1e9, sum);
 }
 
 int main(int argc, char **argv) {

@@ -127,9 +127,12 @@ def test_other_uses_give_what_the_trie_gives(sample_model):
     hashed = pickle.loads(pickle.dumps(lmkit.hashed(plain)))
     assert hashed.evaluate(SAMPLES / "test.txt") == plain.evaluate(SAMPLES / "test.txt")
     assert hashed.sample(5, seed=3) == plain.sample(5, seed=3)
-    for line in sample_lines("test", 5):
+    rebuilt = []
+    for line in sample_lines("test", 60):
         ours, theirs = (dict(model.predict(line.split()[:3], 8)) for model in (hashed, plain))
         assert ours == pytest.approx(theirs, rel=1e-9)
+        rebuilt.append(hashed._model.predictor._trie_model is not None)
+    assert not rebuilt[5] and rebuilt[-1]
     rows = [model.stepper().next_scores(model.stepper().start(1)) for model in (hashed, plain)]
     np.testing.assert_array_equal(*rows)
     assert saved(lmkit.quantize(hashed)) == saved(lmkit.quantize(plain))

@@ -18,7 +18,7 @@ def pytest_generate_tests(metafunc):
     if "arpa_file" in metafunc.fixturenames:
         given = metafunc.config.getoption("arpa")
         found = sorted((metafunc.config.invocation_params.dir / given).iterdir()) if given else []
-        files = [path for path in found if path.suffix != ".md"]
+        files = [path for path in found if {".arpa", ".arpabo", ".lm"} & set(path.suffixes)]
         metafunc.parametrize("arpa_file", files, ids=[path.name for path in files])
     if "corpus" in metafunc.fixturenames:
         start = metafunc.config.invocation_params.dir

@@ -49,8 +49,13 @@ def test_a_file_is_scored_by_the_definition_or_refused(arpa_file):
     exported = arpa_of(lmkit.load(io.BytesIO(saved(model))))
     again = lmkit.load(io.BytesIO(exported))
     assert model.score_batch(sentences) == expected
-    assert again.score_batch(sentences) == expected
+    if table["<unk>",][0] == -100:  # The file lacks it, and an export spells zero as -99.
+        table["<unk>",] = -99, 0
+    assert again.score_batch(sentences) == pytest.approx([score(table, line) for line in sentences], abs=1e-4)
     assert len(read_strict(exported)) >= len(table) and arpa_of(again) == exported
+    hashed = lmkit.load(io.BytesIO(saved(lmkit.hashed(arpa_file))))
+    assert [hashed.full_scores(line) for line in sentences] == [model.full_scores(line) for line in sentences]
+    assert arpa_of(hashed) == exported
 
 
 def test_kenlm_scores_a_file_and_our_export_of_it_as_we_do(arpa_file, kenlm_bin):
@@ -67,5 +72,5 @@ def test_kenlm_scores_a_file_and_our_export_of_it_as_we_do(arpa_file, kenlm_bin)
             assert name == "theirs.arpa" or model.order == 1, done.stderr
             continue
         totals = [float(total) for total in re.findall(r"Total: (\S+)", done.stdout)]
-        assert model.score_batch(sentences) == pytest.approx(totals, abs=1e-4)
+        assert lmkit.load(name).score_batch(sentences) == pytest.approx(totals, abs=1e-4)
         print(f"KenLM agrees on {name} of {arpa_file.name}")

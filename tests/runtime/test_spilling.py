@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -184,3 +185,16 @@ def test_a_limit_changes_no_byte(command, request, monkeypatch):
     assert invoke(*command.split(), "--memory", "1M", "--temp-dir", ".", "-o", "capped") == (0, None)
     with open("free", "rb") as free, open("capped", "rb") as capped:
         assert free.read() == capped.read()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the mappings are read from /proc")
+def test_a_large_file_is_freed_on_another_thread():
+    def mapped():
+        return Path("/proc/self/maps").read_text().count(os.getcwd())
+
+    column = temporary.TemporaryFolder(".").mapping(1 << 26).array()
+    column[::4096] = 1
+    assert mapped() == 1
+    del column
+    temporary.await_freed_files()
+    assert mapped() == 0

@@ -22,6 +22,8 @@ _FIXED = 5  # items of the directory before those of the tables
 class HashedModel(Predictor):
     kind = "hashed"
     _container: Container | None = None
+    _trie_model: BackoffModel | None = None  # see for_ranking
+    _words_ranked = 0
 
     def __init__(
         self,
@@ -39,6 +41,14 @@ class HashedModel(Predictor):
 
     def _new_scorer(self) -> HashedScorer:
         return HashedScorer(self._unigrams, self._tables)
+
+    def for_ranking(self) -> Predictor:
+        """A ranking looks up every word here. Once that has cost as much as rebuilding the trie, do so."""
+        self._words_ranked += self.sizes[0]
+        if self._trie_model is None and self._words_ranked > sum(self.sizes):
+            with Workspace() as work:
+                self._trie_model = self.to_backoff(work)
+        return self._trie_model or self
 
     def to_backoff(self, work: Workspace) -> BackoffModel:
         """Rebuild the trie. That checks the tables too, so `check` does not walk them."""

@@ -40,6 +40,7 @@ def run(bench: Bench) -> None:
     arpa.unlink()
     compare(bench, "verify", "verify", model)
     compare(bench, "quantize", "quantize", model)
+    compare(bench, "load-arpa --hashed", "load-arpa", model, "--hashed")
     compare(bench, "dump-kenlm", "dump-kenlm", model)
     compare(bench, "dump-kenlm --type trie", "dump-kenlm", model, "--type", "trie")
     command = bench.lmkit("train-mkn", "-n", bench.order, corpus.plain_test, "-o", other)

@@ -38,13 +38,18 @@ def run(bench: Bench) -> None:
     peer = bench.time("datatrove, on a tenth", raw_text.datatrove(binary, pieces, tenth), repeats=1)
     theirs = tenth.stat().st_size / json.loads(peer.stdout)["seconds"]
     bench.figure("datatrove's `get_perplexity` alone", f"{theirs / 1e6:.2f} MB a CPU second")
-    for label, opened in (("lmkit's model", (model,)), ("the KenLM binary", (binary, *flags))):
+    hashed = bench.scratch / "raw.hashed.lm"
+    bench.time(
+        "`load-arpa --hashed` of that", bench.lmkit("load-arpa", model, "--hashed", "-o", hashed), repeats=1
+    )
+    forms = {"hashed": (hashed,), "the trie": (model,), "the KenLM binary": (binary, *flags)}
+    for label, opened in forms.items():
         for threads in (1, 2):
             command = bench.lmkit("score", *opened, whole, "--field", "text", "--threads", threads, "-o", out)
             ours = bench.time(f"`score --threads {threads}`, {label}", command, makes=out)
             clock, seconds = ("CPU", ours.cpu) if threads == 1 else ("wall", ours.wall)
             speed = whole.stat().st_size / seconds
-            result = f"{speed / 1e6:.0f} MB a {clock} second, {speed / theirs:.0f} times datatrove's"
+            result = f"{speed / 1e6:.0f} MB a {clock} second, {speed / theirs:.1f} times datatrove's"
             bench.figure(f"`score --threads {threads}`, {label}", result)
     reading = ("--field", "text", "--threads", 1, "-o", out)
     bench.time("`score --threads 1`, a quarter", bench.lmkit("score", model, quarter, *reading), makes=out)
@@ -61,5 +66,5 @@ def run(bench: Bench) -> None:
     bench.figure(
         "training through the tokenizer, against its output", f"{through.cpu / plain.cpu:.2f} times the CPU"
     )
-    for path in (whole, quarter, tenth, model, binary, ready, out):
+    for path in (whole, quarter, tenth, model, hashed, binary, ready, out):
         path.unlink()

@@ -76,6 +76,9 @@ def run(bench: Bench) -> None:
         f"{large.wall / once.wall:.1f} times that of `--memory 2G`; peak memory {large.peak / 2**30:.2f}G",
     )
     bench.figure(
+        "its time for each token", f"{large.wall / once.wall / 10:.2f} times that of the text itself"
+    )
+    bench.figure(
         "its cost for each token",
         f"{large.wall / tokens * 1e9:.0f} ns; {model.stat().st_size / tokens:.0f} bytes of model; "
         f"{max(samples) / tokens:.0f} bytes of disk at the peak",
