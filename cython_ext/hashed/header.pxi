@@ -26,16 +26,17 @@ cdef extern from "lmkit.h" nogil:
         uint32_t bucket, tag
 
     ctypedef struct lmkit_impl_window:
+        uint32_t* words
         float* scores
         uint8_t* lengths
         uint32_t* contexts
         uint16_t* tokens
 
-    void lmkit_score(const lmkit_model* model, const uint32_t* ids, size_t n, float* scores, uint8_t* lengths)
+    void lmkit_impl_score(const lmkit_model* model, const uint32_t* ids, size_t n, uint32_t stray,
+                          float* scores, uint8_t* lengths)
     float lmkit_impl_step(const lmkit_model* model, const lmkit_state* before, uint32_t word,
                           lmkit_state* after, uint32_t* length)
-    size_t lmkit_impl_find_all(const lmkit_model* model, uint32_t k, const uint32_t* ids,
-                               lmkit_impl_window* window, size_t n)
+    size_t lmkit_impl_find_all(const lmkit_model* model, uint32_t k, lmkit_impl_window* window, size_t n)
     uint32_t lmkit_impl_backoff(const lmkit_model* model, uint32_t k, uint32_t slot)
     float lmkit_impl_float(uint32_t bits)
 

@@ -37,7 +37,7 @@ cdef class HashedScorer(Scorer):
 
     cdef int score_ids(self, const word_t* ids, Py_ssize_t n, float* scores,
                        uint8_t* lengths) except -1 nogil:
-        lmkit_score(&self.model, ids, n, scores, lengths)
+        lmkit_impl_score(&self.model, ids, n, NO_WORD, scores, lengths)
         return 0
 
     cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil:
@@ -69,17 +69,16 @@ cdef class HashedScorer(Scorer):
         The tables cannot list a context's followers, so every word is looked up.
         """
         cdef size_t i, size = min(<Py_ssize_t>BLOCK, self.n_words - first), found = size
-        cdef word_t words[BLOCK]
         cdef int k
         for i in range(size):
             window.scores[i] = (<const float*>self.model.unigrams)[2 * (first + i)]
             window.lengths[i] = 1
             window.tokens[i] = i
-            words[i] = first + i
+            window.words[i] = first + i
         for k in range(context.length):
             for i in range(found):
                 window.contexts[window.tokens[i]] = context.slot[k]
-            found = lmkit_impl_find_all(&self.model, k, words, window, found)
+            found = lmkit_impl_find_all(&self.model, k, window, found)
         return size
 
     cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil:

@@ -186,5 +186,5 @@ def hashed(model: ModelSource, *, threads: int | None = None) -> Model:
     """
     source = opened(model, threads)
     with source.workspace(threads) as work:
-        plain, rounding = rounded_form(source.checked(work), work)
+        plain, rounding = rounded_form(source.checked(work), work, any_rounding=True)
         return Model(OpenModel(hashed_model(plain, rounding, work), work.wanted_threads))

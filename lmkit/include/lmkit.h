@@ -7,6 +7,7 @@
  *     lmkit_model model;
  *     lmkit_state state;
  *     const char *error = lmkit_open(&model, bytes, size);
+ *     if (error) return complain(error);
  *     lmkit_start(&model, &state);
  *     float log10_p = lmkit_advance(&model, &state, lmkit_word(&model, "we", 2), &state);
  *
@@ -26,6 +27,8 @@
  * must define it alike. */
 #ifndef LMKIT_MAX_ORDER
 #define LMKIT_MAX_ORDER 16
+#elif LMKIT_MAX_ORDER < 3 || LMKIT_MAX_ORDER > 64
+#error "LMKIT_MAX_ORDER must be from 3 to 64"
 #endif
 
 /* The ids of <unk>, <s> and </s>. */
@@ -59,24 +62,28 @@ typedef struct lmkit_state {
     uint32_t slots[LMKIT_MAX_ORDER - 1]; /* item k is one more than the slot of the last k + 1 words */
 } lmkit_state;
 
-/* Open the `size` bytes of a model's file, which must outlive the model. Return NULL, or why it failed.
- * This reads a few hundred bytes. Bytes that start at a multiple of 64 are faster, but any address works. */
+/* Open the `size` bytes of a model's file, which must outlive the model. Return NULL, or why it failed; the
+ * model must then not be used. Bytes that start at a multiple of 64 are faster, but any address works. */
 static inline const char *lmkit_open(lmkit_model *model, const void *bytes, size_t size);
 
 /* Return the id of a word of `length` bytes, or LMKIT_UNK. */
 static inline uint32_t lmkit_word(const lmkit_model *model, const char *text, size_t length);
 
+/* Return the bytes of the word that has an id, which do not end in a zero, and write their number. That is 0
+ * for an id that the model does not have. */
+static inline const char *lmkit_spelling(const lmkit_model *model, uint32_t word, size_t *length);
+
 /* Write the state after <s>. */
 static inline void lmkit_start(const lmkit_model *model, lmkit_state *state);
 
 /* Return the log10 probability of a word, and write the state after it. `after` may be `before`.
- * An id that the model does not have is scored as LMKIT_UNK. */
+ * LMKIT_BOS starts a sentence and gets 0. An id that the model does not have is scored as LMKIT_UNK. */
 static inline float lmkit_advance(const lmkit_model *model, const lmkit_state *before, uint32_t word,
                                   lmkit_state *after);
 
-/* Score n ids of running text, several times as fast as single steps do. Write each one's log10 probability,
- * and the length of the n-gram that matched unless `lengths` is NULL. LMKIT_BOS starts a sentence, and an id
- * that the model does not have starts an empty context; both get 0 and 0. This takes 44 KB of stack. */
+/* Score n ids as single steps from the empty context would, but several times as fast. Write each one's log10
+ * probability, and the length of the n-gram that matched unless `lengths` is NULL; that is 0 for LMKIT_BOS.
+ * This takes 52 KB of stack. */
 static inline void lmkit_score(const lmkit_model *model, const uint32_t *ids, size_t n, float *scores,
                                uint8_t *lengths);
 
@@ -179,6 +186,17 @@ static inline uint64_t lmkit_impl_word_probe(const unsigned char *text, size_t l
     return hash;
 }
 
+static inline const char *lmkit_spelling(const lmkit_model *model, uint32_t word, size_t *length) {
+    uint32_t start = 0, stop = 0;
+    if (word < model->n_words) {
+        start = lmkit_impl_u32(model->word_offsets, word);
+        stop = lmkit_impl_u32(model->word_offsets, (size_t)word + 1);
+    }
+    if (start > stop || stop > model->word_text_size) start = stop = 0;
+    *length = stop - start;
+    return (const char *)model->word_text + start;
+}
+
 static inline uint32_t lmkit_word(const lmkit_model *model, const char *text, size_t length) {
     const unsigned char *bytes = (const unsigned char *)text;
     if (!length) return LMKIT_UNK;
@@ -188,12 +206,9 @@ static inline uint32_t lmkit_word(const lmkit_model *model, const char *text, si
         size_t slot = (size_t)lmkit_impl_word_probe(bytes, length, hash, probe) & model->word_mask;
         uint32_t word = lmkit_impl_u32(model->word_slots, slot);
         if (word >= model->n_words) break;
-        uint32_t start = lmkit_impl_u32(model->word_offsets, word);
-        uint32_t stop = lmkit_impl_u32(model->word_offsets, (size_t)word + 1);
-        if (start < stop && stop <= model->word_text_size && stop - start == length &&
-            memcmp(model->word_text + start, bytes, length) == 0) {
-            return word;
-        }
+        size_t spelt;
+        const char *spelling = lmkit_spelling(model, word, &spelt);
+        if (spelt == length && memcmp(spelling, text, length) == 0) return word;
     }
     return LMKIT_UNK;
 }
@@ -320,7 +335,7 @@ static inline const char *lmkit_open(lmkit_model *model, const void *bytes, size
     memset(model, 0, sizeof *model);
     if (lmkit_impl_u32(one, 0) != 1) return "lmkit.h needs a little-endian processor";
     if (size < PREAMBLE || memcmp(bytes, "\x89lmkit\r\n", 8) != 0) {
-        return "this is no lmkit model, or it is compressed; `lmkit load-arpa --hashed` makes one";
+        return "this is no lmkit model; decompress it, or convert it with `lmkit load-arpa --hashed`";
     }
     if (lmkit_impl_u32(rest.next, 2) > 2) return too_new;
     lmkit_impl_take(&rest, (uint64_t)PREAMBLE + lmkit_impl_u32(rest.next, 3), 1);
@@ -379,7 +394,7 @@ static inline uint32_t lmkit_impl_find(const lmkit_impl_table *table, lmkit_impl
     }
 }
 
-/* As lmkit_advance for a word of the model, and write the length of the n-gram that matched. */
+/* As lmkit_advance for a word of the model, and write the length of its match. <s> gets its score. */
 static inline float lmkit_impl_step(const lmkit_model *model, const lmkit_state *before, uint32_t word,
                                     lmkit_state *after, uint32_t *length) {
     lmkit_impl_place places[LMKIT_MAX_ORDER - 1];
@@ -417,7 +432,9 @@ static inline float lmkit_impl_step(const lmkit_model *model, const lmkit_state 
 static inline float lmkit_advance(const lmkit_model *model, const lmkit_state *before, uint32_t word,
                                   lmkit_state *after) {
     uint32_t length;
-    return lmkit_impl_step(model, before, word < model->n_words ? word : (uint32_t)LMKIT_UNK, after, &length);
+    if (word >= model->n_words) word = LMKIT_UNK;
+    float score = lmkit_impl_step(model, before, word, after, &length);
+    return word == LMKIT_BOS ? 0.0f : score;
 }
 
 static inline void lmkit_start(const lmkit_model *model, lmkit_state *state) {
@@ -427,9 +444,10 @@ static inline void lmkit_start(const lmkit_model *model, lmkit_state *state) {
 
 /* Batches */
 
-/* Tokens that go through the orders together, so that their reads from memory overlap. The first three
- * arrays are by token, and have one item more, for the token that follows the last. */
+/* Tokens that go through the orders together, so that their reads from memory overlap. The first four
+ * arrays are by token; an item more is for the token that follows the last. */
 typedef struct lmkit_impl_window {
+    uint32_t words[LMKIT_IMPL_WINDOW];
     float scores[LMKIT_IMPL_WINDOW + 1];
     uint8_t lengths[LMKIT_IMPL_WINDOW + 1];    /* of the longest match so far */
     uint32_t contexts[LMKIT_IMPL_WINDOW + 1];  /* the slot of the context that is searched next */
@@ -469,25 +487,25 @@ LMKIT_IMPL_INLINE void lmkit_impl_probe(lmkit_impl_pass *pass, lmkit_impl_window
     }
 }
 
-LMKIT_IMPL_INLINE lmkit_impl_place lmkit_impl_request(const lmkit_impl_table *table, const uint32_t *ids,
+LMKIT_IMPL_INLINE lmkit_impl_place lmkit_impl_request(const lmkit_impl_table *table,
                                                       const lmkit_impl_window *window, uint16_t token) {
-    lmkit_impl_place place = lmkit_impl_locate(table, window->contexts[token], ids[token]);
+    lmkit_impl_place place = lmkit_impl_locate(table, window->contexts[token], window->words[token]);
     LMKIT_IMPL_PREFETCH(lmkit_impl_bucket(table, place.bucket));
     return place;
 }
 
 LMKIT_IMPL_INLINE size_t lmkit_impl_search(const lmkit_model *model, uint32_t k, uint32_t lanes,
-                                           const uint32_t *ids, lmkit_impl_window *window, size_t n) {
+                                           lmkit_impl_window *window, size_t n) {
     enum { RING = 64 }; /* a power of two above LMKIT_IMPL_AHEAD */
     lmkit_impl_place requested[RING];
     lmkit_impl_pass pass = {model->tables[k], (uint8_t)(k + 2), 0, 0};
     pass.table.lanes = lanes;
     for (size_t i = 0; i < LMKIT_IMPL_AHEAD && i < n; i++) {
-        requested[i] = lmkit_impl_request(&pass.table, ids, window, window->tokens[i]);
+        requested[i] = lmkit_impl_request(&pass.table, window, window->tokens[i]);
     }
     for (size_t i = 0, ahead = LMKIT_IMPL_AHEAD; i < n; i++, ahead++) {
         if (ahead < n) {
-            requested[ahead % RING] = lmkit_impl_request(&pass.table, ids, window, window->tokens[ahead]);
+            requested[ahead % RING] = lmkit_impl_request(&pass.table, window, window->tokens[ahead]);
         }
         lmkit_impl_probe(&pass, window, window->tokens[i], requested[i % RING]);
     }
@@ -496,7 +514,8 @@ LMKIT_IMPL_INLINE size_t lmkit_impl_search(const lmkit_model *model, uint32_t k,
         pass.going_on = 0;
         for (size_t i = 0; i < n; i++) {
             uint16_t token = window->others[i];
-            lmkit_impl_place place = lmkit_impl_locate(&pass.table, window->contexts[token], ids[token]);
+            uint32_t context = window->contexts[token];
+            lmkit_impl_place place = lmkit_impl_locate(&pass.table, context, window->words[token]);
             place.bucket += step;
             lmkit_impl_probe(&pass, window, token, place);
         }
@@ -506,16 +525,15 @@ LMKIT_IMPL_INLINE size_t lmkit_impl_search(const lmkit_model *model, uint32_t k,
 
 /* Search the (k + 2)-grams for the first n `tokens`, and set the scores and lengths of those that are there.
  * Below the top order, list them too, and return how many they are. */
-static inline size_t lmkit_impl_find_all(const lmkit_model *model, uint32_t k, const uint32_t *ids,
-                                         lmkit_impl_window *window, size_t n) {
+static inline size_t lmkit_impl_find_all(const lmkit_model *model, uint32_t k, lmkit_impl_window *window,
+                                         size_t n) {
     /* Each call is compiled with its own number of lanes. */
-    if (k + 2 == model->order) return lmkit_impl_search(model, k, LMKIT_IMPL_TOP_LANES, ids, window, n);
-    return lmkit_impl_search(model, k, LMKIT_IMPL_LANES, ids, window, n);
+    if (k + 2 == model->order) return lmkit_impl_search(model, k, LMKIT_IMPL_TOP_LANES, window, n);
+    return lmkit_impl_search(model, k, LMKIT_IMPL_LANES, window, n);
 }
 
 /* Score the tokens that have no bigram. The other unigrams are never read. */
-static inline void lmkit_impl_score_unigrams(const lmkit_model *model, const uint32_t *ids, size_t n,
-                                             lmkit_impl_window *window) {
+static inline void lmkit_impl_score_unigrams(const lmkit_model *model, lmkit_impl_window *window, size_t n) {
     size_t listed = 0;
     for (size_t token = 0; token < n; token++) {
         window->others[listed] = (uint16_t)token;
@@ -524,7 +542,7 @@ static inline void lmkit_impl_score_unigrams(const lmkit_model *model, const uin
     for (size_t i = 0; i < listed; i++) {
         size_t token = window->others[i];
         uint32_t context = window->contexts[token];
-        float score = lmkit_impl_float(lmkit_impl_u32(model->unigrams, 2 * (size_t)ids[token]));
+        float score = lmkit_impl_float(lmkit_impl_u32(model->unigrams, 2 * (size_t)window->words[token]));
         if (context < model->n_words && model->order > 1) {
             score += lmkit_impl_float(lmkit_impl_backoff(model, 0, context));
         }
@@ -532,10 +550,9 @@ static inline void lmkit_impl_score_unigrams(const lmkit_model *model, const uin
     }
 }
 
-/* Score from 1 to LMKIT_IMPL_WINDOW ids from the empty context, one order at a time. */
-static inline void lmkit_impl_score_window(const lmkit_model *model, const uint32_t *ids, size_t n,
-                                           lmkit_impl_window *window) {
-    const uint32_t n_words = model->n_words;
+/* Score the first n words of a window from the empty context, one order at a time. */
+static inline void lmkit_impl_score_window(const lmkit_model *model, lmkit_impl_window *window, size_t n) {
+    const uint32_t n_words = model->n_words, *ids = window->words;
     size_t listed = 0;
     memset(window->scores, 0, (n + 1) * sizeof(float));
     for (size_t i = 0; i < n; i++) window->lengths[i] = (ids[i] < n_words) & (ids[i] != LMKIT_BOS);
@@ -546,8 +563,8 @@ static inline void lmkit_impl_score_window(const lmkit_model *model, const uint3
         window->tokens[listed] = (uint16_t)token;
         listed += window->lengths[token] & (window->contexts[token] < n_words);
     }
-    size_t found = model->order > 1 ? lmkit_impl_find_all(model, 0, ids, window, listed) : 0;
-    lmkit_impl_score_unigrams(model, ids, n, window);
+    size_t found = model->order > 1 ? lmkit_impl_find_all(model, 0, window, listed) : 0;
+    lmkit_impl_score_unigrams(model, window, n);
     /* Each match is a context of the next token, which pays its back-off unless a longer match replaces the
      * score. That can exist only if its suffix does, so the next token must have come as far as this one. */
     for (uint32_t k = 1; found; k++) {
@@ -559,18 +576,23 @@ static inline void lmkit_impl_score_window(const lmkit_model *model, const uint3
             window->tokens[listed] = (uint16_t)next;
             listed += (window->lengths[next] == k + 1) & (window->backoffs[i] != LMKIT_IMPL_DEAD_END);
         }
-        found = lmkit_impl_find_all(model, k, ids, window, listed);
+        found = lmkit_impl_find_all(model, k, window, listed);
     }
 }
 
-static inline void lmkit_score(const lmkit_model *model, const uint32_t *ids, size_t n, float *scores,
-                               uint8_t *lengths) {
+/* As lmkit_score, with `stray` for each id that the model does not have. If it lacks that too, such a
+ * token starts an empty context, and gets 0 and 0. */
+static inline void lmkit_impl_score(const lmkit_model *model, const uint32_t *ids, size_t n, uint32_t stray,
+                                    float *scores, uint8_t *lengths) {
+    const uint32_t n_words = model->n_words;
     lmkit_impl_window window;
     for (size_t done = 0; done < n;) {
         /* A window starts with the last few tokens of the one before, in place of a state. */
         size_t again = done ? model->order - 1 : 0;
         size_t fresh = n - done < LMKIT_IMPL_WINDOW - again ? n - done : LMKIT_IMPL_WINDOW - again;
-        lmkit_impl_score_window(model, ids + done - again, again + fresh, &window);
+        const uint32_t *part = ids + done - again;
+        for (size_t i = 0; i < again + fresh; i++) window.words[i] = part[i] < n_words ? part[i] : stray;
+        lmkit_impl_score_window(model, &window, again + fresh);
         for (size_t i = 0; i < fresh; i++) {
             float score = window.scores[again + i];
             scores[done + i] = window.lengths[again + i] ? score : 0.0f;
@@ -578,6 +600,11 @@ static inline void lmkit_score(const lmkit_model *model, const uint32_t *ids, si
         if (lengths) memcpy(lengths + done, window.lengths + again, fresh);
         done += fresh;
     }
+}
+
+static inline void lmkit_score(const lmkit_model *model, const uint32_t *ids, size_t n, float *scores,
+                               uint8_t *lengths) {
+    lmkit_impl_score(model, ids, n, LMKIT_UNK, scores, lengths);
 }
 
 #endif

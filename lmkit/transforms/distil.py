@@ -164,10 +164,14 @@ def backoff_form(model: Predictor, work: Workspace, budget: Budget | None = None
     return teacher.distilled(_GROWTH * teacher.own_size if budget is None else teacher.size_for(budget))
 
 
-def rounded_form(model: Predictor, work: Workspace) -> tuple[BackoffModel, float]:
-    """As `backoff_form`, but a model that records its rounding keeps its values. Return that rounding too."""
+def rounded_form(model: Predictor, work: Workspace, any_rounding: bool = False) -> tuple[BackoffModel, float]:
+    """As `backoff_form`, but a model that records its rounding keeps its values. Return that rounding too.
+
+    With `any_rounding`, so does one that does not know how much it was rounded.
+    """
     model = model.for_backoff()
-    if 0 < model.rounding < math.inf and (exact := model.to_backoff(work)) is not None:
+    keeps_values = model.rounding > 0 and (any_rounding or model.rounding < math.inf)
+    if keeps_values and (exact := model.to_backoff(work)) is not None:
         return cast(BackoffModel, exact), model.rounding
     return backoff_form(model, work), 0.0
 

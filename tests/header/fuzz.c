@@ -20,6 +20,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         uint8_t byte = data[size - 1 - i % size];
         ids[i] = byte < 250 ? (byte + (uint32_t)(i * i % 7)) % (model.n_words + 1) : 0xFFFFFFFFu - byte % 2;
         lmkit_advance(&model, &state, ids[i], &state);
+        size_t length;
+        const uint8_t *spelling = (const uint8_t *)lmkit_spelling(&model, ids[i], &length);
+        if (spelling < data || length > (size_t)(data + size - spelling)) abort();
     }
     lmkit_score(&model, ids, n, scores, lengths);
     for (size_t i = 0; i < n; i++) {

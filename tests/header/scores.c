@@ -1,5 +1,6 @@
-/* Usage: scores MODEL TEXT. Print each token's id, the bits of its score from a step and from a batch, and the
- * length of its match. The text has one token on each line, <s> and </s> among them. This is C and C++. */
+/* Usage: scores MODEL TEXT. Print each token's id, the bits of its score from a step and from a batch, and
+ * the length of its match. The text has one token on each line, <s> and </s> among them. Some unknown words
+ * are given ids that the model does not have. This is C and C++. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -33,17 +34,24 @@ int main(int argc, char **argv) {
         puts(error);
         return 1;
     }
-    while (n < MOST && fgets(line, sizeof line, text)) ids[n++] = lmkit_word(&model, line, strlen(line) - 1);
+    for (; n < MOST && fgets(line, sizeof line, text); n++) {
+        size_t length;
+        ids[n] = lmkit_word(&model, line, strlen(line) - 1);
+        const char *spelling = lmkit_spelling(&model, ids[n], &length);
+        if (ids[n] != LMKIT_UNK && (length != strlen(line) - 1 || memcmp(spelling, line, length))) return 3;
+        if (ids[n] == LMKIT_UNK && n % 2) ids[n] = n % 4 == 1 ? model.n_words : 0xFFFFFFFFu;
+    }
     lmkit_score(&model, ids, n, scores, lengths);
     memset(&state, 0, sizeof state);
     for (size_t i = 0; i < n; i++) {
         float score = 0;
-        if (ids[i] == LMKIT_BOS) {
+        if (ids[i] == LMKIT_BOS && i % 2) {
             lmkit_start(&model, &state);
         } else {
             score = lmkit_advance(&model, &state, ids[i], &state);
         }
-        printf("%lu %lu %lu %d\n", (unsigned long)ids[i], bits_of(score), bits_of(scores[i]), lengths[i]);
+        unsigned long id = ids[i] < model.n_words ? ids[i] : 0;
+        printf("%lu %lu %lu %d\n", id, bits_of(score), bits_of(scores[i]), lengths[i]);
     }
     return 0;
 }

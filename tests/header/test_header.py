@@ -51,7 +51,7 @@ def test_the_released_file_opens(program):
 def test_other_files_are_refused_with_the_remedy(program, plain):
     hashed = saved(lmkit.hashed(plain))
     for data in (b"", arpa_of(plain), gzip.compress(hashed)):
-        assert "no lmkit model, or it is compressed" in refusal(program, data)
+        assert "no lmkit model; decompress it" in refusal(program, data)
     for model in (plain, lmkit.quantize(plain), lmkit.mix([lmkit.hashed(plain), plain], exact=True)):
         assert "not hashed; convert it with `lmkit load-arpa --hashed`" in refusal(program, saved(model))
     for data in (hashed.replace(b"hashed 1", b"hashed 2"), hashed[:8] + b"\3" + hashed[9:]):

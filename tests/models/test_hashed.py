@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from fuzz.damage import packed, unpacked
 from fuzz.specimens import TEXT, train
-from helpers import SAMPLES, arpa_of, invoke, printed, sample_lines, saved, zipf_sentences
+from helpers import SAMPLES, arpa_of, invoke, kenlm_of, printed, sample_lines, saved, zipf_sentences
 from reference.arpa import read_strict, score
 
 import lmkit
@@ -114,8 +114,14 @@ def test_a_file_with_gaps_zeros_and_an_empty_order():
     )
 
 
-def test_a_quantised_model_keeps_its_values():
-    small = lmkit.quantize(lmkit.train(TRAIN, order=4), 3)
+@pytest.mark.parametrize("toolkit", ["lmkit", "kenlm"])
+def test_a_quantised_model_keeps_its_values(toolkit):
+    plain = lmkit.train(TRAIN, order=4)
+    small = (
+        lmkit.quantize(plain, 3)
+        if toolkit == "lmkit"
+        else lmkit.load(io.BytesIO(kenlm_of(plain, quantize=3)))
+    )
     hashed = reloaded(lmkit.hashed(small))
     assert (hashed.score_batch(TEST) == small.score_batch(TEST)).all()
     assert arpa_of(hashed) == arpa_of(small)

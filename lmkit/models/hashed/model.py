@@ -35,7 +35,7 @@ class HashedModel(Predictor):
         training: dict[str, Any],
     ) -> None:
         super().__init__(vocabulary, sizes, training)
-        self.rounding = rounding
+        self.rounding = min(rounding, 1e30)  # JSON has no infinity.
         self._unigrams = unigrams  # each word's log10 probability and back-off in turn
         self._tables = tables
 
