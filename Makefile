@@ -81,7 +81,7 @@ fuzz-header: $(VENV)/.installed ## Fuzz lmkit.h under the sanitizers; needs clan
 
 # Debian's packages: g++ clang gcc-i686-linux-gnu gcc-aarch64-linux-gnu gcc-mingw-w64-x86-64 qemu-user wine
 platforms: $(VENV)/.installed ## Compile and run lmkit.h as C and C++, on 32 bits, aarch64 and Windows; needs cross compilers
-	WINEPREFIX=$(abspath build/wine) $(BIN)/pytest -q tests/header/platforms
+	$(BIN)/pytest -q tests/header/platforms
 
 lint: $(VENV)/.installed ## Run ruff, cython-lint, mypy, stubtest and import-linter
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check ruff cython-lint mypy types-tqdm import-linter

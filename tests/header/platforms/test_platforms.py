@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from header import HERE, compiled, output_of, rows_of, write_case
+from header import ENVIRONMENT, HERE, compiled, output_of, rows_of, write_case
 
 # The compiler, and what runs its program.
 PLATFORMS = {
@@ -17,6 +17,12 @@ PLATFORMS = {
     "aarch64": ("aarch64-linux-gnu-gcc -std=c99 -static", "qemu-aarch64"),
     "windows": ("x86_64-w64-mingw32-gcc -std=c99", "wine"),
 }
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _wine_prefix(tmp_path_factory):
+    """It has a link to /, which setuptools would follow without end if it lay in the checkout."""
+    ENVIRONMENT["WINEPREFIX"] = str(tmp_path_factory.mktemp("wine"))
 
 
 @pytest.mark.parametrize("optimization", ["-O0", "-O2", "-O3"])
