@@ -3,7 +3,7 @@ cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memchr
 
-from lmkit._core.bits cimport is_space, lowest_bit, prefetch, space_mask, utf8_length
+from lmkit._core.bits cimport is_space, line_feeds, lowest_bit, prefetch, space_mask, utf8_length
 from lmkit._core.types cimport AHEAD, BOS, EOS, MAX_WORD_BYTES, UNK
 
 import numpy as np

@@ -46,6 +46,17 @@ static inline uint64_t space_mask(const uint8_t *p) {
     return mask;
 }
 
+static inline size_t line_feeds(const uint8_t *p, size_t n) {
+    size_t i = 0, total = 0;
+    for (; i + 240 <= n; i += 240) { /* A byte-wide sum vectorises best. */
+        uint8_t in_chunk = 0;
+        for (int j = 0; j < 240; j++) in_chunk += p[i + j] == '\n';
+        total += in_chunk;
+    }
+    for (; i < n; i++) total += p[i] == '\n';
+    return total;
+}
+
 /* Bit i is p[i] > key, for 64 bytes. All values are below 128. */
 static inline uint64_t above_mask(const uint8_t *p, uint8_t key) {
     uint64_t mask = 0;

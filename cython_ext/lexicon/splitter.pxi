@@ -2,13 +2,14 @@
 
 cdef enum:
     PENDING = 256
+    MOST_IN_A_MASK = 32  # words in 64 bytes; so many more can always wait
     NO_MARK = -1
     LONG_TEXT = 1 << 18  # bytes in one call, from which a shortcut for so many frequent words pays
     SHORT_WORDS = (1 << 16) - 1
 
 cdef const uint8_t* SPACE_TOKEN = b"<space>                 "
 
-# Words wait here between hashing and lookup, while their slots are fetched.
+# Words wait here to be looked up together, so that their cache misses overlap.
 cdef struct Sink:
     Key keys[PENDING]
     word_t* targets[PENDING]
@@ -30,14 +31,14 @@ cdef int flush(Lexicon lexicon, Sink* sink) except -1 nogil:
     cdef int i
     if sink.shortcut:
         sink.pending = (<ShortWords>sink.shortcut).find(sink.keys, sink.targets, sink.pending)
-        for i in range(sink.pending):
-            make_key(&sink.keys[i], sink.keys[i].text, sink.keys[i].length)
-            prefetch(table.slots + (sink.keys[i].hash & table.mask))
     if table.find_others:
         table.find_others(table.owner, sink.keys, found, sink.pending)
         for i in range(sink.pending):
             sink.targets[i][0] = UNK if found[i] == NO_WORD else found[i]
         sink.pending = 0
+    for i in range(sink.pending):
+        make_key(&sink.keys[i], sink.keys[i].text, sink.keys[i].length)
+        prefetch(table.slots + (sink.keys[i].hash & table.mask))
     for i in range(sink.pending):
         word = table.slots[sink.keys[i].hash & table.mask]
         prefetch(table.text + table.offsets[word if word < table.size else 0])
@@ -52,15 +53,33 @@ cdef int flush(Lexicon lexicon, Sink* sink) except -1 nogil:
 
 cdef inline int push(Lexicon lexicon, Sink* sink, const uint8_t* text, size_t length) except -1 nogil:
     cdef Key* key = &sink.keys[sink.pending]
-    if sink.shortcut or lexicon.table.find_others:
-        key.text, key.length = text, length
-    else:
-        make_key(key, text, length)
-        prefetch(lexicon.table.slots + (key.hash & lexicon.table.mask))
+    key.text, key.length = text, length
     sink.targets[sink.pending] = sink.out
     sink.out += 1
     sink.pending += 1
-    return flush(lexicon, sink) if sink.pending == PENDING else 0
+    return flush(lexicon, sink) if sink.pending >= PENDING - MOST_IN_A_MASK else 0
+
+
+cdef inline void push_plain(Sink* sink, const uint8_t* text, uint64_t* starts, uint64_t* stops,
+                            uint8_t unk_initial) noexcept nogil:
+    """Take words out of two masks, until one may be a mark. This is `push`, with its state in registers."""
+    cdef uint64_t firsts = starts[0], ends = stops[0]
+    cdef Py_ssize_t pending = sink.pending
+    cdef word_t* out = sink.out
+    cdef const uint8_t* word
+    while ends:
+        word = text + lowest_bit(firsts)
+        if word[0] == c"<" or word[0] == unk_initial:
+            break
+        sink.keys[pending].text = word
+        sink.keys[pending].length = text + lowest_bit(ends) - word
+        sink.targets[pending] = out
+        firsts &= firsts - 1
+        ends &= ends - 1
+        pending += 1
+        out += 1
+    starts[0], stops[0] = firsts, ends
+    sink.pending, sink.out = pending, out
 
 
 cdef int find_mark(Splitter self, const uint8_t* text, size_t length) noexcept nogil:
@@ -105,10 +124,11 @@ cdef int take_any(Splitter self, Sink* sink, Line* line, const uint8_t* text, si
     return 0
 
 
-cdef int split_into(Splitter self, Sink* sink, const uint8_t* text, size_t length, Rules rules,
+cdef int split_into(Splitter self, Sink* sink, const uint8_t* text, size_t length, const Rules* rules,
                     Faults* faults) except -1 nogil:
     cdef Line line = Line(rules.open_start, False, False, rules.open_start and is_space(text[0]))
     cdef word_t* first = sink.out
+    cdef word_t* before
     cdef const uint8_t* end = text + length
     cdef const uint8_t* word
     cdef uint64_t inside, starts, stops
@@ -122,14 +142,18 @@ cdef int split_into(Splitter self, Sink* sink, const uint8_t* text, size_t lengt
             inside &= (<uint64_t>1 << (end - text)) - 1
         starts, stops = inside & ~(inside << 1), ~inside & (inside << 1)
         while stops:
+            if plain and not line.ends_in_eos:
+                before = sink.out
+                push_plain(sink, text, &starts, &stops, unk_initial)
+                line.has_words |= sink.out != before
+                if sink.pending >= PENDING - MOST_IN_A_MASK:
+                    flush(self.lexicon, sink)
+                if not stops:
+                    break
             word, n = text + lowest_bit(starts), lowest_bit(stops) - lowest_bit(starts)
             starts &= starts - 1
             stops &= stops - 1
-            if plain and word[0] != c"<" and word[0] != unk_initial and not line.ends_in_eos:
-                line.has_words = True
-                push(self.lexicon, sink, word, n)
-            else:
-                take_any(self, sink, &line, word, n, faults)
+            take_any(self, sink, &line, word, n, faults)
         if starts == 1:
             n = 64
             while text + n < end and not is_space(text[n]):
@@ -167,7 +191,7 @@ cdef class Splitter:
                                Faults* faults) except -1 nogil:
         cdef Sink sink
         sink.pending, sink.out, sink.shortcut = 0, out, NULL
-        split_into(self, &sink, text, length, rules, faults)
+        split_into(self, &sink, text, length, &rules, faults)
         flush(self.lexicon, &sink)
         return sink.out - out
 
@@ -179,23 +203,22 @@ cdef class Splitter:
         line that has one, and the first line that added an overlong word to a growing lexicon. To any
         other lexicon such a word is just unknown. Lines count from 0; -1 is none.
         """
-        cdef Py_ssize_t size = data.shape[0], lines = 0, i, stray_line = -1, long_line = -1
+        cdef Py_ssize_t size = data.shape[0], lines, i, stray_line = -1, long_line = -1
         cdef uint8_t[::1] padded = np.empty(size + PADDING, np.uint8)
         cdef const uint8_t* text = &padded[0]
         cdef const uint8_t* end = text + size
-        cdef const uint8_t* stop = text
+        cdef const uint8_t* stop
         with nogil:
             if size:
                 memcpy(&padded[0], &data[0], size)
             padded[size:] = 0
-            while stop < end:
-                stop = line_end(stop, end) + 1
-                lines += 1
+            lines = line_feeds(text, size) + (size > 0 and text[size - 1] != c"\n")
         ids = np.empty((size if self.chars else size // 2) + 2 * lines + 2, np.uint32)
         ends = np.empty(lines, np.int64)
         cdef word_t[::1] ids_view = ids
         cdef int64_t[::1] ends_view = ends
         cdef Faults faults = Faults(0, False)
+        cdef Rules rules = Rules(bos, eos, keep_empty, False, False)
         cdef Sink sink
         sink.pending, sink.out, sink.shortcut = 0, &ids_view[0], NULL
         if size >= LONG_TEXT and not self.lexicon.growing and not self.lexicon.table.find_others:
@@ -207,9 +230,9 @@ cdef class Splitter:
         with nogil:
             for i in range(lines):
                 stop = line_end(text, end)
-                split_into(self, &sink, text, stop - text,
-                           Rules(bos, eos, keep_empty, open_start and i == 0, open_end and i == lines - 1),
-                           &faults)
+                rules.open_start = open_start and i == 0
+                rules.open_end = open_end and i == lines - 1
+                split_into(self, &sink, text, stop - text, &rules, &faults)
                 ends_view[i] = sink.out - &ids_view[0]
                 if faults.stray_marks and stray_line < 0:
                     stray_line = i

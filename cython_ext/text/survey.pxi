@@ -35,15 +35,7 @@ def survey(const uint8_t[::1] data):
 
 
 def count_line_feeds(const uint8_t[::1] data):
-    cdef Py_ssize_t i = 0, j, total = 0
-    cdef uint8_t in_chunk
+    cdef size_t total
     with nogil:
-        while i + 240 <= data.shape[0]:  # A byte-wide sum vectorises best.
-            in_chunk = 0
-            for j in range(240):
-                in_chunk += data[i + j] == 10
-            total += in_chunk
-            i += 240
-        for j in range(i, data.shape[0]):
-            total += data[j] == 10
+        total = line_feeds(&data[0], data.shape[0])
     return total

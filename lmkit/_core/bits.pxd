@@ -12,6 +12,7 @@ cdef extern from "bits.h" nogil:
     uint64_t load64(const uint8_t* p)
     bint is_space(uint8_t c)
     uint64_t space_mask(const uint8_t* p)
+    size_t line_feeds(const uint8_t* p, size_t n)
     uint64_t above_mask(const uint8_t* p, uint8_t key)
     uint32_t greater_mask(const uint32_t* block, uint32_t key)
     uint32_t equal_mask(const uint32_t* block, uint32_t key)
