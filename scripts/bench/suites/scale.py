@@ -52,6 +52,23 @@ def _same_bytes(bench: Bench, label: str, *flags: Argument) -> Timing:
     return timing
 
 
+def on_copies(bench: Bench, copies: int, memory: str) -> Timing:
+    text, label = bench.scratch / "copies.txt", f"on {copies} times the text, with `--memory {memory}`"
+    multiply(bench.corpus.plain_train, copies, text)
+    with _disk_use(bench.scratch) as samples:
+        timing, model = _train(bench, label, text, "--memory", memory, repeats=1)
+    info = lmkit.info(model)
+    tokens = info["words"] + info["sentences"]
+    bench.figure(
+        f"{label}: {tokens:,} tokens, {info['vocabulary']:,} words, {sum(info['ngrams']):,} n-grams",
+        f"for each token {timing.wall / tokens * 1e9:.0f} ns, {model.stat().st_size / tokens:.0f} bytes of "
+        f"model, and {max(samples) / tokens:.0f} bytes of disk at the peak",
+    )
+    model.unlink()
+    text.unlink()
+    return timing
+
+
 def run(bench: Bench) -> None:
     capped = _same_bytes(bench, "with `--memory 256M`", "--memory", "256M")
     flags = ["-o", str(bench.order), "-S", "256M", "-T", str(bench.scratch), "--discount_fallback"]
@@ -61,27 +78,8 @@ def run(bench: Bench) -> None:
     bench.figure("peak memory with `--memory 256M`", f"{capped.peak / 2**20:.0f}M")
     _same_bytes(bench, "with `--cluster local`", "--cluster", "local")
 
-    once, tenfold = _same_bytes(bench, "with `--memory 2G`", "--memory", "2G"), bench.scratch / "tenfold.txt"
-    multiply(bench.corpus.plain_train, 10, tenfold)
-    with _disk_use(bench.scratch) as samples:
-        large, model = _train(
-            bench, "on ten times the text, with `--memory 2G`", tenfold, "--memory", "2G", repeats=1
-        )
-    info = lmkit.info(model)
-    tokens = info["words"] + info["sentences"]
-    bench.figure(
-        f"ten times the text with `--memory 2G`: {tokens:,} tokens, {info['vocabulary']:,} words, "
-        f"{sum(info['ngrams']):,} n-grams",
-        f"{large.wall / capped.wall:.1f} times the time of `--memory 256M` on the text itself, and "
-        f"{large.wall / once.wall:.1f} times that of `--memory 2G`; peak memory {large.peak / 2**30:.2f}G",
-    )
+    once = _same_bytes(bench, "with `--memory 2G`", "--memory", "2G")
+    large = on_copies(bench, 10, "2G")
     bench.figure(
         "its time for each token", f"{large.wall / once.wall / 10:.2f} times that of the text itself"
     )
-    bench.figure(
-        "its cost for each token",
-        f"{large.wall / tokens * 1e9:.0f} ns; {model.stat().st_size / tokens:.0f} bytes of model; "
-        f"{max(samples) / tokens:.0f} bytes of disk at the peak",
-    )
-    model.unlink()
-    tenfold.unlink()
