@@ -1,4 +1,4 @@
-"""Kneser-Ney on thirty times the corpus, under a memory cap. For 28 million words this needs 55 GB of disk."""
+"""Kneser-Ney on thirty times the corpus, under a memory cap. For 28 million words it needs 45 GB of disk."""
 
 from scripts.bench.harness import Bench
 from scripts.bench.suites.scale import on_copies
