@@ -7,6 +7,7 @@ from libc.string cimport memcpy, memmove, memset
 
 from lmkit._core.bits cimport equal_mask, lowest_bit, prefetch
 from lmkit._core.dense cimport COLUMNS, Product, add_product, exp10_of, log10_of, quick_exp10, weigh_shorts
+from lmkit._core.growing cimport mixed
 from lmkit._core.lifts cimport TOPICS, Topics, dot, row_of, take_word, weigh_topics
 from lmkit._core.ngrams cimport (
     LEAST_WINDOW, Bounds, Level, Range, Window, bounds_of, child_address, child_start, descend, fetch,

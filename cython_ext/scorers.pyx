@@ -7,6 +7,7 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memmove, memset
 
 from lmkit._core.bits cimport load64, prefetch
+from lmkit._core.growing cimport mixed as hashed_with
 from lmkit._core.ngrams cimport (
     Bounds, Level, backing_off_at, child_address, child_start, entry_at, fetch, grow, growing_at,
     is_wide, open_window, search_depth, select_tokens, slide, start_window,

@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from lmkit.api.training import train
     from lmkit.cluster.api import Cluster
     from lmkit.corpus.sources import Paths, Sentences
-    from lmkit.decoding.search import Transcript
-    from lmkit.decoding.word_errors import WordErrors, word_error_rate
+    from lmkit.decoding.search import Stream
+    from lmkit.decoding.transcripts import Partial, Transcript, timed_lines
+    from lmkit.decoding.word_errors import WordErrors, character_error_rate, word_error_rate
     from lmkit.models.evaluate import Comparison, Evaluation
     from lmkit.runtime.bounded import memory_limit
     from lmkit.scoring.explain import Term, WordExplanation
@@ -45,16 +46,19 @@ __all__ = [
     "FileError",
     "MethodResult",
     "Model",
+    "Partial",
     "Paths",
     "Rescored",
     "Selection",
     "Sentences",
     "Stepper",
+    "Stream",
     "Term",
     "Transcript",
     "UsageError",
     "WordErrors",
     "WordExplanation",
+    "character_error_rate",
     "compare",
     "count",
     "get_include",
@@ -67,6 +71,7 @@ __all__ = [
     "quantize",
     "rescore",
     "select",
+    "timed_lines",
     "tokenize",
     "train",
     "verify",
@@ -88,9 +93,12 @@ _HOMES = {
     "Sentences": "corpus.sources",
     "Stepper": "api.stepper",
     "Term": "scoring.explain",
-    "Transcript": "decoding.search",
+    "Partial": "decoding.transcripts",
+    "Stream": "decoding.search",
+    "Transcript": "decoding.transcripts",
     "WordErrors": "decoding.word_errors",
     "WordExplanation": "scoring.explain",
+    "character_error_rate": "decoding.word_errors",
     "compare": "api.comparing",
     "count": "api.counts",
     "get_include": "api.include",
@@ -103,6 +111,7 @@ _HOMES = {
     "quantize": "api.derived",
     "rescore": "api.rescoring",
     "select": "api.selecting",
+    "timed_lines": "decoding.transcripts",
     "tokenize": "api.tokenizing",
     "train": "api.training",
     "verify": "api.loading",

@@ -443,6 +443,15 @@ cdef class GatedScorer(Scorer):
             memcpy(text.recent, state + WORD_ITEMS, sizeof(text.recent))
         return 0
 
+    cdef uint64_t context_key(self, const state_t* state) noexcept nogil:
+        cdef uint64_t key = self.main.context_key(state + self.main_offset)
+        cdef const Source* source
+        cdef int j
+        for j in range(1 + self.n_clusterings):
+            source = &self.sources[j]
+            key = mixed(key, (<PlainScorer>source.scorer).context_key(state + source.offset))
+        return key
+
     cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil:
         cdef word_t words[SEEN_WORDS + SENTENCE]
         cdef History history

@@ -20,6 +20,13 @@
 #define highest_bit(x) (63 - __builtin_clzll(x))
 #define atomic_increment(address) __atomic_fetch_add(address, 1, __ATOMIC_RELAXED)
 
+/* Without an instruction for it, the compiler's own would be a call. */
+static inline int count_bits(uint64_t x) {
+    x -= x >> 1 & 0x5555555555555555;
+    x = (x & 0x3333333333333333) + (x >> 2 & 0x3333333333333333);
+    return (int)(((x + (x >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56);
+}
+
 static inline uint64_t load64(const uint8_t *p) {
     uint64_t x;
     memcpy(&x, p, 8);

@@ -277,6 +277,9 @@ cdef class SentenceCacheScorer(Scorer):
         self.n_words = main.n_words
         self.state_size = main.state_size + SENTENCE_WINDOW // 2
 
+    cdef uint64_t context_key(self, const state_t* state) noexcept nogil:
+        return self.main.context_key(state)
+
     cdef void read(self, const state_t* state, Recent* recent) noexcept nogil:
         cdef int i
         memset(recent, 0, sizeof(Recent))

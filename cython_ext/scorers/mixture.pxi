@@ -84,6 +84,13 @@ cdef class MixtureScorer(Scorer):
             free(sums)
         return 0
 
+    cdef uint64_t context_key(self, const state_t* state) noexcept nogil:
+        cdef uint64_t key = 1
+        cdef int i
+        for i in range(self.n_parts):
+            key = hashed_with(key, (<Scorer>self.parts[i].scorer).context_key(state + self.parts[i].offset))
+        return key
+
     cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil:
         cdef const Part* part
         cdef Step part_step

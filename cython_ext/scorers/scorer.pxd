@@ -28,6 +28,8 @@ cdef class Scorer:
     cdef void new_document(self) noexcept nogil
     # Score one word < n_words, and write the state after it. `after` may be `before`. <s> starts a sentence.
     cdef int advance(self, const state_t* before, word_t word, state_t* after, Step* step) except -1 nogil
+    # Hash what a state says of the last order - 1 words. A search merges the hypotheses whose keys are equal.
+    cdef uint64_t context_key(self, const state_t* state) noexcept nogil
     # Write the probabilities of all n_words words. That of <s> is 0.
     cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil
     # Write their log10 times `scale`, which is positive; -inf for <s>. By default this calls next_probs.

@@ -56,6 +56,13 @@ cdef class Scorer:
         with gil:
             raise NotImplementedError
 
+    cdef uint64_t context_key(self, const state_t* state) noexcept nogil:
+        cdef uint64_t key = 1
+        cdef int k
+        for k in range(self.state_size):
+            key = hashed_with(key, state[k])
+        return key
+
     cdef int next_probs(self, const state_t* state, double* probs) except -1 nogil:
         with gil:
             raise NotImplementedError

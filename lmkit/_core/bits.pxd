@@ -7,6 +7,7 @@ cdef extern from "lmkit.h" nogil:
 cdef extern from "bits.h" nogil:
     void prefetch(const void* address)
     int lowest_bit(uint64_t x)
+    int count_bits(uint64_t x)
     int highest_bit(uint64_t x)
     void atomic_increment(uint32_t* address)
     uint64_t load64(const uint8_t* p)

@@ -1,30 +1,65 @@
+from collections.abc import Iterator
 from typing import Any, final
 
-from lmkit._core.arrays import Floats, Ids, Nodes
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Nodes
 from lmkit._core.scorers import Scorer
+
+_Word = tuple[bytes, int, int, int, bool, float, float]
+
+@final
+class Histories:
+    def __new__(cls, scorer: Scorer | None, alpha: float, log_unknown_share: float) -> Histories: ...
+
+@final
+class Ranking: ...
 
 @final
 class SpellingTree:
-    def __new__(cls, words: list[bytes], tokens: Ids, bonuses: Floats, estimates: Floats) -> SpellingTree: ...
+    def __new__(cls, words: list[bytes], tokens: Ids, estimates: Floats) -> SpellingTree: ...
+
+@final
+class Texts:
+    def __new__(cls, texts: list[bytes]) -> Texts: ...
 
 @final
 class Labels:
     def __new__(
-        cls, spellings: list[bytes], blank: int, tokens: list[list[int]] | None, space: int
+        cls,
+        spellings: list[bytes],
+        folded: list[bytes],
+        tokens: list[list[int]] | None,
+        space: int,
+        may_split: bool,
     ) -> Labels: ...
+
+@final
+class Columns:
+    def __new__(cls, labels: Array, blank: int) -> Columns: ...
+
+@final
+class PhraseMatcher:
+    largest_advance: float
+    def __new__(cls, phrases: list[bytes], weights: Doubles, growth: float) -> PhraseMatcher: ...
+    def total(self, text: bytes) -> float: ...
+    def state_after(self, state: int, text: bytes) -> int: ...
+    def gains(self, state: int, pieces: Texts) -> Floats: ...
+
+@final
+class Words:
+    def __new__(cls, tree: SpellingTree, unknown_estimate: float) -> Words: ...
 
 @final
 class Search:
     def __new__(
         cls,
-        scorer: Scorer,
+        histories: Histories,
         labels: Labels,
         tree: SpellingTree,
+        phrases: PhraseMatcher | None,
+        listed: SpellingTree,
         *,
         closed: bool,
-        alpha: float,
         beta: float,
-        log_unknown_share: float,
         unknown: float,
         unknown_estimate: float,
         beam: int,
@@ -32,8 +67,9 @@ class Search:
         label_margin: float,
         count: int,
     ) -> Search: ...
-    def feed(self, frames: Floats) -> None: ...
-    def finish(self, drop_unfinished: bool) -> list[tuple[float, float, list[tuple[bytes, int, int]]]]: ...
+    def feed(self, frames: Floats, columns: Columns) -> list[_Word]: ...
+    def tentative(self) -> tuple[list[_Word], _Word, float, float]: ...
+    def finish(self) -> Iterator[tuple[float, float, list[_Word]]]: ...
 
 @final
 class IdOrder:

@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit.corpus.blocks import text_blocks
+from lmkit.corpus.blocks import in_utf8, text_blocks
 from lmkit.errors import DataError
+from lmkit.runtime.limits import MAX_WEIGHT
+from lmkit.runtime.messages import some_of
 from lmkit.storage.streams import Readable, name_of, open_stream
 from lmkit.text.sentences import without_boms
 
 _CHUNK_BYTES = 1 << 24
-_KEYS = ("logprobs", "lengths", "labels", "references")
+_KEYS = ("logprobs", "lengths", "labels", "references", "ids")
+_WEIGHT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _NUMBERED = re.compile(r"(.*[^ \t]|)[ \t]+([0-9]{1,9})\s*")
 
 
@@ -28,28 +31,65 @@ def read_lines(source: Readable, encoding: str | None = None) -> Iterator[str]:
             yield from (line.removesuffix("\r") for line in text.removesuffix("\n").split("\n"))
 
 
+def _json_labels(name: str, text: str) -> Any:
+    """Take the labels out of pyctcdecode's alphabet.json, or a vocab.json that has them under a language."""
+    try:
+        found = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"{name}: this is not JSON ({error}); give a list of labels") from None
+    if isinstance(found, dict) and isinstance(found.get("labels"), list):
+        return found["labels"]
+    if isinstance(found, dict) and all(isinstance(value, dict) for value in found.values()):
+        if len(found) > 1:
+            raise DataError(
+                f"{name}: it has labels for {some_of(list(found))}; give a file with one language's"
+            )
+        return next(iter(found.values()))
+    return found
+
+
 def read_labels(source: Readable) -> list[str] | dict[str, int]:
     """Read a JSON list, a JSON object from label to column, or a label a line, maybe before a number."""
     lines = list(read_lines(source))
     if re.match(r'\s*[\[{]\s*"', text := "\n".join(lines)):
-        try:
-            return json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise DataError(f"{name_of(source)}: this is not JSON ({error}); give a list of labels") from None
+        return _json_labels(name_of(source), text)
+    while lines and not lines[-1]:  # A blank that comes last need not be listed.
+        lines.pop()
     numbered = [found for line in lines if (found := _NUMBERED.fullmatch(line))]
-    filled = sum(bool(line.strip()) for line in lines)
-    if sorted(int(found[2]) for found in numbered) == [*range(max(filled, 1))]:
+    if lines and len(numbered) == sum(bool(line.strip()) for line in lines):
+        numbers = sorted(int(found[2]) for found in numbered)
+        if numbers[0] > 1 or numbers != [*range(numbers[0], numbers[0] + len(numbers))]:
+            return [found[1] or " " for found in numbered]  # The numbers are counts.
         columns = {found[1] or " ": int(found[2]) for found in numbered}
         return {label: column for label, column in columns.items() if not re.fullmatch("#[0-9]+", label)}
-    return [line.partition("\t")[0] for line in lines]
+    # DeepSpeech's alphabet.txt has comments, and so must escape the label #.
+    labels = (line.partition("\t")[0] for line in lines if not re.match("# .", line))
+    return ["#" if label == "\\#" else label for label in labels]
 
 
-def read_lexicon(source: Readable) -> list[str]:
-    """Read the first word of each line. What follows it, such as a spelling or a count, is ignored."""
-    words = [line.split()[0] for line in read_lines(source) if line.split()]
-    if not words:
+def read_lexicon(source: Readable) -> list[tuple[str, list[str]]]:
+    """Return the first word of each line, and the fields after it, which may spell it."""
+    entries = [(fields[0], fields[1:]) for line in read_lines(source) if (fields := line.split())]
+    if not entries:
         raise DataError(f"{name_of(source)}: the lexicon lists no words; give a word a line")
-    return words
+    return entries
+
+
+def read_hotwords(source: Readable) -> dict[str, float | None]:
+    """Read a phrase a line, each maybe with a tab and its weight."""
+    weights: dict[str, float | None] = {}
+    with open_stream(source) as stream:
+        text = b"".join(in_utf8(block).data for block in text_blocks(stream, None))
+    for number, line in enumerate(without_boms(text).decode().split("\n"), 1):
+        phrase, _, weight = (part.strip() for part in line.strip().partition("\t"))
+        if weight and not (_WEIGHT.fullmatch(weight) and abs(float(weight)) <= MAX_WEIGHT):
+            raise DataError(
+                f"{stream.name}:{number}: {weight[:40]!r} is not a weight; give a phrase, and after a tab "
+                "perhaps a number such as 7.5"
+            )
+        if phrase:
+            weights[phrase] = float(weight) if weight else None
+    return weights
 
 
 @dataclass(frozen=True)
@@ -58,6 +98,7 @@ class Speech:
     utterances: list[Array]
     labels: list[str] | None
     references: list[str] | None
+    ids: list[str] | None
 
 
 def _arrays(source: Readable) -> dict[str, Array]:
@@ -128,4 +169,5 @@ def read_speech(source: Readable) -> Speech:
         _utterances(name, arrays["logprobs"], arrays.get("lengths")),
         _texts(name, arrays, "labels"),
         _texts(name, arrays, "references"),
+        np.ravel(arrays["ids"]).astype(str).tolist() if "ids" in arrays else None,
     )

@@ -1,24 +1,31 @@
 """How an acoustic model's labels meet a language model's tokens.
 
-Either the labels spell the model's words, or each label is made of the model's tokens: a character model, or
-a model of the same subword pieces.
+Either the labels spell the model's words, in letters or as a lexicon says, or each label is made of the
+model's tokens: a character model, or a model of the same subword pieces.
 """
 
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Floats, Ids, Mask
-from lmkit._core.decoding import Labels
+from lmkit._core.arrays import Doubles, Ids, Mask
+from lmkit._core.decoding import Labels, SpellingTree
 from lmkit.decoding.labels import Alphabet
+from lmkit.decoding.phrases import PUNCTUATION, UNSPACED, Weights, folded_bytes
 from lmkit.errors import UsageError
 from lmkit.models.base import Predictor
 from lmkit.runtime.messages import log, plural, shown
+from lmkit.text.sentences import encode_sentence
 from lmkit.text.special import MARKS, NO_WORD, SPACE_TOKEN, UNK
 from lmkit.text.tokenizer import is_character
 from lmkit.text.vocabulary import Vocabulary
+
+# Each word with the labels that spell it, if they are given. True means the model's words, and False any.
+Lexicon = list[tuple[str, list[str]]] | bool
 
 # The share of the model's unigram probability that the labels must spell, and should spell. A model of pieces
 # that falls short of the latter has other pieces than the labels.
@@ -26,35 +33,131 @@ _NEEDED = 0.1
 _EXPECTED = 0.6
 _OWN_LABELS = 5  # such as the blank, which an acoustic model adds to its tokenizer's
 _NEMO_OFFSET = 100  # NeMo's n-gram models spell token i as the character i + 100
+_SPACE_TOKENS = (SPACE_TOKEN, b"|", "▁".encode(), b"_", b"SPACE", b"<SPACE>", b"<sp>")
+_TAG = re.compile(rb"[<\[].+[>\]]")
+_FEWEST_CHARACTERS = 10  # Fewer, without a space among them, may be a grammar's words.
+_COMMON_WORDS = 1000  # which show the model's case
+_END_OF_LABEL = b"\x01"  # keeps the phones S and H apart from SH
 
 
-@dataclass(frozen=True)
-class Match:
-    """Labels as the search takes them, and the words that it knows."""
-
-    labels: Labels
-    joiner: str  # what stands between words in a transcript
-    of_words: bool  # the model's tokens are words that the labels spell
-    words: list[bytes]
-    tokens: Ids  # the words' ids in the model
-    log_probs: Floats  # their natural-log unigram probabilities; 0 unless `of_words`
-    is_hot: Mask
-    log_unknown: float  # that of one unknown word
-    log_unknown_share: float  # as the model gives it, in log10
+def _decoded(text: bytes) -> str:
+    return text.decode("utf-8", "surrogateescape")
 
 
 def _spellable(words: Iterable[bytes], letters: bytes) -> Mask:
     return np.array([not word.translate(None, letters) for word in words], bool)
 
 
-def _space_token(vocabulary: Vocabulary, words: list[bytes]) -> int | None:
-    """Return the token for a space, if the model is one of characters. An ARPA file does not say so."""
+@dataclass(frozen=True)
+class Match:
+    """Labels as the search takes them, and the words that it knows."""
+
+    alphabet: Alphabet  # in the model's case
+    labels: Labels
+    vocabulary: Vocabulary | None = None
+    closed: bool = False
+    of_words: bool = False  # the model's tokens are words that the labels spell
+    joiner: str = " "  # what stands between words in a transcript
+    glues: bool = False  # but nothing does where no label ended the word
+    recase: Callable[[str], str] = str  # what was done to the labels
+    spellings: list[bytes] = field(default_factory=list)  # of the known words
+    written: list[str] | None = None  # those words, where the labels are not their letters
+    tokens: Ids = field(default_factory=lambda: np.zeros(0, np.uint32))  # their ids in the model
+    # The natural-log unigram probability of each id; 0 unless `of_words`. That of <unk> is one word's share.
+    log_probs: Doubles = field(default_factory=lambda: np.zeros(1))
+    log_unknown_share: float = 0.0  # as the model gives it, in log10
+    _trees: dict[float, SpellingTree] = field(default_factory=dict)
+
+    @property
+    def log_unknown(self) -> float:
+        return float(self.log_probs[UNK])
+
+    def tree(self, alpha: float) -> SpellingTree:
+        """Return the tree of the known words. That of the last weight is kept."""
+        if (tree := self._trees.get(alpha)) is None:
+            tree = SpellingTree(
+                self.spellings, self.tokens, (alpha * self.log_probs[self.tokens]).astype("f4")
+            )
+            self._trees.clear()
+            self._trees[alpha] = tree
+        return tree
+
+    def text_of(self, spelling: bytes, entry: int) -> str:
+        """Return a word as a transcript has it. An unfinished pronunciation has no text."""
+        if self.written is None:
+            return spelling.decode("utf-8", "replace")
+        return self.written[entry] if entry >= 0 else ""
+
+    @cached_property
+    def _letters(self) -> bytes:
+        return bytes(set(b"".join(self.alphabet.spellings)))
+
+    def _as_labels_write(self, text: str) -> str:
+        """Put text in the labels' case, if they have only one, and drop the punctuation that they lack."""
+        own = _decoded(b" ".join(self.alphabet.spellings))
+        text = text.lower() if own == own.lower() else text.upper() if own == own.upper() else text
+        lacking = dict.fromkeys(set(PUNCTUATION + "\t\r") - set(own), " ")
+        return text.translate(str.maketrans(lacking | ({} if "\u2019" in own else {"\u2019": "'"})))
+
+    def spelt_phrases(self, hotwords: Weights) -> tuple[Weights, list[bytes], Ids, Doubles]:
+        """Return the hot words that can be spelt, and their unknown words with ids and estimates."""
+        if hotwords and self.written is not None:
+            raise UsageError("hot words need labels that spell letters, and this lexicon has pronunciations")
+        text = "\n".join(phrase.replace("\n", " ") for phrase in hotwords)
+        texts = encode_sentence(self._as_labels_write(text)).split(b"\n") if hotwords else []
+        fits = _spellable(texts, self._letters + b" ").tolist()
+        if not all(fits):
+            first = shown(encode_sentence(list(hotwords)[fits.index(False)]))
+            log.warning(
+                "skipped %s that the labels cannot spell, such as %s",
+                plural(fits.count(False), "hot word"),
+                first,
+            )
+        weights = dict(compress(hotwords.items(), fits))
+        words = []
+        if self.closed or self.of_words:
+            words = list(dict.fromkeys(b" ".join(compress(texts, fits)).split()))
+        ids = (
+            list(map(self.vocabulary.index, words))
+            if self.vocabulary and self.of_words
+            else [UNK] * len(words)
+        )
+        new = [i for i, token in enumerate(ids) if token == UNK or self.closed]
+        tokens = np.array([ids[i] for i in new], np.uint32)
+        return weights, [words[i] for i in new], tokens, self.log_probs[tokens]
+
+
+def _recasing(alphabet: Alphabet, words: list[bytes], unigrams: Doubles) -> Callable[[str], str]:
+    """Return what puts labels of one case into the other, if the model's words are in that."""
+    letters = _decoded(b"".join(alphabet.spellings))
+    common = np.argpartition(-unigrams, min(_COMMON_WORDS, len(words) - 1))[:_COMMON_WORDS]
+    texts = [_decoded(words[i]) for i in common.tolist()]
+    lower, upper = (
+        unigrams[common[[text != change(text) for text in texts]]].sum() for change in (str.upper, str.lower)
+    )
+    if letters.isupper() and lower > upper:
+        return str.lower
+    if letters.islower() and upper * _NEEDED > lower:
+        return str.upper
+    return str
+
+
+def _recased(alphabet: Alphabet, recase: Callable[[str], str]) -> Alphabet:
+    spellings = [encode_sentence(recase(_decoded(spelling))) for spelling in alphabet.spellings]
+    return replace(alphabet, spellings=spellings)
+
+
+def _space_token(alphabet: Alphabet, vocabulary: Vocabulary, words: list[bytes], closed: bool) -> int | None:
+    """Return the token for a space, or NO_WORD, if the model is one of characters. ARPA does not say so."""
     if vocabulary.tokenizer.chars:
         return vocabulary.index(" ")
-    spaces = [token for name in (SPACE_TOKEN, b"|") if (token := vocabulary.index(name)) != UNK]
-    if spaces and all(word == SPACE_TOKEN or is_character(word) for word in words[len(MARKS) :]):
-        return spaces[0]
-    return None
+    own = words[len(MARKS) :]
+    if not all(is_character(word) or word in _SPACE_TOKENS or _TAG.fullmatch(word) for word in own):
+        return None
+    for name in _SPACE_TOKENS:
+        if name not in alphabet.spellings and (token := vocabulary.index(name)) != UNK:
+            return token
+    return NO_WORD if alphabet.has_spaces and len(own) >= _FEWEST_CHARACTERS and not closed else None
 
 
 def _piece_tokens(alphabet: Alphabet, vocabulary: Vocabulary, words: list[bytes]) -> list[int] | None:
@@ -87,7 +190,7 @@ def _piece_tokens(alphabet: Alphabet, vocabulary: Vocabulary, words: list[bytes]
     return None
 
 
-def _require_reach(reached: Mask, unigrams: Doubles, words: list[bytes], letters: bytes, units: str) -> None:
+def _require_reach(reached: Mask, unigrams: Doubles, words: list[bytes], units: str) -> None:
     share = unigrams[reached].sum()
     if share >= _EXPECTED:
         return
@@ -95,10 +198,8 @@ def _require_reach(reached: Mask, unigrams: Doubles, words: list[bytes], letters
     remedy = "train the model on text that is written as the transcripts are"
     if units == "pieces":
         remedy += ", and split into words, characters or the labels' own pieces"
-    text = letters.decode("utf-8", "ignore")
-    for case, changed in (("lower", text.lower()), ("upper", text.upper())):
-        if changed != text and unigrams[_spellable(words, changed.encode())].sum() >= _EXPECTED:
-            remedy = f"put the labels in {case} case"
+    if units == "words":
+        remedy += ", or give a --lexicon that spells its words in labels"
     message = (
         f"the labels spell only {share:.0%} of the model's {units} by frequency, and not {missed}; {remedy}"
     )
@@ -107,80 +208,170 @@ def _require_reach(reached: Mask, unigrams: Doubles, words: list[bytes], letters
     log.warning("%s", message)
 
 
-def _usable(words: list[bytes], letters: bytes, noun: str) -> list[bytes]:
-    fits = _spellable(words, letters)
+def _compiled(spellings: list[bytes], tokens: list[list[int]] | None, space: int, may_split: bool) -> Labels:
+    return Labels(spellings, list(map(folded_bytes, spellings)), tokens, space, may_split)
+
+
+def _listed_words(lexicon: list[tuple[str, list[str]]], alphabet: Alphabet) -> list[bytes]:
+    words = list(dict.fromkeys(encode_sentence(word) for word, _ in lexicon))
+    fits = _spellable(words, b"".join(alphabet.spellings))
     if not fits.all():
         first = shown(words[int(np.argmin(fits))])
-        if noun == "hot word" or not fits.any():
+        if not fits.any():
             raise UsageError(
-                f"the labels cannot spell the {noun} {first}; write it in their case and letters"
+                f"the labels cannot spell the lexicon word {first}; write it in the model's case and the "
+                "labels' letters, or put its labels after it"
             )
-        log.warning("the labels cannot spell %s, such as %s", plural(int((~fits).sum()), noun), first)
-    return [word for word, fit in zip(words, fits, strict=True) if fit]
+        log.warning(
+            "the labels cannot spell %s, such as %s", plural(int((~fits).sum()), "lexicon word"), first
+        )
+    return list(compress(words, fits))
 
 
-def match(model: Predictor, alphabet: Alphabet, lexicon: list[bytes] | bool, hotwords: list[bytes]) -> Match:
-    """`lexicon` lists the words that may be spelt. True stands for the model's, and False for any."""
-    vocabulary, spellings = model.vocabulary, alphabet.spellings
+def _pronounced(lexicon: list[tuple[str, list[str]]], alphabet: Alphabet) -> Match | None:
+    """Return the match of a lexicon whose labels are not its words' letters, but phones for example."""
+    texts = dict(zip(alphabet.names, alphabet.spellings, strict=True))
+    given = [(word, labels) for word, labels in lexicon if labels and all(map(texts.__contains__, labels))]
+    plain = (
+        _decoded(b"".join(map(texts.__getitem__, labels))).strip().lower() == word.lower()
+        for word, labels in given
+    )
+    if 2 * len(given) <= len(lexicon) or all(plain) or all(labels[0].isdigit() for _, labels in given):
+        return None
+    if len(given) < len(lexicon):
+        skipped = next(
+            word for word, labels in lexicon if not labels or not all(map(texts.__contains__, labels))
+        )
+        log.warning(
+            "skipped %s without a spelling in labels, such as %r",
+            plural(len(lexicon) - len(given), "lexicon word"),
+            skipped,
+        )
+    codes = {
+        name: b"%d%s" % (i, _END_OF_LABEL) if text.strip() else text
+        for i, (name, text) in enumerate(texts.items())
+    }
+    entries = dict.fromkeys(
+        (word, b"".join(map(codes.__getitem__, labels)).strip()) for word, labels in given
+    )
+    return Match(
+        alphabet,
+        _compiled(list(codes.values()), None, NO_WORD, b" " not in codes.values()),
+        closed=True,
+        spellings=[spelling for _, spelling in entries],
+        written=[word for word, _ in entries],
+    )
+
+
+def _without_model(alphabet: Alphabet, lexicon: Lexicon) -> Match:
+    if lexicon is True:
+        raise UsageError("without a model there are no words to keep to; give the lexicon as a list")
+    if lexicon and (pronounced := _pronounced(lexicon, alphabet)) is not None:
+        return replace(pronounced, tokens=np.zeros(len(pronounced.spellings), np.uint32))
+    spellings, words = alphabet.spellings, _listed_words(lexicon, alphabet) if lexicon else []
+    by_label = not alphabet.has_spaces and not lexicon  # Each label then counts as a word.
+    spellings = [spelling and spelling + b" " for spelling in spellings] if by_label else spellings
+    return Match(
+        alphabet,
+        _compiled(spellings, [[]] * len(spellings), NO_WORD, not alphabet.has_spaces and not by_label),
+        closed=bool(lexicon),
+        joiner="" if by_label else " ",
+        spellings=words,
+        tokens=np.zeros(len(words), np.uint32),
+    )
+
+
+def _of_words(alphabet: Alphabet, words: list[bytes], unigrams: Doubles, lexicon: Lexicon) -> Match:
+    """The labels spell the model's words."""
+    reached = _spellable(words, b"".join(alphabet.spellings))
+    reached[: len(MARKS)] = False
+    _require_reach(reached, unigrams, words, "words")
+    spelling = [text for text in map(_decoded, alphabet.spellings) if text.strip()]
+    is_unspaced = 2 * sum(bool(UNSPACED.search(text)) for text in spelling) > len(spelling)
+    if not (alphabet.has_spaces or is_unspaced):
+        log.warning("no label ends a word, as ' ' or '|' would, so each transcript is one word")
+    known = np.flatnonzero(reached).astype(np.uint32)
+    return Match(
+        alphabet,
+        _compiled(alphabet.spellings, None, NO_WORD, is_unspaced),
+        closed=bool(lexicon),
+        glues=is_unspaced,
+        spellings=_listed_words(lexicon, alphabet)
+        if isinstance(lexicon, list)
+        else [words[i] for i in known.tolist()],
+        tokens=known,
+    )
+
+
+def _of_tokens(
+    alphabet: Alphabet, vocabulary: Vocabulary, words: list[bytes], unigrams: Doubles, lexicon: Lexicon
+) -> Match | None:
+    """Each label is made of the model's tokens. Return None if that is not so."""
+    spellings, joiner = alphabet.spellings, " "
+    pieces = _piece_tokens(alphabet, vocabulary, words)
+    space = _space_token(alphabet, vocabulary, words, lexicon is True) if pieces is None else None
+    if pieces is None and space is None and not alphabet.has_spaces:
+        whole = [vocabulary.index(spelling) for spelling in spellings]
+        pieces = whole if unigrams[list(set(whole))].sum() >= _EXPECTED else None
+    if space is not None:
+        tokens = [list(map(vocabulary.index, _decoded(spelling).replace(" ", ""))) for spelling in spellings]
+        joiner = " " if alphabet.has_spaces else ""
+    elif pieces is not None:
+        tokens = [[token] if spelling else [] for token, spelling in zip(pieces, spellings, strict=True)]
+    else:
+        return None
+    units = "pieces" if space is None else "characters"
+    space = space if space is not None and alphabet.has_spaces else NO_WORD
+    reached = np.isin(np.arange(len(words)), [space, *(token for own in tokens for token in own)])
+    _require_reach(reached, unigrams, words, units)
+    if lexicon is True:
+        raise UsageError(
+            "a model of characters or pieces has no words to keep to; give the lexicon as a list"
+        )
+    if not alphabet.has_spaces:  # Each label counts as a word.
+        if lexicon:
+            raise UsageError("a lexicon needs a label that ends a word, such as ' ' or '|'")
+        spellings = [spelling and spelling + b" " for spelling in spellings]
+    listed = _listed_words(lexicon, alphabet) if lexicon else []
+    return Match(
+        alphabet,
+        _compiled(spellings, tokens, space, False),
+        closed=bool(lexicon),
+        joiner=joiner,
+        spellings=listed,
+        tokens=np.zeros(len(listed), np.uint32),
+    )
+
+
+def match(model: Predictor | None, alphabet: Alphabet, lexicon: Lexicon) -> Match:
+    if model is None:
+        return _without_model(alphabet, lexicon)
+    vocabulary = model.vocabulary
     words = list(map(vocabulary.lexicon.word, range(len(vocabulary))))
     probs = model.distribution(np.zeros(0, np.uint32))
     probs[UNK] *= 10**model.log_unknown_share
     unigrams = np.where(np.arange(len(probs)) < len(MARKS), 0, probs)
     unigrams /= max(unigrams.sum(), 1e-300)
-    letters = b"".join(spellings).replace(b" ", b"")
 
-    tokens: list[list[int]] | None = None
-    space, joiner = NO_WORD, " "
-    pieces = _piece_tokens(alphabet, vocabulary, words)
-    gap = _space_token(vocabulary, words) if pieces is None else None
-    if gap is not None:
-        texts = [spelling.decode("utf-8", "surrogateescape").replace(" ", "") for spelling in spellings]
-        tokens = [list(map(vocabulary.index, text)) for text in texts]
-        if alphabet.has_spaces:
-            space = gap
-        else:
-            joiner = ""
-    elif pieces is not None:
-        tokens = [[token] if spelling else [] for token, spelling in zip(pieces, spellings, strict=True)]
-    elif not alphabet.has_spaces:
-        whole = [vocabulary.index(spelling) for spelling in spellings]
-        if unigrams[list(set(whole))].sum() >= _EXPECTED:
-            tokens = [[token] if spelling else [] for token, spelling in zip(whole, spellings, strict=True)]
-        else:
-            log.warning("no label ends a word, as ' ' or '|' would, so each transcript is one word")
-
-    if tokens is None:
-        reached = _spellable(words, letters)
-        reached[: len(MARKS)] = False
-    else:
-        reached = np.isin(np.arange(len(words)), [space, *(token for own in tokens for token in own)])
-    units = "words" if tokens is None else "characters" if gap is not None else "pieces"
-    _require_reach(reached, unigrams, words, letters, units)
-    if tokens is not None and lexicon is True:
-        raise UsageError(
-            "a model of characters or pieces has no words to keep to; give the lexicon as a list"
-        )
-    if tokens is not None and not alphabet.has_spaces:  # Each label counts as a word.
-        if lexicon or hotwords:
-            raise UsageError("a lexicon and hot words need a label that ends a word, such as ' ' or '|'")
-        spellings = [spelling and spelling + b" " for spelling in spellings]
-
+    recase: Callable[[str], str] = str
+    found = _pronounced(lexicon, alphabet) if isinstance(lexicon, list) else None
+    if found is None:
+        if _piece_tokens(alphabet, vocabulary, words) is None:
+            recase = _recasing(alphabet, words, unigrams)
+            alphabet = _recased(alphabet, recase)
+        if isinstance(lexicon, list):
+            lexicon = [(recase(word), labels) for word, labels in lexicon]
+        if (found := _of_tokens(alphabet, vocabulary, words, unigrams, lexicon)) is not None:
+            return replace(found, recase=recase, log_unknown_share=model.log_unknown_share)
+        found = _of_words(alphabet, words, unigrams, lexicon)
     if isinstance(lexicon, list):
-        known = {word: vocabulary.index(word) for word in _usable(lexicon, letters, "lexicon word")}
-    else:
-        known = {words[i]: i for i in np.flatnonzero(reached).tolist()} if tokens is None else {}
-    known |= {word: vocabulary.index(word) for word in _usable(hotwords, letters, "hot word")}
-    ids = np.array(list(known.values()), np.uint32)
-    log_probs = np.log(np.maximum(probs[ids], 1e-100)) if tokens is None else np.zeros(len(ids))
-    hot = set(hotwords)
-    return Match(
-        Labels(spellings, alphabet.blank, tokens, space),
-        joiner,
-        tokens is None,
-        list(known),
-        ids,
-        log_probs.astype(np.float32),
-        np.array([word in hot for word in known], bool),
-        math.log(max(probs[UNK], 1e-100)),
-        model.log_unknown_share,
+        ids = map(vocabulary.index, found.written or found.spellings)
+        found = replace(found, tokens=np.fromiter(ids, np.uint32))
+    return replace(
+        found,
+        vocabulary=vocabulary,
+        of_words=True,
+        recase=recase,
+        log_probs=np.log(np.maximum(probs, 1e-100)),
+        log_unknown_share=model.log_unknown_share,
     )

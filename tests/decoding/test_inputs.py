@@ -73,14 +73,13 @@ def test_wrong_frames(path, frames, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"labels": [label.upper() for label in LABELS]}, "spell only 0% .* put the labels in lower case"),
         ({"labels": ["", " ", "я"]}, "train the model on text"),
         ({"labels": ["", "a", "a"]}, "'a' occurs 2 times"),
         ({"labels": " abc"}, "a list"),
         ({"labels": [0, 1]}, "a string"),
         ({"labels": {"a": 1, "": 2}}, "not 0 to 1"),
         ({"labels": []}, "no label spells"),
-        ({"hotwords": ["Cab"]}, "cannot spell the hot word 'Cab'"),
+        ({"hotwords": {"cab": np.nan}}, "the weight of 'cab'"),
         ({"hotwords": "cab"}, "a list of strings"),
         ({"lexicon": []}, "no words"),
         ({"lexicon": ["x"]}, "cannot spell"),
@@ -120,7 +119,7 @@ def save(name, **changes):
 def test_the_command_reports_weights_and_errors(path):
     done = run("decode", path, "-", "--valid", save("valid.npz"), stdin=Path(save("test.npz")).read_bytes())
     assert done.stdout.decode().splitlines() == SAID
-    assert b"fitted weights: --alpha 0.6 --beta 0.5" in done.stderr
+    assert b"fitted weights: --alpha 0.8 --beta 0.5" in done.stderr
     assert b"word error rate: 16.67% (95% interval" in done.stderr
 
 
@@ -131,6 +130,7 @@ def test_lists_and_json(path):
     ]
     assert [row[0] for row in rows] == list("001122334455") and [row[2] for row in rows[::2]] == SAID * 2
     record = json.loads(printed("decode", path, "a.npz", "--json").splitlines()[0])
+    assert 0.9 < record["words"][1].pop("confidence") <= 1
     assert record["words"][1] == {"word": "ba", "start": 9, "end": 14}
     assert record["score"] == pytest.approx(float(rows[0][1]), abs=0.01)
 

@@ -58,7 +58,7 @@ def test_a_model_of_words(model, labels, seed):
     listed = ["a", "bb", "ba"]
     check(scores_of(model, within(listed), alpha, beta, listed), lexicon=listed)
     hot = ["bb", "ab"]
-    check(scores_of(model, acoustic, alpha, beta, hot, hot), hotwords=["bb ab"], hotword_weight=3)
+    check(scores_of(model, acoustic, alpha, beta, hot, hot), hotwords=hot, hotword_weight=3)
     for one in lmkit.CTCDecoder(model, labels, alpha, beta, WIDE).nbest(frames, 3):
         assert one.acoustic_score == pytest.approx(acoustic[one.text], abs=1e-3)
 
@@ -73,7 +73,7 @@ def test_other_kinds_of_model(model, kind):
         "unigram": lambda: lmkit.train(TEXT, order=1),
     }[kind]()
     frames = noise(1, 5, 5)
-    expected = scores_of(other, transcripts(frames, LABELS), 0.6, 0.5)
+    expected = scores_of(other, transcripts(frames, LABELS), 0.8, 0.5)
     assert_best(lmkit.CTCDecoder(other, LABELS, beam=WIDE), frames, expected)
     assert lmkit.CTCDecoder(other, LABELS).decode(spoken("a ab ba cab b", clarity=4)) == "a ab ba cab b"
 
@@ -101,7 +101,7 @@ def test_a_model_of_the_labels_own_pieces(name, seed):
     expected = {}
     for sequence, prob in label_sequences(frames, 4).items():
         words = "".join(PIECES[i] for i in sequence).replace("▁", " ").split()
-        score = math.log(prob) + 0.6 * LN10 * model.score(list(map(name, sequence))) + 0.5 * len(words)
+        score = math.log(prob) + 0.8 * LN10 * model.score(list(map(name, sequence))) + 0.5 * len(words)
         expected[" ".join(words)] = max(score, expected.get(" ".join(words), -math.inf))
     model.save("pieces.arpa")
     for form in (model, "pieces.arpa"):
@@ -141,7 +141,7 @@ def test_a_script_without_spaces(chars):
     expected = {}
     for sequence, prob in label_sequences(frames, 0).items():
         text = joiner.join(labels[i] for i in sequence)
-        expected[text] = math.log(prob) + 0.6 * LN10 * model.score(text) + 0.5 * len(sequence)
+        expected[text] = math.log(prob) + 0.8 * LN10 * model.score(text) + 0.5 * len(sequence)
     assert_best(lmkit.CTCDecoder(model, labels, beam=WIDE), frames, expected)
 
 

@@ -59,7 +59,7 @@ def test_whisper(whisper, options):
 
 def test_tensors_keep_their_type(whisper):
     scores = torch.zeros(1, 51865, dtype=torch.bfloat16)
-    assert LogitsProcessor(whisper[0])(torch.tensor([[50258]]), scores).dtype == torch.bfloat16
+    assert LogitsProcessor(whisper[0], 1)(torch.tensor([[50258]]), scores).dtype == torch.bfloat16
     decoder = lmkit.CTCDecoder(lmkit.train(sentences(100)), LABELS)
     batch = torch.tensor(spoken("ab ba")[None], requires_grad=True).bfloat16()
     assert decoder.decode_batch(batch) == ["ab ba"]

@@ -1,0 +1,3 @@
+from lmkit.integrations.pyctcdecode import HotwordScorer, LanguageModel
+
+__all__ = ["HotwordScorer", "LanguageModel"]
