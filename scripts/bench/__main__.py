@@ -27,7 +27,7 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option(
     "--speech",
     type=click.Path(exists=True, path_type=Path),
-    help="A .npz of CTC output, for the decode suite.",
+    help="A .npz of CTC output, for the decode and search suites.",
 )
 @click.option(
     "--kenlm-files",

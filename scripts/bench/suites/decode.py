@@ -33,7 +33,7 @@ _ENOUGH_SECONDS = 5
 _THRESHOLDS = (25, 10)  # flashlight's beam_threshold: a usual one, and the margin that lmkit uses
 
 
-def _fastest(bench: Bench, task: Callable[[], R]) -> tuple[float, R]:
+def fastest(bench: Bench, task: Callable[[], R]) -> tuple[float, R]:
     times: list[float] = []
     while not times or (len(times) < bench.repeats and sum(times) < _ENOUGH_SECONDS):
         start = time.process_time()
@@ -49,7 +49,7 @@ def _time_stepper(bench: Bench, label: str, model: lmkit.Model, sentences: list[
     for i in range(10):
         states, _ = stepper.advance(states, stepper.ids([tokens[i] for tokens in sentences]))
         batches += [states[start : start + _BATCH] for start in range(0, len(states), _BATCH)]
-    seconds, count = _fastest(bench, lambda: sum(len(stepper.next_scores(batch)) for batch in batches))
+    seconds, count = fastest(bench, lambda: sum(len(stepper.next_scores(batch)) for batch in batches))
     each = f"{1e6 * seconds / count:.1f} µs a state, for {len(stepper.vocabulary):,} tokens"
     bench.figure(f"`next_scores`, {label}", each)
 
@@ -86,7 +86,7 @@ class _Race:
         self, label: str, decode: Callable[[Floats], str], baseline: list[str] | None = None
     ) -> list[str]:
         click.echo(f"timing {label}", err=True)
-        seconds, texts = _fastest(self.bench, lambda: list(map(decode, self.utterances)))
+        seconds, texts = fastest(self.bench, lambda: list(map(decode, self.utterances)))
         result = f"{lmkit.word_error_rate(texts, self.references).rate:.2%} word errors in {seconds:.2f} s"
         if baseline is not None:
             gains = edit_distances(texts, self.references) - edit_distances(baseline, self.references)
