@@ -114,6 +114,8 @@ class Layout:
                     f"was taken for the blank; {_ONE_FOR_EACH}, or name the blank with --blank"
                 )
         is_blank, most = self._labels == size, int(wins.argmax())
+        if listed is None and self.width == size + 1:  # The blank might come first, and shift every label.
+            is_blank[:size] = False
         if not is_blank[most] and wins[most] >= max(_FEWEST_FRAMES, 4 * wins[is_blank].sum(), wins.sum() / 2):
             taken = int(np.flatnonzero(is_blank)[-1]) if listed is None else listed
             name = f"column {taken}" + (f", {alphabet.names[taken]!r}," if taken < size else "")

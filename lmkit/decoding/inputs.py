@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lmkit._core.arrays import Array
-from lmkit.corpus.blocks import in_utf8, text_blocks
+from lmkit.corpus.blocks import text_blocks
 from lmkit.errors import DataError
 from lmkit.runtime.limits import MAX_WEIGHT
 from lmkit.runtime.messages import some_of
@@ -20,6 +20,7 @@ from lmkit.text.sentences import without_boms
 _CHUNK_BYTES = 1 << 24
 _KEYS = ("logprobs", "lengths", "labels", "references", "ids")
 _WEIGHT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_OTHER_SEPARATOR = re.compile(rf"^[^\t]*[^0-9\t][,;] *{_WEIGHT.pattern}\s*$")
 _NUMBERED = re.compile(r"(.*[^ \t]|)[ \t]+([0-9]{1,9})\s*")
 
 
@@ -75,12 +76,26 @@ def read_lexicon(source: Readable) -> list[tuple[str, list[str]]]:
     return entries
 
 
+def may_be_list(phrase: str) -> bool:
+    return "," in phrase or ";" in phrase
+
+
 def read_hotwords(source: Readable) -> dict[str, float | None]:
     """Read a phrase a line, each maybe with a tab and its weight."""
     weights: dict[str, float | None] = {}
     with open_stream(source) as stream:
-        text = b"".join(in_utf8(block).data for block in text_blocks(stream, None))
-    for number, line in enumerate(without_boms(text).decode().split("\n"), 1):
+        data = without_boms(b"".join(block.data for block in text_blocks(stream, None)))
+    try:
+        text = data.decode()
+    except UnicodeDecodeError as error:
+        number = data.count(b"\n", 0, error.start) + 1
+        raise DataError(f"{stream.name}:{number}: the bytes are not UTF-8; save the list as UTF-8") from None
+    for number, line in enumerate(text.split("\n"), 1):
+        if _OTHER_SEPARATOR.search(line):
+            raise DataError(
+                f"{stream.name}:{number}: {line.strip()[:40]!r} seems to end in a weight; put a tab before "
+                "a weight, and write other numbers as they are spoken"
+            )
         phrase, _, weight = (part.strip() for part in line.strip().partition("\t"))
         if weight and not (_WEIGHT.fullmatch(weight) and abs(float(weight)) <= MAX_WEIGHT):
             raise DataError(
@@ -89,6 +104,10 @@ def read_hotwords(source: Readable) -> dict[str, float | None]:
             )
         if phrase:
             weights[phrase] = float(weight) if weight else None
+    if len(weights) == 1 and may_be_list(phrase := next(iter(weights))):
+        raise DataError(
+            f"{stream.name}: {phrase[:40]!r} may be a list; give each phrase a line, without commas"
+        )
     return weights
 
 

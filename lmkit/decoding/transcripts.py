@@ -1,7 +1,6 @@
 """A decoder's results, and the formats that give their times."""
 
 import html
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -113,6 +112,14 @@ def _ctm_lines(
             yield f"{name} 1 {start * seconds:.3f} {(end - start) * seconds:.3f} {word} {confidence:.3f}"
 
 
+def _checked(transcript: object) -> Transcript:
+    if not isinstance(transcript, Transcript):
+        raise UsageError(
+            f"give a Transcript for each utterance, such as nbest's first, not {transcript!r:.60}"
+        )
+    return transcript
+
+
 def timed_lines(
     transcripts: Iterable[Transcript], format: str, frame_seconds: float, *, ids: Sequence[str] | None = None
 ) -> Iterator[str]:
@@ -128,9 +135,10 @@ def timed_lines(
         frame_seconds: The time from one frame to the next, such as 0.02 for wav2vec 2.0.
         ids: The utterances' names in CTM. By default they are numbered from 0.
     """
-    check_number("frame_seconds", frame_seconds, 0, math.inf, "()")
+    check_number("frame_seconds", frame_seconds, 0, 1, "(]")
     if format not in ("ctm", "srt", "vtt"):
         raise UsageError(f"the format is 'ctm', 'srt' or 'vtt', not {format!r:.60}")
+    transcripts = map(_checked, [transcripts] if isinstance(transcripts, Transcript) else transcripts)
     if format == "ctm":
         return _ctm_lines(transcripts, ids, frame_seconds)
     return _subtitle_lines(transcripts, format == "vtt", frame_seconds)

@@ -55,6 +55,13 @@ def test_a_blank_that_the_labels_do_not_show(model):
     assert lmkit.CTCDecoder(model, LABELS[1:], blank=0).decode(frames) == SAID
 
 
+def test_a_first_blank_that_hides_behind_a_silent_label(model):
+    frames = np.concatenate([spoken(SAID, ["", "<s>", *LABELS[1:]])] * 3)
+    frames = np.concatenate([frames, np.tile(frames[2], (60, 1))])
+    with pytest.raises(lmkit.UsageError, match="blank"):
+        lmkit.CTCDecoder(model, ["<s>", *LABELS[1:]]).decode(frames)
+
+
 @pytest.mark.parametrize("space", ["_", "▁", "SPACE"])
 def test_spellings_of_the_space_in_a_model_of_characters(space):
     def best(mark):

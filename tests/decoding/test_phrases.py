@@ -87,3 +87,26 @@ def test_a_file_of_hot_words(encoding):
     assert lmkit.CTCDecoder(None, LABELS, hotwords=Path("hot.txt")).hotwords == {"Cabc": 13, "b a": None}
     np.savez("speech.npz", logprobs=spoken("a cab ba", clarity=5.5), labels=LABELS)
     assert run("decode", "--no-model", "speech.npz", "--hotwords", "hot.txt").stdout == b"a cabc ba\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"a\nNestl\xe9\n", "hot.txt:2: the bytes are not UTF-8; save the list as UTF-8"),
+        (b"Name,Weight\r\ncab,16\r\n", "hot.txt:2: .* put a tab before"),
+        (b"ab\ncab; 1.5", "hot.txt:2: .* put a tab before"),
+        (b"ab, cab, ba\n", "may be a list"),
+        (b"ab\tmuch\n", "not a weight"),
+    ],
+)
+def test_files_that_could_be_misread(content, message):
+    Path("hot.txt").write_bytes(content)
+    with pytest.raises(lmkit.DataError, match=message):
+        lmkit.CTCDecoder(None, LABELS, hotwords=Path("hot.txt"))
+
+
+@pytest.mark.parametrize(("value", "message"), [("ab, cab", "its own --hotword"), ("a.npz", "as --hotwords")])
+def test_a_list_in_the_place_of_a_phrase(value, message):
+    np.savez("a.npz", logprobs=spoken("a"), labels=LABELS)
+    done = run("decode", "--no-model", "a.npz", "--hotword", value, code=2)
+    assert message in done.stderr.decode()

@@ -1,7 +1,10 @@
 """Streams, and the formats that give times."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+from helpers import run
 from speech import LABELS, sentences, spoken
 
 import lmkit
@@ -59,3 +62,14 @@ def test_subtitles_end_at_pauses_and_follow_each_other():
     ]
     vtt = list(lmkit.timed_lines([TRANSCRIPT], "vtt", 0.02))
     assert vtt[:5] == ["WEBVTT", "", "1", "00:00:00.000 --> 00:00:00.400", "a&lt;b c"]
+
+
+def test_lists_in_the_place_of_transcripts():
+    with pytest.raises(lmkit.UsageError, match="a Transcript for each"):
+        list(lmkit.timed_lines([[TRANSCRIPT]], "srt", 0.02))
+
+
+def test_the_outputs_name_chooses_the_format():
+    np.savez("speech.npz", logprobs=spoken("ab"), labels=LABELS)
+    run("decode", "--no-model", "speech.npz", "-o", "talk.srt", "--frame-seconds", "0.02")
+    assert Path("talk.srt").read_text() == "1\n00:00:00,000 --> 00:00:00,100\nab\n\n"

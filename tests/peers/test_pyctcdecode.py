@@ -20,9 +20,12 @@ PROGRAM = """
 import json, sys
 import numpy as np, kenlm, pyctcdecode, torch, transformers
 
-assert pyctcdecode.build_ctcdecoder.__module__.startswith("lmkit") and kenlm.Model.__module__.startswith("lmkit")
+assert all(one.__module__.startswith("lmkit") for one in (pyctcdecode.build_ctcdecoder, kenlm.Model))
 audio = np.fromfile(sys.argv[2], "<i2").astype(np.float32) / 32768
-processor = transformers.Wav2Vec2ProcessorWithLM.from_pretrained("saved")
+# In Transformers 5.27, Wav2Vec2ProcessorWithLM.from_pretrained fails before it reaches any decoder.
+plain = transformers.Wav2Vec2Processor.from_pretrained(sys.argv[1])
+decoder = pyctcdecode.BeamSearchDecoderCTC.load_from_dir("saved")
+processor = transformers.Wav2Vec2ProcessorWithLM(plain.feature_extractor, plain.tokenizer, decoder)
 network = transformers.Wav2Vec2ForCTC.from_pretrained(sys.argv[1])
 with torch.no_grad():
     logits = network(**processor(audio, sampling_rate=16000, return_tensors="pt")).logits.numpy()

@@ -1,6 +1,7 @@
 """The commands that decode speech, and rescore n-best lists."""
 
 import json
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -26,6 +27,8 @@ from lmkit.runtime.defaults import (
 
 if TYPE_CHECKING:
     from lmkit.decoding.inputs import Speech
+
+_TIMED_FORMATS = ("ctm", "srt", "vtt")
 
 
 def _weights(alpha: float, fitted_on: str) -> Callable[[F], F]:
@@ -70,8 +73,15 @@ _phrase_flags = combine(
 
 def _phrases(settings: dict[str, Any]) -> dict[str, float | None]:
     """Take the hot words from a command's settings."""
-    from lmkit.decoding.inputs import read_hotwords
+    from lmkit.decoding.inputs import may_be_list, read_hotwords
 
+    for phrase in settings["hotword"]:
+        if "." in phrase and os.path.isfile(phrase):
+            raise lmkit.UsageError(f"--hotword takes a phrase; give the file {phrase} as --hotwords")
+        if may_be_list(phrase):
+            raise lmkit.UsageError(
+                f"{phrase[:40]!r} may be a list; give each phrase its own --hotword, without commas"
+            )
     path = settings.pop("hotwords")
     return dict.fromkeys(settings.pop("hotword")) | ({} if path is None else read_hotwords(path))
 
@@ -213,12 +223,13 @@ def _fit(decoder: "lmkit.CTCDecoder", speech: "Speech", weights: dict[str, float
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["ctm", "srt", "vtt"]),
+    type=click.Choice(_TIMED_FORMATS),
+    show_default="as the output's name ends",
     help="Write times in seconds: a line for each word, or subtitles.",
 )
 @click.option(
     "--frame-seconds",
-    type=click.FloatRange(0, min_open=True),
+    type=click.FloatRange(0, 1, min_open=True),
     metavar="S",
     help="For --format: the time from one frame to the next, such as 0.02 for wav2vec 2.0.",
 )
@@ -257,10 +268,11 @@ def decode_command(
         raise click.UsageError("give a MODEL and a FILE, or --no-model and a FILE")
     if closed and lexicon:
         raise lmkit.UsageError("--closed and --lexicon both say which words are allowed; give one")
-    if (form is None) != (frame_seconds is None):
-        raise lmkit.UsageError(
-            "--format and --frame-seconds go together; wav2vec 2.0 has 0.02 seconds a frame"
-        )
+    form = form or next((one for one in _TIMED_FORMATS if output.lower().endswith(f".{one}")), None)
+    if form and frame_seconds is None:
+        raise lmkit.UsageError(f"{form.upper()} needs --frame-seconds; wav2vec 2.0 has 0.02 seconds a frame")
+    if frame_seconds and not form:
+        raise lmkit.UsageError("--frame-seconds is for the times of --format; give both, or neither")
     if form and (nbest or as_json):
         raise lmkit.UsageError("--format writes only the best transcript; leave out --nbest and --json")
     if no_model and valid:
