@@ -5,17 +5,17 @@ model's tokens: a character model, or a model of the same subword pieces.
 """
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Ids, Mask
-from lmkit._core.decoding import Labels, SpellingTree
+from lmkit._core.arrays import Doubles, Mask
+from lmkit._core.decoding import Labels
 from lmkit.decoding.labels import Alphabet
-from lmkit.decoding.phrases import PUNCTUATION, UNSPACED, Weights, folded_bytes
+from lmkit.decoding.match import Match, decoded, spellable
+from lmkit.decoding.phrases import UNSPACED, folded_bytes
 from lmkit.errors import UsageError
 from lmkit.models.base import Predictor
 from lmkit.runtime.messages import log, plural, shown
@@ -40,98 +40,11 @@ _COMMON_WORDS = 1000  # which show the model's case
 _END_OF_LABEL = b"\x01"  # keeps the phones S and H apart from SH
 
 
-def _decoded(text: bytes) -> str:
-    return text.decode("utf-8", "surrogateescape")
-
-
-def _spellable(words: Iterable[bytes], letters: bytes) -> Mask:
-    return np.array([not word.translate(None, letters) for word in words], bool)
-
-
-@dataclass(frozen=True)
-class Match:
-    """Labels as the search takes them, and the words that it knows."""
-
-    alphabet: Alphabet  # in the model's case
-    labels: Labels
-    vocabulary: Vocabulary | None = None
-    closed: bool = False
-    of_words: bool = False  # the model's tokens are words that the labels spell
-    joiner: str = " "  # what stands between words in a transcript
-    glues: bool = False  # but nothing does where no label ended the word
-    recase: Callable[[str], str] = str  # what was done to the labels
-    spellings: list[bytes] = field(default_factory=list)  # of the known words
-    written: list[str] | None = None  # those words, where the labels are not their letters
-    tokens: Ids = field(default_factory=lambda: np.zeros(0, np.uint32))  # their ids in the model
-    # The natural-log unigram probability of each id; 0 unless `of_words`. That of <unk> is one word's share.
-    log_probs: Doubles = field(default_factory=lambda: np.zeros(1))
-    log_unknown_share: float = 0.0  # as the model gives it, in log10
-    _trees: dict[float, SpellingTree] = field(default_factory=dict)
-
-    @property
-    def log_unknown(self) -> float:
-        return float(self.log_probs[UNK])
-
-    def tree(self, alpha: float) -> SpellingTree:
-        """Return the tree of the known words. That of the last weight is kept."""
-        if (tree := self._trees.get(alpha)) is None:
-            tree = SpellingTree(
-                self.spellings, self.tokens, (alpha * self.log_probs[self.tokens]).astype("f4")
-            )
-            self._trees.clear()
-            self._trees[alpha] = tree
-        return tree
-
-    def text_of(self, spelling: bytes, entry: int) -> str:
-        """Return a word as a transcript has it. An unfinished pronunciation has no text."""
-        if self.written is None:
-            return spelling.decode("utf-8", "replace")
-        return self.written[entry] if entry >= 0 else ""
-
-    @cached_property
-    def _letters(self) -> bytes:
-        return bytes(set(b"".join(self.alphabet.spellings)))
-
-    def _as_labels_write(self, text: str) -> str:
-        """Put text in the labels' case, if they have only one, and drop the punctuation that they lack."""
-        own = _decoded(b" ".join(self.alphabet.spellings))
-        text = text.lower() if own == own.lower() else text.upper() if own == own.upper() else text
-        lacking = dict.fromkeys(set(PUNCTUATION + "\t\r") - set(own), " ")
-        return text.translate(str.maketrans(lacking | ({} if "\u2019" in own else {"\u2019": "'"})))
-
-    def spelt_phrases(self, hotwords: Weights) -> tuple[Weights, list[bytes], Ids, Doubles]:
-        """Return the hot words that can be spelt, and their unknown words with ids and estimates."""
-        if hotwords and self.written is not None:
-            raise UsageError("hot words need labels that spell letters, and this lexicon has pronunciations")
-        text = "\n".join(phrase.replace("\n", " ") for phrase in hotwords)
-        texts = encode_sentence(self._as_labels_write(text)).split(b"\n") if hotwords else []
-        fits = _spellable(texts, self._letters + b" ").tolist()
-        if not all(fits):
-            first = shown(encode_sentence(list(hotwords)[fits.index(False)]))
-            log.warning(
-                "skipped %s that the labels cannot spell, such as %s",
-                plural(fits.count(False), "hot word"),
-                first,
-            )
-        weights = dict(compress(hotwords.items(), fits))
-        words = []
-        if self.closed or self.of_words:
-            words = list(dict.fromkeys(b" ".join(compress(texts, fits)).split()))
-        ids = (
-            list(map(self.vocabulary.index, words))
-            if self.vocabulary and self.of_words
-            else [UNK] * len(words)
-        )
-        new = [i for i, token in enumerate(ids) if token == UNK or self.closed]
-        tokens = np.array([ids[i] for i in new], np.uint32)
-        return weights, [words[i] for i in new], tokens, self.log_probs[tokens]
-
-
 def _recasing(alphabet: Alphabet, words: list[bytes], unigrams: Doubles) -> Callable[[str], str]:
     """Return what puts labels of one case into the other, if the model's words are in that."""
-    letters = _decoded(b"".join(alphabet.spellings))
+    letters = decoded(b"".join(alphabet.spellings))
     common = np.argpartition(-unigrams, min(_COMMON_WORDS, len(words) - 1))[:_COMMON_WORDS]
-    texts = [_decoded(words[i]) for i in common.tolist()]
+    texts = [decoded(words[i]) for i in common.tolist()]
     lower, upper = (
         unigrams[common[[text != change(text) for text in texts]]].sum() for change in (str.upper, str.lower)
     )
@@ -143,7 +56,7 @@ def _recasing(alphabet: Alphabet, words: list[bytes], unigrams: Doubles) -> Call
 
 
 def _recased(alphabet: Alphabet, recase: Callable[[str], str]) -> Alphabet:
-    spellings = [encode_sentence(recase(_decoded(spelling))) for spelling in alphabet.spellings]
+    spellings = [encode_sentence(recase(decoded(spelling))) for spelling in alphabet.spellings]
     return replace(alphabet, spellings=spellings)
 
 
@@ -214,7 +127,7 @@ def _compiled(spellings: list[bytes], tokens: list[list[int]] | None, space: int
 
 def _listed_words(lexicon: list[tuple[str, list[str]]], alphabet: Alphabet) -> list[bytes]:
     words = list(dict.fromkeys(encode_sentence(word) for word, _ in lexicon))
-    fits = _spellable(words, b"".join(alphabet.spellings))
+    fits = spellable(words, b"".join(alphabet.spellings))
     if not fits.all():
         first = shown(words[int(np.argmin(fits))])
         if not fits.any():
@@ -233,7 +146,7 @@ def _pronounced(lexicon: list[tuple[str, list[str]]], alphabet: Alphabet) -> Mat
     texts = dict(zip(alphabet.names, alphabet.spellings, strict=True))
     given = [(word, labels) for word, labels in lexicon if labels and all(map(texts.__contains__, labels))]
     plain = (
-        _decoded(b"".join(map(texts.__getitem__, labels))).strip().lower() == word.lower()
+        decoded(b"".join(map(texts.__getitem__, labels))).strip().lower() == word.lower()
         for word, labels in given
     )
     if 2 * len(given) <= len(lexicon) or all(plain) or all(labels[0].isdigit() for _, labels in given):
@@ -283,10 +196,10 @@ def _without_model(alphabet: Alphabet, lexicon: Lexicon) -> Match:
 
 def _of_words(alphabet: Alphabet, words: list[bytes], unigrams: Doubles, lexicon: Lexicon) -> Match:
     """The labels spell the model's words."""
-    reached = _spellable(words, b"".join(alphabet.spellings))
+    reached = spellable(words, b"".join(alphabet.spellings))
     reached[: len(MARKS)] = False
     _require_reach(reached, unigrams, words, "words")
-    spelling = [text for text in map(_decoded, alphabet.spellings) if text.strip()]
+    spelling = [text for text in map(decoded, alphabet.spellings) if text.strip()]
     is_unspaced = 2 * sum(bool(UNSPACED.search(text)) for text in spelling) > len(spelling)
     if not (alphabet.has_spaces or is_unspaced):
         log.warning("no label ends a word, as ' ' or '|' would, so each transcript is one word")
@@ -314,7 +227,7 @@ def _of_tokens(
         whole = [vocabulary.index(spelling) for spelling in spellings]
         pieces = whole if unigrams[list(set(whole))].sum() >= _EXPECTED else None
     if space is not None:
-        tokens = [list(map(vocabulary.index, _decoded(spelling).replace(" ", ""))) for spelling in spellings]
+        tokens = [list(map(vocabulary.index, decoded(spelling).replace(" ", ""))) for spelling in spellings]
         joiner = " " if alphabet.has_spaces else ""
     elif pieces is not None:
         tokens = [[token] if spelling else [] for token, spelling in zip(pieces, spellings, strict=True)]

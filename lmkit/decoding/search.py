@@ -17,7 +17,7 @@ from lmkit._core.arrays import Floats
 from lmkit._core.decoding import Histories, PhraseMatcher, Search, SpellingTree
 from lmkit._core.scorers import Scorer
 from lmkit.decoding.frames import Layout, before_padding, checked_frames
-from lmkit.decoding.matching import Match
+from lmkit.decoding.match import Match
 from lmkit.decoding.phrases import Weights, check_hotword_weight, matcher_of
 from lmkit.decoding.transcripts import Partial, TimedWord, Transcript
 from lmkit.errors import UsageError

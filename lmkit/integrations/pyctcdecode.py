@@ -14,7 +14,8 @@ import numpy as np
 
 from lmkit.decoding.inputs import read_lines
 from lmkit.decoding.labels import read_alphabet
-from lmkit.decoding.matching import Match, match
+from lmkit.decoding.match import Match
+from lmkit.decoding.matching import match
 from lmkit.decoding.search import BeamSearch, Stream
 from lmkit.decoding.transcripts import Transcript
 from lmkit.decoding.word_errors import strings
