@@ -95,11 +95,9 @@ class Match:
         words = []
         if self.closed or self.of_words:
             words = list(dict.fromkeys(b" ".join(compress(texts, fits)).split()))
-        ids = (
-            list(map(self.vocabulary.index, words))
-            if self.vocabulary and self.of_words
-            else [UNK] * len(words)
-        )
-        new = [i for i, token in enumerate(ids) if token == UNK or self.closed]
-        tokens = np.array([ids[i] for i in new], np.uint32)
-        return weights, [words[i] for i in new], tokens, self.log_probs[tokens]
+        ids = np.full(len(words), UNK)
+        if self.vocabulary and self.of_words:
+            ids = np.maximum(UNK, np.fromiter(map(self.vocabulary.finder.find, words), np.int64))
+        is_new = (ids == UNK) | self.closed
+        tokens = ids[is_new].astype(np.uint32)
+        return weights, list(compress(words, is_new.tolist())), tokens, self.log_probs[tokens]

@@ -62,21 +62,22 @@ def check_hotword_weight(weight: float | None) -> None:
         check_number("hotword_weight", weight, -MAX_WEIGHT, MAX_WEIGHT)
 
 
+def _letters(text: str) -> int:
+    """A character of a script without spaces counts as three."""
+    return len(text) - text.count(" ") + (0 if text.isascii() else 2 * len(UNSPACED.findall(text)))
+
+
 def matcher_of(weights: Weights, given: float | None, default: float, growth: float) -> PhraseMatcher | None:
     """Return None if there are no phrases. Those without a weight get `given`, or else the default.
 
     A short phrase is easily heard where it was not said, so it gets only a part of the default.
     """
-    phrases, values = [], []
-    texts = folded("\n".join(phrase.replace("\n", " ") for phrase in weights)).split("\n")
-    for text, weight in zip(texts, weights.values(), strict=False):
-        if words := text.split():
-            phrase = encode_sentence(" ".join(words) + " ")
-            if weight is None:
-                letters = (
-                    len(text) - text.count(" ") + (0 if text.isascii() else 2 * len(UNSPACED.findall(text)))
-                )
-                weight = default * min(1, letters / _FULL_LENGTH) ** 2 if given is None else given
-            phrases.append(phrase)
-            values.append(weight)
-    return PhraseMatcher(phrases, np.array(values, np.float64), growth) if phrases else None
+    lines = folded("\n".join(phrase.replace("\n", " ") for phrase in weights)).split("\n")
+    texts = [" ".join(line.split()) for line in lines]
+    if not any(texts):
+        return None
+    values = np.array(list(weights.values()), np.float64)  # None becomes NaN.
+    shares = np.minimum(1, np.fromiter(map(_letters, texts), int) / _FULL_LENGTH) ** 2
+    values = np.where(np.isnan(values), default * shares if given is None else given, values)
+    phrases = encode_sentence(" \n".join(filter(None, texts)) + " ").split(b"\n")
+    return PhraseMatcher(phrases, values[list(map(bool, texts))], growth)
