@@ -76,7 +76,7 @@ def _layout(is_silent: bytes, blank: int | None, width: int) -> tuple[Array, Col
     blank = None if blank is None else blank % width
     if blank is not None and width == size:
         labels[blank] = size
-    elif blank is not None and blank < size and labels[blank] != size:
+    elif blank is not None and blank < size:
         labels = np.insert(labels, blank, size)
     labels = np.append(labels, np.full(width - len(labels), size))
     if size not in labels:
@@ -96,7 +96,9 @@ class Layout:
             raise UsageError(f"--blank names column {given}, but there are only {width}; they count from 0")
         self._alphabet, self.width = alphabet, width
         is_silent = bytes(not spelling for spelling in alphabet.spellings)
-        self._labels, self.columns = _layout(is_silent, None if isinstance(given, str) else given, width)
+        is_listed = isinstance(given, str) or given == alphabet.likely_blank
+        column = None if given is None or is_listed else int(given)
+        self._labels, self.columns = _layout(is_silent, column, width)
         self._wins = np.zeros(width, np.int64)  # how often each column was the best
 
     def watch(self, frames: Floats) -> None:

@@ -60,6 +60,8 @@ def test_a_first_blank_that_hides_behind_a_silent_label(model):
     frames = np.concatenate([frames, np.tile(frames[2], (60, 1))])
     with pytest.raises(lmkit.UsageError, match="blank"):
         lmkit.CTCDecoder(model, ["<s>", *LABELS[1:]]).decode(frames)
+    named = lmkit.CTCDecoder(model, ["<s>", *LABELS[1:]], blank=0)
+    assert named.decode(spoken(SAID, ["", "<s>", *LABELS[1:]])) == SAID
 
 
 @pytest.mark.parametrize("space", ["_", "▁", "SPACE"])
