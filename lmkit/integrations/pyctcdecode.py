@@ -310,10 +310,8 @@ class BeamSearchDecoderCTC:
         hotword_weight: float = HOTWORD_WEIGHT,
         lm_start_state: Any = None,
     ) -> str:
-        search = self._search(
-            beam_width, beam_prune_logp, token_min_logp, hotwords, hotword_weight, lm_start_state
-        )
-        return self._beams(search, logits, 1)[0].text
+        limits = beam_width, beam_prune_logp, token_min_logp
+        return self.decode_beams(logits, *limits, True, hotwords, hotword_weight, lm_start_state)[0].text
 
     def decode_batch(
         self,

@@ -46,7 +46,7 @@ def show_size(size: float) -> str:
     return f"{value:.1f}{unit}" if value < 10 else f"{value:.0f}{unit}"
 
 
-def _fields(path: str) -> dict[str, int]:
+def kernel_fields(path: str) -> dict[str, int]:
     """Read the `name number` lines of a file of the kernel's, in bytes."""
     with suppress(OSError):
         lines = re.findall(r"^(\w+):?\s+(\d+)( kB)?$", read_text(path), re.MULTILINE)
@@ -59,7 +59,7 @@ def _containers(root: str) -> Iterator[tuple[int, int]]:
     for controller, limit, use, cache in _CGROUP_FILES:
         for place in group_folders(root, controller):
             with suppress(OSError, ValueError):  # The limit may be "max".
-                most, stats = int(read_text(f"{place}/{limit}")), _fields(f"{place}/memory.stat")
+                most, stats = int(read_text(f"{place}/{limit}")), kernel_fields(f"{place}/memory.stat")
                 yield most, int(read_text(f"{place}/{use}")) - sum(stats.get(name, 0) for name in cache)
 
 
@@ -82,9 +82,9 @@ def resident_memory() -> int:
 
 def free_memory(root: str = "") -> int:
     """Return how much more the process can get from the machine, its container and its ulimits."""
-    free = [_fields(f"{root}/proc/meminfo").get("MemAvailable", total_memory(root) * 3 // 4)]
+    free = [kernel_fields(f"{root}/proc/meminfo").get("MemAvailable", total_memory(root) * 3 // 4)]
     free += [limit - used for limit, used in _containers(root)]
-    status = _fields(f"{root}/proc/self/status")
+    status = kernel_fields(f"{root}/proc/self/status")
     for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         limit = resource.getrlimit(kind)[0]
         if limit != resource.RLIM_INFINITY:

@@ -69,15 +69,20 @@ def next_scores(bench: Bench) -> None:
     _time_stepper(bench, "token ids", model, [[str(ids.get(word, 0)) for word in line] for line in test])
 
 
+def labelled_speech(path: Path) -> tuple[list[str], list[Floats], list[str]]:
+    """Return the labels, the utterances and the references."""
+    speech = read_speech(path)
+    if speech.labels is None or speech.references is None:
+        raise click.ClickException(f"{path}: the benchmark needs `labels` and `references`")
+    return speech.labels, [frames.astype(np.float32) for frames in speech.utterances], speech.references
+
+
 class _Race:
     """Decodes the test speech, and compares each result with an earlier one."""
 
     def __init__(self, bench: Bench, path: Path) -> None:
-        speech = read_speech(path)
-        if speech.labels is None or speech.references is None:
-            raise click.ClickException(f"{path}: the benchmark needs `labels` and `references`")
-        self.bench, self.labels, self.references = bench, speech.labels, speech.references
-        self.utterances = [frames.astype(np.float32) for frames in speech.utterances]
+        self.bench = bench
+        self.labels, self.utterances, self.references = labelled_speech(path)
         letters = set(self.labels)
         text = bench.corpus.plain_train.read_text(encoding="utf-8")
         self.words = sorted(word for word in set(text.split()) if letters.issuperset(word))

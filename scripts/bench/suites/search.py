@@ -6,15 +6,14 @@ The corpus must be written as the speech's references are. All times are CPU tim
 import difflib
 import time
 from itertools import cycle
-from pathlib import Path
 
 import numpy as np
 
 import lmkit
 from lmkit._core.arrays import Floats
-from lmkit.decoding.inputs import read_speech
+from lmkit.runtime.memory import kernel_fields
 from scripts.bench.harness import Bench
-from scripts.bench.suites.decode import fastest
+from scripts.bench.suites.decode import fastest, labelled_speech
 
 _PHRASES = 1000
 _HOUR = 180_000  # frames of 20 ms
@@ -40,8 +39,7 @@ def _phrases(bench: Bench, decoder: lmkit.CTCDecoder, words: list[str], utteranc
 
 def _private_bytes() -> int:
     """The model's pages are mapped from its file, and do not count."""
-    fields = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    return 1024 * int(fields["RssAnon"].split()[0])
+    return kernel_fields("/proc/self/status")["RssAnon"]
 
 
 def _stream(bench: Bench, decoder: lmkit.CTCDecoder, utterances: list[Floats]) -> None:
@@ -75,20 +73,14 @@ def _confidences(bench: Bench, found: list[lmkit.Transcript], references: list[s
     bench.figure("confidences, the area under the ROC curve", f"{area:.3f}")
 
 
-def measure(bench: Bench, model: lmkit.Model, path: Path) -> None:
-    speech = read_speech(path)
-    if speech.labels is None or speech.references is None:
-        raise lmkit.DataError(f"{path}: the benchmark needs `labels` and `references`")
-    decoder = lmkit.CTCDecoder(model, speech.labels)
-    utterances = [frames.astype(np.float32) for frames in speech.utterances]
-    letters = set(speech.labels)
+def run(bench: Bench) -> None:
+    if bench.speech is None:
+        return
+    labels, utterances, references = labelled_speech(bench.speech)
+    path = bench.scratch / "search.lm"
+    lmkit.train(bench.corpus.train, order=4).save(path)
+    model, letters = lmkit.load(path, threads=1), set(labels)
+    decoder = lmkit.CTCDecoder(model, labels)
     _stream(bench, decoder, utterances)
     _phrases(bench, decoder, [word for word in model.vocabulary if letters.issuperset(word)], utterances)
-    _confidences(bench, [found[0] for found in decoder.nbest_batch(utterances, 1)], speech.references)
-
-
-def run(bench: Bench) -> None:
-    if bench.speech is not None:
-        path = bench.scratch / "search.lm"
-        lmkit.train(bench.corpus.train, order=4).save(path)
-        measure(bench, lmkit.load(path, threads=1), bench.speech)
+    _confidences(bench, [found[0] for found in decoder.nbest_batch(utterances, 1)], references)
