@@ -96,7 +96,7 @@ lint: $(VENV)/.installed ## Run ruff, cython-lint, mypy, stubtest and import-lin
 # pyctcdecode would hold NumPy back to version 1, which it does not need.
 $(VENV)/.peers: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check kenlm kaldilm pocketsphinx pygtrie datatrove regex \
-		flashlight-text transformers torch==2.13.0 fasteners orjson sentencepiece tldextract
+		flashlight-text transformers torch==2.13.0 fasteners orjson sentencepiece tldextract symspellpy wordninja
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps pyctcdecode
 	touch $@
 

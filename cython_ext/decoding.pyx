@@ -3,7 +3,7 @@ cimport cython
 from libc.math cimport INFINITY, M_LN10, exp, log
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport calloc, free, qsort
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from lmkit._core.bits cimport count_bits
 from lmkit._core.growing cimport Table, Vector, append, clear, find, mixed, value_of
@@ -23,4 +23,7 @@ include "decoding/labels.pxi"
 include "decoding/phrases.pxi"
 include "decoding/words.pxi"
 include "decoding/ctc.pxi"
+include "decoding/lattice.pxi"
+include "decoding/edits.pxi"
+include "decoding/unspaced.pxi"
 include "decoding/states.pxi"

@@ -7,6 +7,8 @@ _QUOTED = r"""`[^`]*`|(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _FLAG = r"(?<![^ (])(?:--([a-z][a-z-]*)|-n)(?![\w./-]\w|:)\b"
 _VALUE = r"(?: ([A-Z]+\b|[0-9][0-9.]*[KMGT]?\b|utf-[\w-]+))?"
 _SWITCHES = {
+    "accents",
+    "case",
     "chars",
     "counts",
     "exact",
@@ -15,9 +17,13 @@ _SWITCHES = {
     "keep-empty",
     "lines",
     "paper",
+    "punctuation",
     "skip-bad",
     "skip-id",
+    "spaces",
     "spell",
+    "spelling",
+    "split-sentences",
     "static",
     "table",
     "with-text",

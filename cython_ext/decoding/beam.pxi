@@ -121,7 +121,8 @@ cdef class Histories:
         history.score += bonus
         if token != NO_WORD and self.scorer is not None:
             self.scorer.advance(state, token if token < self.scorer.n_words else UNK, state, &step)
-            history.score += self.weight * (step.log_prob if step.log_prob > -IMPOSSIBLE else -IMPOSSIBLE)
+            if token != BOS:
+                history.score += self.weight * (step.log_prob if step.log_prob > -IMPOSSIBLE else -IMPOSSIBLE)
             if token == UNK:
                 history.score += self.weight * self.log_unknown_share
             history.context = self.scorer.context_key(state)

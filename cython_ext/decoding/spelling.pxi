@@ -102,3 +102,12 @@ cdef class SpellingTree:
                 return child
             child += 1
         return NONE
+
+    cdef inline int32_t followed(self, int32_t node, const uint8_t* text, Py_ssize_t n) noexcept nogil:
+        """The prefix that is longer by some bytes, or NONE. `node` may be NONE too."""
+        cdef Py_ssize_t i
+        for i in range(n):
+            if node == NONE:
+                break
+            node = self.longer(node, text[i])
+        return node

@@ -1,3 +1,4 @@
+from array import array
 from collections.abc import Iterator
 from typing import Any, final
 
@@ -70,6 +71,55 @@ class Search:
     def feed(self, frames: Floats, columns: Columns) -> list[_Word]: ...
     def tentative(self) -> tuple[list[_Word], _Word, float, float]: ...
     def finish(self) -> Iterator[tuple[float, float, list[_Word]]]: ...
+
+class Lattice: ...
+
+@final
+class Alternatives(Lattice):
+    def __new__(
+        cls,
+        slots: Array,
+        first_choices: array[int],
+        first_tokens: array[int],
+        tokens: array[int],
+        scores: array[float],
+    ) -> Alternatives: ...
+
+@final
+class UnspacedText(Lattice):
+    def __new__(
+        cls,
+        keys: bytes,
+        starts: Nodes,
+        kinds: Array,
+        costs: Floats,
+        tree: SpellingTree,
+        shapes: Array,
+        recasing: Doubles,
+        speller: Scorer,
+        byte_ids: Ids,
+        unknown: float,
+    ) -> UnspacedText: ...
+
+@final
+class PathSearch:
+    def __new__(cls, scorer: Scorer, beam: int, margin: float) -> PathSearch: ...
+    def best_paths(self, lattice: Lattice, ends: Nodes) -> tuple[Array, Array]: ...
+
+@final
+class NearWords:
+    def __new__(
+        cls,
+        tree: SpellingTree,
+        log_probs: Floats,
+        *,
+        missing: float,
+        swapped: float,
+        extra: float,
+        doubled: float,
+        wrong: float,
+    ) -> NearWords: ...
+    def find(self, word: bytes, edits: int, count: int, least: float) -> list[tuple[int, float]]: ...
 
 @final
 class IdOrder:

@@ -152,6 +152,8 @@ def count(source: CountsSource, order: int | None = None, **options: "Unpack[Cou
             field: The text is this key of JSON Lines, or this column of Parquet, CSV, TSV or an Arrow table.
             separator: The separator of a table, if its first rows do not show it.
             lines: Each line is text, although the file is JSON Lines or is named .csv or .tsv.
+            split_sentences: The text is prose, whose lines are joined and then split into sentences.
+            language: The language of that prose, such as "de". The default is English.
             skip_id: The first word of a line is an utterance id.
             skip_bad: Report the records that cannot be read, and go on.
             normalize: Steps such as "nfkc,lower", or the presets "speech", "ccnet" and "datatrove".

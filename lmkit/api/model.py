@@ -1,4 +1,4 @@
-"""The model that users hold. Its methods for sentences and for texts are in the two modules that it extends.
+"""The model that users hold. Most of its methods are in the modules that it extends.
 
 Every command imports these, so what only one method needs is imported in that method.
 """
@@ -8,6 +8,7 @@ import os
 from functools import cached_property, partial
 from typing import IO, TYPE_CHECKING, Any
 
+from lmkit.api.restoring import RestoringMethods
 from lmkit.api.sentences import SentenceMethods
 from lmkit.api.texts import TextMethods
 from lmkit.corpus.options import TextKeywords, TextOptions
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class Model(SentenceMethods, TextMethods):
+class Model(SentenceMethods, TextMethods, RestoringMethods):
     """A language model, from `lmkit.train` or `lmkit.load`. It can be pickled, and shared by threads.
 
     A sentence is a string, bytes, or a list of words. To a character model, a list in which every item is

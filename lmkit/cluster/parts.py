@@ -120,7 +120,10 @@ def _can_be_cut(url: str, size: int, reader: Reader) -> bool:
     if reader.options.ids is not None or (urls.is_web(url) and not _serves_ranges(url)):
         return False
     head = b"".join(urls.pieces(url, 0, min(size, HEAD_BYTES)))
-    has_lines = reader.options.field is None or head.removeprefix(BOM_UTF8).startswith(b"{")
+    if reader.options.field is None:
+        has_lines = not reader.options.split_sentences
+    else:
+        has_lines = head.removeprefix(BOM_UTF8).startswith(b"{")
     return has_lines and is_plain_text(head, reader.options.encoding)
 
 

@@ -182,7 +182,7 @@ class ArrowRows(Records):
         return self.batch.num_rows
 
     def line_place(self, index: int) -> str:
-        return f"{self.name}: row {self.line + index}"
+        return f"{self.name}: row {self.line_number(index)}"
 
     def unpack(self, whole: bool) -> Text:
         arrow, column = pyarrow(), column_of(self.batch, self.field, self.name)
@@ -212,6 +212,20 @@ class ArrowRows(Records):
 
     def kept(self, mask: Mask) -> Piece:
         return self._rows(copy_of_rows(_with_labels(self.batch, self.line - 1), mask))
+
+    def rewritten(self, old: list[bytes], new: list[bytes]) -> Piece:
+        arrow, batch = pyarrow(), copy_of_rows(self.batch)
+        if (place := batch.schema.get_field_index(self.field)) < 0:
+            raise UsageError(
+                f"{self.name}: a nested column cannot be rewritten; list the changes with --json"
+            )
+        if old == new:
+            return self._rows(batch)
+        field, is_null = batch.schema.field(place), batch.column(place).is_null()
+        column = arrow.array(new, arrow.large_binary(), mask=is_null.to_numpy(zero_copy_only=False))
+        if arrow.types.is_dictionary(field.type):
+            column = column.cast(field.type.value_type).dictionary_encode()
+        return self._rows(batch.set_column(place, field, column.cast(field.type)))
 
     def scored(self, scores: Scores) -> Piece:
         if scores.json:

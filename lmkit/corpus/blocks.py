@@ -56,8 +56,11 @@ class Block:
     def place(self, offset: int) -> str:
         return self.line_place(self.data.count(b"\n", 0, offset))
 
+    def line_number(self, index: int) -> int:
+        return self.line + index
+
     def line_place(self, index: int) -> str:
-        return f"{self.name}:{self.line + index}"
+        return f"{self.name}:{self.line_number(index)}"
 
 
 def _encoding_of(head: bytes, declared: str | None) -> str:

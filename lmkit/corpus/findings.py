@@ -3,7 +3,7 @@
 from lmkit._core.text import survey
 from lmkit.corpus.blocks import in_utf8
 from lmkit.corpus.records import Text
-from lmkit.corpus.shape import shape_warning
+from lmkit.corpus.shape import Expected, shape_warning
 from lmkit.runtime.immutable import immutable
 from lmkit.runtime.messages import log, plural
 from lmkit.text.tokenizer import Tokenizer
@@ -26,16 +26,16 @@ class Findings:
     faults: list[str]
 
 
-def oddities(text: Text, tokenizer: Tokenizer, check_shape: bool) -> dict[str, str]:
+def oddities(text: Text, tokenizer: Tokenizer, expected: Expected | None) -> dict[str, str]:
     """Return each cause with its place. A normaliser or a tokenizer has its own rules for odd spaces."""
     *offsets, _ = survey(text.data)
     if offsets[0] >= 0:
         in_utf8(text.records if text.records.data else text)
     found = zip(_ODDITIES[:1] if tokenizer.rewrites else _ODDITIES, offsets, strict=False)
     places = {cause: text.place(offset) for cause, offset in found if offset >= 0}
-    if check_shape and text.starts_file and text.stops is None:
-        shape = shape_warning(text, tokenizer.chars)
-        if shape and not (tokenizer.rewrites and "--tokenizer" in shape):
+    if expected is not None and text.starts_file and text.stops is None:
+        expected = expected._replace(unspaced=expected.unspaced or tokenizer.rewrites)
+        if shape := shape_warning(text, tokenizer.chars, expected):
             places[shape] = text.name
     return places
 

@@ -19,10 +19,46 @@ from lmkit.runtime.messages import some_of
 from lmkit.text.sentences import encode_sentence
 
 _ESCAPED = re.compile(r'["\\\x00-\x1f\ud800-\udfff]')
+_NO_SEPARATOR = re.compile(r"[^\s,:]")
+# Numbers are never looked at, and Python refuses to convert very long ones.
+_DECODER = json.JSONDecoder(parse_int=len, parse_float=len)
 
 
 def _bare(line: bytes) -> bytes:
     return line.removeprefix(codecs.BOM_UTF8).strip()
+
+
+def _members(line: str, start: int) -> dict[str, tuple[int, int]]:
+    """Return the span of each value in the valid object or array at an offset, by its key or its index."""
+    spans: dict[str, tuple[int, int]] = {}
+    is_object, end = line[start] == "{", start + 1
+    while line[start := _after_separators(line, end)] not in "}]":
+        key = str(len(spans))
+        if is_object:
+            key, end = _DECODER.raw_decode(line, start)
+            start = _after_separators(line, end)
+        end = _DECODER.raw_decode(line, start)[1]
+        spans[key] = start, end
+    return spans
+
+
+def _after_separators(line: str, start: int) -> int:
+    found = _NO_SEPARATOR.search(line, start)
+    assert found is not None
+    return found.start()
+
+
+def _with_value(line: bytes, path: str, value: bytes) -> bytes:
+    """Return a record with another string at a path. It has escapes for what is not ASCII if it had them."""
+    text = line.decode("utf-8", "surrogateescape")
+    spans = _members(text, text.index("{"))
+    first, *inner = [path] if path in spans else path.split(".")
+    start, end = spans[first]
+    for key in inner:
+        start, end = _members(text, start)[str(int(key)) if text[start] == "[" else key]
+    is_escaped = text[start:end].isascii() and "\\u" in text[start:end]
+    string = json.dumps(value.decode("utf-8", "surrogateescape"), ensure_ascii=is_escaped)
+    return encode_sentence(text[:start] + string + text[end:])
 
 
 @lru_cache(4)
@@ -67,8 +103,8 @@ class JsonLines(Records):
         """
         if re.match(rb"\[\s*(\{|$)", line):
             raise ValueError("this is a JSON array, not JSON Lines; convert it with `jq -c '.[]'`")
-        try:  # Numbers are never looked at, and Python refuses to convert very long ones.
-            record = json.loads(line.decode("utf-8", "surrogateescape"), parse_int=len, parse_float=len)
+        try:
+            record = _DECODER.decode(line.decode("utf-8", "surrogateescape"))
         except json.JSONDecodeError as error:
             cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
             raise ValueError(f"this is not JSON ({cause}); --field takes one object a line") from None
@@ -104,6 +140,13 @@ class JsonLines(Records):
                 except ValueError as error:
                     faults[index] = str(error)
         return self._documents(*end_to_end(texts), faults, whole, blank)
+
+    def rewritten(self, old: list[bytes], new: list[bytes]) -> Piece:
+        lines = [
+            line if before == after else _with_value(line, self.field, after)
+            for line, before, after in zip(lines_of(self.data), old, new, strict=True)
+        ]
+        return super().rewritten(old, lines)
 
     def scored(self, scores: Scores) -> Piece:
         objects, joint = scores.lines(True), b", "

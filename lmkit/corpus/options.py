@@ -42,6 +42,8 @@ class TextKeywords(TypedDict, total=False):
     field: str | None
     separator: str | None
     lines: bool
+    split_sentences: bool
+    language: str | None
     skip_id: bool
     skip_bad: bool
     ids: str | None
@@ -63,6 +65,10 @@ class TextOptions:
     lines: bool = _option(
         None, "Each line is text, although the file is JSON Lines or is named .csv or .tsv."
     )
+    split_sentences: bool = _option(
+        None, "The text is prose: join its wrapped lines, and split its paragraphs into sentences."
+    )
+    language: str | None = _option("CODE", "The language for --split-sentences, such as de; by default en.")
     skip_id: bool = _option(None, "The first word of a line is an utterance id, as in Kaldi.")
     skip_bad: bool = _option(None, "Skip and report records that cannot be read, instead of stopping.")
     ids: str | None = _option(_ID_TYPES, "The input is token ids: .npy, or a raw array.")
@@ -97,6 +103,21 @@ class TextOptions:
             raise UsageError("--lines reads each line as text; leave out --field and --ids")
         if self.separator is not None:
             self._check_separator(self.separator)
+        if self.split_sentences and (self.skip_id or self.ids is not None):
+            raise UsageError("--split-sentences is for prose; leave out --skip-id and --ids")
+        if self.language is not None:
+            self._check_language(self.language)
+
+    def _check_language(self, language: object) -> None:
+        if not self.split_sentences:
+            raise UsageError("--language is that of prose; add --split-sentences")
+        if not isinstance(language, str) or not re.fullmatch(r"[A-Za-z]{2,3}([-_][\w.-]+)?", language):
+            raise UsageError(f"--language is a code such as en, de or pt-BR, not {language!r:.40}")
+
+    @property
+    def prose_language(self) -> str | None:
+        """The language without its region; None unless sentences are to be split."""
+        return re.split("[-_]", self.language or "en")[0].lower() if self.split_sentences else None
 
     def _check_separator(self, separator: object) -> None:
         if self.field is None:

@@ -12,7 +12,7 @@ from lmkit.corpus.blocks import BLOCK_BYTES, Block, in_utf8, overlong_word, text
 from lmkit.corpus.findings import Findings, Warnings, oddities
 from lmkit.corpus.options import TextOptions
 from lmkit.corpus.records import KeyedLines, Marks, Records, Split, Strings, Text, value_at
-from lmkit.corpus.shape import has_ids
+from lmkit.corpus.shape import Expected, has_ids
 from lmkit.corpus.signatures import (
     ARROW_MAGICS,
     NPY_MAGIC,
@@ -136,6 +136,7 @@ class Reader:
     is_aside: bool = False  # The options describe another input, and this one may be plain text.
     writes: bool = False  # The records will be written out: read all columns, and blocks without text too.
     new_keys: tuple[str, ...] = ()  # those that the records will gain
+    restores: bool = False  # The text will be mended: prose keeps its lines, and spaces may be missing.
 
     def with_blank_lines(self) -> "Reader":
         """Return a reader to which every line is a sentence."""
@@ -174,6 +175,9 @@ class Reader:
             return arrow_blocks(item.name, item.items, self.options.field)
         if isinstance(item, Documents):
             return _document_blocks(item.name, item.items, self.options.field)
+        if self.options.split_sentences:  # An item may be a line with its end, or many paragraphs.
+            lines = Sentences(encode_sentence(one).removesuffix(b"\n") for one in item.items)
+            return self._line_records(lines.blocks(b"\n"), is_file=False)
         return self._line_records(item.blocks(self.tokenizer.line_break), is_file=False)
 
     def _stream_blocks(self, stream: Stream, long_words: bool, cut_lines: bool) -> Iterator[Records]:
@@ -187,7 +191,7 @@ class Reader:
 
             return file_blocks(stream, options.field, self.writes, self.new_keys)
         is_plain = options.field is None and not options.skip_id
-        cut_lines &= is_plain and not self.tokenizer.rewrites
+        cut_lines &= is_plain and not self.tokenizer.rewrites and not options.split_sentences
         blocks = text_blocks(
             stream, options.encoding, cut_lines=cut_lines, any_word=long_words or not is_plain
         )
@@ -197,6 +201,14 @@ class Reader:
 
     def _plain(self, block: Block) -> Records:
         return (KeyedLines if self.options.skip_id else Records)(**vars(block))
+
+    def _whole_lines(self, blocks: Iterator[Block]) -> Iterator[Records]:
+        """Read lines that have nothing but text."""
+        if (language := self.options.prose_language) is None:
+            return map(Records.of, blocks)
+        from lmkit.corpus.prose import prose_blocks, whole_paragraphs
+
+        return map(Records.of, whole_paragraphs(blocks)) if self.restores else prose_blocks(blocks, language)
 
     def _json(self, block: Block) -> Records:
         from lmkit.corpus.json_lines import JsonLines
@@ -211,8 +223,8 @@ class Reader:
         if options.field is None:
             if is_file and not (options.lines or options.skip_id or self.is_list):
                 refuse_records(first)
-            is_whole = options.skip_id and self.is_aside and not has_ids(first)
-            yield from map(Records.of if is_whole else self._plain, blocks)
+            is_keyed = options.skip_id and (not self.is_aside or has_ids(first))
+            yield from map(self._plain, blocks) if is_keyed else self._whole_lines(blocks)
             return
         from lmkit.corpus.rows import find_header, no_column
         from lmkit.corpus.tables import table_blocks
@@ -227,9 +239,17 @@ class Reader:
         elif has_json_lines(first):
             yield from map(self._json, blocks)
         elif self.is_aside and plain_suffix(first.name) not in TABLE_SUFFIXES:
-            yield from map(Records.of, blocks)
+            yield from self._whole_lines(blocks)
         else:
             raise no_column(first, options.field)
+
+    def _unpacked(self, block: Block, whole: bool) -> Text:
+        text, language = Records.of(block).unpack(whole), self.options.prose_language
+        if language is None or text.sources is None or self.restores:
+            return text
+        from lmkit.corpus.prose import as_sentences
+
+        return text.with_texts([as_sentences(one, language) for one in text.record_texts()])
 
     def split(self, text: Text, splitter: TextSplitter) -> Split:
         return text.split(splitter, Marks(self.bos, self.eos, self.options.keep_empty))
@@ -244,10 +264,11 @@ class Reader:
     ) -> Iterator[R]:
         """Split blocks on the threads, run `task` on each batch there, and yield the results in order."""
         check_shape = not (self.is_list or self.options.skip_id or self.options.lines)
+        expected = Expected(self.options.split_sentences, self.restores) if check_shape else None
 
         def run(block: Block) -> tuple[list[R], Findings]:
             chosen = splitter()
-            text = Records.of(block).unpack(chosen.tokenizer.whole_records)
+            text = self._unpacked(block, chosen.tokenizer.whole_records)
             faults = [f"{text.records.line_place(index)}: {cause}" for index, cause in text.faults.items()]
             if faults and not self.options.skip_bad:
                 raise DataError(f"{faults[0]}; --skip-bad goes on past such records")
@@ -255,7 +276,7 @@ class Reader:
             if split.long_line >= 0:
                 raise overlong_word(text.line_place(split.long_line))
             place = text.line_place(split.stray_line) if split.stray_marks else ""
-            found = Findings(oddities(text, chosen.tokenizer, check_shape), split.stray_marks, place, faults)
+            found = Findings(oddities(text, chosen.tokenizer, expected), split.stray_marks, place, faults)
             return [task(Batch(text, split.ids, split.ends))] if len(split.ends) or self.writes else [], found
 
         warnings = Warnings(quiet_marks=self.is_list)

@@ -105,6 +105,11 @@ class Records(Block):
     def scored(self, scores: Scores) -> Piece:
         return Piece(self.name, "text", scores.lines(scores.json))
 
+    def rewritten(self, old: list[bytes], new: list[bytes]) -> Piece:
+        """Return the records with other texts in the place of their own, and otherwise unchanged."""
+        is_ended = self.data.endswith(b"\n")
+        return Piece(self.name, self.form, b"\n".join(new) + b"\n" * is_ended, gap_after=not is_ended)
+
     def laid_out(self, tokens: bytes, text: "Text") -> bytes:
         """Return the lines of `text`'s tokens as plain text that keeps the documents."""
         if text.stops is None or not text.documents or text.whole:
@@ -131,7 +136,9 @@ class Records(Block):
         absent = np.zeros(len(offsets) - 1, np.uint8)
         absent[[*faults, *blank]] = 1
         data, stops = sentences_of(texts, offsets, absent, whole)
-        return self._text(data, stops=stops, documents=True, whole=whole, faults=faults)
+        return self._text(
+            data, stops=stops, documents=True, whole=whole, faults=faults, sources=(texts, offsets)
+        )
 
 
 def end_to_end(texts: Sequence[bytes]) -> tuple[bytes, Nodes]:
@@ -149,6 +156,20 @@ class Text(Block):
     documents: bool = False  # each record is one
     whole: bool = False  # each record is one sentence
     faults: dict[int, str] = field(default_factory=dict)  # the cause and the remedy for each bad record
+    sources: tuple[Array | bytes, Nodes] | None = None  # the documents' own texts, end to end
+
+    def record_texts(self) -> list[bytes]:
+        """Return the text of each record as it was."""
+        if self.sources is None:
+            return lines_of(self.data)
+        texts, offsets = self.sources
+        return [bytes(texts[start:stop]) for start, stop in pairwise(offsets.tolist())]
+
+    def with_texts(self, texts: list[bytes]) -> "Text":
+        """Return the same documents with other texts, whose lines are their sentences."""
+        assert self.stops is not None
+        absent = np.flatnonzero(np.diff(self.stops, prepend=0) == 0).tolist()
+        return self.records._documents(*end_to_end(texts), self.faults, False, absent)
 
     def line_place(self, index: int) -> str:
         return self.records.line_place(index if self.stops is None else bisect_right(self.stops, index))
@@ -178,6 +199,11 @@ class Strings(Records):
     def kept(self, mask: Mask) -> Piece:
         raise UsageError("documents from Python have no format to be written in; leave out the output")
 
+    def rewritten(self, old: list[bytes], new: list[bytes]) -> Piece:
+        raise UsageError(
+            "documents from Python have no format to be written in; pass their texts to `restore`"
+        )
+
 
 @immutable
 class KeyedLines(Records):
@@ -189,6 +215,10 @@ class KeyedLines(Records):
 
     def unpack(self, whole: bool) -> Text:
         return self._text(b"\n".join([*self._part(1), b""]))
+
+    def rewritten(self, old: list[bytes], new: list[bytes]) -> Piece:
+        lines = zip(lines_of(self.data), old, new, strict=True)
+        return super().rewritten(old, [line.removesuffix(before) + after for line, before, after in lines])
 
     def laid_out(self, tokens: bytes, text: Text) -> bytes:
         pairs = zip(self._part(0), lines_of(tokens), strict=True)

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 from lmkit.corpus.blocks import Block
 from lmkit.errors import DataError
@@ -15,6 +16,7 @@ from lmkit.errors import DataError
 _SAMPLE_BYTES = 1 << 15
 _SAMPLE_LINES = 50
 _FEWEST_LINES = 3  # Fewer lines can look like a table by chance.
+_WRAPPING_WIDTHS = range(50, 101)
 
 # Patterns are compiled when they are first needed, which keeps the start of a command short.
 _JSON_OBJECT = r'\s*\{\s*"[^"]*"\s*:'
@@ -23,6 +25,13 @@ _ID = r"[-\w./:#]*[0-9][-\w./:#]*"
 _TITLE = r'"?[^\W\d][\w.-]*"?|'
 _CHINESE_AND_JAPANESE = ("\u3040", "\u9fff")
 _THAI_AND_LAO = ("\u0e00", "\u0eff")
+
+
+class Expected(NamedTuple):
+    """What is no cause for a warning."""
+
+    prose: bool
+    unspaced: bool  # a script without spaces
 
 
 def _most(test: Callable[[str], object], lines: list[str]) -> bool:
@@ -140,6 +149,16 @@ def _unsegmented(lines: list[str]) -> str | None:
     return None
 
 
+def _wrapped(lines: list[str]) -> str | None:
+    width = max(map(len, lines))
+    if width not in _WRAPPING_WIDTHS or len(lines) < 2 * _FEWEST_LINES:
+        return None
+    cut = [line for line in lines if len(line) > width - 15 and line.rstrip()[-1] not in ".?!\"'"]
+    if 2 * len(cut) < len(lines) or sum(bool(re.search(r"\w\w[.?!] +\w", line)) for line in cut) < 2:
+        return None
+    return "this looks like wrapped prose, each of whose lines is read as a sentence; give --split-sentences"
+
+
 def _first_lines(block: Block) -> list[str]:
     lines = block.data[:_SAMPLE_BYTES].decode("utf-8-sig", "replace").split("\n", _SAMPLE_LINES)
     if len(lines) > _SAMPLE_LINES or (len(lines) > 1 and len(block.data) > _SAMPLE_BYTES):
@@ -152,7 +171,7 @@ def has_ids(block: Block) -> bool:
     return _are_ids([line.split()[0] for line in _first_lines(block)])
 
 
-def shape_warning(block: Block, chars: bool) -> str | None:
+def shape_warning(block: Block, chars: bool, expected: Expected) -> str | None:
     """Return what is odd about a file that starts with this block. `chars`: tokens are characters."""
     if not (lines := _first_lines(block)):
         return None
@@ -161,5 +180,9 @@ def shape_warning(block: Block, chars: bool) -> str | None:
             f"{block.name}: these are text counts, where text is expected; "
             "`count` and the trainers read text counts with --counts"
         )
-    tests = (_json, _conll, _text_counts, _ids, _table, _marks, _already_split if chars else _unsegmented)
+    tests = [_json, _conll, _text_counts, _ids, _table, _marks]
+    if chars or not expected.unspaced:
+        tests.append(_already_split if chars else _unsegmented)
+    if not expected.prose:
+        tests.append(_wrapped)
     return next(filter(None, (test(lines) for test in tests)), None)

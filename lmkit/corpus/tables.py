@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import field, replace
 from itertools import chain, compress
 
+import numpy as np
+
 from lmkit._core.arrays import Mask
 from lmkit.corpus.blocks import BLOCK_BYTES, Block
 from lmkit.corpus.records import SCORE_KEYS, Records, Scores, Text, end_to_end, lines_of
@@ -39,8 +41,8 @@ class Table(Records):
     def count(self) -> int:
         return len(self.rows)
 
-    def line_place(self, index: int) -> str:
-        return f"{self.name}:{self.starts[index] if index < self.count else self.line}"
+    def line_number(self, index: int) -> int:
+        return self.starts[index] if index < self.count else self.line
 
     def unpack(self, whole: bool) -> Text:
         texts = [text.encode("latin-1") for text in self.texts]
@@ -49,6 +51,30 @@ class Table(Records):
     def kept(self, mask: Mask) -> Piece:
         body = "\n".join([*compress(self.rows, mask.tolist()), ""]).encode("latin-1")
         return Piece(self.name, self.form, body, "\n".join([*self.header.lines, ""]).encode("latin-1"))
+
+    def _with_text(self, row: str, old: str, new: bytes) -> str:
+        """Return a row with another text in its cell, which has quotes if it had them or now needs them."""
+        separator, column = self.header.separator, self.header.column
+        cells = row.removesuffix("\r").split(separator)
+        if len(cells) == len(self.header.names) and cells[column] == old:
+            start = sum(len(cell) + 1 for cell in cells[:column])
+        else:
+            cell = rf' *"(?:[^"]|"")*"|[^{re.escape(separator)}]*'
+            before = re.match(rf"(?:(?:{cell}){re.escape(separator)}){{{column}}} *", row)
+            assert before is not None
+            start = before.end()
+        quoted = '"' + old.replace('"', '""') + '"'
+        was = quoted if row.startswith(quoted, start) else old
+        if was is quoted or separator.encode() in new:
+            new = b'"%s"' % new.replace(b'"', b'""')
+        return row[:start] + new.decode("latin-1") + row[start + len(was) :]
+
+    def rewritten(self, old: list[bytes], new: list[bytes]) -> Piece:
+        rows = [
+            row if before == after else self._with_text(row, text, after)
+            for row, text, before, after in zip(self.rows, self.texts, old, new, strict=True)
+        ]
+        return replace(self, rows=rows).kept(np.ones(self.count, bool))
 
     def _narrowed(self, row: str) -> bytes:
         """Return a bad row with any surplus cells joined to its last, so that none lands among the scores."""

@@ -34,7 +34,7 @@ def _rare_words(counts: NgramCounts, kept: int) -> Lexicon:
     return words
 
 
-def _model_of_bytes(words: Lexicon, forgets: bool, work: Workspace) -> Predictor:
+def model_of_bytes(words: Lexicon, order: int, forgets: bool, work: Workspace) -> Predictor:
     """Train on each distinct word once, as a sentence of its bytes.
 
     If it `forgets`, it keeps no sequence of bytes that occurs only once, and so learns no word by heart.
@@ -47,7 +47,7 @@ def _model_of_bytes(words: Lexicon, forgets: bool, work: Workspace) -> Predictor
     lines = text[text != BOS].tobytes().decode("utf-32-le").split()
     limits = VocabularyLimits(lexicon_of(token.encode() for token in BYTE_TOKENS))
     with silenced():  # Few different bytes give no valid discounts, and the user can do nothing about that.
-        how = Counting(_ORDER, Reader(tokenizer=Characters()), limits)
+        how = Counting(order, Reader(tokenizer=Characters()), limits)
         counts, _ = collect([Sentences(lines)], how, work)
         model = ModifiedKneserNey(prune=[0, 1] if forgets else []).estimate(Job(counts, None, None, 0, work))
     model.training.update(method="mkn", words=len(lines))
@@ -66,4 +66,4 @@ def with_spelling(model: Predictor, counts: NgramCounts, work: Workspace) -> Spe
     words, novelty = _rare_words(counts, len(model.vocabulary)), _novelty(counts)
     training = {**model.training, "spell": True}
     has_cut = len(model.vocabulary) < len(counts.vocabulary) or bool(counts.left_out)
-    return SpellingModel(model, _model_of_bytes(words, has_cut, work), novelty, training)
+    return SpellingModel(model, model_of_bytes(words, _ORDER, has_cut, work), novelty, training)

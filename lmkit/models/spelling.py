@@ -40,19 +40,19 @@ def spelt(words: Lexicon, chosen: Ids, byte_ids: Ids) -> tuple[Ids, Nodes]:
     return ids, starts[:-1]
 
 
-class _Speller:
+class Speller:
     """Gives the log10 probabilities of words' spellings."""
 
     def __init__(self, model: Predictor) -> None:
-        self._model = model
+        self.model = model
 
     @cached_property
-    def _byte_ids(self) -> Ids:
-        return np.array(list(map(self._model.vocabulary.index, BYTE_TOKENS)), np.uint32)
+    def byte_ids(self) -> Ids:
+        return np.array(list(map(self.model.vocabulary.index, BYTE_TOKENS)), np.uint32)
 
     def __call__(self, words: Lexicon, chosen: Ids) -> Doubles:
-        ids, starts = spelt(words, chosen, self._byte_ids)
-        return np.add.reduceat(self._model.score(ids)[0].astype(np.float64), starts)
+        ids, starts = spelt(words, chosen, self.byte_ids)
+        return np.add.reduceat(self.model.score(ids)[0].astype(np.float64), starts)
 
 
 class SpellingModel(Predictor):
@@ -63,7 +63,7 @@ class SpellingModel(Predictor):
     def __init__(
         self, main: Predictor, of_bytes: Predictor, novelty: float, training: dict[str, Any]
     ) -> None:
-        vocabulary: Vocabulary = replace(main.vocabulary, speller=_Speller(of_bytes))
+        vocabulary: Vocabulary = replace(main.vocabulary, speller=Speller(of_bytes))
         super().__init__(vocabulary, main.sizes, training, [main, of_bytes])
         self.main = main
         self.novelty = novelty

@@ -20,6 +20,7 @@ TAG_START = re.compile(r"[\[<][\w-]*")
 
 _TAG = re.compile(r"(\[(?<!\w\[)[^\W\d][\w-]*\]|<(?<!\w<)[^\W\d][\w-]*>)(?!\w)")  # [noise] or <UNK>
 _UNICODE_SPACE = re.compile(r"[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
+_UNSEEN = re.compile(r"[\s\ufeff]")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f][^\x00-\x7f]*")
 _MANY_SIGNS = re.compile(r"[^\w\x00-\x7f]{64,}")
 _DIGIT = re.compile(r"\d")
@@ -154,6 +155,12 @@ _ADD_SPACES = frozenset({"split-punctuation", "drop-punctuation", "speech"})
 def with_plain_spaces(text: str) -> str:
     """Replace the no-break space and Unicode's other spaces, at which the splitter does not cut."""
     return text if text.isascii() else _UNICODE_SPACE.sub(" ", text)
+
+
+def split_at_signs(word: str) -> list[str]:
+    """Cut a word, which has no NUL, where `split-punctuation` would. Unicode's spaces are pieces too."""
+    marked = _UNSEEN.sub("\0\\g<0>\0", _replace_punctuation("\0{}\0", word))
+    return list(filter(None, marked.split("\0")))
 
 
 def parse_steps(steps: str | Iterable[str] | None) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ import lmkit
 from lmkit.plots import picture
 from lmkit.storage.output import open_output
 from scripts.bench import corpus
+from scripts.experiments import errors
 from scripts.experiments import table as tables
 from scripts.experiments.catalogue import ROWS
 from scripts.experiments.experiment import Experiment, read_json, write_json, write_text
@@ -76,6 +77,24 @@ def table(experiment: Experiment, output: Path, files: tuple[Path, ...]) -> None
         text = tables.markdown(experiment, scores)
         write_text(output, text)
         click.echo(text)
+
+
+@steps.command()
+@row_name
+@click.pass_obj
+def restore(experiment: Experiment, name: str) -> None:
+    """Count the errors that a model leaves in damaged text."""
+    write_json(experiment.folder / "errors" / f"{name}.json", errors.measure(experiment, name))
+
+
+@steps.command()
+@json_files
+@click.pass_obj
+def errors_table(experiment: Experiment, files: tuple[Path, ...]) -> None:
+    """Put the models' errors together as Markdown, which is also printed."""
+    text = errors.markdown(experiment, list(map(read_json, files)))
+    write_text(experiment.folder / "errors.md", text)
+    click.echo(text)
 
 
 @steps.command()

@@ -3,12 +3,13 @@
 ORDER := 3
 EXPERIMENTS := experiments
 
-.PHONY: experiments experiments-table
-experiments: ## Train every model, for a table and figures: CORPUS=dir ORDER=3
+.PHONY: experiments experiments-table experiments-errors
+experiments: ## Train every model, for tables and figures: CORPUS=dir ORDER=3
 experiments-table: ## The table alone: CORPUS=dir ORDER=3 [MODELS="name name"]
+experiments-errors: ## The errors left in restored text alone: CORPUS=dir ORDER=3 [MODELS="name name"]
 
 # The rest reads the whole corpus, which other targets should not wait for.
-ifneq ($(filter experiments experiments-table $(EXPERIMENTS)/%,$(MAKECMDGOALS)),)
+ifneq ($(filter experiments experiments-table experiments-errors $(EXPERIMENTS)/%,$(MAKECMDGOALS)),)
 
 script = scripts/experiments/$1
 CATALOGUE := $(call script,models.txt)
@@ -52,10 +53,12 @@ CAN_PLOT := $(shell { test ! -f $(VENV)/.installed || $(BIN)/python -c 'import m
 	&& echo yes)
 
 experiments-table: $(OUT)/table.md $(OUT)/table.tsv
+experiments-errors: $(OUT)/errors.md
+experiments: experiments-table experiments-errors
 ifeq ($(CAN_PLOT),yes)
-experiments: experiments-table $(FIGURES:%=$(OUT)/figures/%.png)
+experiments: $(FIGURES:%=$(OUT)/figures/%.png)
 else
-experiments: experiments-table
+experiments:
 	@echo "The figures need matplotlib: run '$(BIN)/python -m pip install matplotlib', then this again."
 endif
 
@@ -83,6 +86,15 @@ SCORES := $(MODELS:%=$(OUT)/scores/%.json)
 
 $(OUT)/table.md $(OUT)/table.tsv: $(SCORES) $(CHOICE) $(call script,table.py) | $(VENV)/.installed
 	$(STEP) table $@ $(SCORES)
+
+# Restoring takes each sentence by itself, so the rows of one model have the same errors.
+ERRORS := $(patsubst %,$(OUT)/errors/%.json,$(sort $(basename $(MODELS))))
+
+$(ERRORS): $(OUT)/errors/%.json: $(OUT)/models/%.lm $(call script,errors.py) | $(VENV)/.installed
+	$(STEP) restore $*
+
+$(OUT)/errors.md: $(ERRORS) $(CHOICE) | $(VENV)/.installed
+	$(STEP) errors-table $(ERRORS)
 
 $(CURVES:%=$(OUT)/data/size-%.json): $(OUT)/data/size-%.json: $(TEXT) $(MODEL_CODE) \
 		$(call script,studies/training_size.py) | $(VENV)/.installed

@@ -9,7 +9,7 @@ from scripts.experiments.experiment import DOCUMENT_LINES, Experiment, has_break
 Score = dict[str, Any]  # as Experiment.score returns it
 
 
-def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> str:
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> str:
     rule = "|" + "---|" * text_columns + "--:|" * (len(header) - text_columns)
     first, *rest = (f"| {' | '.join(cells)} |" for cells in (header, *rows))
     return "\n".join([first, rule, *rest, ""])
@@ -46,7 +46,7 @@ def markdown(experiment: Experiment, scores: list[Score]) -> str:
         notes.append("The test text has no breaks, so topics and the cache follow it as one document.")
     header = ["model", "command", "perplexity", "interval", "change", "interval", "training (CPU s)", "MB"]
     title = f"# `{experiment.corpus}`, order {experiment.order}"
-    return "\n".join([title, "", _markdown(header, map(_cells, scores), 2), *notes, ""])
+    return "\n".join([title, "", markdown_table(header, map(_cells, scores), 2), *notes, ""])
 
 
 def _fields(score: Score) -> dict[str, str]:
@@ -76,4 +76,4 @@ def across(corpora: dict[str, dict[str, Score]]) -> str:
         for name, row in ROWS.items()
         if all(name in scores for scores in corpora.values())
     )
-    return _markdown(["model", *corpora], rows, 1)
+    return markdown_table(["model", *corpora], rows, 1)

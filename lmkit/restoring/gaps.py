@@ -1,0 +1,58 @@
+"""What may follow a word: nothing, a mark of punctuation, or the end of a sentence within the line."""
+
+import re
+from enum import IntEnum
+
+from lmkit.restoring.lattice import Choice, Tokens, tokens_of
+from lmkit.restoring.words import Words
+from lmkit.text.special import BOS, EOS
+
+BREAK = (EOS, BOS)
+LONG_LINE = 70  # words. A longer line is taken to hold several sentences.
+
+_MARK_COST = 0.2  # in log10
+_BREAK_COST = 1.0  # for a sentence that a new mark ends inside a line that is not long
+_LAST_MARKS = ".?!\u2026\u3002\uff01\uff1f\u061f\u0964"
+_SENTENCE_END = re.compile(f"[{_LAST_MARKS}][\"')\\]\u201d\u2019\u00bb]*$")
+_MARK_END = re.compile(r"[,;:\uff0c\u3001\u060c]$")
+
+
+class Gap(IntEnum):
+    """What a typed word ends in."""
+
+    OPEN = 0  # no mark
+    CLOSED = 1  # a mark such as a comma
+    LAST = 2  # a mark that may end a sentence
+
+
+class Place(IntEnum):
+    IN_SHORT_LINE = 0
+    IN_LONG_LINE = 1
+    AT_END = 2
+
+
+def gap_after(word: str) -> Gap:
+    if word[-1].isalnum():
+        return Gap.OPEN
+    if _SENTENCE_END.search(word[-8:]):
+        return Gap.LAST
+    return Gap.CLOSED if _MARK_END.match(word[-1]) or word in ("<s>", "</s>") else Gap.OPEN
+
+
+def gap_choices(words: Words, marks: list[str], gap: Gap, place: Place) -> list[Choice]:
+    vocabulary = words.vocabulary
+    space: Tokens = () if vocabulary.tokenizer.space is None else (vocabulary.index(" "),)
+    before_mark = space if words.splits_signs else ()
+    may_break = place is not Place.AT_END
+    after = space if may_break else ()
+    choices = [Choice("", after)]
+    if gap is Gap.LAST and may_break:
+        choices.append(Choice("", BREAK))
+    for mark, tokens in zip(marks, tokens_of(vocabulary, marks), strict=True):
+        text = " " + mark if words.is_tokenised else mark
+        if gap is Gap.OPEN:
+            choices.append(Choice(text, before_mark + tokens + after, -_MARK_COST))
+        if gap is Gap.OPEN and may_break and mark[-1] in _LAST_MARKS:
+            cost = _BREAK_COST if place is Place.IN_SHORT_LINE else 0.0
+            choices.append(Choice(text, before_mark + tokens + BREAK, -_MARK_COST - cost))
+    return choices

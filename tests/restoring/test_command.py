@@ -1,0 +1,111 @@
+"""`lmkit restore` on files."""
+
+import json
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from helpers import invoke
+
+import lmkit
+
+
+@pytest.fixture
+def restore(cased_path, tmp_path):
+    def restore(name, content, *flags, code=0):
+        source, output = tmp_path / name, tmp_path / f"out-{name}"
+        source.write_bytes(content)
+        status, message = invoke("restore", cased_path, source, "-o", output, *flags)
+        assert status == code, message
+        return message if code else output.read_bytes()
+
+    return restore
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "before", "after"),
+    [
+        (
+            "a.txt",
+            "",
+            b"  we  must\tact now \r\n\r\n\nwe must act now",
+            b"  We  must\tact now. \r\n\r\n\nWe must act now.",
+        ),
+        ("a.txt", "", b"", b""),
+        ("a.txt", "--skip-id", b"we-1\twe must act now\nparis\n", b"we-1\tWe must act now.\nparis\n"),
+        (
+            "a.jsonl",
+            "--field a.1.t",
+            b'{"t":"we", "n": 1.50, "a" :[{"t":"}"}, {"x":NaN,"t": "we must act now\\n\\u00e9?"}]} \r\n\n',
+            b'{"t":"we", "n": 1.50, "a" :[{"t":"}"}, {"x":NaN,"t": "We must act now.\\n\\u00c9?"}]} \r\n\n',
+        ),
+        (
+            "a.jsonl",
+            "--field t --skip-bad",
+            b'we\n{"t":"We must act now\\u002e"}\n{"t":"we must act now"}',
+            b'we\n{"t":"We must act now\\u002e"}\n{"t":"We must act now."}',
+        ),
+        (
+            "a.csv",
+            "--field t",
+            b'n,t,u\r\n"we, ""x""",well we must go to paris,we\r\nwe, "we must act now\n""we"".",""\r\n',
+            b'n,t,u\r\n"we, ""x""","Well, we must go to Paris.",we\r\nwe, "We must act now.\n""We"".",""\r\n',
+        ),
+        ("a.tsv", "--field 2", b'"1\twe must "act" now\n2\t\n', b'"1\tWe must "act" now.\n2\t\n'),
+        (
+            "a.txt",
+            "--split-sentences",
+            b"we must\r\nact now. well we must go\r\n  to paris\r\n\r\ncan we talk about it\r\n",
+            b"We must\r\nact now. Well, we must go\r\n  to Paris.\r\n\r\nCan we talk about it?\r\n",
+        ),
+    ],
+)
+def test_all_else_stays_byte_for_byte(restore, name, flags, before, after):
+    assert restore(name, before, "--case", "--punctuation", *flags.split()) == after
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.dictionary(pa.int32(), pa.string())])
+def test_parquet(restore, tmp_path, kind):
+    table = pa.table({"n": [1, 2], "t": pa.array(["we must act", None], kind)})
+    pq.write_table(table, tmp_path / "in")
+    restore("a.parquet", (tmp_path / "in").read_bytes(), "--case", "--field", "t", "--skip-bad")
+    result = pq.read_table(tmp_path / "out-a.parquet")
+    assert result.to_pydict() == {"n": [1, 2], "t": ["We must act", None]}
+    assert result.schema == pq.read_schema(tmp_path / "in")
+
+
+def test_the_changes_turn_the_text_into_the_result(restore):
+    lines = ["é wellwemustgo to pariss", "", "We must act now."]
+    flags = ["--json", "--case", "--punctuation", "--spaces", "--spelling"]
+    records = list(map(json.loads, restore("a.txt", "\n".join(lines).encode(), *flags).splitlines()))
+    assert [record["line"] for record in records] == [1, 2, 3]
+    assert records[0]["text"].endswith("we must go to Paris.")
+    assert records[2]["changes"] == []
+    for text, record in zip(lines, records, strict=True):
+        for change in reversed(record["changes"]):
+            assert text[change["start"] : change["end"]] == change["old"] != change["new"]
+            text = text[: change["start"]] + change["new"] + text[change["end"] :]
+        assert text == record["text"]
+
+
+def test_files_without_a_last_line_feed_stay_apart(cased, tmp_path):
+    (tmp_path / "a.txt").write_text("we must act")
+    cased.write_restored([tmp_path / "a.txt"] * 2, tmp_path / "out.txt", case=True)
+    assert (tmp_path / "out.txt").read_text() == "We must act\nWe must act"
+
+
+def test_threads_and_blocks_change_nothing(restore, cased, prose, monkeypatch):
+    lines = [line.lower().replace(" ", "", 1) for line in prose]
+    expected = "\n".join(cased.restore(lines, case=True, spaces=True)).encode()
+    monkeypatch.setattr("lmkit.corpus.blocks.BLOCK_BYTES", 500)
+    monkeypatch.setattr("lmkit.restoring.restorer._TABLE_SIZE", 100)
+    assert restore("a.txt", "\n".join(lines).encode(), "--case", "--spaces", "--threads", 3) == expected
+
+
+def test_mistakes(restore, cased, tmp_path):
+    assert "say what may change" in restore("a.txt", b"we\n", code=2)
+    assert "--encoding" in restore("a.txt", b"caf\xe9\n", "--case", code=1)
+    (tmp_path / "map").write_text("a b\n")
+    with pytest.raises(lmkit.UsageError):
+        cased.write_restored(["a"], tmp_path / "map", map=tmp_path / "map")
+    assert (tmp_path / "map").read_text() == "a b\n"
