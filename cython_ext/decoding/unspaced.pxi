@@ -21,6 +21,12 @@ cdef enum:
     MIXED
     N_SHAPES
 
+# What the speller made of a unit.
+cdef struct Spelt:
+    uint64_t key  # a hash of the unit's number and of the speller's state before it
+    float log_prob
+    float log_prob_of_end
+
 
 cdef inline int shape_of(uint8_t first, int capitals, int small) noexcept nogil:
     if not capitals:
@@ -54,7 +60,8 @@ cdef class UnspacedText(Lattice):
     cdef Scorer speller
     cdef double unknown
     cdef word_t unk
-    cdef state_t[:, ::1] states  # of the speller: the spelling so far, and after its end
+    cdef Spelt spelt[REACH]       # by the unit's number modulo REACH
+    cdef state_t[:, ::1] states  # the speller's after each of those; then its first state, and a spare one
 
     def __cinit__(self, const uint8_t[::1] keys, const int64_t[::1] starts, const uint8_t[::1] kinds,
                   const float[::1] costs, SpellingTree tree not None, const uint8_t[::1] shapes,
@@ -72,7 +79,9 @@ cdef class UnspacedText(Lattice):
         self.byte_ids = byte_ids
         self.unknown = unknown
         self.unk = UNK
-        self.states = np.zeros((2, speller.state_size + 1), np.int64)
+        self.states = np.zeros((REACH + 2, speller.state_size + 1), np.int64)
+        cdef Step step
+        speller.advance(&self.states[REACH, 0], BOS, &self.states[REACH, 0], &step)
 
     cdef int add_known(self, Py_ssize_t node) except -1 nogil:
         cdef int32_t entry, prefix = ROOT
@@ -93,25 +102,39 @@ cdef class UnspacedText(Lattice):
                 entry = self.tree.homophones[entry]
         return 0
 
+    cdef const Spelt* spell(self, Py_ssize_t unit, const state_t* before) except NULL nogil:
+        """After a few letters it no longer matters where a word began, so the last result mostly serves."""
+        cdef uint64_t key = mixed(self.speller.context_key(before), unit)
+        cdef Spelt* spelt = &self.spelt[unit % REACH]
+        cdef state_t* state = &self.states[unit % REACH, 0]
+        cdef Py_ssize_t i
+        cdef Step step
+        if spelt.key == key:
+            return spelt
+        spelt[0] = Spelt(key, 0, 0)
+        memcpy(state, before, self.speller.state_size * sizeof(state_t))
+        for i in range(self.starts[unit], self.starts[unit + 1]):
+            self.speller.advance(state, self.byte_ids[self.keys[i]], state, &step)
+            spelt.log_prob += step.log_prob
+        self.speller.advance(state, EOS, &self.states[REACH + 1, 0], &step)
+        spelt.log_prob_of_end = step.log_prob
+        return spelt
+
     cdef int add_new(self, Py_ssize_t node) except -1 nogil:
-        cdef state_t* state = &self.states[0, 0]
         cdef double score = self.unknown - self.costs[node]
         cdef int shape, capitals = 0, small = 0
-        cdef Py_ssize_t unit, i
-        cdef Step step
-        self.speller.advance(state, BOS, state, &step)
-        for unit in range(node, min(node + (1 if self.kinds[node] <= INNER else LONGEST_NEW_WORD), self.size)):
+        cdef Py_ssize_t unit, longest = 1 if self.kinds[node] <= INNER else LONGEST_NEW_WORD
+        cdef const Spelt* spelt
+        for unit in range(node, min(node + longest, self.size)):
             if unit > node and self.kinds[unit] < INNER:
                 break
-            for i in range(self.starts[unit], self.starts[unit + 1]):
-                self.speller.advance(state, self.byte_ids[self.keys[i]], state, &step)
-                score += step.log_prob
+            spelt = self.spell(unit, &self.states[(unit - 1) % REACH if unit > node else REACH, 0])
+            score += spelt.log_prob
             capitals += self.kinds[unit] == CAPITAL
             small += self.kinds[unit] == SMALL
             shape = shape_of(self.kinds[node], capitals, small)
-            self.speller.advance(state, EOS, &self.states[1, 0], &step)
             self.add(Arc(&self.unk, 1, unit + 1 - node, 0,
-                         score + step.log_prob - self.recasing[shape, <int>N_SHAPES]))
+                         score + spelt.log_prob_of_end - self.recasing[shape, <int>N_SHAPES]))
         return 0
 
     cdef int find_arcs(self, Py_ssize_t node) except -1 nogil:

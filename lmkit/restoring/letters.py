@@ -9,12 +9,20 @@ _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ħ": "h", "œ"
 _ACCENT = re.compile("[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7\u064b-\u0655\u0670]")
 _CURLY = "\u2019"
 
-# Addresses, paths, names in programs, and tags such as <unk> and [noise].
-ADDRESS = re.compile(r"://|www\.|\w@\w|[_\\=]|(?<!\S)[~.]*/\w|<[/\w][^\s<>]{0,40}>|\[[\w-]{1,40}\]")
+_TAG = r"<[/\w][^\s<>]{0,40}>|\[[\w-]{1,40}\]"  # such as <unk> and [noise]
+_PATH = re.compile(r"://|www\.|\w@\w|[_\\=]|^[~.]*/\w")  # or a link, or a name in a program
+ADDRESS = re.compile(f"{_PATH.pattern}|{_TAG}")
 # These too, unless they may be words that have run together: numbers, ids, files, hosts and switches.
 _FIXED = re.compile(rf"{ADDRESS.pattern}|\d|/|\w\.\w\w|^[#@$`]|^--?\w|\w\(")
 _RUN_TOGETHER = re.compile(r"[^\W\d]{9}")
 _FILE_NAME = re.compile(r"\w\.[a-z]{2,4}\W*$")
+_NUMBER_TAG_OR_LINK = re.compile(
+    rf"\d+(?:,\d{{3}})*(?:[.:]\d+)*|{_TAG}|(?:https?://|ftp://|www\.)[!-\u0dff]*"
+)
+_MAIL = re.compile(r"[\w.+-]{1,40}@[\w.-]{1,60}", re.ASCII)
+_SHORT_ADDRESS = 40  # characters
+_LONG_ADDRESS = 2000
+LONG_RUN = 25  # So many characters without a space are taken for several words.
 
 
 class Shape(IntEnum):
@@ -37,9 +45,20 @@ def is_fixed(word: str) -> bool:
     return _FIXED.search(word) is not None
 
 
-def is_whole(word: str) -> bool:
-    """Whether such a thing, where it stands among other words, takes no spaces either."""
-    return is_fixed(word) and (not _RUN_TOGETHER.search(word) or _FILE_NAME.search(word) is not None)
+def whole_spans(run: str, is_unspaced: bool) -> list[tuple[int, int]]:
+    """Return the parts of something between spaces that no space may be put into.
+
+    In text that has its spaces, an address or an id takes up all of it. In other text, only its own
+    letters say where it lies.
+    """
+    if len(run) <= (_SHORT_ADDRESS if is_unspaced else _LONG_ADDRESS):
+        is_id = (
+            not is_unspaced and is_fixed(run) and (not _RUN_TOGETHER.search(run) or _FILE_NAME.search(run))
+        )
+        if is_id or _PATH.search(run):
+            return [(0, len(run))]
+    patterns = [_NUMBER_TAG_OR_LINK, _MAIL] if "@" in run else [_NUMBER_TAG_OR_LINK]
+    return [found.span() for pattern in patterns for found in pattern.finditer(run)]
 
 
 def is_spelt(word: str) -> bool:

@@ -13,19 +13,17 @@ import numpy as np
 from lmkit._core.arrays import Array, Doubles, Mask, Nodes
 from lmkit._core.decoding import PathSearch, UnspacedText
 from lmkit.restoring.candidates import NEW_SPACE, OTHER_CASE
-from lmkit.restoring.letters import ADDRESS, Shape, is_whole, key_of
+from lmkit.restoring.letters import LONG_RUN, Shape, key_of, whole_spans
 from lmkit.restoring.settings import Settings
 from lmkit.restoring.words import Words
 from lmkit.text.sentences import encode_sentence
 
 _BEAM = 8
-_MARGIN = 3.0
+_MARGIN = 2.0
 _EXPECTED_SPACE = (
     0.2  # for a space between two letters in a line that has none, or in a long run of characters
 )
-_LONG_RUN = 25
 _MIXED_CASE = 5.0  # for a capital inside a word
-_NUMBER = re.compile(r"\d+(?:,\d{3})*(?:[.:]\d+)*")
 _WITH_SIGN = re.compile(r"(?<!\S)\S*?[\d/@_\\=.<\[(]\S*")
 _BEFORE_SPACE = ",.;:!?)]}%\u201d\u00bb\u2026"
 _AFTER_SPACE = "([{$\u00a3\u20ac\u201c\u00ab\u00bf\u00a1"
@@ -118,11 +116,9 @@ def _unit_starts(characters: _Characters, is_alone: Mask) -> Nodes:
     is_start = kinds != _Kind.ACCENT
     is_start[1:] |= kinds[:-1] == _Kind.BLANK
     is_start[0] = True
-    for found in _NUMBER.finditer(text):
-        is_start[found.start() + 1 : found.end()] = False
-    for found in _WITH_SIGN.finditer(text):
-        if ADDRESS.search(found[0]) or (not is_alone[found.start()] and is_whole(found[0])):
-            is_start[found.start() + 1 : found.end()] = False
+    for run in _WITH_SIGN.finditer(text):
+        for start, stop in whole_spans(run[0], is_alone[run.start()]):
+            is_start[run.start() + start + 1 : run.start() + stop] = False
     return np.flatnonzero(is_start)
 
 
@@ -162,7 +158,7 @@ def missing_spaces(data: bytes, words: Words, settings: Settings) -> Nodes:
     is_alone = runs == np.repeat(filled, line_sizes)[:-1]  # in a line that has no spaces
     is_word = kinds >= _Kind.CASELESS
     is_inner = np.append(False, is_word[:-1]) & is_word
-    costs = np.where(is_alone | (runs > _LONG_RUN), np.float32(_EXPECTED_SPACE), np.float32(NEW_SPACE))
+    costs = np.where(is_alone | (runs > LONG_RUN), np.float32(_EXPECTED_SPACE), np.float32(NEW_SPACE))
     starts = _unit_starts(characters, is_alone)
     lattice = UnspacedText(
         characters.keys + b"\0",

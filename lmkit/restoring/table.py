@@ -6,7 +6,6 @@ and each piece is a slot of choices. A text is then a row of slots, which is all
 
 import re
 from array import array
-from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from lmkit.restoring.candidates import Candidates
 from lmkit.restoring.changes import Changes
 from lmkit.restoring.gaps import BREAK, LONG_LINE, Gap, Place, gap_after, gap_choices
 from lmkit.restoring.lattice import Choice, Slots, tokens_of
-from lmkit.restoring.letters import ADDRESS, capitalised, is_fixed, key_of
+from lmkit.restoring.letters import ADDRESS, LONG_RUN, capitalised, is_fixed, key_of, whole_spans
 from lmkit.restoring.settings import Settings
 from lmkit.restoring.words import Words
 from lmkit.text.normalizers import split_at_signs
@@ -112,19 +111,26 @@ class WordTable:
 
     def _letter_pieces(self, word: str) -> list[_Piece]:
         """Return the pieces for a character model."""
-        adds_spaces = self._settings.spaces and not ADDRESS.search(word)
+        if self._settings.spaces:
+            return self._unspaced_pieces(word)
         letters: list[_Piece] = []
-        for piece, may_change in [(word, True)] if adds_spaces else self._word_pieces(word):
+        for piece, may_change in self._word_pieces(word):
             if letters and self._words.splits_signs:
                 letters.append(("", False))
-            if may_change and self._settings.map and self._candidates.mapped(piece):
-                letters.append((piece, True))
-                continue
-            for before, letter in pairwise(["", *_LETTER.findall(piece)]):
-                is_in_number = letter.isdigit() and (before.isdigit() or before in ".,:")
-                if adds_spaces and before and letter.isalnum() and not is_in_number:
-                    letters.append(("", True))
-                letters.append((letter, may_change))
+            is_mapped = may_change and self._candidates.mapped(piece)
+            letters += [(letter, may_change) for letter in ([piece] if is_mapped else _LETTER.findall(piece))]
+        return letters
+
+    def _unspaced_pieces(self, word: str) -> list[_Piece]:
+        """Return a word's letters for a character model, with the places where a space may go."""
+        spans = whole_spans(word, len(word) > LONG_RUN)
+        fixed = {place for span in spans for place in range(*span)}
+        glued = {0, *(place for start, stop in spans for place in range(start + 1, stop))}
+        letters: list[_Piece] = []
+        for letter in _LETTER.finditer(word):
+            if letter.start() not in glued and (letter[0][0].isalnum() or self._words.splits_signs):
+                letters.append(("", letter[0][0].isalnum()))
+            letters.append((letter[0], letter.start() not in fixed))
         return letters
 
     def _learn(self, new_words: list[str]) -> None:
