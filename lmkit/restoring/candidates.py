@@ -21,7 +21,6 @@ from lmkit.text.sentences import encode_sentence
 from lmkit.text.special import UNK
 
 OTHER_CASE = 1.5  # for a word that the model knows only in another case
-_RAISING = 0.25  # for giving a word capitals
 NEW_SPACE = 2.0  # for a space between two letters, in text that has its other spaces
 _LOWERING = 3.0  # for taking away a capital that someone chose to type
 _SLIPS = {"missing": 2.6, "swapped": 2.6, "doubled": 2.6, "extra": 4.0, "wrong": 4.0}
@@ -50,11 +49,10 @@ class Candidates:
         words, found = self._words, dict[str, Choice]()
         may_recase = self._settings.case
         lowering = _LOWERING if may_recase and shape_of(typed) is Shape.TITLE else 0.0
-        raising = _RAISING if may_recase and typed.islower() else 0.0
         for entry in entries:
             form = in_style_of(words.forms[entry], typed)
             text = form if may_recase else recased(form, typed)
-            score = -cost - (text != form) * self._other_case - (lowering if form.islower() else raising)
+            score = -cost - (text != form) * self._other_case - lowering * form.islower()
             if text not in found or score > found[text].score:
                 found[text] = Choice(text, (words.tokens[entry],), score)
         return list(found.values())

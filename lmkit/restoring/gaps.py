@@ -8,10 +8,10 @@ from lmkit.restoring.words import Words
 from lmkit.text.special import BOS, EOS
 
 BREAK = (EOS, BOS)
-LONG_LINE = 70  # words. A longer line is taken to hold several sentences.
+LONG_LINE = 100  # words. A longer line is taken for prose, which has many sentences.
 
-_MARK_COST = 0.2  # in log10
-_BREAK_COST = 1.0  # for a sentence that a new mark ends inside a line that is not long
+_MARK_COST = 0.1  # in log10
+_BREAK_COST = 2.0  # for a sentence that a new mark ends inside a line that should be one sentence
 _LAST_MARKS = ".?!\u2026\u3002\uff01\uff1f\u061f\u0964"
 _SENTENCE_END = re.compile(f"[{_LAST_MARKS}][\"')\\]\u201d\u2019\u00bb]*$")
 _MARK_END = re.compile(r"[,;:\uff0c\u3001\u060c]$")
@@ -26,8 +26,8 @@ class Gap(IntEnum):
 
 
 class Place(IntEnum):
-    IN_SHORT_LINE = 0
-    IN_LONG_LINE = 1
+    IN_SENTENCE = 0
+    IN_PROSE = 1
     AT_END = 2
 
 
@@ -53,6 +53,6 @@ def gap_choices(words: Words, marks: list[str], gap: Gap, place: Place) -> list[
         if gap is Gap.OPEN:
             choices.append(Choice(text, before_mark + tokens + after, -_MARK_COST))
         if gap is Gap.OPEN and may_break and mark[-1] in _LAST_MARKS:
-            cost = _BREAK_COST if place is Place.IN_SHORT_LINE else 0.0
+            cost = _BREAK_COST if place is Place.IN_SENTENCE else 0.0
             choices.append(Choice(text, before_mark + tokens + BREAK, -_MARK_COST - cost))
     return choices

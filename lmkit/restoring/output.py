@@ -34,7 +34,7 @@ class Restored:
 
             parts = [self._data] if are_lines else (text + b"\n" for text in texts)
             sentences = b"".join(rewrapped(part, language) for part in parts)
-        self._changes: Changes = restorer.changes(sentences)
+        self._changes: Changes = restorer.changes(sentences, is_prose=language is not None)
         self._bounds: Nodes = np.append(0, np.fromiter(map(len, texts), np.int64, len(texts)).cumsum())
         self._bounds += np.arange(len(self._bounds))
         self._firsts = np.searchsorted(self._changes.starts, self._bounds)  # each text's first change

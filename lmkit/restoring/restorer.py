@@ -29,23 +29,24 @@ class Restorer:
             self._words.prepare_spelling()
 
     @ordinary_memory()  # Later calls write to the table too.
-    def _word_changes(self, text: bytes) -> Changes:
+    def _word_changes(self, text: bytes, is_prose: bool) -> Changes:
         try:
             table = self._idle_tables.pop()
         except IndexError:
             table = WordTable(self._words, self.settings, self._marks)
-        changes = table.changes(text)
+        changes = table.changes(text, is_prose)
         if table.size < _TABLE_SIZE:
             self._idle_tables.append(table)
         return changes
 
-    def changes(self, text: bytes) -> Changes:
+    def changes(self, text: bytes, is_prose: bool = False) -> Changes:
+        """In prose, a line is as likely to hold several sentences as the model says."""
         if not text.strip(SPACES):
             return NO_CHANGES
         if self.vocabulary.tokenizer.chars or not self.settings.spaces:
-            return self._word_changes(text)
+            return self._word_changes(text, is_prose)
         offsets = missing_spaces(text, self._words, self.settings)
         spaces = Changes(offsets, offsets, [b" "] * len(offsets))
         if not self.settings.changes_words:
             return spaces
-        return self._word_changes(spaces.applied(text)).with_spaces(offsets)
+        return self._word_changes(spaces.applied(text), is_prose).with_spaces(offsets)

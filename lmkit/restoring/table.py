@@ -153,7 +153,7 @@ class WordTable:
             self._word_slots.append(gap_after(word))
             self._word_starts.append(len(self._word_slots))
 
-    def _row(self, text: bytes) -> tuple[Array, Nodes, Nodes]:
+    def _row(self, text: bytes, is_prose: bool) -> tuple[Array, Nodes, Nodes]:
         """Return a text's slots, the offset of each, and the ends of the lines among them."""
         ids, offsets = words_in(text, self._typed)
         new_ids = range(len(self._word_starts) - 1, len(self._typed))
@@ -163,7 +163,7 @@ class WordTable:
         line_ends = np.searchsorted(offsets, np.append(line_feeds, len(text)))
         line_sizes = np.diff(line_ends, prepend=0)
         places = np.repeat(
-            np.where(line_sizes > LONG_LINE, Place.IN_LONG_LINE, Place.IN_SHORT_LINE), line_sizes
+            np.where(is_prose | (line_sizes > LONG_LINE), Place.IN_PROSE, Place.IN_SENTENCE), line_sizes
         )
         places[line_ends[line_sizes > 0] - 1] = Place.AT_END
 
@@ -188,8 +188,8 @@ class WordTable:
         following = np.searchsorted(places, starts)
         return places[following[following < len(places)]]
 
-    def changes(self, text: bytes) -> Changes:
-        row, offsets, ends = self._row(text)
+    def changes(self, text: bytes, is_prose: bool) -> Changes:
+        row, offsets, ends = self._row(text, is_prose)
         chosen = self._slots.best(self._search, row, ends)
         numbers = _at(self._text_numbers, chosen)
         if self._capitalises:
