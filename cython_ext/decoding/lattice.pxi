@@ -189,7 +189,8 @@ cdef class PathSearch:
             self.leads[i] = -INFINITY
         self.turns.size = 0
         self.drop_histories()
-        (<Path*>append(&self.waiting[first % REACH], sizeof(Path)))[0] = Path(0, 0, START, Turn(NONE, 0, NONE))
+        cdef Path empty = Path(0, 0, START, Turn(NONE, 0, NONE))
+        (<Path*>append(&self.waiting[first % REACH], sizeof(Path)))[0] = empty
         for node in range(first, last):
             if self.histories.items.size > self.most_histories:
                 self.drop_histories()

@@ -7,10 +7,11 @@ from lmkit._core.decoding import NearWords
 from lmkit.restoring.lattice import Choice, Tokens, tokens_of
 from lmkit.restoring.letters import (
     Shape,
-    count_accents,
+    count_letters,
     has_same_letters,
     in_style_of,
     is_spelt,
+    keeps_accents,
     key_of,
     recased,
     shape_of,
@@ -29,7 +30,7 @@ _NAME = 2.0  # more for changing an unknown word that has a capital, since it ma
 _NEAR_WORDS = 8
 _CONTEXT = 3.0  # The context seldom favours one word over another by more than this.
 _SPELT_LETTERS = range(2, 40)
-_LETTERS_FOR_TWO_EDITS = 5
+_LONG_WORD = 5  # letters
 
 
 class Candidates:
@@ -48,7 +49,7 @@ class Candidates:
         """Return some forms of the model's, in the typed word's case unless that may change."""
         words, found = self._words, dict[str, Choice]()
         may_recase = self._settings.case
-        lowering = _LOWERING if may_recase and shape_of(typed) is Shape.TITLE else 0.0
+        lowering = _LOWERING if may_recase and len(typed) > 1 and shape_of(typed) is Shape.TITLE else 0.0
         for entry in entries:
             form = in_style_of(words.forms[entry], typed)
             text = form if may_recase else recased(form, typed)
@@ -61,12 +62,15 @@ class Candidates:
         """Return the words that differ from one in nothing but case and accents, as far as those may."""
         words, settings = self._words, self._settings
         entries = words.by_key.get(key, [])
-        same = [entry for entry in entries if has_same_letters(typed, words.forms[entry])]
-        if settings.accents:  # An accent that someone typed is not simply taken away.
-            least = count_accents(typed)
-            same = [entry for entry in entries if entry in same or count_accents(words.forms[entry]) >= least]
-        if tokens != (UNK,) and not (settings.case or settings.accents):
+        is_only_form = len(entries) == 1 and words.forms[entries[0]] == typed
+        if tokens != (UNK,) and (is_only_form or not (settings.case or settings.accents)):
             return [Choice(typed, tokens)]
+        same = [
+            entry
+            for entry in entries
+            if has_same_letters(typed, words.forms[entry])
+            or (settings.accents and keeps_accents(typed, words.forms[entry]))
+        ]
         choices = self._written(typed, same, 0.0)
         if tokens != (UNK,) and all(choice.tokens != tokens for choice in choices):
             choices.append(Choice(typed, tokens))
@@ -75,13 +79,18 @@ class Candidates:
     def _corrections(self, typed: str, key: str) -> list[Choice]:
         """Return the words that are an edit away, or two from a long word that the model does not know."""
         words, shape = self._words, shape_of(typed)
-        if len(typed) not in _SPELT_LETTERS or shape is Shape.MIXED or not is_spelt(typed):
+        length = count_letters(typed)
+        if length not in _SPELT_LETTERS or shape is Shape.MIXED or not is_spelt(typed):
+            return []
+        if shape is Shape.UPPER and length < _LONG_WORD:  # It is likely an abbreviation.
+            return []
+        if not key.isascii() and words.is_mostly_ascii:  # It is a foreign word.
             return []
         if entries := words.by_key.get(key):
             edits, surcharge, least = 1, _KNOWN, words.key_log_probs[entries[0]] - _CONTEXT
         else:
             is_name = shape is not Shape.LOWER
-            edits = 1 if is_name or len(typed) < _LETTERS_FOR_TWO_EDITS else 2
+            edits = 1 if is_name or length < _LONG_WORD else 2
             surcharge, least = is_name * _NAME, -float("inf")
         return [
             choice
@@ -101,8 +110,9 @@ class Candidates:
                 ]
         return found
 
-    def _unmapped(self, typed: list[str], spelling: bool) -> list[list[Choice]]:
-        words = self._words
+    def of(self, typed: list[str], may_correct: bool = True) -> list[list[Choice]]:
+        """Return the choices for each word. Where the word itself is one, it comes first."""
+        words, spelling = self._words, may_correct and self._settings.spelling
         keys = [key_of(word, words.accents) for word in typed]
         found, new = [], []
         for number, (word, key, tokens) in enumerate(
@@ -114,7 +124,7 @@ class Candidates:
             # The normaliser may have made a known word of it, as by taking its accents.
             if spelling and len(tokens) == 1 and (tokens == (UNK,) or key in words.by_key):
                 choices += self._corrections(word, key)
-                choices += self._halves(word) if self._settings.spaces else []
+                choices += self._halves(word) if self._settings.spaces and key not in words.by_key else []
             if len(choices) > 1 and choices[0].tokens == (UNK,):
                 new.append(number)
             found.append(choices)
@@ -129,19 +139,8 @@ class Candidates:
             return found
         return {recased(word, typed) if word.islower() else word: score for word, score in found.items()}
 
-    def of(self, typed: list[str]) -> list[list[Choice]]:
-        """Return the choices for each word. Where the word itself is one, it comes first."""
-        mapped = {word: found for word in typed if self._settings.map and (found := self.mapped(word))}
-        plain = iter(self._unmapped([word for word in typed if word not in mapped], self._settings.spelling))
-        listed = list(dict.fromkeys(word for found in mapped.values() for word in found))
-        forms = dict(zip(listed, self._unmapped(listed, False), strict=True))
-        return [
-            [
-                choice._replace(score=choice.score + score)
-                for candidate, score in mapped[word].items()
-                for choice in forms[candidate]
-            ]
-            if word in mapped
-            else next(plain)
-            for word in typed
-        ]
+    def of_mapped(self, typed: str) -> list[Choice]:
+        """Return the choices for a word of the map. Its candidates may change in case and accents too."""
+        scores = self.mapped(typed) or {}
+        pairs = zip(self.of(list(scores), may_correct=False), scores.values(), strict=True)
+        return [choice._replace(score=choice.score + score) for choices, score in pairs for choice in choices]

@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from unicodedata import category
 
 from lmkit.restoring.lattice import Choice, Tokens, tokens_of
 from lmkit.restoring.words import Words
@@ -14,14 +15,14 @@ _MARK_COST = 0.1  # in log10
 _BREAK_COST = 2.0  # for a sentence that a new mark ends inside a line that should be one sentence
 _LAST_MARKS = ".?!\u2026\u3002\uff01\uff1f\u061f\u0964"
 _SENTENCE_END = re.compile(f"[{_LAST_MARKS}][\"')\\]\u201d\u2019\u00bb]*$")
-_MARK_END = re.compile(r"[,;:\uff0c\u3001\u060c]$")
+_CLOSING = "\"')]%\u201d\u2019\u00bb"  # A mark may follow these too.
 
 
 class Gap(IntEnum):
     """What a typed word ends in."""
 
-    OPEN = 0  # no mark
-    CLOSED = 1  # a mark such as a comma
+    OPEN = 0  # something that a mark may follow
+    CLOSED = 1  # a sign such as a comma or a dash
     LAST = 2  # a mark that may end a sentence
 
 
@@ -36,7 +37,8 @@ def gap_after(word: str) -> Gap:
         return Gap.OPEN
     if _SENTENCE_END.search(word[-8:]):
         return Gap.LAST
-    return Gap.CLOSED if _MARK_END.match(word[-1]) or word in ("<s>", "</s>") else Gap.OPEN
+    is_tag = word[0] == "<" and word[-1] == ">" and word not in ("<s>", "</s>")
+    return Gap.OPEN if is_tag or word[-1] in _CLOSING or category(word[-1])[0] == "M" else Gap.CLOSED
 
 
 def gap_choices(words: Words, marks: list[str], gap: Gap, place: Place) -> list[Choice]:

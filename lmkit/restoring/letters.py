@@ -10,10 +10,10 @@ _ACCENT = re.compile("[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7\u064b-
 _CURLY = "\u2019"
 
 _TAG = r"<[/\w][^\s<>]{0,40}>|\[[\w-]{1,40}\]"  # such as <unk> and [noise]
-_PATH = re.compile(r"://|www\.|\w@\w|[_\\=]|^[~.]*/\w")  # or a link, or a name in a program
+_PATH = re.compile(r"://|www\.|\w@\w|[_\\=]|^[~.]*/\w|^@\w")  # or a link, or a name in a program
 ADDRESS = re.compile(f"{_PATH.pattern}|{_TAG}")
 # These too, unless they may be words that have run together: numbers, ids, files, hosts and switches.
-_FIXED = re.compile(rf"{ADDRESS.pattern}|\d|/|\w\.\w\w|^[#@$`]|^--?\w|\w\(")
+_FIXED = re.compile(rf"{ADDRESS.pattern}|\d|/|\w\.\w\w|^[#$`]|^--?\w|\w[(\[]")
 _RUN_TOGETHER = re.compile(r"[^\W\d]{9}")
 _FILE_NAME = re.compile(r"\w\.[a-z]{2,4}\W*$")
 _NUMBER_TAG_OR_LINK = re.compile(
@@ -96,8 +96,18 @@ def has_same_letters(first: str, second: str) -> bool:
     )
 
 
-def count_accents(word: str) -> int:
-    return 0 if word.isascii() else sum(not letter.isascii() for letter in unicodedata.normalize("NFD", word))
+def keeps_accents(typed: str, form: str) -> bool:
+    """Whether a word with the same key has every accent that was typed."""
+    if typed.isascii():
+        return True
+    typed, form = _composed(typed).lower(), _composed(form).lower()
+    return len(typed) == len(form) and all(
+        a in (b, key_of(b, True)) for a, b in zip(typed, form, strict=True)
+    )
+
+
+def count_letters(word: str) -> int:
+    return len(word if word.isascii() else _composed(word))
 
 
 def capitalised(word: str) -> str:

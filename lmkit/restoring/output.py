@@ -15,6 +15,7 @@ from lmkit.corpus.sources import Input
 from lmkit.corpus.writing import Piece
 from lmkit.errors import DataError
 from lmkit.restoring.changes import Changes
+from lmkit.restoring.markup import without_markup
 from lmkit.restoring.restorer import Restorer
 from lmkit.runtime.workspace import Workspace
 
@@ -28,15 +29,16 @@ class Restored:
     def __init__(
         self, restorer: Restorer, texts: Sequence[bytes], options: TextOptions, are_lines: bool = False
     ) -> None:
-        self._data = sentences = joined_lines(texts)
+        self._data = joined_lines(texts)
+        self._bounds: Nodes = np.append(0, np.fromiter(map(len, texts), np.int64, len(texts)).cumsum())
+        self._bounds += np.arange(len(self._bounds))
+        sentences = without_markup(self._data)
         if (language := options.prose_language) is not None:
             from lmkit.corpus.prose import rewrapped
 
-            parts = [self._data] if are_lines else (text + b"\n" for text in texts)
-            sentences = b"".join(rewrapped(part, language) for part in parts)
+            spans = pairwise([0, len(sentences)] if are_lines else self._bounds.tolist())
+            sentences = b"".join(rewrapped(sentences[start:stop], language) for start, stop in spans)
         self._changes: Changes = restorer.changes(sentences, is_prose=language is not None)
-        self._bounds: Nodes = np.append(0, np.fromiter(map(len, texts), np.int64, len(texts)).cumsum())
-        self._bounds += np.arange(len(self._bounds))
         self._firsts = np.searchsorted(self._changes.starts, self._bounds)  # each text's first change
 
     def texts(self) -> list[bytes]:

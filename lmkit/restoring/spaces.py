@@ -5,7 +5,7 @@ The text is cut into units, which are mostly single characters. The compiled lat
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from lmkit._core.arrays import Array, Doubles, Mask, Nodes
 from lmkit._core.decoding import PathSearch, UnspacedText
 from lmkit.restoring.candidates import NEW_SPACE, OTHER_CASE
-from lmkit.restoring.letters import LONG_RUN, Shape, key_of, whole_spans
+from lmkit.restoring.letters import LONG_RUN, Shape, is_spelt, key_of, whole_spans
 from lmkit.restoring.settings import Settings
 from lmkit.restoring.words import Words
 from lmkit.text.sentences import encode_sentence
@@ -26,7 +26,7 @@ _EXPECTED_SPACE = (
 _MIXED_CASE = 5.0  # for a capital inside a word
 _WITH_SIGN = re.compile(r"(?<!\S)\S*?[\d/@_\\=.<\[(]\S*")
 _BEFORE_SPACE = ",.;:!?)]}%\u201d\u00bb\u2026"
-_AFTER_SPACE = "([{$\u00a3\u20ac\u201c\u00ab\u00bf\u00a1"
+_AFTER_SPACE = "($\u00a3\u20ac\u201c\u00ab\u00bf\u00a1"
 
 
 class _Kind(IntEnum):
@@ -94,11 +94,8 @@ class _Characters:
         lengths = self._each([len(encode_sentence(spelling)) for spelling in spellings], np.uint8)
         return np.append(0, np.cumsum(lengths, dtype=np.int64))
 
-    def where(self, test: Callable[[str], bool]) -> Mask:
-        return self._each(list(map(test, self._alphabet)), bool)
-
     def among(self, characters: str) -> Mask:
-        return self.where(characters.__contains__)
+        return self._each([character in characters for character in self._alphabet], bool)
 
     def line_ends(self) -> Nodes:
         return np.append(np.flatnonzero(self._codes == ord("\n")), len(self.text))
@@ -133,22 +130,27 @@ def _as_people_write(characters: _Characters, places: Nodes) -> Mask:
     return may_precede[places - 1] & may_follow[places] & ~is_abbreviation
 
 
-def _halves_a_word(characters: _Characters, places: Nodes) -> Mask:
-    """Return which places are the only ones in a run of letters."""
-    runs = np.cumsum(characters.kinds < _Kind.INNER)
-    is_inside = runs[places] == runs[places - 1]
-    is_inside &= characters.kinds[places - 1] >= _Kind.INNER
-    has_digit = np.bincount(runs, characters.where(str.isdigit)) > 0
-    counts = np.bincount(runs[places], is_inside)
-    return is_inside & (counts[runs[places]] == 1) & ~has_digit[runs[places]]
+def _doubtful(characters: _Characters, places: Nodes, words: Words, spelling: bool) -> Mask:
+    """Return which places in text that has its spaces are better left alone.
+
+    Those are the places inside a known word. With `spelling`, so is the only place inside any plain word,
+    since the next search weighs it against the word's corrections.
+    """
+    text = characters.text
+    signs = np.concatenate([[-1], np.flatnonzero(characters.kinds < _Kind.INNER), [len(text)]])
+    runs, inverse, counts = np.unique(np.searchsorted(signs, places), return_inverse=True, return_counts=True)
+    starts, stops = (signs[runs - 1] + 1).tolist(), signs[runs].tolist()
+
+    def is_doubtful(start: int, stop: int, count: int) -> bool:
+        word = text[max(start - 1, 0) : stop].lstrip('("').strip()
+        return key_of(word, words.accents) in words.by_key or (spelling and count == 1 and is_spelt(word))
+
+    is_inside = (places > signs[runs - 1][inverse] + 1) & (places < signs[runs][inverse])
+    return is_inside & np.fromiter(map(is_doubtful, starts, stops, counts.tolist()), bool)[inverse]
 
 
 def missing_spaces(data: bytes, words: Words, settings: Settings) -> Nodes:
-    """Return the offsets at which spaces are to be put in. The text must not be empty.
-
-    Where spelling may change too, a single space inside a word is left to the search that weighs it against
-    the word's corrections.
-    """
+    """Return the offsets at which spaces are to be put in. The text must not be empty."""
     characters = _Characters(data.decode("utf-8", "surrogateescape"), words)
     kinds, line_ends = characters.kinds, characters.line_ends()
     is_blank = kinds == _Kind.BLANK
@@ -176,6 +178,6 @@ def missing_spaces(data: bytes, words: Words, settings: Settings) -> Nodes:
     places = starts[search.best_paths(lattice, np.searchsorted(starts, line_ends))[0]]
     is_wanted = _as_people_write(characters, places) | (words.is_tokenised & is_alone[places])
     places = places[is_wanted & (places > 0) & ~is_blank[places - 1]]
-    if settings.spelling:
-        places = places[is_alone[places] | ~_halves_a_word(characters, places)]
-    return characters.offsets[places]
+    spaced = np.flatnonzero(~is_alone[places])
+    doubtful = spaced[_doubtful(characters, places[spaced], words, settings.spelling)]
+    return characters.offsets[np.delete(places, doubtful)]

@@ -4,8 +4,8 @@ Each different word between spaces is looked at once. It is cut into pieces, suc
 and each piece is a slot of choices. A text is then a row of slots, which is all that the search sees.
 """
 
-import re
 from array import array
+from itertools import chain
 
 import numpy as np
 
@@ -16,22 +16,17 @@ from lmkit.restoring.candidates import Candidates
 from lmkit.restoring.changes import Changes
 from lmkit.restoring.gaps import BREAK, LONG_LINE, Gap, Place, gap_after, gap_choices
 from lmkit.restoring.lattice import Choice, Slots, tokens_of
-from lmkit.restoring.letters import ADDRESS, LONG_RUN, capitalised, is_fixed, key_of, whole_spans
+from lmkit.restoring.letters import capitalised
+from lmkit.restoring.pieces import Cutter, Piece, Role
 from lmkit.restoring.settings import Settings
 from lmkit.restoring.words import Words
-from lmkit.text.normalizers import split_at_signs
 from lmkit.text.sentences import encode_sentence
-from lmkit.text.special import BOS, lexicon_of
+from lmkit.text.special import BOS, UNK, lexicon_of
 
 _BEAM = 16
 _MARGIN = 4.0  # in log10
-_LETTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
 _NOTHING = -1  # in place of a slot or a text
 _CAPITAL_STARTS = 0.8  # If so many of the model's sentences start with a capital, all do.
-
-# A piece of a word, and whether it may change. An empty piece is a place for a space, which the model
-# either sees there anyway, or may put in.
-_Piece = tuple[str, bool]
 
 
 def _at(values: "array[int]", indices: Array) -> Array:
@@ -39,9 +34,12 @@ def _at(values: "array[int]", indices: Array) -> Array:
 
 
 def _starts_with_capitals(words: Words) -> bool:
+    """Judge by the words that sentences did start with, and not by what smoothing has given to all."""
     first = words.model.distribution(np.array([BOS], np.uint32))[words.ids]
+    smoothed = np.median(first / np.maximum(words.probs, 1e-30)) * words.probs
+    seen = np.maximum(first - smoothed, 0)
     small = np.fromiter((form[:1].islower() for form in words.forms), bool)
-    return bool(first[small].sum() < 1 - _CAPITAL_STARTS)
+    return bool(seen[small].sum() < (1 - _CAPITAL_STARTS) * seen.sum())
 
 
 class WordTable:
@@ -51,13 +49,17 @@ class WordTable:
         self._words = words
         self._settings = settings
         self._candidates = Candidates(words, settings)
-        self._chars = words.vocabulary.tokenizer.chars
-        self._capitalises = settings.case and not self._chars and _starts_with_capitals(words)
+        self._cutter = Cutter(words, settings, self._candidates)
+        self._capitalises = (
+            settings.case and not words.vocabulary.tokenizer.chars and _starts_with_capitals(words)
+        )
         self._search = PathSearch(words.model.scorer, _BEAM, _MARGIN)
         self._slots = Slots()
-        self._slot_of: dict[_Piece, int] = {}
+        self._slot_of: dict[Piece, int] = {}
         self._lengths = array("i")  # by slot: of the typed bytes
         self._is_word = array("b")  # by slot: whether it has letters or digits
+        self._has_small = array("b")  # by slot: whether it has small letters
+        self._unshouted = array("i")  # by slot: what stands for it in a line of capitals
         self._texts: list[bytes] = []
         self._text_numbers = array("i")  # by choice: what is written, as an index into _texts
         self._first_text_numbers = array("i")  # the same, for the first word of a sentence
@@ -83,6 +85,8 @@ class WordTable:
     def _add_slot(self, typed: str, choices: list[Choice], capitalises: bool = False) -> int:
         self._lengths.append(len(encode_sentence(typed)))
         self._is_word.append(typed[:1].isalnum() or typed[1:2].isalnum())
+        self._has_small.append(typed != typed.upper())
+        self._unshouted.append(len(self._unshouted))
         for text, tokens, _ in choices:
             number = self._text_number(text, typed)
             self._text_numbers.append(number)
@@ -95,59 +99,36 @@ class WordTable:
     def _gap_slot(self, choices: list[Choice]) -> int:
         return _NOTHING if choices == [Choice("", ())] else self._add_slot("", choices)
 
-    def _word_pieces(self, word: str) -> list[_Piece]:
-        if self._settings.map and self._candidates.mapped(word):
-            return [(word, True)]
-        if word.isalpha():
-            return [(word, True)]
-        may_change = not is_fixed(word)
-        if key_of(word, self._words.accents) in self._words.by_key or ADDRESS.search(word):
-            return [(word, may_change)]
-        pieces = split_at_signs(word)
-        if may_change or not self._settings.map:
-            return [(piece, may_change) for piece in pieces]
-        is_alone = sum(piece.isalnum() for piece in pieces) == 1  # such as a number before a comma
-        return [(piece, is_alone and piece in self._settings.map) for piece in pieces]
+    def _add_free(self, typed: str, choices: list[Choice]) -> int:
+        slot = self._add_slot(typed, choices, self._capitalises)
+        if self._settings.case and choices[0].tokens == (UNK,) and typed.isupper():
+            lowered = choices[0]._replace(text=typed.lower())
+            self._unshouted[slot] = self._add_slot(typed, [lowered, *choices[1:]], self._capitalises)
+        return slot
 
-    def _letter_pieces(self, word: str) -> list[_Piece]:
-        """Return the pieces for a character model."""
-        if self._settings.spaces:
-            return self._unspaced_pieces(word)
-        letters: list[_Piece] = []
-        for piece, may_change in self._word_pieces(word):
-            if letters and self._words.splits_signs:
-                letters.append(("", False))
-            is_mapped = may_change and self._candidates.mapped(piece)
-            letters += [(letter, may_change) for letter in ([piece] if is_mapped else _LETTER.findall(piece))]
-        return letters
-
-    def _unspaced_pieces(self, word: str) -> list[_Piece]:
-        """Return a word's letters for a character model, with the places where a space may go."""
-        spans = whole_spans(word, len(word) > LONG_RUN)
-        fixed = {place for span in spans for place in range(*span)}
-        glued = {0, *(place for start, stop in spans for place in range(start + 1, stop))}
-        letters: list[_Piece] = []
-        for letter in _LETTER.finditer(word):
-            if letter.start() not in glued and (letter[0][0].isalnum() or self._words.splits_signs):
-                letters.append(("", letter[0][0].isalnum()))
-            letters.append((letter[0], letter.start() not in fixed))
-        return letters
+    def _add_pieces(self, pieces: list[Piece]) -> None:
+        vocabulary, slot_of = self._words.vocabulary, self._slot_of
+        free, fixed = (
+            [text for text, role in pieces if role is wanted] for wanted in (Role.FREE, Role.FIXED)
+        )
+        for text, choices in zip(free, self._candidates.of(free), strict=True):
+            slot_of[Piece(text, Role.FREE)] = self._add_free(text, choices)
+        for text, tokens in zip(fixed, tokens_of(vocabulary, fixed), strict=True):
+            slot_of[Piece(text, Role.FIXED)] = self._add_slot(text, [Choice(text, tokens)])
+        space = (vocabulary.index(" "),)
+        for piece in pieces:
+            if piece.role is Role.MAPPED:
+                slot_of[piece] = self._add_slot(
+                    piece.text, self._candidates.of_mapped(piece.text), self._capitalises
+                )
+            elif piece.role is Role.SPACE:
+                slot_of[piece] = self._add_slot("", [Choice("", space)])
+            elif piece.role is Role.GAP:
+                slot_of[piece] = self._add_slot("", [Choice("", ()), Choice(" ", space)])
 
     def _learn(self, new_words: list[str]) -> None:
-        vocabulary = self._words.vocabulary
-        cut = list(map(self._letter_pieces if self._chars else self._word_pieces, new_words))
-        new = dict.fromkeys(piece for pieces in cut for piece in pieces if piece not in self._slot_of)
-        free = [text for text, may_change in new if text and may_change]
-        for text, choices in zip(free, self._candidates.of(free), strict=True):
-            self._slot_of[text, True] = self._add_slot(text, choices, self._capitalises)
-        fixed = [text for text, may_change in new if text and not may_change]
-        for text, tokens in zip(fixed, tokens_of(vocabulary, fixed), strict=True):
-            self._slot_of[text, False] = self._add_slot(text, [Choice(text, tokens)])
-        space = (vocabulary.index(" "),)
-        if ("", False) in new:
-            self._slot_of["", False] = self._add_slot("", [Choice("", space)])
-        if ("", True) in new:
-            self._slot_of["", True] = self._add_slot("", [Choice("", ()), Choice(" ", space)])
+        cut = list(map(self._cutter.pieces, new_words))
+        self._add_pieces([piece for piece in dict.fromkeys(chain(*cut)) if piece not in self._slot_of])
         for word, pieces in zip(new_words, cut, strict=True):
             self._word_slots.extend(map(self._slot_of.__getitem__, pieces))
             self._word_slots.append(gap_after(word))
@@ -188,8 +169,15 @@ class WordTable:
         following = np.searchsorted(places, starts)
         return places[following[following < len(places)]]
 
+    def _without_shouting(self, row: Array, ends: Nodes) -> Array:
+        """In a line that is all capitals, those of an unknown word say nothing, so it loses them."""
+        n_small = np.diff(np.append(0, np.cumsum(_at(self._has_small, row)))[ends], prepend=0)
+        return np.where(np.repeat(n_small == 0, np.diff(ends, prepend=0)), _at(self._unshouted, row), row)
+
     def changes(self, text: bytes, is_prose: bool) -> Changes:
         row, offsets, ends = self._row(text, is_prose)
+        if self._settings.case:
+            row = self._without_shouting(row, ends)
         chosen = self._slots.best(self._search, row, ends)
         numbers = _at(self._text_numbers, chosen)
         if self._capitalises:

@@ -21,6 +21,7 @@ from lmkit.text.vocabulary import Vocabulary
 _SPELLER_ORDER = 6
 _SPELLER_WORDS = 50_000  # A larger vocabulary gives a sample.
 _LEAST_LOG_PROB = -1000.0  # as in the search
+_ASCII_SHARE = 0.98
 _GLUED_SHARE = 0.05  # of the words end in a comma or a point, if the text was not split at its punctuation
 
 
@@ -36,7 +37,9 @@ class Words:
         self.ids: Ids = (len(MARKS) + np.argsort(-unigrams[len(MARKS) :], kind="stable")).astype(np.uint32)
         self.probs: Doubles = unigrams[self.ids]
         self.tokens: list[int] = self.ids.tolist()
-        self.forms = list(map(vocabulary.word, self.tokens))
+        self.forms = [
+            word.decode("utf-8", "surrogateescape") for word in map(vocabulary.lexicon.word, self.tokens)
+        ]
         self.keys = [key_of(form, accents) for form in self.forms]
         self.by_key: dict[str, list[int]] = defaultdict(list)
         for entry, key in enumerate(self.keys):
@@ -53,6 +56,10 @@ class Words:
     @cached_property
     def has_accents(self) -> bool:
         return any(not form.isascii() and key_of(form, True) != key_of(form, False) for form in self.forms)
+
+    @cached_property
+    def is_mostly_ascii(self) -> bool:
+        return sum(map(str.isascii, self.keys)) > _ASCII_SHARE * len(self.keys)
 
     @cached_property
     def splits_signs(self) -> bool:

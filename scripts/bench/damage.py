@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from random import Random
 
 from lmkit.runtime.defaults import DEFAULT_MARKS
 
 _TYPING_ERRORS = 0.1  # of the words of three letters or more
+_RARE_LETTER = 1e-4  # A rarer one is on no key.
 _WORD = re.compile(r"(?<!\S)[^\W\d_]{3,}(?!\S)")
 
 
@@ -23,7 +25,8 @@ def _without_marks(lines: list[str]) -> list[str]:
 def _mistyped(lines: list[str]) -> list[str]:
     """A typing error drops, adds or replaces a letter, or swaps two. New letters are those of the text."""
     random = Random(0)
-    alphabet = sorted({letter for line in lines for letter in line if letter.islower()}) or ["x"]
+    counts = Counter(filter(str.islower, "".join(lines) + "x"))
+    alphabet = sorted(letter for letter, count in counts.items() if count > _RARE_LETTER * counts.total())
 
     def typed(word: re.Match[str]) -> str:
         letters = list(word[0])

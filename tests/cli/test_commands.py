@@ -27,6 +27,7 @@ MODEL_USES = {
     "sample": [],
     "decode": ["speech.npz"],
     "rescore": ["nbest.tsv"],
+    "restore": ["text.txt", "--spaces"],
     "dump-arpa": [],
     "dump-kenlm": [],
     "load-arpa": ["-o", "out"],

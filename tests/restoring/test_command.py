@@ -32,6 +32,12 @@ def restore(cased_path, tmp_path):
             b"  We  must\tact now. \r\n\r\n\nWe must act now.",
         ),
         ("a.txt", "", b"", b""),
+        (
+            "a.vtt",
+            "",
+            b"WEBVTT\r\n\r\n1\r\n00:01.000 --> 00:03.500 line:0%\r\n<v we>- we must act now\r\n",
+            b"WEBVTT\r\n\r\n1\r\n00:01.000 --> 00:03.500 line:0%\r\n<v we>- We must act now.\r\n",
+        ),
         ("a.txt", "--skip-id", b"we-1\twe must act now\nparis\n", b"we-1\tWe must act now.\nparis\n"),
         (
             "a.jsonl",

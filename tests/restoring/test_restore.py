@@ -25,6 +25,17 @@ def restored(model, text, options):
         ("case", "WE MUST GO TO PARIS.", "We must go to Paris."),
         ("case", "we saw zorblax. we must act", "We saw zorblax. We must act"),
         ("case", '"aggressive people want peace"', '"Aggressive people want peace"'),
+        ("case", "SHE SAW A ZORBLAX IN B52", "She saw a zorblax in B52"),
+        ("case", "she saw ZORBLAX", "She saw ZORBLAX"),
+        (
+            "case punctuation",
+            "[noise] well\xa0we must <i>go</i> to paris",
+            "[noise] Well,\xa0we must <i>go</i> to Paris.",
+        ),
+        ("spelling", "We `msut` see [teh nation](teh), TEH", "We `msut` see [the nation](teh), TEH"),
+        ("spaces spelling", "We mustgo #wemust @wemust", "We must go #we must @wemust"),
+        ("spelling", "`` We msut '' or `` We msut ''", "`` We must '' or `` We must ''"),
+        ("accents", "to the cafè", "to the cafè"),
         ("case", "the way to the cafe", "The way to the cafe"),
         ("accents", "to the cafe, the CAFE, the Cafe", "to the café, the CAFÉ, the Café"),
         ("accents", "We must go to París", "We must go to París"),
@@ -144,11 +155,23 @@ def test_a_character_model_restores_words_that_it_never_saw():
     assert restored(model, "Lavéritéestdite. 1984", "spaces") == "La vérité est dite. 1984"
 
 
+def test_a_character_model_maps_only_whole_words(prose):
+    model = lmkit.train(prose, "wb", 5, chars=True)
+    assert model.restore("We must see u.", map={"u": "you"}) == "We must see you."
+    assert restored(model, "WE MUST GO TO PARIS.", "case") == "We must go to Paris."
+
+
+def test_a_known_word_is_not_split():
+    model = lmkit.train(["it may be so"] * 500 + ["maybe"], "wb")
+    assert restored(model, ["it maybe so", "itmaybeso"], "spaces") == ["it maybe so", "it may be so"]
+
+
 def test_a_map(cased, tmp_path):
     path = tmp_path / "map.txt"
     path.write_bytes(b"\xef\xbb\xbfthere their 0.5 there .5\r\n\r\n46 in go\r\ntwo 2 1 too 0\r\n46 ho\r\n")
     text = "They left there house, and we went There. We must 46, two"
     assert cased.restore(text, map=path) == "They left their house, and we went There. We must go, 2"
+    assert cased.restore("(x), x-ray X.Y. $x", map={"x": "go"}) == "(go), x-ray X.Y. $x"
     assert cased.restore("We must x", map={"x": {"act": 1e-9, "nation": 1}}) == "We must nation"
     assert cased.restore("the usa", map={"usa": "United States"}, case=True) == "The United States"
 
@@ -211,3 +234,8 @@ def test_near_words_are_those_of_an_edit_distance():
         assert found == {
             word: OSA.distance(word, typed) for word in words if 0 < OSA.distance(word, typed) <= edits
         }
+
+
+def test_a_foreign_word_is_no_slip():
+    model = lmkit.train(["we care for the cafe"] * 9, "wb")
+    assert restored(model, "we caré for the cafe\u0301", "spelling") == "we caré for the cafe\u0301"
