@@ -20,9 +20,7 @@ from lmkit.text.sentences import encode_sentence
 
 _BEAM = 8
 _MARGIN = 2.0
-_EXPECTED_SPACE = (
-    0.2  # for a space between two letters in a line that has none, or in a long run of characters
-)
+_EXPECTED_SPACE = 0.2  # for a space in a line that has none, or in a long run of characters
 _MIXED_CASE = 5.0  # for a capital inside a word
 _WITH_SIGN = re.compile(r"(?<!\S)\S*?[\d/@_\\=.<\[(]\S*")
 _BEFORE_SPACE = ",.;:!?)]}%\u201d\u00bb\u2026"
@@ -47,10 +45,10 @@ def _kind_of(character: str, normalized: str) -> _Kind:
         return _Kind.BLANK
     if unicodedata.category(character)[0] == "M":
         return _Kind.ACCENT
+    if character.isupper() or character.islower():
+        return _Kind.CAPITAL if character.isupper() else _Kind.SMALL
     if character.isalnum():
-        return (
-            _Kind.CAPITAL if character.isupper() else _Kind.SMALL if character.islower() else _Kind.CASELESS
-        )
+        return _Kind.CASELESS
     if character in "'\u2019":
         return _Kind.INNER
     return _Kind.SIGN if normalized else _Kind.DROPPED

@@ -108,9 +108,8 @@ class WordTable:
 
     def _add_pieces(self, pieces: list[Piece]) -> None:
         vocabulary, slot_of = self._words.vocabulary, self._slot_of
-        free, fixed = (
-            [text for text, role in pieces if role is wanted] for wanted in (Role.FREE, Role.FIXED)
-        )
+        free = [text for text, role in pieces if role is Role.FREE]
+        fixed = [text for text, role in pieces if role is Role.FIXED]
         for text, choices in zip(free, self._candidates.of(free), strict=True):
             slot_of[Piece(text, Role.FREE)] = self._add_free(text, choices)
         for text, tokens in zip(fixed, tokens_of(vocabulary, fixed), strict=True):
