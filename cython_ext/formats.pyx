@@ -1,5 +1,5 @@
 """Parsers and writers of n-grams and scores as text."""
-from libc.math cimport fabs, pow, round
+from libc.math cimport fabs, isnan, pow, round
 from libc.stdint cimport int64_t, uint32_t, uint64_t, uint8_t
 from libc.string cimport memchr, memcpy, memset
 

@@ -15,6 +15,7 @@ _SWITCHES = {
     "follow",
     "hashed",
     "keep-empty",
+    "line-counts",
     "lines",
     "paper",
     "punctuation",

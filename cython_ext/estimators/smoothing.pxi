@@ -6,15 +6,17 @@ discounts[c] is what a count of c gives up, and the last entry serves all higher
 
 
 def discount(const index_t[::1] first_child, const count_t[::1] counts, const uint8_t[::1] keep,
-             const double[::1] discounts, double escape, bint interpolate, double least_unseen,
-             floating[::1] probs, float[::1] weights, const double[::1] cut, double mean_cut):
+             const double[::1] discounts, double escape, double fixed_extra, bint interpolate,
+             double least_unseen, floating[::1] probs, float[::1] weights, const double[::1] cut,
+             double mean_cut):
     """Turn `probs` from p(w|h') into p(w|h), and set each context's back-off weight.
 
     The lower order gets what the discounts free, and `escape` extra counts for each different word of the
-    context. If that comes to nothing, it gets one extra count. An n-gram that is not in `keep` gives up
-    its whole count; None keeps all. A context whose unseen words have less than `least_unseen` of the
-    lower order's mass is interpolated, whatever `interpolate` says. `cut` is None, or has each context's
-    occurrences in n-grams that the counts lack, `mean_cut` to an n-gram; the lower order gets those too.
+    context. Without `escape` it gets `fixed_extra`; if that is negative, it gets one extra count where it
+    would have nothing. An n-gram that is not in `keep` gives up its whole count; None keeps all. A context
+    whose unseen words have less than `least_unseen` of the lower order's mass is interpolated, whatever
+    `interpolate` says. `cut` is None, or has each context's occurrences in n-grams that the counts lack,
+    `mean_cut` to an n-gram; the lower order gets those too.
     """
     cdef Py_ssize_t context, i, start, stop, base = first_child[0]
     cdef count_t top = discounts.shape[0] - 1
@@ -30,11 +32,11 @@ def discount(const index_t[::1] first_child, const count_t[::1] counts, const ui
             if total == 0:
                 weights[context] = 1
                 continue
-            if escape or freed == 0:
+            if escape or freed == 0 or fixed_extra >= 0:
                 n_words = missing / mean_cut
                 for i in range(start, stop):
                     n_words += counts[i] != 0
-                extra = escape * n_words if escape else 1
+                extra = escape * n_words if escape else 1 if fixed_extra < 0 else fixed_extra
                 total += extra
                 freed += extra
             share = 1 / total

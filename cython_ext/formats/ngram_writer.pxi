@@ -64,7 +64,7 @@ cdef class LineWriter:
                     (out - 1)[0] = c" "
                 word += lines.size
             (out - 1)[0] = c"\t"
-            if lines.log_backoffs:
+            if lines.log_backoffs and not isnan(lines.log_backoffs[i]):
                 out = put_log(out, lines.log_backoffs[i], c"\n")
             elif lines.counts:
                 out = put_integer(out, lines.counts[i]) + 1

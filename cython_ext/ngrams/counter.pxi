@@ -97,6 +97,25 @@ def number_nodes(uint64_t[::1] occurrences, node_t[::1] suffix, uint32_t[::1] co
             before = occurrence
 
 
+def weigh_nodes(const uint64_t[::1] occurrences, const uint64_t[::1] weights, uint64_t[::1] sums,
+                Py_ssize_t start, Py_ssize_t stop):
+    """Add the weight at each occurrence's position to its node, for a range that is not empty.
+
+    The first node may have begun in another thread's range, so it is returned with its sum instead.
+    """
+    cdef uint64_t first = occurrences[start] >> 32, first_sum = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(start, stop):
+            if i + 2 * AHEAD < stop:
+                prefetch(&weights[occurrences[i + 2 * AHEAD] & POSITION])
+            if occurrences[i] >> 32 == first:
+                first_sum += weights[occurrences[i] & POSITION]
+            else:
+                sums[occurrences[i] >> 32] += weights[occurrences[i] & POSITION]
+    return first, first_sum
+
+
 def count_continued(const word_t[::1] words, const uint32_t[::1] counts, Py_ssize_t start, Py_ssize_t stop):
     """Return how often a word follows the n-grams of a range."""
     cdef Py_ssize_t i

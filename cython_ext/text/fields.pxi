@@ -75,3 +75,41 @@ def kept_lines(bytes data not None, const uint8_t[::1] keep, bint gaps):
             line = stop + 1
             i += 1
     return (<char*>&buffer[0])[:size], gap_before, in_gap
+
+
+def without_line_counts(bytes data not None):
+    """Take the number from the start of each line. A blank line counts once, and one that counts 0 is blank.
+
+    Return the lines, their counts, and the index of the first line without a count below 10^15, or -1.
+    """
+    cdef const uint8_t* line = data
+    cdef const uint8_t* end = line + len(data)
+    cdef const uint8_t* stop
+    cdef const uint8_t* digits
+    cdef uint8_t[::1] buffer = np.empty(len(data) + 1, np.uint8)
+    counts = np.empty(line_feeds(line, len(data)) + 1, np.uint64)
+    cdef uint64_t[::1] counts_view = counts
+    cdef uint64_t count
+    cdef Py_ssize_t n = 0, size = 0, bad = -1
+    with nogil:
+        while line < end:
+            stop = <const uint8_t*>memchr(line, 10, end - line)
+            stop = stop if stop else end
+            while line < stop and is_space(line[0]):
+                line += 1
+            digits = line
+            count = line == stop
+            while line < stop and c"0" <= line[0] <= c"9" and line - digits < 15:
+                count = 10 * count + (line[0] - c"0")
+                line += 1
+            if line < stop and (line == digits or not is_space(line[0])):
+                bad = n
+                break
+            line = line + 1 if count and line < stop else stop
+            memcpy(&buffer[size], line, stop - line)
+            size += stop - line + 1
+            buffer[size - 1] = 10
+            counts_view[n] = count
+            n += 1
+            line = stop + 1
+    return (<char*>&buffer[0])[:size], counts[:n], bad

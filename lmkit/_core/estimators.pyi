@@ -10,6 +10,7 @@ def discount(
     keep: Lengths | None,
     discounts: Doubles,
     escape: float,
+    fixed_extra: float,
     interpolate: bool,
     least_unseen: float,
     probs: Floats | Doubles,

@@ -37,6 +37,9 @@ def count_nodes(occurrences: Array, start: int, stop: int) -> tuple[int, int]: .
 def number_nodes(
     occurrences: Array, suffix: Ids, counts: Ids, first_node: int, start: int, stop: int
 ) -> None: ...
+def weigh_nodes(
+    occurrences: Array, weights: Array, sums: Array, start: int, stop: int
+) -> tuple[int, int]: ...
 def count_continued(words: Ids, counts: Ids, start: int, stop: int) -> int: ...
 def link_children(
     words: Ids,

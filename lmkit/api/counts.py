@@ -152,6 +152,7 @@ def count(source: CountsSource, order: int | None = None, **options: "Unpack[Cou
             field: The text is this key of JSON Lines, or this column of Parquet, CSV, TSV or an Arrow table.
             separator: The separator of a table, if its first rows do not show it.
             lines: Each line is text, although the file is JSON Lines or is named .csv or .tsv.
+            line_counts: Each line starts with how often it occurs, as `uniq -c` writes it.
             split_sentences: The text is prose, whose lines are joined and then split into sentences.
             language: The language of that prose, such as "de". The default is English.
             skip_id: The first word of a line is an utterance id.

@@ -42,6 +42,7 @@ class TextKeywords(TypedDict, total=False):
     field: str | None
     separator: str | None
     lines: bool
+    line_counts: bool
     split_sentences: bool
     language: str | None
     skip_id: bool
@@ -65,6 +66,7 @@ class TextOptions:
     lines: bool = _option(
         None, "Each line is text, although the file is JSON Lines or is named .csv or .tsv."
     )
+    line_counts: bool = _option(None, "Each line starts with how often it occurs, as `uniq -c` writes it.")
     split_sentences: bool = _option(
         None, "The text is prose: join its wrapped lines, and split its paragraphs into sentences."
     )
@@ -105,6 +107,13 @@ class TextOptions:
             self._check_separator(self.separator)
         if self.split_sentences and (self.skip_id or self.ids is not None):
             raise UsageError("--split-sentences is for prose; leave out --skip-id and --ids")
+        has_other_form = (
+            self.field is not None or self.ids is not None or self.skip_id or self.split_sentences
+        )
+        if self.line_counts and has_other_form:
+            raise UsageError(
+                "--line-counts is for plain lines; leave out --field, --ids, --skip-id and --split-sentences"
+            )
         if self.language is not None:
             self._check_language(self.language)
 

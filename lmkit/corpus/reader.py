@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lmkit._core.arrays import Ids, Mask, Nodes
+from lmkit._core.arrays import Array, Ids, Mask, Nodes
 from lmkit.corpus.blocks import BLOCK_BYTES, Block, in_utf8, overlong_word, text_blocks
 from lmkit.corpus.findings import Findings, Warnings, oddities
+from lmkit.corpus.line_counts import CountedLines, has_line_counts, repeated_blocks
 from lmkit.corpus.options import TextOptions
 from lmkit.corpus.records import KeyedLines, Marks, Records, Split, Strings, Text, value_at
 from lmkit.corpus.shape import Expected, has_ids
@@ -37,6 +38,17 @@ from lmkit.text.tokenizer import TextSplitter, Tokenizer
 R = TypeVar("R")
 
 _MANY_FILES = 20
+
+
+@immutable
+class Weights:
+    """How often each line of a batch occurs."""
+
+    of_lines: Array
+    ends: Nodes
+
+    def of_tokens(self) -> Array:
+        return np.repeat(self.of_lines, np.diff(self.ends, prepend=0))
 
 
 @immutable
@@ -74,6 +86,10 @@ class Batch:
         """The offsets in `ids` that start a document."""
         breaks = self.ends[self.ends_document]
         return np.append(0, breaks) if self.block.starts_file else breaks
+
+    @property
+    def weights(self) -> Weights | None:
+        return None if self.block.weights is None else Weights(self.block.weights, self.ends)
 
     @property
     def record_ends(self) -> Nodes:
@@ -136,6 +152,7 @@ class Reader:
     is_aside: bool = False  # The options describe another input, and this one may be plain text.
     writes: bool = False  # The records will be written out: read all columns, and blocks without text too.
     new_keys: tuple[str, ...] = ()  # those that the records will gain
+    weighs: bool = False  # The caller multiplies by `Text.weights`, so counted lines need not be repeated.
     restores: bool = False  # The text will be mended: prose keeps its lines, and spaces may be missing.
 
     def with_blank_lines(self) -> "Reader":
@@ -191,16 +208,23 @@ class Reader:
 
             return file_blocks(stream, options.field, self.writes, self.new_keys)
         is_plain = options.field is None and not options.skip_id
-        cut_lines &= is_plain and not self.tokenizer.rewrites and not options.split_sentences
+        cut_lines &= is_plain and not (
+            self.tokenizer.rewrites or options.split_sentences or options.line_counts
+        )
         blocks = text_blocks(
             stream, options.encoding, cut_lines=cut_lines, any_word=long_words or not is_plain
         )
         if stream.offset:  # A part of a file is plain text or JSON Lines.
-            return map(self._plain if options.field is None else self._json, blocks)
+            return self._lines(blocks) if options.field is None else map(self._json, blocks)
         return self._line_records(blocks, is_file=not stream.plain_text)
 
-    def _plain(self, block: Block) -> Records:
-        return (KeyedLines if self.options.skip_id else Records)(**vars(block))
+    def _lines(self, blocks: Iterator[Block]) -> Iterator[Records]:
+        """Read lines that start with an id or a count, if the options say so."""
+        if self.options.skip_id:
+            return (KeyedLines(**vars(block)) for block in blocks)
+        if not self.options.line_counts:
+            return self._whole_lines(blocks)
+        return (CountedLines(**vars(block)) for block in blocks) if self.weighs else repeated_blocks(blocks)
 
     def _whole_lines(self, blocks: Iterator[Block]) -> Iterator[Records]:
         """Read lines that have nothing but text."""
@@ -221,10 +245,10 @@ class Reader:
             return
         options, blocks = self.options, chain([first], blocks)
         if options.field is None:
-            if is_file and not (options.lines or options.skip_id or self.is_list):
+            if is_file and not (options.lines or options.skip_id or options.line_counts or self.is_list):
                 refuse_records(first)
-            is_keyed = options.skip_id and (not self.is_aside or has_ids(first))
-            yield from map(self._plain, blocks) if is_keyed else self._whole_lines(blocks)
+            is_whole = self.is_aside and not (has_ids if options.skip_id else has_line_counts)(first)
+            yield from self._whole_lines(blocks) if is_whole else self._lines(blocks)
             return
         from lmkit.corpus.rows import find_header, no_column
         from lmkit.corpus.tables import table_blocks

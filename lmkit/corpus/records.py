@@ -156,6 +156,7 @@ class Text(Block):
     documents: bool = False  # each record is one
     whole: bool = False  # each record is one sentence
     faults: dict[int, str] = field(default_factory=dict)  # the cause and the remedy for each bad record
+    weights: Array | None = None  # how often each line occurs, if not once
     sources: tuple[Array | bytes, Nodes] | None = None  # the documents' own texts, end to end
 
     def record_texts(self) -> list[bytes]:

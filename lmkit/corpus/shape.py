@@ -72,6 +72,14 @@ def _text_counts(lines: list[str]) -> str | None:
     )
 
 
+def _line_counts(lines: list[str]) -> str | None:
+    if len(lines) < _FEWEST_LINES or not all(re.match(r" +[0-9]+( |$)", line) for line in lines):
+        return None
+    return (
+        "each line starts with a number, as `uniq -c` writes it, which is read as a word; give --line-counts"
+    )
+
+
 def _are_ids(words: list[str]) -> bool:
     return len(set(words)) == len(words) and _most(
         lambda word: not word.isalpha() and re.fullmatch(_ID, word), words
@@ -180,7 +188,7 @@ def shape_warning(block: Block, chars: bool, expected: Expected) -> str | None:
             f"{block.name}: these are text counts, where text is expected; "
             "`count` and the trainers read text counts with --counts"
         )
-    tests = [_json, _conll, _text_counts, _ids, _table, _marks]
+    tests = [_json, _conll, _text_counts, _line_counts, _ids, _table, _marks]
     if chars or not expected.unspaced:
         tests.append(_already_split if chars else _unsegmented)
     if not expected.prose:

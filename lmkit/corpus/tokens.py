@@ -11,7 +11,7 @@ from lmkit._core.arrays import Array, Ids, Nodes
 from lmkit._core.lexicon import Lexicon
 from lmkit._core.memory import gather, tally
 from lmkit.corpus.blocks import Block
-from lmkit.corpus.reader import Batch, Reader
+from lmkit.corpus.reader import Batch, Reader, Weights
 from lmkit.runtime.immutable import immutable
 from lmkit.runtime.memory import require_memory
 from lmkit.runtime.temporary import Spool
@@ -43,6 +43,7 @@ class _Dictionary:
         self.frequencies = np.zeros(0, np.uint64)
         self.recent = np.zeros(0, np.uint32)  # counted in 32 bits, and moved over before that overflows
         self.recent_tokens = 0
+        self.weighed = 0.0  # the sum of the weights, which cannot overflow as the frequencies can
 
     def count(self, ids: Ids) -> None:
         size = len(self.splitter.lexicon)
@@ -52,6 +53,15 @@ class _Dictionary:
             self.settle()
         tally(self.recent, 0, ids, False)
         self.recent_tokens += len(ids)
+
+    def weigh(self, ids: Ids, weights: Array) -> None:
+        """As `count`, for tokens that each occur some number of times."""
+        self.weighed += float(weights.sum(dtype=np.float64))
+        if len(self.splitter.lexicon) > len(self.frequencies):
+            self.frequencies = np.pad(
+                self.frequencies, (0, len(self.splitter.lexicon) - len(self.frequencies))
+            )
+        np.add.at(self.frequencies, ids, weights)
 
     def settle(self) -> Array:
         size = len(self.splitter.lexicon)
@@ -69,6 +79,7 @@ class _Piece:
     stop: int
     thread: int
     ids: Ids | None  # None once they are in the spool
+    weights: Weights | None
 
 
 class TokenStore:
@@ -90,8 +101,8 @@ class TokenStore:
             self._dictionaries[thread] = _Dictionary(self._tokenizer)
         return self._dictionaries[thread]
 
-    def _append(self, thread: int, ids: Ids) -> None:
-        self._pieces.append(_Piece(self.size, self.size + len(ids), thread, ids))
+    def _append(self, thread: int, ids: Ids, weights: Weights | None) -> None:
+        self._pieces.append(_Piece(self.size, self.size + len(ids), thread, ids, weights))
         self.size += len(ids)
         waiting = self._pieces[-1:]
         if self._spool is None:
@@ -109,15 +120,27 @@ class TokenStore:
         def splitter() -> TextSplitter:
             return self._dictionary().splitter
 
-        def count(batch: Batch) -> tuple[int, Ids, Nodes | None]:
-            self._dictionary().count(batch.ids)
-            return threading.get_ident(), batch.ids, batch.document_breaks if documents else None
+        def count(batch: Batch) -> tuple[int, Ids, Weights | None, Nodes | None]:
+            if (weights := batch.weights) is None:
+                self._dictionary().count(batch.ids)
+            else:
+                self._dictionary().weigh(batch.ids, weights.of_tokens())
+            return threading.get_ident(), batch.ids, weights, batch.document_breaks if documents else None
 
         self._keeps_text = documents
-        for thread, ids, breaks in reader.map(blocks, splitter, count, self._work):
+        for thread, ids, weights, breaks in reader.map(blocks, splitter, count, self._work):
             if breaks is not None:
                 self._breaks.append(breaks + self.size)
-            self._append(thread, ids)
+            self._append(thread, ids, weights)
+
+    @property
+    def weighed(self) -> float:
+        """How many tokens the counted lines stand for."""
+        return sum(own.weighed for own in self._dictionaries.values())
+
+    @property
+    def has_weights(self) -> bool:
+        return any(piece.weights is not None for piece in self._pieces)
 
     def words(self) -> list[tuple[Lexicon, Array]]:
         """Return each thread's words and their frequencies."""
@@ -141,10 +164,26 @@ class TokenStore:
                 old = np.frombuffer(self._spool.read(4 * a, 4 * b), np.uint32)
             gather(self._final_ids[piece.thread], 0, old, ids[a - start : b - start])
 
-        first = bisect_right(self._pieces, start, key=lambda piece: piece.stop)
-        last = bisect_left(self._pieces, stop, key=lambda piece: piece.start)
-        self._work.map(fill, self._pieces[first:last])
+        self._work.map(fill, self._pieces_of(start, stop))
         return ids
+
+    def take_weights(self, start: int, stop: int) -> Array | None:
+        """Return how often each token of a range occurs; None if the text has no counts."""
+        if not self.has_weights:
+            return None
+        weights = self._work.scratch(stop - start, np.uint64)
+
+        def fill(piece: _Piece) -> None:
+            a, b = max(start, piece.start), min(stop, piece.stop)
+            own = slice(a - piece.start, b - piece.start)
+            weights[a - start : b - start] = 1 if piece.weights is None else piece.weights.of_tokens()[own]
+
+        self._work.map(fill, self._pieces_of(start, stop))
+        return weights
+
+    def _pieces_of(self, start: int, stop: int) -> list[_Piece]:
+        first = bisect_right(self._pieces, start, key=lambda piece: piece.stop)
+        return self._pieces[first : bisect_left(self._pieces, stop, key=lambda piece: piece.start)]
 
     def discard(self) -> None:
         """Free the text, unless it is to be kept."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
+import numpy as np
+
 from lmkit.corpus.blocks import kind_of
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import Input, Sentences, names_of, no_text
@@ -99,8 +101,10 @@ class Collector:
         if how.text_counts and any(isinstance(item, Sentences) for item in inputs):
             raise UsageError("text counts are read from files; give a path or a file object")
         divert = partial(self._take_counts, survey)
-        blocks = how.reader.blocks(inputs, long_words=how.tokenizer.long_words, cut_lines=True, divert=divert)
-        self.text.read(blocks, how.reader, documents=self._needs_text)
+        reader = replace(how.reader, weighs=not self._needs_text)
+        blocks = reader.blocks(inputs, long_words=how.tokenizer.long_words, cut_lines=True, divert=divert)
+        self.text.read(blocks, reader, documents=self._needs_text)
+        check_total(names_of(inputs), survey.frequencies, np.array(self.text.weighed))
         if self._parser is not None and self._parsed:
             name = names_of(self._parsed)
             counts = self._parser.counts(name, self._work).extended(how.order or 1)

@@ -10,7 +10,7 @@ from lmkit._core.arrays import Ids, Unsigned
 from lmkit._core.ngrams import add_up, label_children
 from lmkit.corpus.tokens import TokenStore
 from lmkit.counting.counts import NgramCounts
-from lmkit.counting.sort import BYTES_A_TOKEN, MAX_TOKENS, count_ngrams
+from lmkit.counting.sort import BYTES_A_TOKEN, BYTES_A_WEIGHT, MAX_TOKENS, count_ngrams
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace, ranges
@@ -35,19 +35,22 @@ class Run:
 def text_runs(store: TokenStore, n_words: int, order: int, work: Workspace) -> Iterator[Run]:
     """Cut the text anywhere, and count the n-grams that start in each part."""
     tables = min(n_words * (_BYTES_A_WORD + 4 * work.threads), work.capacity // 2)
-    largest = min((work.capacity - tables) // BYTES_A_TOKEN, MAX_TOKENS - order)
+    bytes_a_token = BYTES_A_TOKEN + store.has_weights * BYTES_A_WEIGHT
+    largest = min((work.capacity - tables) // bytes_a_token, MAX_TOKENS - order)
     if store.size <= largest:
-        ids = store.take(0, store.size)
+        ids, weights = store.take(0, store.size), store.take_weights(0, store.size)
         store.discard()
-        trie, columns = count_ngrams(ids, n_words, order, work)
-        del ids
+        trie, columns = count_ngrams(ids, n_words, order, work, weights=weights)
+        del ids, weights
         yield Run(trie.levels[1:], columns[1:])
         return
     work.keep_on_disk()
     with progress("counting", store.size, "token") as bar:
         for start, stop in ranges(store.size, -(-store.size // -(-store.size // largest))):
             end = min(stop + order - 1, store.size)
-            trie, columns = count_ngrams(store.take(start, end), n_words, order, work, overlap=end - stop)
+            ids, weights = store.take(start, end), store.take_weights(start, end)
+            trie, columns = count_ngrams(ids, n_words, order, work, end - stop, weights)
+            del ids, weights
             yield Run(trie.levels[1:], columns[1:])
             del trie, columns
             bar.advance(stop - start)

@@ -24,6 +24,7 @@ from lmkit._core.ngrams import (
     number_nodes,
     place_words,
     read_previous,
+    weigh_nodes,
 )
 from lmkit.ngrams.trie import Level, Trie, unigram_level
 from lmkit.runtime.messages import progress
@@ -31,6 +32,7 @@ from lmkit.runtime.workspace import Workspace
 
 MAX_TOKENS = 2**31 - 1  # an occurrence has 31 bits for its position
 BYTES_A_TOKEN = 28  # the text, two columns of occurrences, the previous words, and a window of a column
+BYTES_A_WEIGHT = 16  # more for each token, if tokens have weights
 _LONGEST_TASK = 1 << 25  # tokens, so that Ctrl-C is not kept waiting
 
 
@@ -82,6 +84,14 @@ def _number(occurrences: Array, work: Workspace) -> tuple[Ids, Ids]:
     return suffix, counts
 
 
+def _weighed(occurrences: Array, weights: Array, size: int, work: Workspace) -> Unsigned:
+    """Return the sum of the weights of each node's occurrences."""
+    sums = work.zeros(size, np.uint64)
+    for node, rest in work.each(partial(weigh_nodes, occurrences, weights, sums), len(occurrences)):
+        sums[node] += np.uint64(rest)
+    return sums
+
+
 def _link(contexts: Level, counts: Ids, occurrences: Array, size: int, work: Workspace) -> Ids:
     """Return first_child. A context's occurrences, unless it ends in </s>, are those of its children."""
     offsets = np.cumsum([0, *work.each(partial(count_continued, contexts.word, counts), len(contexts))])
@@ -105,11 +115,12 @@ def _prefixes(levels: list[Level], words: Ids) -> list[int]:
 
 
 def count_ngrams(
-    text: Ids, n_words: int, order: int, work: Workspace, overlap: int = 0
+    text: Ids, n_words: int, order: int, work: Workspace, overlap: int = 0, weights: Array | None = None
 ) -> tuple[Trie, list[Unsigned]]:
     """Return the trie and the counts of at most MAX_TOKENS ids, which may start or end inside a sentence.
 
     Occurrences that start in the last `overlap` ids are in the trie, but are left to the next run to count.
+    `weights` says how often each token's sentence occurs.
     """
     occurrences, spare = work.scratch(len(text), np.uint64), work.scratch(len(text), np.uint64)
     previous = work.scratch(len(text), np.uint32)
@@ -124,6 +135,7 @@ def count_ngrams(
             )
         ]
         levels = [unigram_level(n_words)]
+        weighed = [] if weights is None else [_weighed(occurrences, weights, n_words, work)]
         for k in range(1, order):
             bar.advance()
             occurrences, spare = _extend(text, occurrences, previous, spare, n_words, work), occurrences
@@ -136,8 +148,12 @@ def count_ngrams(
             levels.append(Level(_link(levels[-1], counts[-1], occurrences, len(word), work), word, suffix))
             counts[-1][last] += 1
             counts.append(count)
+            if weights is not None:
+                weighed.append(_weighed(occurrences, weights, len(count), work))
+                counts[-2] = counts[-2][:0].copy()  # It has served for linking.
+    columns: list[Unsigned] = [*(weighed or counts)]
     for start in range(len(text) - overlap, len(text)):
-        for column, node in zip(counts, _prefixes(levels, text[start:]), strict=False):
-            column[node] -= 1
+        for column, node in zip(columns, _prefixes(levels, text[start:]), strict=False):
+            column[node] -= 1 if weights is None else weights[start]
         work.release_if_full()
-    return Trie(levels), list(counts)
+    return Trie(levels), columns

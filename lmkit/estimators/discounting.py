@@ -39,6 +39,7 @@ class Rule:
     discounts: Sequence[float] | Doubles = ()  # D(1), D(2), ...; the last also applies to all higher counts
     escape: float = 0  # E(h) is this times the number of different words that follow h
     backoff: bool = False  # use the lower order for unseen words only
+    extra: float | None = None  # without `escape`: E(h) for every context, even if that leaves it nothing
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,7 @@ def apply_rule(
             None if keep is None else keep[span].view(np.uint8),
             discounts,
             rule.escape,
+            -1 if rule.extra is None else rule.extra,
             not rule.backoff,
             LEAST_UNSEEN_MASS[probs.dtype.name],
             probs[span],

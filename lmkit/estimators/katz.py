@@ -25,20 +25,24 @@ _LARGEST_DISCOUNTED = 7  # K
 _MARGIN = 3e-6  # A share d_c this close to 0 or 1 is rounding error.
 
 
-def good_turing_discounts(counts: Unsigned, work: Workspace, cut: Cut | None = None) -> Doubles:
-    """Return D(c) = c (1 - d_c) for c = 1 to K + 1. It is 0 wherever the formula gives no valid share."""
-    n = counts_of_counts(counts, _LARGEST_DISCOUNTED + 1, work, cut)
-    largest = _LARGEST_DISCOUNTED
-    while largest and not n[largest]:  # K is lowered until n_(K+1) is above 0.
+def good_turing_shares(counts: Unsigned, largest: int, work: Workspace, cut: Cut | None = None) -> Doubles:
+    """Return d_c for c = 1 to K, which is at most `largest`. It is 1 wherever the formula fails."""
+    n = counts_of_counts(counts, largest + 1, work, cut)
+    while largest and not (n[largest] and n[0]):  # K is lowered until n_(K+1) is above 0.
         largest -= 1
     c = np.arange(1, largest + 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = (c + 1) * n[c] / (c * n[c - 1])
         common = (largest + 1) * n[largest] / n[0]
         share = (ratio - common) / (1 - common)
-    valid = (ratio <= 1) & (share > _MARGIN) & (share < 1 - _MARGIN)
+    return np.where((ratio <= 1) & np.isfinite(share) & (share > _MARGIN), share, 1)
+
+
+def good_turing_discounts(counts: Unsigned, work: Workspace, cut: Cut | None = None) -> Doubles:
+    """Return D(c) = c (1 - d_c) for c = 1 to K + 1. No count gains."""
+    share = good_turing_shares(counts, _LARGEST_DISCOUNTED, work, cut)
     discounts = np.zeros(_LARGEST_DISCOUNTED + 1)
-    discounts[:largest] = np.where(valid, c * (1 - share), 0)
+    discounts[: len(share)] = np.where(share < 1 - _MARGIN, np.arange(1, len(share) + 1) * (1 - share), 0)
     return discounts
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lmkit._core.arrays import Array, Doubles, Floats, Ids
+from lmkit._core.arrays import Array, Doubles, Floats, Ids, Mask
 from lmkit._core.memory import log10_in_place
 from lmkit._core.scorers import PlainScorer
 from lmkit.models.base import Stored, TrieModel
@@ -47,6 +47,7 @@ class BackoffModel(TrieModel):
     """What an ARPA file holds. Every other kind can be turned into this one."""
 
     kind = "backoff"
+    listed: list[Mask] | None = None  # the n-grams of its ARPA file, if others were added. It is not stored.
 
     def __init__(
         self,

@@ -1,6 +1,5 @@
 """Back-off weights that make a model sum to one."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,10 +41,16 @@ def normalise(trie: Trie, probs: list[Floats], work: Workspace) -> list[Floats]:
     ]
 
 
-def _restore_zeros(log_probs: Floats, start: int, stop: int) -> None:
-    """Undo the floor that `probabilities` sets, which SRILM would take for a true probability."""
-    part = log_probs[start:stop]
-    part[part < LOG_NEGLIGIBLE] = LOG_ZERO
+def to_log10_with_zeros(values: Floats, work: Workspace) -> Floats:
+    """Take logarithms in place. That of zero is -99, since SRILM takes any other for a true probability."""
+
+    def restore_zeros(start: int, stop: int) -> None:
+        part = values[start:stop]
+        part[part < LOG_NEGLIGIBLE] = LOG_ZERO
+
+    to_log10(values, work)
+    work.each(restore_zeros, len(values))
+    return values
 
 
 def normalised_model(
@@ -54,10 +59,10 @@ def normalised_model(
     """Return the model in which each n-gram has the given p(w|h). It takes `probs` over."""
     backoffs = normalise(trie, probs, work)
     probs[0][BOS] = 1  # lmplz writes its logarithm as 0.
-    for column in (*probs, *backoffs):
+    for column in backoffs:
         to_log10(column, work)
     for column in probs:
-        work.each(partial(_restore_zeros, column), len(column))
+        to_log10_with_zeros(column, work)
     return BackoffModel(vocabulary, trie, probs, backoffs, training)
 
 

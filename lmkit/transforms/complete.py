@@ -39,16 +39,21 @@ def completed(
     extra, places = trie_of_rows(wanted, len(words))
     trie, (old, new) = unite([(model.trie, words), (extra, words)], len(words), work)
     log_probs, log_backoffs = model.log_probs[:1], model.log_backoffs[:1]
+    listed = [np.ones(len(words), bool)]
     for k, (_, values) in enumerate(orphans[1:], 1):
         adopted = new[k][places[k][: values.shape[1]]]
         lower = work.gather(log_probs[-1], trie.suffix(k, work))
         column = np.minimum(log_backoffs[-1][trie.levels[k].contexts()] + lower, 0)
+        listed.append(np.zeros(len(column), bool))
         for nodes, given in ((old[k], model.log_probs[k]), (adopted, values[0])):
             if interpolate:
                 given = np.minimum(np.logaddexp(_LN_10 * given, _LN_10 * column[nodes]) / _LN_10, 0)
             column[nodes] = given
+            listed[k][nodes] = True
         log_probs.append(column)
         if k < trie.order - 1:
             log_backoffs.append(np.zeros(len(column), np.float32))
             log_backoffs[k][old[k]], log_backoffs[k][adopted] = model.log_backoffs[k], values[1]
-    return BackoffModel(model.vocabulary, trie, log_probs, log_backoffs, model.training)
+    result = BackoffModel(model.vocabulary, trie, log_probs, log_backoffs, model.training)
+    result.listed = listed
+    return result

@@ -13,14 +13,20 @@ from lmkit.transforms.marginals import masses
 _CROWDED = 0.7  # A context whose words have more of the lower order's mass is judged twice.
 
 
-def _losses(model: list[Arcs], k: int, mass: Floats, kept: Mask | None, work: Workspace) -> Floats:
-    """Return the relative entropy, in nats, that dropping each n-gram would cost.
+def loss_of_dropping(p: Doubles, q: Doubles, left: Doubles, lower_left: Doubles, backoff: Doubles) -> Doubles:
+    """Return the relative entropy, in nats, that dropping an n-gram costs each time its context occurs.
 
-    D = P(h) [p(w|h) ln (p(w|h) / (backoff'(h) p(w|h'))) + left(h) ln (backoff(h) / backoff'(h))]
+    D = p ln (p / (backoff' q)) + left ln (backoff / backoff')
 
-    where left(h) = 1 - sum_seen p(w|h), and backoff' is the weight once w is no longer seen. That is the
-    cost of dropping it alone, or in a crowded context after the others that are not `kept`.
+    Here p = p(w|h), q = p(w|h'), left = 1 - sum_seen p(v|h) and lower_left = 1 - sum_seen p(v|h').
+    backoff' is the context's weight once w is no longer seen.
     """
+    new_backoff = (left + p) / (lower_left + q)
+    return p * np.log(p / (new_backoff * q)) + left * np.log(backoff / new_backoff)
+
+
+def _losses(model: list[Arcs], k: int, mass: Floats, kept: Mask | None, work: Workspace) -> Floats:
+    """Return what dropping each n-gram costs: alone, or in a crowded context after those not `kept`."""
     arcs = model[k]
     lower = work.gather(model[k - 1].prob, arcs.suffix)
     covered = arcs.by_context(lower, work)
@@ -38,9 +44,7 @@ def _losses(model: list[Arcs], k: int, mass: Floats, kept: Mask | None, work: Wo
         is_gone = gone(s)
         free = np.maximum(1 - arcs.of_context(seen, s) - p * is_gone, ROUNDING)
         room = np.maximum(1 - arcs.of_context(seen_lower, s) - q * is_gone, ROUNDING)
-        weight = (free + p) / (room + q)
-        value = p * np.log(p / (weight * q)) + free * np.log(free / (room * weight))
-        return np.fmax(arcs.of_context(mass, s) * value, TINY)
+        return np.fmax(arcs.of_context(mass, s) * loss_of_dropping(p, q, free, room, free / room), TINY)
 
     return computed(loss, len(arcs), work)
 

@@ -70,15 +70,14 @@ class _Component:
         work.each(task, len(probs))
 
 
-def mixed(
+def mixed_probs(
     models: Sequence[BackoffModel],
     weights: Sequence[float],
+    trie: Trie,
     vocabulary: Vocabulary,
-    training: dict[str, Any],
     work: Workspace,
-) -> BackoffModel:
-    tries = [(model.trie, vocabulary.lexicon.translate(model.vocabulary.lexicon, UNK)) for model in models]
-    trie = unite(tries, len(vocabulary), work)[0]
+) -> list[Floats]:
+    """Return the mixture's probability of each n-gram of any trie."""
     probs = [work.zeros(size, np.float32) for size in trie.sizes]
     with progress("mixing", len(models) * sum(trie.sizes), "n-gram") as bar:
         for model, weight in zip(models, weights, strict=True):
@@ -88,4 +87,24 @@ def mixed(
                     component.advance(trie, k, work)
                 component.add_to(probs[k], level.word, work)
                 bar.advance(len(level))
+    return probs
+
+
+def united_ngrams(
+    models: Sequence[BackoffModel], vocabulary: Vocabulary, work: Workspace
+) -> tuple[Trie, list[list[Ids]]]:
+    """Return the trie of all the models' n-grams, and each model's indices in it by order."""
+    tries = [(model.trie, vocabulary.lexicon.translate(model.vocabulary.lexicon, UNK)) for model in models]
+    return unite(tries, len(vocabulary), work)
+
+
+def mixed(
+    models: Sequence[BackoffModel],
+    weights: Sequence[float],
+    vocabulary: Vocabulary,
+    training: dict[str, Any],
+    work: Workspace,
+) -> BackoffModel:
+    trie = united_ngrams(models, vocabulary, work)[0]
+    probs = mixed_probs(models, weights, trie, vocabulary, work)
     return normalised_model(vocabulary, trie, probs, training, work)

@@ -61,6 +61,16 @@ def _are_alike(models: Sequence[Predictor], text: Corpus) -> bool:
     return all(len(model.vocabulary) == len(text.vocabulary) and model.log_unknown_share for model in models)
 
 
+def better_weights(weights: Doubles, probs: Doubles, work: Workspace) -> Doubles:
+    """Take one step of expectation-maximisation. probs[i, t] is model i's probability of token t."""
+
+    def shares(start: int, stop: int) -> Doubles:
+        parts = weights[:, None] * probs[:, start:stop]
+        return (parts / parts.sum(axis=0)).sum(axis=1)
+
+    return np.sum(work.each(shares, probs.shape[1]), axis=0) / probs.shape[1]
+
+
 def fit_weights(models: Sequence[Predictor], text: Corpus, work: Workspace) -> Doubles:
     """Return the weights under which the text is most likely, by expectation-maximisation.
 
@@ -83,13 +93,8 @@ def fit_weights(models: Sequence[Predictor], text: Corpus, work: Workspace) -> D
     probs = np.array(list(map(probs_of, models)) if spilling else work.map(probs_of, models))
     weights = np.full(len(models), 1 / len(models))
 
-    def shares(start: int, stop: int) -> Doubles:
-        parts = weights[:, None] * probs[:, start:stop]
-        return (parts / parts.sum(axis=0)).sum(axis=1)
-
     for _ in range(_EM_STEPS):
-        before, weights = weights, np.sum(work.each(shares, probs.shape[1]), axis=0) / probs.shape[1]
-        weights = np.maximum(weights, _LEAST_WEIGHT)
+        before, weights = weights, np.maximum(better_weights(weights, probs, work), _LEAST_WEIGHT)
         if np.abs(weights - before).max() < _EM_TOLERANCE:
             break
     return weights / weights.sum()

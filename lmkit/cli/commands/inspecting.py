@@ -18,15 +18,24 @@ from lmkit.runtime.limits import MAX_ORDER
 _COMPARISON_HEADER = ["method", "uses", "perplexity", "against mkn", "95% interval", "training (CPU)", "file"]
 
 
-@command("info", "lmkit info model.lm --json")
+@command("info", "lmkit info model.lm --json", "lmkit info model.lm --words > words.txt")
 @click.argument("file", type=FILE)
 @options.output
 @click.option("--json", "as_json", is_flag=True, help="Write one JSON object.")
 @click.option("--classes", is_flag=True, help="List each word and its class, as --class-map takes them.")
+@click.option("--words", is_flag=True, help="List the model's vocabulary, a word on each line.")
 @options.common()
-def info_command(file: str, output: str, as_json: bool, classes: bool, threads: int | None) -> None:
+def info_command(
+    file: str, output: str, as_json: bool, classes: bool, words: bool, threads: int | None
+) -> None:
     """Describe a model or a counts file."""
+    if classes and words:
+        raise click.UsageError("give either --classes or --words")
     with running.opened(output) as target:
+        if words:
+            vocabulary = lmkit.load(file, threads=threads).vocabulary
+            running.write_lines(target, [running.json_line(vocabulary)] if as_json else vocabulary)
+            return
         info = lmkit.load(file, threads=threads).classes() if classes else lmkit.info(file, threads=threads)
         if as_json:
             running.write_json(target, info)
