@@ -100,9 +100,10 @@ $(VENV)/.peers: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps pyctcdecode
 	touch $@
 
-peers: $(VENV)/.peers ## Check against KenLM and decoders: CORPORA="dir dir" KENLM=dir [ARPA=dir]
+peers: $(VENV)/.peers ## Check against KenLM, decoders and SRILM's recipes: CORPORA="dir dir" KENLM=dir [ARPA=dir] [RECIPES=dir]
 	$(BIN)/python -m pytest -q tests/test_docstrings.py -k integrations
-	$(BIN)/python -m pytest -q tests/peers $(addprefix --corpus=,$(or $(CORPORA),$(CORPUS))) $(KENLM_FLAG) $(addprefix --arpa=,$(ARPA))
+	$(BIN)/python -m pytest -q tests/peers $(addprefix --corpus=,$(or $(CORPORA),$(CORPUS))) $(KENLM_FLAG) \
+		$(addprefix --arpa=,$(ARPA)) $(addprefix --recipes=,$(RECIPES))
 
 $(VENV)/.faults: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check "moto[s3]" flask flask-cors s3fs
@@ -111,8 +112,8 @@ $(VENV)/.faults: $(VENV)/.installed
 faults: $(VENV)/.faults ## Kill saves, run out of memory, fill a disk and break URLs: SMALL_DISK=dir, on a file system of about 8 MB
 	SMALL_DISK="$(SMALL_DISK)" $(BIN)/pytest -q tests/faults
 
-bench: $(VENV)/.peers ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [ONLY="suite suite"]
-	$(BIN)/python -m scripts.bench $(CORPUS) $(KENLM_FLAG) $(addprefix --only ,$(ONLY)) $(BENCH_FLAGS)
+bench: $(VENV)/.peers ## Time lmkit beside KenLM: CORPUS=dir KENLM=dir [RECIPES=dir] [ONLY="suite suite"]
+	$(BIN)/python -m scripts.bench $(CORPUS) $(KENLM_FLAG) $(addprefix --only ,$(ONLY)) $(addprefix --recipes ,$(RECIPES)) $(BENCH_FLAGS)
 
 docs: $(VENV)/.installed ## Write docs/commands.md from the commands' help
 	$(BIN)/python -m scripts.write_commands

@@ -32,7 +32,7 @@ def _die_of(signals: list[int]) -> None:
         signal.raise_signal(number)
 
 
-def main(kenlm_program: str | None = None) -> NoReturn:
+def main(program: str | None = None) -> NoReturn:
     """Run `lmkit`, or one of the programs that compat/ installs."""
     _hold_closed_streams()
     try:
@@ -49,12 +49,12 @@ def main(kenlm_program: str | None = None) -> NoReturn:
 
     if "_LMKIT_COMPLETE" in os.environ:
         cli.main(prog_name="lmkit")
-    if kenlm_program is None:
+    if program is None:
         code, message = run(sys.argv[1:])
     else:
         from lmkit.cli import compat
 
-        code, message = compat.run(kenlm_program, sys.argv[1:])
+        code, message = compat.run(program, sys.argv[1:])
     exit_on_signals()  # Work on a cluster has had handlers of its own.
     with suppress(OSError):
         if message:

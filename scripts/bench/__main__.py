@@ -35,6 +35,7 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
     help="A folder with this corpus's kenlm.arpa from lmplz, and kenlm.trie from "
     "`build_binary -a 255 -q 8 -b 8 trie`. The speed suite then need not make them.",
 )
+@click.option("--recipes", type=FOLDER, help="A folder with a checkout of Kaldi, for the srilm suite.")
 def main(
     corpus: Path, kenlm: Path | None, only: tuple[str, ...], order: int, repeats: int, **paths: Any
 ) -> None:

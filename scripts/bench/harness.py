@@ -47,6 +47,7 @@ class Bench:
     kenlm_folder: Path | None
     speech: Path | None = None
     kenlm_files: Path | None = None  # a folder with files that KenLM need not make again
+    recipes: Path | None = None  # a folder with a checkout of Kaldi
     timings: list[tuple[str, Timing]] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
     done: dict[tuple[str, ...], Timing] = field(default_factory=dict)

@@ -1,11 +1,8 @@
 """KenLM's programs on lmkit, against the files that KenLM made in tests/formats/kenlm."""
 
 import io
-import os
-import shlex
 import subprocess
 import sys
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,36 +10,9 @@ from helpers import ROOT
 from reference.arpa import read_strict
 
 import lmkit
-from lmkit.cli import compat
-from lmkit.runtime.messages import log
 
 KENLM = ROOT / "tests/formats/kenlm"
 ARPA, TEXT = KENLM / "model.arpa", KENLM / "text.txt"
-
-
-@pytest.fixture
-def call(capfd, tmp_path, monkeypatch):
-    """Run a program in this process. Return its exit code, its output and its messages."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, *paths, stdin=b""):
-        program, *args = shlex.split(line)
-        (tmp_path / "stdin").write_bytes(stdin)
-        before = os.dup(0)
-        with (
-            open(tmp_path / "stdin", "rb") as file,
-            mock.patch.multiple(log, handlers=[], propagate=True, level=log.level),
-        ):
-            os.dup2(file.fileno(), 0)
-            try:
-                code, message = compat.run(program, [*args, *map(str, paths)])
-            finally:
-                os.dup2(before, 0)
-                os.close(before)
-        out, err = capfd.readouterr()
-        return code, out, err + (message or "")
-
-    return run
 
 
 def test_lmplz_writes_kenlms_model(call):

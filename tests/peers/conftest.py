@@ -12,6 +12,7 @@ def pytest_addoption(parser):
     parser.addoption("--corpus", action="append", default=[], help="a folder with train, valid and test text")
     parser.addoption("--kenlm", help="the folder of lmplz, build_binary and query, if they are not on PATH")
     parser.addoption("--arpa", help="a folder with the ARPA test files of other toolkits")
+    parser.addoption("--recipes", help="a folder with checkouts of the projects whose recipes call SRILM")
 
 
 def pytest_generate_tests(metafunc):

@@ -1,4 +1,4 @@
-"""What KenLM's programs have in common."""
+"""What the stand-ins for other toolkits' programs have in common."""
 
 import argparse
 import getopt

@@ -1,0 +1,7 @@
+"""SRILM's programs, on lmkit's counting, discounting, mixing and pruning. They hold none of SRILM's code.
+
+What only SRILM does stays in this package: its flags, its cut-offs, its words that are never predicted, its
+ways to make a distribution sum to one, and n-grams whose suffixes a model need not list.
+"""
+
+PROGRAMS = ("ngram-count", "ngram", "compute-best-mix", "change-lm-vocab")
