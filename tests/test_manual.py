@@ -15,6 +15,7 @@ import pytest
 from helpers import ROOT, write_short_samples
 
 from lmkit.cli import cli
+from lmkit.cli.compat import srilm
 from scripts import write_commands
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -37,7 +38,7 @@ def test_commands_run(page):
     # Only Python gets the runtime of `make sanitize`, which stops GNU split for its own use of aligned_alloc.
     python = f"LD_PRELOAD={shlex.quote(environment.pop('LD_PRELOAD', ''))} exec {shlex.quote(sys.executable)}"
     commands = {"lmkit": "-m lmkit", "python": ""}
-    for name in ("lmplz", "build_binary", "query"):  # as compat/ installs them
+    for name in ("lmplz", "build_binary", "query", *srilm.PROGRAMS):  # as compat/ installs them
         commands[name] = f"-c 'from lmkit.__main__ import main; raise SystemExit(main(\"{name}\"))'"
     for name, command in commands.items():
         Path("bin", name).write_text(f'#!/bin/sh\n{python} {command} "$@"\n')

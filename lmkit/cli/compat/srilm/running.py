@@ -1,14 +1,12 @@
 """What surrounds the work of `ngram-count` and `ngram`."""
 
-import resource
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from lmkit.cli.compat.common import say
 from lmkit.cli.compat.srilm.flags import Flags
 from lmkit.runtime.bounded import limit_for
-from lmkit.runtime.memory import show_size
+from lmkit.runtime.memory import peak_memory, show_size
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.output import Output, open_output
 from lmkit.storage.streams import require_files
@@ -37,5 +35,4 @@ def started(
 
 def report_memory(flags: Flags) -> None:
     if "memuse" in flags:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        say(f"peak memory {show_size(peak)}")
+        say(f"peak memory {show_size(peak_memory())}")
