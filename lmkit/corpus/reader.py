@@ -50,6 +50,13 @@ class Weights:
     def of_tokens(self) -> Array:
         return np.repeat(self.of_lines, np.diff(self.ends, prepend=0))
 
+    def without_zeros(self, ids: Ids) -> tuple[Ids, "Weights"]:
+        """Drop the tokens of the lines that never occur. With `keep_empty`, those have sentence marks."""
+        if self.of_lines.all():
+            return ids, self
+        lengths = np.diff(self.ends, prepend=0) * (self.of_lines > 0)
+        return ids[self.of_tokens() > 0], Weights(self.of_lines, np.cumsum(lengths))
+
 
 @immutable
 class Batch:

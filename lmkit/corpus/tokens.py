@@ -121,11 +121,13 @@ class TokenStore:
             return self._dictionary().splitter
 
         def count(batch: Batch) -> tuple[int, Ids, Weights | None, Nodes | None]:
+            ids = batch.ids
             if (weights := batch.weights) is None:
-                self._dictionary().count(batch.ids)
+                self._dictionary().count(ids)
             else:
-                self._dictionary().weigh(batch.ids, weights.of_tokens())
-            return threading.get_ident(), batch.ids, weights, batch.document_breaks if documents else None
+                ids, weights = weights.without_zeros(ids)
+                self._dictionary().weigh(ids, weights.of_tokens())
+            return threading.get_ident(), ids, weights, batch.document_breaks if documents else None
 
         self._keeps_text = documents
         for thread, ids, weights, breaks in reader.map(blocks, splitter, count, self._work):

@@ -83,3 +83,10 @@ def test_info_lists_the_words(tmp_path):
     lmkit.train(["b a b"], "wb").save(tmp_path / "m.arpa")
     assert printed("info", tmp_path / "m.arpa", "--words") == "<unk>\n<s>\n</s>\nb\na\n"
     assert printed("info", tmp_path / "m.arpa", "--words", "--json") == '["<unk>", "<s>", "</s>", "b", "a"]\n'
+
+
+def test_a_line_that_counts_0_is_no_empty_sentence():
+    options = {"line_counts": True, "keep_empty": True}
+    assert saved(lmkit.count(["2 a b", "0 c"], **options)) == saved(lmkit.count(["a b"] * 2))
+    with pytest.raises(lmkit.DataError, match="no text"):
+        lmkit.train(["0 c"], **options)
