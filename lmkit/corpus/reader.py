@@ -188,6 +188,8 @@ class Reader:
                     yield from self._stream_blocks(stream, long_words, cut_lines)
 
     def _list_blocks(self, item: Sentences, cut_lines: bool) -> Iterator[Records]:
+        if isinstance(item, Documents) and self.options.line_counts and not self.is_aside:
+            raise UsageError("--line-counts is for plain lines, and these are documents; leave it out")
         if isinstance(item, IdSentences):
             from lmkit.corpus.token_ids import python_id_blocks
 

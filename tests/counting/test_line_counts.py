@@ -1,6 +1,7 @@
 """--line-counts gives what the repeated lines would."""
 
 from collections import Counter
+from functools import partial
 
 import pytest
 from helpers import printed, saved, warnings, zipf_sentences
@@ -90,3 +91,10 @@ def test_a_line_that_counts_0_is_no_empty_sentence():
     assert saved(lmkit.count(["2 a b", "0 c"], **options)) == saved(lmkit.count(["a b"] * 2))
     with pytest.raises(lmkit.DataError, match="no text"):
         lmkit.train(["0 c"], **options)
+
+
+def test_documents_have_no_counts():
+    model, lines = lmkit.train(TEXT), counted(TEXT)
+    for call in (model.perplexities, partial(model.filter, keep=1), partial(lmkit.select, domain=TEXT)):
+        with pytest.raises(lmkit.UsageError, match="documents"):
+            call(lines, line_counts=True)
