@@ -59,14 +59,14 @@ def repeated_blocks(blocks: Iterator[Block]) -> Iterator[RepeatedLines]:
         size = 0
         for index, left in enumerate(text.weights.tolist()):
             while left:
-                times = min(left, 1 + BLOCK_BYTES // (len(lines[index]) + 1))
-                waiting.append((index, times))
-                size += times * (len(lines[index]) + 1)
-                left -= times
                 if size >= BLOCK_BYTES:
                     yield replace(_repeated(block, lines, waiting, line), idle=False)
                     line += sum(times for _, times in waiting)
                     waiting, size = [], 0
+                times = min(left, 1 + BLOCK_BYTES // (len(lines[index]) + 1))
+                waiting.append((index, times))
+                size += times * (len(lines[index]) + 1)
+                left -= times
         if waiting:
             yield _repeated(block, lines, waiting, line)
             line += sum(times for _, times in waiting)

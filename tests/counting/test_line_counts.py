@@ -7,6 +7,8 @@ import pytest
 from helpers import printed, saved, warnings, zipf_sentences
 
 import lmkit
+from lmkit.corpus.blocks import Block
+from lmkit.corpus.line_counts import repeated_blocks
 
 TEXT = sorted(zipf_sentences(3000, n_words=9, longest=5))
 
@@ -98,3 +100,11 @@ def test_documents_have_no_counts():
     for call in (model.perplexities, partial(model.filter, keep=1), partial(lmkit.select, domain=TEXT)):
         with pytest.raises(lmkit.UsageError, match="documents"):
             call(lines, line_counts=True)
+
+
+@pytest.mark.parametrize("count", range(1, 9))
+def test_the_last_repeats_of_a_waiting_pipe_are_answered(count, monkeypatch):
+    monkeypatch.setattr("lmkit.corpus.line_counts.BLOCK_BYTES", 6)
+    *others, last = repeated_blocks(iter([Block("a pipe", b"%d a\n" % count, 1, idle=True)]))
+    assert last.idle and not any(block.idle for block in others)
+    assert b"".join(block.data for block in [*others, last]) == b"a\n" * count
