@@ -146,6 +146,6 @@ class RestoringMethods(ModelBase):
         settings = Settings.of(marks, map, reader.options.encoding, spelling=spelling, **switches)
         executor = Executor(scoring.inputs(source))
         map_file = None if isinstance(map, Mapping) else map
-        with protecting([*self._model.files, *executor.inputs, map_file]), self._model.workspace() as work:
+        with protecting([*scoring.files, *executor.inputs, map_file]), self._model.workspace() as work:
             task = partial(restored_pieces, self._restorer(settings, scoring.vocabulary), reader, json)
             executor.write_all(task, reader, Division.LINES, path, work)

@@ -231,7 +231,7 @@ class TextMethods(ModelBase):
         scoring = self._scoring(text, static, cache).by_record(follow)
         executor = executor_of(source, inputs_in)
         with (
-            protecting([*self._model.files, *executor.inputs, text.get("tokenizer")]),
+            protecting([*scoring.files, *executor.inputs]),
             plot_file(plot) as picture,
             self._model.workspace() as work,
         ):

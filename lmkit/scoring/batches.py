@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -182,6 +182,11 @@ class Scoring:
     def vocabulary(self) -> Vocabulary:
         stored, tokenizer = self.model.predictor.vocabulary, self.reader.tokenizer
         return stored if tokenizer == stored.tokenizer else stored.with_tokenizer(tokenizer)
+
+    @property
+    def files(self) -> list[Any]:
+        """What may name files that are read beside the text."""
+        return [*self.model.files, self.reader.options.tokenizer]
 
     def inputs(self, source: Source) -> list[Input]:
         return model_inputs(source, self.model.predictor.vocabulary)

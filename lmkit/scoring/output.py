@@ -117,5 +117,5 @@ def write_scores(scoring: Scoring, form: ScoreFormat, executor: Executor, path: 
     else:
         scoring = scoring.with_reader(replace(scoring.reader, writes=True, new_keys=form.new_keys))
         task, division = partial(_score_pieces, scoring, form), division_for(scoring)
-    with protecting([*scoring.model.files, *executor.inputs]), scoring.model.workspace() as work:
+    with protecting([*scoring.files, *executor.inputs]), scoring.model.workspace() as work:
         executor.write_all(task, scoring.reader, division, path, work)

@@ -61,3 +61,14 @@ def test_an_input_that_changes_between_the_passes_is_refused(model, monkeypatch)
     with pytest.raises(lmkit.DataError, match=r"a\.txt: the input changed"):
         model.filter("a.txt", "kept.txt", keep=5)
     assert not os.path.exists("kept.txt")
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("write_scores", {}), ("filter", {"keep": 1})],
+)
+def test_a_tokenizer_is_an_input(method, options, model):
+    tokenizers = pytest.importorskip("tokenizers")
+    tokenizers.Tokenizer(tokenizers.models.WordLevel({"?": 0}, "?")).save("tokenizer.json")
+    with pytest.raises(lmkit.UsageError, match="also an input"):
+        getattr(model, method)("a.txt", "tokenizer.json", tokenizer="tokenizer.json", **options)
