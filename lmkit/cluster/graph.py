@@ -15,6 +15,7 @@ from lmkit.cluster import estimation, packing, parts, steps, urls
 from lmkit.cluster.connection import connect
 from lmkit.cluster.parts import FilePart
 from lmkit.cluster.stages import Runner
+from lmkit.corpus.sources import names_of
 from lmkit.estimators.discounting import Discounting
 from lmkit.storage.compression import compression_suffix
 from lmkit.storage.output import open_output
@@ -82,8 +83,9 @@ def build(
         tasks = [inputs] if shared.counts else parts.tasks_of(inputs, runner.n_workers, how.reader)
         surveys = runner.map("reading", steps.survey, [(task, unlimited) for task in tasks])
         while len(surveys) > _SURVEYS_AT_ONCE:
-            groups = [(surveys[i : i + _SURVEYS_AT_ONCE],) for i in range(0, len(surveys), _SURVEYS_AT_ONCE)]
-            surveys = runner.map("adding up the words", steps.add_surveys, groups)
+            groups = [surveys[i : i + _SURVEYS_AT_ONCE] for i in range(0, len(surveys), _SURVEYS_AT_ONCE)]
+            calls = [(group, names_of(names)) for group in groups]
+            surveys = runner.map("adding up the words", steps.add_surveys, calls)
         n_shards = min(_SHARDS_A_WORKER * runner.n_workers, _MOST_SHARDS)
         planned = runner.run("choosing the words", steps.make_plan, surveys, how, names, n_shards)
         in_rounds = False

@@ -16,9 +16,9 @@ from lmkit.cluster.packing import Folder, Packed
 from lmkit.cluster.parts import FilePart
 from lmkit.cluster.spread import ClusterWorkspace
 from lmkit.corpus.held_out import read_valid
-from lmkit.corpus.sources import no_text
+from lmkit.corpus.sources import names_of, no_text
 from lmkit.counting.collect import Collector, Counting
-from lmkit.counting.counts import NgramCounts
+from lmkit.counting.counts import NgramCounts, check_total
 from lmkit.counting.merge import merge_runs
 from lmkit.counting.runs import Run
 from lmkit.counting.survey import Plan, Survey
@@ -34,15 +34,16 @@ def survey(parts: list[FilePart], how: Counting, folder: Folder, work: Workspace
     return folder.packed(Collector(how, work).read([part.source() for part in parts]), work)
 
 
-def _total(surveys: list[Packed], work: Workspace) -> Survey:
+def _total(surveys: list[Packed], name: str, work: Workspace) -> Survey:
     total = Survey(growing_lexicon())
     for one in surveys:
         total.add(one.open(work))
+        check_total(name, total.frequencies)
     return total
 
 
-def add_surveys(surveys: list[Packed], folder: Folder, work: Workspace) -> Packed:
-    return folder.packed(_total(surveys, work), work)
+def add_surveys(surveys: list[Packed], name: str, folder: Folder, work: Workspace) -> Packed:
+    return folder.packed(_total(surveys, name, work), work)
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Planned:
 def make_plan(
     surveys: list[Packed], how: Counting, names: list[str], n_shards: int, folder: Folder, work: Workspace
 ) -> Planned:
-    total = _total(surveys, work)
+    total = _total(surveys, names_of(names), work)
     if not total.has_text and not total.files:
         raise no_text(names)
     plan = how.plan(total)

@@ -401,3 +401,13 @@ def test_parts_hold_every_line_once(part_bytes):
             pieces.append(stream.read(1 << 20))
     assert len(pieces) > 5 and b"".join(pieces) == text
     assert all(piece.endswith(b"\n") for piece in pieces[:-1] if piece)
+
+
+def test_counted_lines_have_one_limit_for_all_tasks(address, monkeypatch):
+    monkeypatch.setattr(parts, "tasks_of", lambda inputs, *_: [[file] for file in inputs])
+    Path("a.txt").write_text("999999999999999 a b c\n" * 90)
+    cluster = lmkit.Cluster(address)
+    cluster.count(["a.txt"] * 2, "out", line_counts=True)
+    assert Path("out").read_bytes() == saved(lmkit.count(["a.txt"] * 2, line_counts=True))
+    with pytest.raises(lmkit.DataError, match=r"10\^18"):
+        cluster.count(["a.txt"] * 5, "out", line_counts=True)
