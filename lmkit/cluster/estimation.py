@@ -144,7 +144,7 @@ def smooth(
     if isinstance(lower, Packed):
         probs = work.gather(lower.open(work), level.word)
     else:
-        probs = shard.deals[k - 1].open(work).collect([answer.open(work) for answer in lower], work)
+        probs = shard.partitions[k - 1].open(work).collect([answer.open(work) for answer in lower], work)
     keep = (
         above_threshold(shard.counts[k - 1].open(work), method.prune, k, work) if any(method.prune) else None
     )

@@ -121,14 +121,14 @@ def _can_be_cut(url: str, size: int, reader: Reader) -> bool:
         return False
     head = b"".join(urls.pieces(url, 0, min(size, HEAD_BYTES)))
     if reader.options.field is None:
-        has_lines = not reader.options.split_sentences
+        has_lines = not reader.options.split_sentences  # A cut could fall inside a sentence of prose.
     else:
         has_lines = head.removeprefix(BOM_UTF8).startswith(b"{")
     return has_lines and is_plain_text(head, reader.options.encoding)
 
 
 def split(file: FilePart, part_bytes: int, reader: Reader) -> list[FilePart]:
-    """Cut a large, uncompressed UTF-8 file of text or JSON Lines into parts. Any other file is one part."""
+    """Cut a large, uncompressed UTF-8 file of sentences or JSON Lines into parts. Others stay whole."""
     size = file.size or 0
     if size <= part_bytes or not urls.persistently(partial(_can_be_cut, file.url, size, reader)):
         return [file]

@@ -91,7 +91,7 @@ class Shard:
     levels: list[Packed]
     counts: list[Packed]
     is_whole: bool  # no rare n-grams were cut from its counts
-    deals: list[Packed]  # see suffixes.ask
+    partitions: list[Packed]  # see suffixes.ask
     queries: list[Packed]
 
 
@@ -120,12 +120,15 @@ def merge(
     run = merge_runs((packed.open(work) for packed in counted), plan.unigrams.dtype.type, work)
     run.levels[0] = shards.padded(run.levels[0], words, planned.n_words)
     is_whole = _is_whole(plan.counts(run), words, work)
-    deals, queries = suffixes.ask(run.levels, planned.ranges, work) if asks and is_whole else ([], [])
+    partitions, queries = suffixes.ask(run.levels, planned.ranges, work) if asks and is_whole else ([], [])
     with folder.packing(work) as pack:
-        levels, counts, dealt, asked = (
-            list(map(pack, values)) for values in (run.levels, run.columns, deals, queries)
+        return Shard(
+            list(map(pack, run.levels)),
+            list(map(pack, run.columns)),
+            is_whole,
+            list(map(pack, partitions)),
+            list(map(pack, queries)),
         )
-    return Shard(levels, counts, is_whole, dealt, asked)
 
 
 def joined_column(files: list[Packed], work: Workspace, in_pieces: bool = False) -> Any:

@@ -1,1 +1,1 @@
-"""The trie, and the ways to fill it with counts."""
+"""The sort, runs and merge that fill the trie with counts, and counts files."""

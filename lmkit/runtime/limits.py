@@ -4,7 +4,7 @@ from lmkit._core import process as _compiled
 
 MAX_ORDER = _compiled.MAX_ORDER
 MAX_WORD_BYTES = _compiled.MAX_WORD_BYTES
-MAX_TOTAL_COUNT = 10**18  # of all counts files together, so that no sum overflows
+MAX_TOTAL_COUNT = 10**18  # of all inputs together, so that no sum overflows
 MAX_LINE_BYTES = 1 << 28  # of a line or a record that is held whole
 MAX_ROW_LINES = 10**6  # of a table's row with line breaks in its cells
 MAX_TOKENIZER_BYTES = 1 << 27

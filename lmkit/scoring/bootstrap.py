@@ -60,7 +60,10 @@ class Bootstrap:
         if self.by_document:
             starts = np.unique(np.concatenate(documents), return_index=True)[1]
             if len(starts) < 2:
-                raise UsageError("the text is one document; put blank lines in it, or resample by sentence")
+                raise UsageError(
+                    "the text is one document; resample by sentence, or mark the documents with blank lines "
+                    "(with --split-sentences, give a file for each)"
+                )
         if len(starts) < _FEW_UNITS:
             noun = "document" if self.by_document else "sentence"
             log.warning("an interval from %s is too narrow; give more text", plural(len(starts), noun))

@@ -1,7 +1,7 @@
 """A job is a function of a part of the inputs, whose results are combined in order.
 
-`score`, `filter`, `select` and `tokenize` are written once, against `Executor`. This one runs a job on the
-threads of the process, and lmkit/cluster/executor.py runs it on Dask.
+`score`, `filter`, `select`, `tokenize` and `restore` are written once, against `Executor`. This one runs a
+job on the threads of the process, and lmkit/cluster/executor.py runs it on Dask.
 """
 
 import os
