@@ -17,7 +17,7 @@ from lmkit.corpus.tokenizing import tokenizer_for
 from lmkit.errors import UsageError
 from lmkit.models.evaluate import Comparison
 from lmkit.plots import Bar, draw_bars, picture, plot_file
-from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.arguments import check_integer, check_seed
 from lmkit.runtime.bounded import requested_limit
 from lmkit.runtime.defaults import COMPARED_METHODS, DEFAULT_ORDER, DEFAULT_SEED
 from lmkit.runtime.limits import MAX_ORDER
@@ -138,7 +138,7 @@ def compare(
         **options: The options of `lmkit.count` for the vocabulary and for text.
     """
     check_integer("order", order, 2, MAX_ORDER)
-    check_integer("seed", seed, 0, 2**64 - 1)
+    check_seed(seed)
     names, inputs = _checked_methods(methods), inputs_of(source)
     given = TextOptions.take(options)
     # Only the split reads the inputs. It yields plain text, to which the tokenizer applies.

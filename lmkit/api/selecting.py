@@ -7,7 +7,7 @@ from lmkit.api.options import CountingOptions, CountKeywords
 from lmkit.corpus.held_out import read_valid
 from lmkit.corpus.sources import Source, inputs_of
 from lmkit.plots import plot_file, plot_selection
-from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.arguments import check_seed
 from lmkit.runtime.defaults import DEFAULT_SEED, SELECT_ORDER
 from lmkit.scoring.filtering import Filtering, as_documents
 from lmkit.scoring.jobs import Executor, executor_of
@@ -55,7 +55,7 @@ def select(
             `domain` and `valid` may be plain text beside a pool of records.
     """
     rule = selection_rule(keep, valid)
-    check_integer("seed", seed, 0, 2**64 - 1)
+    check_seed(seed)
     shared = CountingOptions.of("select", {"min_count": 2, **options})
     executor = executor_of(
         pool,

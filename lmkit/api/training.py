@@ -9,7 +9,7 @@ from lmkit.corpus.sources import Source, inputs_of
 from lmkit.estimators.methods import estimator_for
 from lmkit.estimators.training import Training
 from lmkit.formats.opening import OpenModel
-from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.arguments import check_integer, check_seed
 from lmkit.runtime.defaults import DEFAULT_SEED
 from lmkit.runtime.limits import MAX_ORDER
 from lmkit.storage.guard import protecting
@@ -23,7 +23,7 @@ def training_of(
     spell = rest.pop("spell", False)
     shared = CountingOptions.take(rest, spell)
     estimator = estimator_for(method, rest)
-    check_integer("seed", seed, 0, 2**64 - 1)
+    check_seed(seed)
     if order is not None:
         check_integer("order", order, 1, MAX_ORDER)
         estimator.check_order(order)

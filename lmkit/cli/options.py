@@ -13,7 +13,7 @@ from lmkit.cli.parsing import FILE, TARGET, Thresholds
 from lmkit.cli.terminal import set_up_messages
 from lmkit.corpus.options import TOKENIZER_OPTIONS, Flag, TextOptions, flags
 from lmkit.runtime.defaults import DEFAULT_MIN_COUNT, DEFAULT_ORDER, DEFAULT_SEED, DEFAULT_UNK
-from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MAX_THREADS, MIN_BITS
+from lmkit.runtime.limits import MAX_BITS, MAX_ORDER, MAX_SEED, MAX_THREADS, MIN_BITS
 
 if TYPE_CHECKING:
     from lmkit.corpus.sources import Paths
@@ -87,7 +87,7 @@ cluster = click.option(
 )
 _seed = click.option(
     "--seed",
-    type=click.IntRange(0, 2**64 - 1),
+    type=click.IntRange(0, MAX_SEED),
     metavar="N",
     default=DEFAULT_SEED,
     help="The seed of the random numbers.",

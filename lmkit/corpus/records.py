@@ -215,7 +215,7 @@ class KeyedLines(Records):
         return [[*line.split(None, 1), b"", b""][index] for line in lines]
 
     def unpack(self, whole: bool) -> Text:
-        return self._text(b"\n".join([*self._part(1), b""]))
+        return self._text(joined_lines(self._part(1)))
 
     def rewritten(self, old: list[bytes], new: list[bytes]) -> Piece:
         lines = zip(lines_of(self.data), old, new, strict=True)

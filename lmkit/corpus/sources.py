@@ -59,7 +59,7 @@ class Sentences:
             else:
                 yield from ((encode_sentence(sentence).replace(b"\n", line_break), 1) for sentence in part)
 
-    def blocks(self, line_break: bytes = b" ") -> Iterator[Block]:
+    def blocks(self, line_break: bytes) -> Iterator[Block]:
         lines: list[bytes] = []
         first, count, size = 1, 0, 0
         for run, length in self._runs(line_break):

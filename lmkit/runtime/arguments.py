@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from lmkit.errors import UsageError
+from lmkit.runtime.limits import MAX_SEED
 
 DECIMAL = r"[0-9]{1,18}\.?[0-9]{0,18}|\.[0-9]{1,18}"  # the pattern of the number in a share such as 2.5%
 
@@ -29,6 +30,10 @@ def check_integer(name: str, value: object, low: int, high: int | None = None) -
     if int(value) < low or (high is not None and int(value) > high):
         wanted = f"at least {low}" if high is None else f"from {low} to {high}"
         raise UsageError(f"{name} must be {wanted}, not {value}")
+
+
+def check_seed(seed: object) -> None:
+    check_integer("seed", seed, 0, MAX_SEED)
 
 
 def check_number(name: str, value: object, low: float, high: float = math.inf, ends: str = "[]") -> None:

@@ -10,6 +10,7 @@ MAX_ROW_LINES = 10**6  # of a table's row with line breaks in its cells
 MAX_TOKENIZER_BYTES = 1 << 27
 MAX_TOKEN_IDS = 1 << 24
 MAX_THREADS = 1024
+MAX_SEED = 2**64 - 1
 MIN_BITS, MAX_BITS = 2, 16  # of a quantised value
 MAX_CHAINS = 256
 MAX_TOPICS = _compiled.MAX_TOPICS

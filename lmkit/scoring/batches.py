@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lmkit._core.arrays import Doubles, Floats, Lengths, Mask, Nodes
+from lmkit._core.arrays import Doubles, Floats, Lengths, Mask
 from lmkit._core.formats import line_totals
 from lmkit._core.memory import mapped_bytes
 from lmkit._core.scorers import Scorer
@@ -38,10 +38,6 @@ class Scored:
     batch: Batch
     log_probs: Floats
     lengths: Lengths
-
-    @property
-    def breaks(self) -> Nodes:
-        return self.batch.document_breaks
 
     def line_totals(self) -> Doubles:
         """Return four rows with a value a line: log10 probability, that of OOVs, tokens, and OOVs."""

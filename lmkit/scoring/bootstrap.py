@@ -10,7 +10,7 @@ from lmkit.corpus.reader import Batch
 from lmkit.corpus.sources import Input, no_text
 from lmkit.errors import UsageError
 from lmkit.models.evaluate import LARGEST_EXPONENT, Comparison, Evaluation
-from lmkit.runtime.arguments import check_integer
+from lmkit.runtime.arguments import check_integer, check_seed
 from lmkit.runtime.immutable import immutable
 from lmkit.runtime.limits import MAX_RESAMPLES, MIN_RESAMPLES
 from lmkit.runtime.messages import log, plural
@@ -39,7 +39,7 @@ class Bootstrap:
 
     def __post_init__(self) -> None:
         check_integer("resamples", self.resamples, MIN_RESAMPLES, MAX_RESAMPLES)
-        check_integer("seed", self.seed, 0, 2**64 - 1)
+        check_seed(self.seed)
 
     def _units(self, text: Iterable[tuple[Batch, list[Doubles]]]) -> tuple[list[Evaluation], Doubles]:
         """Return each model's evaluation, and units[model, row of Scored.line_totals, unit]."""

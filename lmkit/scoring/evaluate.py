@@ -74,7 +74,7 @@ def fit_cache(scoring: Scoring, inputs: list[Input]) -> float:
         text = scoring.run(inputs, lambda scored: scored, work)
         from lmkit.transforms.cache_weight import fit_weight
 
-        weight = fit_weight((s.batch.ids, s.breaks, s.log_probs, s.lengths) for s in text)
+        weight = fit_weight((s.batch.ids, s.batch.document_breaks, s.log_probs, s.lengths) for s in text)
     if weight is None:
         raise no_text(inputs)
     return weight

@@ -10,7 +10,7 @@ from lmkit._core.arrays import Nodes
 from lmkit._core.scorers import Scorer
 from lmkit.errors import UsageError
 from lmkit.models.base import Predictor
-from lmkit.runtime.arguments import check_integer, check_number
+from lmkit.runtime.arguments import check_integer, check_number, check_seed
 from lmkit.text.sentences import Sentence, encode_sentence, is_ids
 from lmkit.text.special import EOS
 from lmkit.text.vocabulary import Vocabulary
@@ -34,7 +34,7 @@ def random_sentences(
     check_integer("count", count, 0)
     check_number("temperature", temperature, 0)
     check_integer("max_words", max_words, 1)
-    check_integer("seed", seed, 0, 2**64 - 1)
+    check_seed(seed)
 
     scorer, vocabulary = model.scorer, model.vocabulary
     uniform = Random(int(seed)).random
