@@ -45,14 +45,19 @@ class Candidates:
     def _near(self) -> NearWords:
         return NearWords(self._words.tree, self._words.key_log_probs, **_SLIPS)
 
-    def _written(self, typed: str, entries: list[int], cost: float) -> list[Choice]:
+    def _written(self, typed: str, key: str, entries: list[int], cost: float) -> list[Choice]:
         """Return some forms of the model's, in the typed word's case unless that may change."""
         words, found = self._words, dict[str, Choice]()
         may_recase = self._settings.case
         lowering = _LOWERING if may_recase and len(typed) > 1 and shape_of(typed) is Shape.TITLE else 0.0
         for entry in entries:
             form = in_style_of(words.forms[entry], typed)
-            text = form if may_recase else recased(form, typed)
+            if may_recase:
+                text = form
+            elif words.keys[entry] == key and has_same_letters(typed, form):
+                text = typed  # Recasing could change a letter, since I is the capital of two.
+            else:
+                text = recased(form, typed)
             score = -cost - (text != form) * self._other_case - lowering * form.islower()
             if text not in found or score > found[text].score:
                 found[text] = Choice(text, (words.tokens[entry],), score)
@@ -71,7 +76,7 @@ class Candidates:
             if has_same_letters(typed, words.forms[entry])
             or (settings.accents and keeps_accents(typed, words.forms[entry]))
         ]
-        choices = self._written(typed, same, 0.0)
+        choices = self._written(typed, key, same, 0.0)
         if tokens != (UNK,) and all(choice.tokens != tokens for choice in choices):
             choices.append(Choice(typed, tokens))
         return sorted(choices, key=lambda choice: choice.text != typed)
@@ -95,7 +100,7 @@ class Candidates:
         return [
             choice
             for entry, cost in self._near.find(encode_sentence(key), edits, _NEAR_WORDS, least)
-            for choice in self._written(typed, words.by_key[words.keys[entry]], cost + surcharge)
+            for choice in self._written(typed, key, words.by_key[words.keys[entry]], cost + surcharge)
         ]
 
     def _halves(self, typed: str) -> list[Choice]:

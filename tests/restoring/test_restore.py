@@ -146,6 +146,12 @@ def test_letters_without_a_decomposition():
     assert restored(model, "1 istanbul STRASSE sik masse", "case") == "1 İstanbul Straße sik masse"
 
 
+@pytest.mark.parametrize("option", ["punctuation", "accents", "spelling"])
+def test_a_word_known_in_another_case_keeps_its_letters(option):
+    model = lmkit.train(["Işık ve iyi çay", "çay , ve"] * 9, "wb")
+    assert restored(model, "ışık ve İyi çay", option) == "ışık ve İyi çay"
+
+
 def test_a_character_model_restores_words_that_it_never_saw():
     model = lmkit.train(["La société Martin est créée.", "La vérité est dite."] * 9, "wb", 5, chars=True)
     assert restored(model, "La variete est dite.", "accents") == "La variété est dite."
