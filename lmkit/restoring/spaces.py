@@ -23,6 +23,7 @@ _MARGIN = 2.0
 _EXPECTED_SPACE = 0.2  # for a space in a line that has none, or in a long run of characters
 _MIXED_CASE = 5.0  # for a capital inside a word
 _WITH_SIGN = re.compile(r"(?<!\S)\S*?[\d/@_\\=.<\[(]\S*")
+_APOSTROPHES = "'\u2019"
 _BEFORE_SPACE = ",.;:!?)]}%\u201d\u00bb\u2026"
 _AFTER_SPACE = "($\u00a3\u20ac\u201c\u00ab\u00bf\u00a1"
 
@@ -49,7 +50,7 @@ def _kind_of(character: str, normalized: str) -> _Kind:
         return _Kind.CAPITAL if character.isupper() else _Kind.SMALL
     if character.isalnum():
         return _Kind.CASELESS
-    if character in "'\u2019":
+    if character in _APOSTROPHES:
         return _Kind.INNER
     return _Kind.SIGN if normalized else _Kind.DROPPED
 
@@ -141,7 +142,9 @@ def _doubtful(characters: _Characters, places: Nodes, words: Words, spelling: bo
 
     def is_doubtful(start: int, stop: int, count: int) -> bool:
         word = text[max(start - 1, 0) : stop].lstrip('("').strip()
-        return key_of(word, words.accents) in words.by_key or (spelling and count == 1 and is_spelt(word))
+        bare = text[start:stop].strip(_APOSTROPHES)
+        is_known = any(key_of(form, words.accents) in words.by_key for form in (word, bare))
+        return is_known or (spelling and count == 1 and is_spelt(word))
 
     is_inside = (places > signs[runs - 1][inverse] + 1) & (places < signs[runs][inverse])
     return is_inside & np.fromiter(map(is_doubtful, starts, stops, counts.tolist()), bool)[inverse]

@@ -172,6 +172,13 @@ def test_a_known_word_is_not_split():
     assert restored(model, ["it maybe so", "itmaybeso"], "spaces") == ["it maybe so", "it may be so"]
 
 
+@pytest.mark.parametrize("word", ["[maybe so", "so-maybe", "so/maybe", "“maybe”", "'maybe'", "*maybe*"])
+def test_a_known_word_is_not_split_after_a_sign(word):
+    lines = [f"it {word.replace('maybe', 'may be')} so"] * 5000
+    model = lmkit.train([*lines, "maybe"], "wb", normalize="split-punctuation")
+    assert "maybe" in restored(model, f"it {word} so", "spaces")
+
+
 def test_a_map(cased, tmp_path):
     path = tmp_path / "map.txt"
     path.write_bytes(b"\xef\xbb\xbfthere their 0.5 there .5\r\n\r\n46 in go\r\ntwo 2 1 too 0\r\n46 ho\r\n")
