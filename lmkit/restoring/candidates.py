@@ -137,15 +137,16 @@ class Candidates:
             found[number][0] = found[number][0]._replace(score=score)
         return found
 
-    def mapped(self, typed: str) -> dict[str, float] | None:
+    def mapped(self, typed: str) -> dict[str, float]:
         """Return the map's candidates for a word. An entry in lower case serves for capitals too."""
         word_map = self._settings.map
-        if (found := word_map.get(typed)) is not None or (found := word_map.get(typed.lower())) is None:
-            return found
-        return {recased(word, typed) if word.islower() else word: score for word, score in found.items()}
+        if typed in word_map:
+            return dict(word_map[typed])
+        found = word_map.get(typed.lower(), [])
+        return {recased(word, typed) if word.islower() else word: score for word, score in found}
 
     def of_mapped(self, typed: str) -> list[Choice]:
         """Return the choices for a word of the map. Its candidates may change in case and accents too."""
-        scores = self.mapped(typed) or {}
+        scores = self.mapped(typed)
         pairs = zip(self.of(list(scores), may_correct=False), scores.values(), strict=True)
         return [choice._replace(score=choice.score + score) for choices, score in pairs for choice in choices]

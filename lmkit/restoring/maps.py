@@ -16,7 +16,9 @@ from lmkit.restoring.lattice import log_weights
 from lmkit.storage.streams import Path
 from lmkit.text.sentences import without_boms
 
-WordMap = dict[str, dict[str, float]]  # each word's candidates, with the log10 of their probabilities
+# Each word's candidates, with the log10 of their probabilities. The first of equal ones wins, so two maps are
+# equal only if they have the same order.
+WordMap = dict[str, list[tuple[str, float]]]
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -43,14 +45,14 @@ def _candidates(fields: list[str], place: str) -> dict[str, float]:
 
 
 def _read(path: Path, encoding: str | None) -> WordMap:
-    found: WordMap = {}
+    found: dict[str, dict[str, float]] = {}
     for block in Reader(TextOptions(encoding=encoding), is_list=True).blocks(inputs_of(path)):
         for index, line in enumerate(lines_of(without_boms(in_utf8(block).data))):
             if fields := line.decode("utf-8", "surrogateescape").split():
                 found.setdefault(fields[0], {}).update(_candidates(fields[1:], block.line_place(index)))
     if not found:
         raise DataError(f"{os.fspath(path)}: the map is empty; write a word and its candidates on each line")
-    return found
+    return {word: list(scores.items()) for word, scores in found.items()}
 
 
 def word_map(source: Any, encoding: str | None) -> WordMap:
@@ -63,4 +65,4 @@ def word_map(source: Any, encoding: str | None) -> WordMap:
     found = {word: log_weights(candidates, f"map[{word!r}]") for word, candidates in source.items()}
     if any("\n" in candidate for candidates in found.values() for candidate in candidates):
         raise UsageError("a candidate of the map has a line break; use a space")
-    return found
+    return {word: list(scores.items()) for word, scores in found.items()}

@@ -189,6 +189,11 @@ def test_a_map(cased, tmp_path):
     assert cased.restore("the usa", map={"usa": "United States"}, case=True) == "The United States"
 
 
+def test_the_first_of_equal_candidates_wins_whatever_map_came_before(cased):
+    for candidates in (["xa", "xb"], ["xb", "xa"]):
+        assert cased.restore("q", map={"q": candidates}) == candidates[0]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
