@@ -19,7 +19,7 @@ from lmkit.text.sentences import without_boms
 
 _CHUNK_BYTES = 1 << 24
 _KEYS = ("logprobs", "lengths", "labels", "references", "ids")
-_WEIGHT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WEIGHT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _OTHER_SEPARATOR = re.compile(rf"^[^\t]*[^0-9\t][,;] *{_WEIGHT.pattern}\s*$")
 _NUMBERED = re.compile(r"(.*[^ \t]|)[ \t]+([0-9]{1,9})\s*")
 

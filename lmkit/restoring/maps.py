@@ -20,7 +20,7 @@ from lmkit.text.sentences import without_boms
 # equal only if they have the same order.
 WordMap = dict[str, list[tuple[str, float]]]
 
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def _candidates(fields: list[str], place: str) -> dict[str, float]:

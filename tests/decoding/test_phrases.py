@@ -110,3 +110,9 @@ def test_a_list_in_the_place_of_a_phrase(value, message):
     np.savez("a.npz", logprobs=spoken("a"), labels=LABELS)
     done = run("decode", "--no-model", "a.npz", "--hotword", value, code=2)
     assert message in done.stderr.decode()
+
+
+def test_a_list_with_a_long_run_of_digits_is_read_at_once(tmp_path):
+    (tmp_path / "hot.txt").write_text("a\t" + "1" * 200_000 + "x\n")
+    with pytest.raises(lmkit.DataError, match="is not a weight"):
+        lmkit.CTCDecoder(None, ["", " ", "a"], hotwords=tmp_path / "hot.txt")

@@ -209,6 +209,12 @@ def test_a_faulty_map(cased, tmp_path, content, message):
         cased.restore("a", map=tmp_path / "map.txt")
 
 
+def test_a_map_with_a_long_run_of_digits_is_read_at_once(cased, tmp_path):
+    candidate = "1" * 200_000 + "x"
+    (tmp_path / "map.txt").write_text(f"q go {candidate} 0\n")
+    assert cased.restore("We must q", map=tmp_path / "map.txt") == "We must go"
+
+
 def test_other_marks():
     model = lmkit.train(["stop! go; now."] * 9, "wb", normalize="split-punctuation")
     assert model.restore("stop go now", marks="!;") == "stop! go; now"
