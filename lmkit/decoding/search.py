@@ -215,8 +215,9 @@ class Stream:
             self._continued(self._stable, last_words), score, acoustic, timed, confidences, self._frames
         )
 
-    def _so_far(self) -> tuple[Transcript, bool]:
-        """Return the best hypothesis, and whether its last word is unfinished."""
+    def _feed_for_transcript(self, log_probs: Any) -> tuple[Transcript, bool]:
+        """As `feed`, but return the best hypothesis, and whether its last word is unfinished."""
+        self._take(checked_frames(log_probs, self._match.alphabet))
         words, unfinished, score, acoustic = self._search.tentative()
         is_open = bool(unfinished[0])
         return self._transcript(score, acoustic, [*words, unfinished] if is_open else words), is_open

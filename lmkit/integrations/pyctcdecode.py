@@ -367,12 +367,13 @@ class BeamSearchDecoderCTC:
             )
         if list(beams) != (last_beams or [LMBeam()]):
             _refuse("beams other than those of the last call", "the search goes on from its own")
-        stream.feed(_log_probs(logits))
-        found, open_words = (stream.finish(), 0) if is_end else stream._so_far()
+        found, is_open = stream._feed_for_transcript(_log_probs(logits))
+        if is_end:
+            found, is_open = stream.finish(), False
         words = [self._in_own_case(word.word) for word in found.words]
         frames = tuple((offset + word.start, offset + word.end) for word in found.words)
-        n = len(words) - open_words
-        partial_word, partial_frames = (words[n], frames[n]) if open_words else ("", (-1, -1))
+        n = len(words) - is_open
+        partial_word, partial_frames = (words[n], frames[n]) if is_open else ("", (-1, -1))
         text = self._in_own_case(found.text).removesuffix(partial_word).rstrip()
         best = [
             LMBeam(
