@@ -1,6 +1,6 @@
 """What every beam search needs: the model's histories, and choosing the candidates that go on.
 
-All scores are natural logarithms.
+Scores are natural logarithms times the model's weight, so a weight of 1 / ln 10 gives log10.
 """
 
 cdef enum:

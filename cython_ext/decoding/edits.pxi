@@ -25,6 +25,7 @@ cdef class NearWords:
     cdef const float[::1] log_probs
     cdef double missing, swapped, extra, doubled, wrong
     cdef Ranking ranking
+    cdef int32_t typed  # the prefix of the typed word itself, or NONE
 
     def __cinit__(self, SpellingTree tree not None, const float[::1] log_probs, *, double missing,
                   double swapped, double extra, double doubled, double wrong):
@@ -41,7 +42,7 @@ cdef class NearWords:
 
     cdef int reached(self, int32_t node, double cost) except -1 nogil:
         cdef int32_t entry = self.tree.at(node).entry
-        if entry != NONE and cost and self.log_probs[entry] > -INFINITY:
+        if entry != NONE and node != self.typed and self.log_probs[entry] > -INFINITY:
             self.ranking.add(self.log_probs[entry] - cost, entry)
             self.ranking.at(self.ranking.items.size - 1).key = entry
         return 0
@@ -92,11 +93,12 @@ cdef class NearWords:
         return 0
 
     def find(self, bytes word not None, int edits, Py_ssize_t count, double least):
-        """Return (entry, cost) for the `count` likeliest words whose log probability less cost is `least`."""
+        """Return (entry, cost) for the `count` best other words. None scores below `least`, less its cost."""
         cdef const uint8_t* text = word
         cdef const Ranked* item
         cdef Py_ssize_t i
         self.ranking.items.size = 0
+        self.typed = self.tree.followed(ROOT, text, len(word))
         self.match(ROOT, Typed(text, text + len(word), edits, 0))
         self.ranking.recombine(1)
         self.ranking.sort()

@@ -9,7 +9,7 @@ cdef enum:
 cdef struct Prefix:
     uint64_t follows  # bit (b mod 64) is set if byte b can follow
     float estimate    # the best that a word which starts so is expected to score
-    int32_t entry     # the first of the tree's words that is spelt so, or NONE
+    int32_t entry     # the last of the tree's words that is spelt so, or NONE
     int32_t parent
     int32_t length
     int32_t children  # the first of the longer prefixes, which lie together in the order of their bits

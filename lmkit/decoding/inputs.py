@@ -12,6 +12,7 @@ import numpy as np
 from lmkit._core.arrays import Array
 from lmkit.corpus.blocks import text_blocks
 from lmkit.errors import DataError
+from lmkit.runtime.arguments import NUMBER
 from lmkit.runtime.limits import MAX_WEIGHT
 from lmkit.runtime.messages import some_of
 from lmkit.storage.streams import Readable, name_of, open_stream
@@ -19,7 +20,7 @@ from lmkit.text.sentences import without_boms
 
 _CHUNK_BYTES = 1 << 24
 _KEYS = ("logprobs", "lengths", "labels", "references", "ids")
-_WEIGHT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WEIGHT = re.compile(NUMBER)
 _OTHER_SEPARATOR = re.compile(rf"^[^\t]*[^0-9\t][,;] *{_WEIGHT.pattern}\s*$")
 _NUMBERED = re.compile(r"(.*[^ \t]|)[ \t]+([0-9]{1,9})\s*")
 

@@ -13,6 +13,7 @@ from lmkit.corpus.records import lines_of
 from lmkit.corpus.sources import inputs_of
 from lmkit.errors import DataError, UsageError
 from lmkit.restoring.lattice import log_weights
+from lmkit.runtime.arguments import NUMBER
 from lmkit.storage.streams import Path
 from lmkit.text.sentences import without_boms
 
@@ -20,7 +21,7 @@ from lmkit.text.sentences import without_boms
 # equal only if they have the same order.
 WordMap = dict[str, list[tuple[str, float]]]
 
-_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(NUMBER)
 
 
 def _candidates(fields: list[str], place: str) -> dict[str, float]:

@@ -9,6 +9,7 @@ from lmkit.errors import UsageError
 from lmkit.runtime.limits import MAX_SEED
 
 DECIMAL = r"[0-9]{1,18}\.?[0-9]{0,18}|\.[0-9]{1,18}"  # the pattern of the number in a share such as 2.5%
+NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"  # as programs print one
 
 
 def listed(value: Any) -> list[Any]:

@@ -21,7 +21,10 @@ def export(
 ) -> None:
     budget = budget_of(size)
     inputs = [] if adapt is None else scoring.inputs(adapt)
-    with open_output(path, inputs) as output, scoring.model.workspace() as work:
+    with (
+        open_output(path, [*inputs, scoring.reader.options.tokenizer]) as output,
+        scoring.model.workspace() as work,
+    ):
         model = scoring.model.checked(work)
         if inputs:
             session = model.session()

@@ -75,6 +75,7 @@ def assert_same(arpa, model, tolerance=1e-5):
         "-wbdiscount -order 4",
         "-cdiscount 0.7 -interpolate -gt3min 1",
         "-cdiscount 0 -cdiscount1 0.5",
+        "-cdiscount 1 -interpolate -gt3min 1",
         "-addsmooth 0.01 -interpolate",
     ],
 )
@@ -176,6 +177,52 @@ def test_change_lm_vocab(output, models, subset):
     assert_same(arpa, expected.renormalise(), 1e-4)
     if not subset:
         assert output("ngram -lm a.lm -vocab vocab -limit-vocab -renorm -write-lm -") == arpa
+
+
+def test_tolower_merges_the_words_of_a_model(output):
+    lines = [
+        line.replace(" the ", " The ", number % 2).replace("<unk>", "<UNK>", 1)
+        for number, line in enumerate(ODD)
+    ]
+    Path("cased.txt").write_text("\n".join(lines))
+    flags = "-wbdiscount -interpolate -order 2 -unk"
+    output(f"ngram-count -text cased.txt {flags} -lm cased.lm")
+    cased, merged = reference(lines, flags), {}
+    for ngram, prob in cased.probs.items():
+        if len(ngram) == 2:
+            forms = [word for word in {*cased.events, "<s>"} if word.lower() == ngram[0].lower()]
+            prob *= (
+                1 if len(forms) < 2 else cased.prob(ngram[:1]) / sum(cased.prob((form,)) for form in forms)
+            )
+        lower = tuple(word.lower() for word in ngram)
+        merged[lower] = merged.get(lower, 0) + prob
+    assert len(merged) < len(cased.probs)
+    expected = srilm.Model(map(str.lower, cased.events), merged).renormalise()
+    assert_same(output("ngram -lm cased.lm -order 2 -unk -tolower -write-lm -"), expected, 1e-4)
+
+
+def test_tolower_changes_no_value_if_no_words_merge(output):
+    Path("m").write_bytes(TINY.replace(b"we", b"WE"))
+    lowered = output("ngram -lm m -tolower -unk -write-lm /dev/stdout")
+    assert srilm.read_arpa(lowered) == srilm.read_arpa(TINY.decode().lower().replace("-3 act", "-3 act 0"))
+
+
+def test_renorm_scales_unigrams_that_sum_to_more_than_one(output):
+    Path("m").write_bytes(TINY.replace(b"-2 we", b"0 we"))
+    output("ngram -lm m -renorm -write-lm m")
+    lmkit.verify("m")
+
+
+def test_counts_of_a_lower_order(output):
+    arpa = output("ngram-count -read - -lm -", b"a\t3\nb\t1\n")
+    assert "ngram 3=0" in arpa and srilm.read_arpa(arpa)[0][("a",)] == pytest.approx(math.log10(3 / 4))
+
+
+def test_only_a_blank_line_is_no_sentence(output):
+    text = b"\n<s> a </s>\n \r\n<s> </s>\n-pau-\n "
+    assert counts_in(output("ngram-count -text - -order 2", text))[("<s>", "</s>")] == 1
+    Path("m").write_bytes(TINY)
+    assert output("ngram -lm m -ppl -", text).startswith("file -: 3 sentences, 1 words")
 
 
 TINY = b"""\\data\\
@@ -301,6 +348,8 @@ def test_random_sentences(output, models):
         ("ngram-count -text a.txt -lm a.txt", 2, "a.txt"),
         ("ngram-count -text vocab -kndiscount -lm out", 1, "error in discount estimator for order 1"),
         ("ngram-count -text missing -lm out", 1, "missing"),
+        ("ngram-count -text a.txt -text-has-weights -lm out", 1, "leave out -text-has-weights"),
+        ("ngram-count -text a.txt -map-unk 1", 2, "a number"),
         ("ngram-count", 2, "-text"),
         ("ngram -lm a.txt -write-lm out", 1, "a.txt"),
         ("ngram -lm a.txt -bayes 0", 2, "-bayes is not supported"),

@@ -254,7 +254,6 @@ def test_near_words_are_those_of_an_edit_distance():
     near = NearWords(tree, np.zeros(len(words), "f4"), **costs)
     for typed, edits in itertools.product(["a", "é中a", "aaé", "中éaé中", "xéx"], [1, 2]):
         found = {words[entry]: cost for entry, cost in near.find(typed.encode(), edits, 999, -9)}
-        found.pop(typed, None)
         assert found == {
             word: OSA.distance(word, typed) for word in words if 0 < OSA.distance(word, typed) <= edits
         }

@@ -93,7 +93,7 @@ def dump_kenlm_command(
 def load_arpa_command(file: str, output: str, text: TextKeywords, **settings: Any) -> None:
     """Convert ARPA to a binary model, which opens at once.
 
-    FILE may also be any other back-off model, to convert it with --hashed. The default is standard input.
+    FILE may also be any other model, to convert it with --hashed. The default is standard input.
     """
     from lmkit.formats.opening import open_model
 

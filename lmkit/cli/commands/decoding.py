@@ -256,8 +256,8 @@ def decode_command(
     """Turn a CTC model's output into text.
 
     Writes a transcript for each utterance. FILE is a .npy of log probabilities, frames by labels; or a .npz
-    with `logprobs`, the utterances' `lengths`, and maybe `labels` and `references`. With references, the word
-    and character error rates are reported.
+    with `logprobs`, the utterances' `lengths`, and maybe `labels`, `ids` and `references`. With references,
+    the word and character error rates are reported.
     """
     from lmkit.decoding.inputs import read_labels
     from lmkit.decoding.labels import read_alphabet

@@ -85,7 +85,8 @@ class TopicPitmanYor(Sampling):
     def _documents(self, corpus: Corpus) -> Nodes:
         documents = cut_documents(corpus, self.document_lines)
         remedy = (
-            "put a blank line between documents, or give --document-lines N to cut every N lines (try 30)"
+            "put a blank line between documents, give each a file of its own, "
+            "or give --document-lines N to cut every N lines (try 30)"
         )
         if self.max_topics > 1 and self.document_lines is None and len(documents) == 1:
             raise DataError(f"the text is one document, and topics are learnt from many; {remedy}")

@@ -13,13 +13,13 @@ from lmkit.corpus.tokens import Corpus
 from lmkit.estimators.base import Job
 from lmkit.estimators.mcmc.options import Sampling
 from lmkit.ngrams import stored
-from lmkit.runtime.version import VERSION
 from lmkit.storage.checkpoints import open_checkpoint, unfit_checkpoint
 from lmkit.storage.container import Container, write_container
 from lmkit.storage.kinds import CHECKPOINT_KIND
 from lmkit.storage.output import open_output
 from lmkit.storage.streams import Path
 
+_SAMPLERS_VERSION = "1.1.0"  # the release that last changed what a sampler stores or draws
 _LEAST_PAUSE = 1.0  # seconds between two writes
 _PAUSE_FACTOR = 20  # and at least this many times as long as a write takes
 _PIECE = 1 << 20
@@ -45,7 +45,7 @@ def _identity(method: str, options: Sampling, job: Job) -> dict[str, Any]:
     spelling, offsets, _ = counts.vocabulary.lexicon.arrays()
     levels = [column for level in counts.trie.levels for column in (level.first_child, level.word)]
     return {
-        "version of lmkit": VERSION,
+        "version of lmkit": _SAMPLERS_VERSION,
         "method": method,
         "order": counts.trie.order,
         "training text or vocabulary": _digest(

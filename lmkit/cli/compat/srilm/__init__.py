@@ -5,3 +5,17 @@ ways to make a distribution sum to one, and n-grams whose suffixes a model need 
 """
 
 PROGRAMS = ("ngram-count", "ngram", "compute-best-mix", "change-lm-vocab")
+
+# What lmkit's own messages call some flags.
+_FLAGS = {
+    "--line-counts": "-text-has-weights",
+    "drop --counts": "use -text",
+    "--vocab": "-vocab",
+    "--no-bos --no-eos": "-no-sos -no-eos",
+}
+
+
+def with_own_flags(message: str) -> str:
+    for ours, theirs in _FLAGS.items():
+        message = message.replace(ours, theirs)
+    return message

@@ -5,6 +5,7 @@ import numpy as np
 from lmkit._core.arrays import Array, Floats, Mask
 from lmkit._core.lexicon import Lexicon
 from lmkit.cli.compat.srilm.listing import Listing, has_listed_words, with_prefixes
+from lmkit.cli.compat.srilm.respelling import respelt
 from lmkit.cli.compat.srilm.words import Words, stream_of
 from lmkit.corpus.blocks import kind_of, read_blocks
 from lmkit.errors import DataError
@@ -33,7 +34,7 @@ def _model_in(path: str, words: Words, work: Workspace) -> BackoffModel:
         refuse_foreign(stream)
         if (kind := kind_of(stream)) in (Kind.LMKIT, Kind.KENLM):
             raise DataError(f"{stream.name}: this is {kind.value}; convert it with `lmkit dump-arpa`")
-        spelt = stream_of(stream.name, read_blocks(stream), words.spelt)
+        spelt = stream_of(stream.name, read_blocks(stream), bytes if words.lowers else words.swapped)
         with silenced():  # lmkit's advice on a missing <unk> does not hold here.
             return read_arpa(spelt, False, DEFAULT_UNK, None, work)
 
@@ -47,12 +48,14 @@ def read_listing(path: str, order: int, words: Words, work: Workspace) -> Listin
     log_probs = whole.log_probs[:order]
     listed[0][: len(MARKS)] = log_probs[0][: len(MARKS)] != LOG_ABSENT
     log_probs[0][~listed[0]] = LOG_ZERO
-    events = words.events(whole.vocabulary)
-    if log_probs[0][UNK] > LOG_ZERO and not events[UNK]:
-        log.warning("%s: the unknown word has a probability, which is used although -unk is not given", path)
-        events[UNK] = True
     model = BackoffModel(whole.vocabulary, trie, log_probs, whole.log_backoffs[: order - 1], {})
-    return with_prefixes(Listing(model, listed, events), work)
+    listing = with_prefixes(Listing(model, listed, words.events(whole.vocabulary)), work)
+    if words.lowers:
+        listing = respelt(listing, words, work)
+    if listing.model.log_probs[0][UNK] > LOG_ZERO and not words.has_unk:
+        log.warning("%s: the unknown word has a probability, which is used although -unk is not given", path)
+        listing.events[UNK] = True
+    return listing
 
 
 def with_words(listing: Listing, known: Lexicon, words: Words) -> Listing:

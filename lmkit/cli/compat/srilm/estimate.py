@@ -137,7 +137,7 @@ class _Estimator:
 
         def task(span: Span) -> None:
             own, seen = probs[span.ngrams], column[span.ngrams]
-            is_listed = (seen >= min(method.least_count, np.iinfo(seen.dtype).max)) & (own > 0)
+            is_listed = seen >= min(method.least_count, np.iinfo(seen.dtype).max)
             if self._skips_unk:
                 is_listed &= self._without_unk[k][span.ngrams]
             listed[span.ngrams] = is_listed

@@ -9,6 +9,7 @@ import click
 
 from lmkit.cli.compat.common import refusal, say
 from lmkit.errors import UsageError
+from lmkit.runtime.arguments import NUMBER
 from lmkit.runtime.defaults import DEFAULT_ORDER, DEFAULT_UNK
 from lmkit.runtime.limits import MAX_ORDER
 from lmkit.runtime.version import VERSION
@@ -36,8 +37,8 @@ def path(text: str) -> str:
 
 
 def word(text: str) -> str:
-    if text.split() != [text] or text in ("<s>", "</s>"):
-        raise ValueError("one word other than <s> and </s>")
+    if text.split() != [text] or text in ("<s>", "</s>") or re.fullmatch(NUMBER, text):
+        raise ValueError("one word other than <s>, </s> or a number")
     return text
 
 
@@ -51,10 +52,7 @@ def whole(low: int, high: int) -> Callable[[str], int]:
 
 
 def number(text: str) -> float:
-    if (
-        not re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text)
-        or not 0 <= float(text) < math.inf
-    ):
+    if not re.fullmatch(NUMBER, text) or not 0 <= float(text) < math.inf:
         raise ValueError("a number of 0 or more")
     return float(text)
 

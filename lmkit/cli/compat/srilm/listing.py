@@ -17,6 +17,7 @@ from lmkit.models.zeros import LOG_ZERO
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.ngrams.walks import computed
 from lmkit.runtime.workspace import Workspace
+from lmkit.text.special import BOS, EOS
 from lmkit.text.vocabulary import Vocabulary
 
 EPSILON = 3e-6  # A probability below this counts as none.
@@ -59,6 +60,29 @@ def probs_of(log_probs: Floats, work: Workspace) -> Doubles:
     return computed(probs, len(log_probs), work, np.float64)
 
 
+def context_probs(model: BackoffModel, work: Workspace, probs: list[Floats] | None = None) -> list[Doubles]:
+    """Return P(h) for the n-grams below the top order, by the chain rule. <s> is as likely as </s>.
+
+    `probs` may give each n-gram's p(w|h) under another model.
+    """
+    trie = model.trie
+
+    def conditional(k: int) -> Doubles:
+        return probs_of(model.log_probs[k], work) if probs is None else work.converted(probs[k], np.float64)
+
+    def longer(k: int, shorter: Doubles) -> Doubles:
+        own, level = conditional(k), trie.levels[k]
+        return computed(
+            lambda s: own[s] * shorter[level.contexts(s.start, s.stop)], len(level), work, np.float64
+        )
+
+    joints = [conditional(0)]
+    joints[0][BOS] = joints[0][EOS]
+    for k in range(1, trie.order - 1):
+        joints.append(longer(k, joints[-1]))
+    return joints
+
+
 def _share_remainder(probs: Doubles, listed: Mask, events: Mask) -> None:
     """Give what the unigrams leave to the words without a probability, or else to all. This lists them."""
     probs[~(listed & events)] = 0
@@ -67,6 +91,8 @@ def _share_remainder(probs: Doubles, listed: Mask, events: Mask) -> None:
     receivers = lacking if lacking.any() else events
     if remainder >= EPSILON:
         probs[receivers] += remainder / np.count_nonzero(receivers)
+    elif remainder < -EPSILON:
+        probs /= 1 - remainder
     listed |= events
 
 

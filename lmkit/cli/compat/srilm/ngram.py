@@ -13,6 +13,7 @@ from lmkit.cli.compat.srilm.running import report_memory, started
 from lmkit.cli.compat.srilm.words import PAUSE, Words
 from lmkit.errors import UsageError
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_SEED
+from lmkit.runtime.limits import MAX_SEED
 from lmkit.runtime.workspace import Workspace
 from lmkit.scoring.generating import random_sentences
 from lmkit.storage.streams import require_files
@@ -30,7 +31,7 @@ FLAGS = {
     "prune-history-lm": Flag(path, "For -prune, take the contexts' probabilities from this model."),
     "prune-lowprobs": Flag(None, "Drop n-grams that are less probable than backing off would make them."),
     "gen": Flag(whole(0, 10**18), "Print so many random sentences."),
-    "seed": Flag(whole(0, 2**64 - 1), "The seed of their random numbers."),
+    "seed": Flag(whole(0, MAX_SEED), "The seed of their random numbers."),
     "ppl": Flag(path, "Print this text's perplexity."),
     "write-lm": Flag(path, "Write the model, as ARPA."),
     **COMMON,
@@ -60,18 +61,23 @@ def _smaller(listing: Listing, flags: Flags, words: Words, work: Workspace) -> L
             other = read_listing(flags["prune-history-lm"], flags["order"], words, work)
             history = with_words(other, listing.model.vocabulary.lexicon, words).model
         listing = pruned(listing, flags["prune"], flags["minprune"], history, work)
-    return without_low_probs(listing, flags["minprune"], work) if "prune-lowprobs" in flags else listing
+    return without_low_probs(listing, work) if "prune-lowprobs" in flags else listing
 
 
 def run(flags: Flags, limit: Limit) -> None:
     if "lm" not in flags:
         raise UsageError("there is no model; give -lm FILE")
+    if "ppl" in flags or "gen" in flags:
+        flags["report"] = "-"
     if flags["debug"] > 2 and "ppl" in flags:
         raise refusal(f"-debug {flags['debug']}", "`lmkit verify` checks that distributions sum to one")
     parts = parts_of(flags)
     require_files(part.path for part in parts)
     # A model may be rewritten in place, since it is replaced only once the new one is complete.
-    with started(flags, ("ppl", "vocab", "prune-history-lm"), ("write-lm", "write-vocab")) as (outputs, work):
+    with started(flags, ("ppl", "vocab", "prune-history-lm"), ("report", "write-lm", "write-vocab")) as (
+        outputs,
+        work,
+    ):
         words = Words(flags)
         listing = _model(parts, flags, limit, words, work)
         if "renorm" in flags:
@@ -80,9 +86,9 @@ def run(flags: Flags, limit: Limit) -> None:
         report_memory(flags)
         seed = flags.get("seed", DEFAULT_SEED)
         for sentence in random_sentences(listing.model, flags.get("gen", 0), "", 1, DEFAULT_MAX_WORDS, seed):
-            outputs["-"].write(words.swapped(encode_sentence(sentence + "\n")))
+            outputs["report"].write(words.swapped(encode_sentence(sentence + "\n")))
         if "ppl" in flags:
-            write_perplexity(listing, flags, words, outputs["-"], work)
+            write_perplexity(listing, flags, words, outputs["report"], work)
         if "write-lm" in outputs:
             write_listing(listing, flags["order"], words, outputs["write-lm"], work)
         if "write-vocab" in outputs:

@@ -15,7 +15,7 @@ from lmkit.cli.compat.srilm.estimate import Method, estimated, replaced_counts
 from lmkit.cli.compat.srilm.flags import COMMON, Flag, Flags, number, parse, path, whole
 from lmkit.cli.compat.srilm.prune import pruned
 from lmkit.cli.compat.srilm.running import report_memory, started
-from lmkit.cli.compat.srilm.words import PAUSE, Words, whole_word
+from lmkit.cli.compat.srilm.words import PAUSE, Words, whole_word, without_blank_lines
 from lmkit.corpus.options import TextOptions
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import inputs_of
@@ -92,9 +92,14 @@ class _Marks:
 
 
 def _of_text(flags: Flags, how: Counting, words: Words, work: Workspace) -> NgramCounts:
-    reader = Reader(TextOptions(lines=True, line_counts="text-has-weights" in flags))
+    has_weights = "text-has-weights" in flags
     marks = _Marks(flags)
-    with words.opened(flags["text"], marks.seen) as stream:
+    reader = Reader(TextOptions(lines=True, line_counts=has_weights, keep_empty=not has_weights))
+
+    def prepared(lines: bytes) -> bytes:
+        return marks.seen(lines if has_weights else without_blank_lines(lines))
+
+    with words.opened(flags["text"], prepared) as stream:
         counts, _ = collect(inputs_of(cast(Any, stream)), replace(how, reader=reader), work)
     return marks.without_added(counts, work)
 
@@ -119,7 +124,10 @@ def _counted(flags: Flags, words: Words, work: Workspace) -> NgramCounts:
             with open_output(stored) as output:
                 write_counts(counts, output, work)
             stored.seek(0)
-        return collect(inputs_of(inputs), replace(how, text_counts=TextCounts), work)[0]
+        else:
+            how = replace(how, order=None)  # The orders that the file lacks stay empty.
+        counts, _ = collect(inputs_of(inputs), replace(how, text_counts=TextCounts), work)
+    return counts.truncated(flags["order"])
 
 
 def _write(counts: NgramCounts, flags: Flags, words: Words, output: Output, work: Workspace) -> None:

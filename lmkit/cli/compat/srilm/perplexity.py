@@ -10,7 +10,7 @@ import numpy as np
 from lmkit._core.arrays import Array, Doubles, Mask
 from lmkit.cli.compat.srilm.flags import Flags
 from lmkit.cli.compat.srilm.listing import Listing
-from lmkit.cli.compat.srilm.words import PAUSE, Words, whole_word
+from lmkit.cli.compat.srilm.words import PAUSE, Words, whole_word, without_blank_lines
 from lmkit.corpus.options import TextOptions
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.records import joined_lines, lines_of
@@ -75,9 +75,11 @@ def _report(listing: Listing, zero_below: float, debug: int, scored: Scored) -> 
 
 def write_perplexity(listing: Listing, flags: Flags, words: Words, output: Output, work: Workspace) -> None:
     model, zero_below = with_distinct_zeros(listing.model, work)
-    reader = Reader(TextOptions(lines=True), bos="no-sos" not in flags, eos="no-eos" not in flags)
+    reader = Reader(
+        TextOptions(lines=True, keep_empty=True), bos="no-sos" not in flags, eos="no-eos" not in flags
+    )
     report, sums = partial(_report, listing, zero_below, flags["debug"]), np.zeros(5)
-    with words.opened(flags["ppl"], partial(_PAUSE.sub, b"")) as stream:
+    with words.opened(flags["ppl"], lambda lines: _PAUSE.sub(b"", without_blank_lines(lines))) as stream:
         inputs = inputs_of(cast(Any, stream))
         for more, lines in score_text(
             model.vocabulary, model.scorer, inputs, reader, report, work, watch=False

@@ -8,41 +8,18 @@ from lmkit._core.arrays import Doubles, Floats
 from lmkit.cli.compat.srilm.listing import (
     Listing,
     Span,
+    context_probs,
     each_span,
     has_listed_words,
-    probs_of,
     renormalised,
     with_prefixes,
 )
 from lmkit.models.backoff import BackoffModel, from_log10
-from lmkit.ngrams.walks import computed
 from lmkit.runtime.workspace import Workspace
-from lmkit.text.special import BOS, EOS
 from lmkit.transforms.entropy import loss_of_dropping
 from lmkit.transforms.merge import mixed_probs
 
 _TINY = 1e-99
-
-
-def _context_probs(model: BackoffModel, history: BackoffModel | None, work: Workspace) -> list[Doubles]:
-    """Return P(h) for the n-grams below the top order, by the chain rule. <s> is as likely as </s>."""
-    trie = model.trie
-    given = [] if history is None else mixed_probs([history], [1], trie, model.vocabulary, work)
-
-    def conditional(k: int) -> Doubles:
-        return work.converted(given[k], np.float64) if given else probs_of(model.log_probs[k], work)
-
-    def longer(k: int, shorter: Doubles) -> Doubles:
-        probs, level = conditional(k), trie.levels[k]
-        return computed(
-            lambda s: probs[s] * shorter[level.contexts(s.start, s.stop)], len(level), work, np.float64
-        )
-
-    joints = [conditional(0)]
-    joints[0][BOS] = joints[0][EOS]
-    for k in range(1, trie.order - 1):
-        joints.append(longer(k, joints[-1]))
-    return joints
 
 
 def _lower(model: BackoffModel, k: int, work: Workspace) -> Floats:
@@ -73,7 +50,9 @@ def pruned(
     listing: Listing, threshold: float, shortest: int, history: BackoffModel | None, work: Workspace
 ) -> Listing:
     """Drop the n-grams that raise the perplexity by less than a share (Stolcke 1998), from the top down."""
-    joints = _context_probs(listing.model, history, work)
+    model = listing.model
+    given = None if history is None else mixed_probs([history], [1], model.trie, model.vocabulary, work)
+    joints = context_probs(model, work, given)
     for k in range(listing.model.order - 1, max(shortest, 2) - 2, -1):
         _prune_order(listing, k, joints[k - 1], threshold, work)
     return renormalised(listing, work)
@@ -92,9 +71,9 @@ def _drop_low_probs(listing: Listing, k: int, work: Workspace) -> bool:
     return bool(np.count_nonzero(listed) < before)
 
 
-def without_low_probs(listing: Listing, shortest: int, work: Workspace) -> Listing:
+def without_low_probs(listing: Listing, work: Workspace) -> Listing:
     """Drop the n-grams that are less probable than backing off would make them, until there are none."""
-    orders = range(max(shortest, 2) - 1, listing.model.order)
+    orders = range(1, listing.model.order)
     while sum(_drop_low_probs(listing, k, work) for k in orders):
         listing = renormalised(listing, work)
     return with_prefixes(listing, work)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
 from lmkit.cli.compat.common import say
 from lmkit.cli.compat.srilm.flags import Flags
@@ -20,15 +21,14 @@ def started(
     paths = [flags[name] for name in inputs if name in flags]
     require_files(paths)
     with ExitStack() as stack:
-        opened = {"-": stack.enter_context(open_output("-"))}
+        opened: dict[str, Output] = {}
+        standard_output = cache(lambda: stack.enter_context(open_output("-")))
         for name in filter(flags.__contains__, outputs):
-            path = flags[name]
+            if (path := flags[name]) in ("-", "/dev/stdout"):
+                opened[name] = standard_output()
+                continue
             is_compressed = path.endswith((".gz", ".bz2", ".xz"))  # Any other name says nothing of a format.
-            opened[name] = (
-                opened["-"]
-                if path == "-"
-                else stack.enter_context(open_output(path, paths, verbatim=not is_compressed))
-            )
+            opened[name] = stack.enter_context(open_output(path, paths, verbatim=not is_compressed))
         stack.enter_context(limit_for(None, None).applied())
         yield opened, stack.enter_context(Workspace())
 

@@ -25,11 +25,17 @@ from lmkit.text.vocabulary import Vocabulary
 PAUSE = b"-pau-"
 
 _COMMENT = re.compile(rb"^##.*", re.MULTILINE)
+_BLANK_LINE = re.compile(rb"\n[ \t\r\f\v]*(?=\n)")
 
 
 def whole_word(word: bytes) -> bytes:
     """Return a pattern that starts with the word itself, which is searched for many times faster."""
     return re.escape(word) + rb"(?<!\S" + re.escape(word) + rb")(?!\S)"
+
+
+def without_blank_lines(lines: bytes) -> bytes:
+    """These are no sentences, whereas a line that has only the marks is an empty one."""
+    return _BLANK_LINE.sub(b"", b"\n" + lines + b"\n")[1:]
 
 
 def stream_of(name: str, blocks: Iterator[Block], rewrite: Callable[[bytes], bytes]) -> Stream:
@@ -39,9 +45,9 @@ def stream_of(name: str, blocks: Iterator[Block], rewrite: Callable[[bytes], byt
 
 class Words:
     def __init__(self, flags: Flags) -> None:
-        self._lowers = "tolower" in flags
+        self.lowers = "tolower" in flags
         self._unk = encode_sentence(flags["map-unk"])
-        self._unk = self._unk.lower() if self._lowers else self._unk
+        self._unk = self._unk.lower() if self.lowers else self._unk
         self._swap = {self._unk: MARKS[UNK], MARKS[UNK]: self._unk}
         self._swapped = re.compile(b"|".join(map(whole_word, self._swap)))
         self.has_unk = "unk" in flags
@@ -55,7 +61,7 @@ class Words:
 
     def spelt(self, lines: bytes) -> bytes:
         """Return lines of any input as lmkit is to read them."""
-        return self.swapped(lines.lower() if self._lowers else lines)
+        return self.swapped(lines.lower() if self.lowers else lines)
 
     @contextmanager
     def opened(self, path: str, rewrite: Callable[[bytes], bytes] = bytes) -> Iterator[Stream]:
