@@ -256,7 +256,8 @@ class Reader:
         if options.field is None:
             if is_file and not (options.lines or options.skip_id or options.line_counts or self.is_list):
                 refuse_records(first)
-            is_whole = self.is_aside and not (has_ids if options.skip_id else has_line_counts)(first)
+            has_prefixes = has_ids if options.skip_id else has_line_counts
+            is_whole = self.is_aside and (options.skip_id or options.line_counts) and not has_prefixes(first)
             yield from self._whole_lines(blocks) if is_whole else self._lines(blocks)
             return
         from lmkit.corpus.rows import find_header, no_column

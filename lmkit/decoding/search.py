@@ -23,9 +23,8 @@ from lmkit.decoding.transcripts import Partial, TimedWord, Transcript
 from lmkit.errors import UsageError
 from lmkit.runtime.arguments import check_integer, check_number
 from lmkit.runtime.defaults import DECODER_BEAM, HOTWORD_WEIGHT
-from lmkit.runtime.limits import MAX_WEIGHT
+from lmkit.runtime.limits import MAX_BEAM, MAX_WEIGHT
 
-_MAX_BEAM = 10_000_000
 _MARGIN = 10.0  # in natural logarithms, up to the default beam
 _MARGIN_A_DECADE = 3.0  # more for each tenfold beam, so that the time grows no faster than the beam
 _WIDENINGS = (1, 1.5, 2.5, 5)  # of the margin, until an n-best list is full
@@ -61,7 +60,7 @@ class BeamSearch:
     def __post_init__(self) -> None:
         check_number("alpha", self.alpha, 0, MAX_WEIGHT)
         check_number("beta", self.beta, -MAX_WEIGHT, MAX_WEIGHT)
-        check_integer("beam", self.beam, 1, _MAX_BEAM)
+        check_integer("beam", self.beam, 1, MAX_BEAM)
         check_hotword_weight(self.hotword_weight)
         check_number("unk_score_offset", self.unk_score_offset, -MAX_WEIGHT, 0)
 

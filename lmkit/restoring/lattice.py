@@ -13,13 +13,12 @@ from lmkit._core.decoding import Alternatives, PathSearch
 from lmkit.errors import UsageError
 from lmkit.models.base import Predictor
 from lmkit.runtime.arguments import check_integer, check_number
+from lmkit.runtime.limits import MAX_BEAM
 from lmkit.text.sentences import encode_sentence, is_list
 from lmkit.text.special import BOS, EOS, NO_WORD, UNK
 from lmkit.text.vocabulary import Vocabulary
 
 Tokens = tuple[int, ...]
-
-_MAX_BEAM = 10_000_000
 
 
 class Choice(NamedTuple):
@@ -94,7 +93,7 @@ def _tokens_in_place(vocabulary: Vocabulary, rows: list[dict[str, float]]) -> li
 
 
 def best_path(model: Predictor, candidates: Any, beam: int) -> list[str]:
-    check_integer("beam", beam, 1, _MAX_BEAM)
+    check_integer("beam", beam, 1, MAX_BEAM)
     if not is_list(candidates):
         raise UsageError(
             f"best_path takes a list with the alternatives at each position, not {candidates!r:.60}"

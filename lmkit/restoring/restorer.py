@@ -39,7 +39,7 @@ class Restorer:
             self._idle_tables.append(table)
         return changes
 
-    def changes(self, text: bytes, is_prose: bool = False) -> Changes:
+    def changes(self, text: bytes, is_prose: bool) -> Changes:
         """In prose, a line is as likely to hold several sentences as the model says."""
         if not text.strip(SPACES):
             return NO_CHANGES

@@ -15,4 +15,5 @@ MIN_BITS, MAX_BITS = 2, 16  # of a quantised value
 MAX_CHAINS = 256
 MAX_TOPICS = _compiled.MAX_TOPICS
 MIN_RESAMPLES, MAX_RESAMPLES = 100, 10**6
+MAX_BEAM = 10**7
 MAX_WEIGHT = 1e6  # of a decoder's terms

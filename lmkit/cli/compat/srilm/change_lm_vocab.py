@@ -17,8 +17,8 @@ def main(args: list[str]) -> None:
         raise UsageError("there are no words to keep; give -vocab FILE")
 
     def limit(listing: Listing, words: Words, work: Workspace) -> Listing:
-        assert words.listed is not None and words.known is not None
+        assert words.listed is not None and words.lexicon is not None
         listing = with_only(listing, words.listed, words, work)
-        return listing if "subset" in flags else with_words(listing, words.known, words)
+        return listing if "subset" in flags else with_words(listing, words.lexicon, words)
 
     ngram.run(flags, limit)

@@ -29,20 +29,24 @@ class Part(NamedTuple):
     order: int
 
 
+def _part(fields: list[str], order: int, place: str) -> Part:
+    try:
+        flags = parse("ngram", ["-order", str(order), *fields[1:]], _LINE_FLAGS)
+        if flags.get("type", "ARPA") != "ARPA":
+            raise refusal(f"-type {flags['type']}", "give ARPA files")
+    except UsageError as error:
+        raise DataError(f"{place}: {error.for_command()}") from None
+    return Part(fields[0], flags.get("weight", 1.0), flags["order"])
+
+
 def _listed_parts(name: str, order: int) -> list[Part]:
     parts = []
     with open_stream(name) as stream:
         for block in text_blocks(stream, "utf-8"):
             for index, line in enumerate(lines_of(block.data)):
-                if not (fields := line.decode("utf-8", "surrogateescape").split()) or line.startswith(b"##"):
-                    continue
-                try:
-                    flags = parse("ngram", ["-order", str(order), *fields[1:]], _LINE_FLAGS)
-                    if flags.get("type", "ARPA") != "ARPA":
-                        raise refusal(f"-type {flags['type']}", "give ARPA files")
-                except UsageError as error:
-                    raise DataError(f"{block.line_place(index)}: {error.for_command()}") from None
-                parts.append(Part(fields[0], flags.get("weight", 1.0), flags["order"]))
+                fields = line.decode("utf-8", "surrogateescape").split()
+                if fields and not line.startswith(b"##"):
+                    parts.append(_part(fields, order, block.line_place(index)))
     if not any(part.weight for part in parts):
         raise DataError(f"{name}: no model has a weight above 0; write lines such as `a.arpa -weight 0.5`")
     return parts

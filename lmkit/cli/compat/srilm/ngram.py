@@ -10,7 +10,7 @@ from lmkit.cli.compat.srilm.mix import Part, mixed, parts_of
 from lmkit.cli.compat.srilm.perplexity import write_perplexity
 from lmkit.cli.compat.srilm.prune import pruned, without_low_probs
 from lmkit.cli.compat.srilm.running import report_memory, started
-from lmkit.cli.compat.srilm.words import PAUSE, Words
+from lmkit.cli.compat.srilm.words import Words
 from lmkit.errors import UsageError
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_SEED
 from lmkit.runtime.limits import MAX_SEED
@@ -18,7 +18,6 @@ from lmkit.runtime.workspace import Workspace
 from lmkit.scoring.generating import random_sentences
 from lmkit.storage.streams import require_files
 from lmkit.text.sentences import encode_sentence
-from lmkit.text.special import MARKS
 
 FLAGS = {
     "lm": Flag(path, "Read this ARPA model."),
@@ -99,10 +98,10 @@ def main(args: list[str]) -> None:
     flags = parse("ngram", args, FLAGS)
 
     def limit(listing: Listing, words: Words, work: Workspace) -> Listing:
-        if words.listed is None or words.known is None:
+        if words.known is None or words.lexicon is None:
             return listing
         if "limit-vocab" in flags:
-            listing = with_only(listing, [*MARKS, PAUSE, *words.listed], words, work)
-        return with_words(listing, words.known, words)
+            listing = with_only(listing, words.known, words, work)
+        return with_words(listing, words.lexicon, words)
 
     run(flags, limit)

@@ -15,7 +15,7 @@ from lmkit.cli.compat.srilm.estimate import Method, estimated, replaced_counts
 from lmkit.cli.compat.srilm.flags import COMMON, Flag, Flags, number, parse, path, whole
 from lmkit.cli.compat.srilm.prune import pruned
 from lmkit.cli.compat.srilm.running import report_memory, started
-from lmkit.cli.compat.srilm.words import PAUSE, Words, whole_word, without_blank_lines
+from lmkit.cli.compat.srilm.words import Words, whole_word, without_blank_lines
 from lmkit.corpus.options import TextOptions
 from lmkit.corpus.reader import Reader
 from lmkit.corpus.sources import inputs_of
@@ -105,15 +105,15 @@ def _of_text(flags: Flags, how: Counting, words: Words, work: Workspace) -> Ngra
 
 
 def _counted(flags: Flags, words: Words, work: Workspace) -> NgramCounts:
-    how = Counting(flags["order"], Reader(), VocabularyLimits(words.known))
+    how = Counting(flags["order"], Reader(), VocabularyLimits(words.lexicon))
     counts = _of_text(flags, how, words, work) if "text" in flags else None
     if "read" not in flags:
         assert counts is not None
         return counts
-    known = {*MARKS, PAUSE, *(words.listed or ())}
+    known = set(words.known or ())
 
     def limited(lines: bytes) -> bytes:
-        if words.listed is None or "limit-vocab" not in flags:
+        if words.known is None or "limit-vocab" not in flags:
             return lines
         return b"\n".join(line if known.issuperset(line.split()[:-1]) else b"" for line in lines.split(b"\n"))
 

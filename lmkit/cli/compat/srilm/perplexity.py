@@ -36,7 +36,7 @@ def _listed_lengths(listing: Listing, ids: Array) -> Array:
 
 
 def _word_lines(listing: Listing, scored: Scored, is_zero: Mask) -> list[bytes]:
-    """Return a line for each token, which is empty for those that are not scored."""
+    """Return a line for each token, even for those that are not scored."""
     ids, spell = scored.batch.ids, listing.model.vocabulary.lexicon.word
     spellings = {word: spell(word) for word in np.unique(ids).tolist()}
     is_start = (ids == BOS) | (ids == NO_WORD)

@@ -7,6 +7,7 @@ all that is read, and again in all that is written.
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
@@ -52,6 +53,8 @@ class Words:
         self._swapped = re.compile(b"|".join(map(whole_word, self._swap)))
         self.has_unk = "unk" in flags
         self.listed = self._read_list(flags["vocab"]) if "vocab" in flags else None
+        # The words of -vocab, and those that are always known.
+        self.known = None if self.listed is None else list(dict.fromkeys([*MARKS, PAUSE, *self.listed]))
 
     def swapped(self, lines: bytes) -> bytes:
         present = [word for word in self._swap if self._unk != MARKS[UNK] and word in lines]
@@ -78,10 +81,9 @@ class Words:
             lines = b"".join(iter(lambda: stream.read(1 << 20), b"")).split(b"\n")
         return list(dict.fromkeys(fields[0] for line in lines if (fields := line.split(None, 1))))
 
-    @property
-    def known(self) -> Lexicon | None:
-        """The words of -vocab, and those that are always known."""
-        return None if self.listed is None else lexicon_of(dict.fromkeys([*MARKS, PAUSE, *self.listed]))
+    @cached_property
+    def lexicon(self) -> Lexicon | None:
+        return None if self.known is None else lexicon_of(self.known)
 
     def events(self, vocabulary: Vocabulary) -> Mask:
         """Return which words can be predicted."""
