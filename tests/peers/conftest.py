@@ -1,9 +1,13 @@
 """Checks against other toolkits, on real corpora. `make peers` runs them."""
 
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from helpers import ROOT
 
 from scripts.bench.corpus import unpack
 
@@ -30,6 +34,22 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture(scope="session")
 def corpus(request, tmp_path_factory):
     return unpack(request.param, tmp_path_factory.mktemp(request.param.name))
+
+
+@pytest.fixture(scope="session")
+def install(tmp_path_factory):
+    """Installs a folder of the project by its path, and returns an environment that finds it first."""
+
+    def environment(path):
+        folder = tmp_path_factory.mktemp("installed")
+        source = shutil.copytree(ROOT / path, folder / "source")
+        lib = folder / "lib"
+        subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--target", lib, source], check=True)
+        paths = os.pathsep.join(filter(None, [str(lib), os.environ.get("PYTHONPATH")]))
+        programs = f"{lib / 'bin'}:{Path(sys.executable).parent}:/usr/bin:/bin"
+        return {**os.environ, "PATH": programs, "PYTHONPATH": paths}
+
+    return environment
 
 
 @pytest.fixture(scope="session")

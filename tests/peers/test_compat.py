@@ -2,15 +2,13 @@
 
 import gzip
 import json
-import os
 import re
-import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, arpa_of, sample_lines, with_repeated_end
+from helpers import arpa_of, sample_lines, with_repeated_end
 from reference.arpa import read_strict
 
 import lmkit
@@ -96,15 +94,8 @@ if __name__ == "__main__":
 
 
 @pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """The environment of a process that finds compat/ first."""
-    folder = tmp_path_factory.mktemp("compat")
-    source = shutil.copytree(ROOT / "compat", folder / "source")
-    subprocess.run(
-        [sys.executable, "-m", "pip", "install", "-q", "--target", folder / "lib", source], check=True
-    )
-    paths = os.pathsep.join(filter(None, [str(folder / "lib"), os.environ.get("PYTHONPATH")]))
-    return {**os.environ, "PATH": f"{folder / 'lib/bin'}:/usr/bin:/bin", "PYTHONPATH": paths}
+def installed(install):
+    return install("compat")
 
 
 def shell(script, folder, env, stdin=""):

@@ -1,14 +1,10 @@
 """compat/pyctcdecode inside Transformers, on a folder that pyctcdecode saved. This downloads wav2vec 2.0."""
 
 import json
-import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
-from helpers import ROOT
 from pyctcdecode import build_ctcdecoder
 from transformers import Wav2Vec2Processor, Wav2Vec2ProcessorWithLM
 
@@ -38,19 +34,14 @@ print(json.dumps([texts, one.word_offsets, pipeline(audio, return_timestamps="wo
 """
 
 
-def test_transformers_runs_on_the_stand_in():
+def test_transformers_runs_on_the_stand_in(install):
     lmkit.train(["GO FORWARD TEN METERS", "GO BACK TWO METERS", "TURN LEFT"], "wb").save("model.arpa")
     plain = Wav2Vec2Processor.from_pretrained(NETWORK)
     ids = plain.tokenizer.get_vocab()
     theirs = build_ctcdecoder(sorted(ids, key=ids.get), "model.arpa")
     Wav2Vec2ProcessorWithLM(plain.feature_extractor, plain.tokenizer, theirs).save_pretrained("saved")
-    source = shutil.copytree(ROOT / "compat/pyctcdecode", "source")
-    subprocess.run(
-        [sys.executable, "-m", "pip", "install", "-q", "--target", "lib", f"./{source}"], check=True
-    )
-    paths = os.pathsep.join(filter(None, [str(Path("lib").resolve()), os.environ.get("PYTHONPATH")]))
     command = [sys.executable, "-c", PROGRAM, NETWORK, AUDIO]
-    done = subprocess.run(command, env={**os.environ, "PYTHONPATH": paths}, capture_output=True, text=True)
+    done = subprocess.run(command, env=install("compat/pyctcdecode"), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-2000:]
 
     texts, offsets, piped = json.loads(done.stdout)

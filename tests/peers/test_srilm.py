@@ -4,14 +4,11 @@ RECIPES is a folder with checkouts of kaldi, mosesdecoder, wenet, FunASR and nej
 """
 
 import gzip
-import os
 import shutil
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
-from helpers import ROOT, sample_lines
+from helpers import sample_lines
 from reference.srilm import read_arpa
 
 import lmkit
@@ -95,15 +92,8 @@ RECORDED = {
 
 
 @pytest.fixture(scope="module")
-def programs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("srilm")
-    source = shutil.copytree(ROOT / "compat/srilm", folder / "source")
-    subprocess.run(
-        [sys.executable, "-m", "pip", "install", "-q", "--target", folder / "lib", source], check=True
-    )
-    paths = os.pathsep.join(filter(None, [str(folder / "lib"), os.environ.get("PYTHONPATH")]))
-    search = f"{folder / 'lib/bin'}:{Path(sys.executable).parent}:/usr/bin:/bin"
-    return {**os.environ, "PATH": search, "PYTHONPATH": paths}
+def programs(install):
+    return install("compat/srilm")
 
 
 @pytest.fixture
