@@ -108,22 +108,22 @@ class WordTable:
 
     def _add_pieces(self, pieces: list[Piece]) -> None:
         vocabulary, slot_of = self._words.vocabulary, self._slot_of
-        free = [text for text, role in pieces if role is Role.FREE]
-        fixed = [text for text, role in pieces if role is Role.FIXED]
-        for text, choices in zip(free, self._candidates.of(free), strict=True):
-            slot_of[Piece(text, Role.FREE)] = self._add_free(text, choices)
-        for text, tokens in zip(fixed, tokens_of(vocabulary, fixed), strict=True):
-            slot_of[Piece(text, Role.FIXED)] = self._add_slot(text, [Choice(text, tokens)])
-        space = (vocabulary.index(" "),)
+        by_role: dict[Role, list[Piece]] = {role: [] for role in Role}
         for piece in pieces:
-            if piece.role is Role.MAPPED:
-                slot_of[piece] = self._add_slot(
-                    piece.text, self._candidates.of_mapped(piece.text), self._capitalises
-                )
-            elif piece.role is Role.SPACE:
-                slot_of[piece] = self._add_slot("", [Choice("", space)])
-            elif piece.role is Role.GAP:
-                slot_of[piece] = self._add_slot("", [Choice("", ()), Choice(" ", space)])
+            by_role[piece.role].append(piece)
+        free, fixed = ([piece.text for piece in by_role[role]] for role in (Role.FREE, Role.FIXED))
+        for piece, choices in zip(by_role[Role.FREE], self._candidates.of(free), strict=True):
+            slot_of[piece] = self._add_free(piece.text, choices)
+        for piece, tokens in zip(by_role[Role.FIXED], tokens_of(vocabulary, fixed), strict=True):
+            slot_of[piece] = self._add_slot(piece.text, [Choice(piece.text, tokens)])
+        for piece in by_role[Role.MAPPED]:
+            choices = self._candidates.of_mapped(piece.text)
+            slot_of[piece] = self._add_slot(piece.text, choices, self._capitalises)
+        space = (vocabulary.index(" "),)
+        for piece in by_role[Role.SPACE]:
+            slot_of[piece] = self._add_slot("", [Choice("", space)])
+        for piece in by_role[Role.GAP]:
+            slot_of[piece] = self._add_slot("", [Choice("", ()), Choice(" ", space)])
 
     def _learn(self, new_words: list[str]) -> None:
         cut = list(map(self._cutter.pieces, new_words))
