@@ -106,7 +106,8 @@ class TextOptions:
         if self.separator is not None:
             self._check_separator(self.separator)
         if self.split_sentences and (self.skip_id or self.ids is not None):
-            raise UsageError("--split-sentences is for prose; leave out --skip-id and --ids")
+            other = "--skip-id" if self.skip_id else "--ids"
+            raise UsageError(f"--split-sentences is for prose, and {other} for sentences; give one of them")
         has_other_form = (
             self.field is not None or self.ids is not None or self.skip_id or self.split_sentences
         )

@@ -25,6 +25,7 @@ from lmkit.corpus.signatures import (
     starts_as_json,
 )
 from lmkit.corpus.sources import Documents, IdDocuments, IdSentences, Input, Sentences, is_arrow
+from lmkit.corpus.subtitles import are_subtitles, as_one_block
 from lmkit.errors import DataError, UsageError
 from lmkit.runtime.bounded import in_ordinary_memory
 from lmkit.runtime.immutable import immutable
@@ -256,6 +257,9 @@ class Reader:
         if options.field is None:
             if is_file and not (options.lines or options.skip_id or options.line_counts or self.is_list):
                 refuse_records(first)
+            if self.restores and not (options.skip_id or options.line_counts) and are_subtitles(first.data):
+                yield Records.of(as_one_block(blocks))
+                return
             has_prefixes = has_ids if options.skip_id else has_line_counts
             is_whole = self.is_aside and (options.skip_id or options.line_counts) and not has_prefixes(first)
             yield from self._whole_lines(blocks) if is_whole else self._lines(blocks)

@@ -76,6 +76,8 @@ class Candidates:
             if has_same_letters(typed, words.forms[entry])
             or (settings.accents and keeps_accents(typed, words.forms[entry]))
         ]
+        if tokens == (UNK,) and not same:  # It may have a ligature, or ss for ß.
+            return [Choice(typed, (words.tokens[entry],)) for entry in entries]
         choices = self._written(typed, key, same, 0.0)
         if tokens != (UNK,) and all(choice.tokens != tokens for choice in choices):
             choices.append(Choice(typed, tokens))

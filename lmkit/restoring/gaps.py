@@ -6,10 +6,11 @@ from unicodedata import category
 
 from lmkit.restoring.lattice import Choice, Tokens, tokens_of
 from lmkit.restoring.words import Words
-from lmkit.text.special import BOS, EOS
+from lmkit.text.special import BOS, EOS, UNK
 
 BREAK = (EOS, BOS)
 LONG_LINE = 100  # words. A longer line is taken for prose, which has many sentences.
+SHORT_LINE = 3  # words. A longer line is seldom a heading.
 
 _MARK_COST = 0.1  # in log10
 _BREAK_COST = 2.0  # for a sentence that a new mark ends inside a line that should be one sentence
@@ -30,6 +31,7 @@ class Place(IntEnum):
     IN_SENTENCE = 0
     IN_PROSE = 1
     AT_END = 2
+    AFTER_FEW_WORDS = 3  # at the end of a line that may be a heading
 
 
 def gap_after(word: str) -> Gap:
@@ -41,11 +43,11 @@ def gap_after(word: str) -> Gap:
     return Gap.OPEN if is_tag or word[-1] in _CLOSING or category(word[-1])[0] == "M" else Gap.CLOSED
 
 
-def gap_choices(words: Words, marks: list[str], gap: Gap, place: Place) -> list[Choice]:
+def gap_choices(words: Words, marks: list[str], may_recase: bool, gap: Gap, place: Place) -> list[Choice]:
     vocabulary = words.vocabulary
     space: Tokens = () if vocabulary.tokenizer.space is None else (vocabulary.index(" "),)
     before_mark = space if words.splits_signs else ()
-    may_break = place is not Place.AT_END
+    may_break = place in (Place.IN_SENTENCE, Place.IN_PROSE)
     after = space if may_break else ()
     choices = [Choice("", after)]
     if gap is Gap.LAST and may_break:
@@ -57,4 +59,9 @@ def gap_choices(words: Words, marks: list[str], gap: Gap, place: Place) -> list[
         if gap is Gap.OPEN and may_break and mark[-1] in _LAST_MARKS:
             cost = _BREAK_COST if place is Place.IN_SENTENCE else 0.0
             choices.append(Choice(text, before_mark + tokens + BREAK, -_MARK_COST - cost))
+    if may_recase and gap is Gap.OPEN and place is Place.AT_END and "." not in marks:
+        # Only the model sees this full stop. Without one, it would give the line the case of a heading.
+        (stop,) = tokens_of(vocabulary, ["."])
+        if stop and UNK not in stop:
+            choices.append(Choice("", before_mark + stop, -_MARK_COST))
     return choices

@@ -10,14 +10,17 @@ _ACCENT = re.compile("[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7\u064b-
 _CURLY = "\u2019"
 
 _TAG = r"<[/\w][^\s<>]{0,40}>|\[[\w-]{1,40}\]"  # such as <unk> and [noise]
-_PATH = re.compile(r"://|www\.|\w@\w|[_\\=]|^[~.]*/\w|^@\w")  # or a link, or a name in a program
+_LINK = r"://|www\.|\w@\w|^@\w"
+_FOLDERS = r"(?<![\w/<])/\w|\w/[\w.-]{1,80}/\w"
+_CODE = r"[_\\=]|&#?\w{1,30};|(?<!\d)%[-.\d]{0,9}[A-Za-z(]|\{\w{0,40}\}"  # a name, an entity or a placeholder
+_PATH = re.compile(f"{_LINK}|{_FOLDERS}|{_CODE}")
 ADDRESS = re.compile(f"{_PATH.pattern}|{_TAG}")
 # These too, unless they may be words that have run together: numbers, ids, files, hosts and switches.
 _FIXED = re.compile(rf"{ADDRESS.pattern}|\d|/|\w\.\w\w|^[#$`]|^--?\w|\w[(\[]")
 _RUN_TOGETHER = re.compile(r"[^\W\d]{9}")
 _FILE_NAME = re.compile(r"\w\.[a-z]{2,4}\W*$")
 _NUMBER_TAG_OR_LINK = re.compile(
-    rf"\d+(?:,\d{{3}})*(?:[.:]\d+)*|{_TAG}|(?:https?://|ftp://|www\.)[!-\u0dff]*"
+    rf"\d+(?:,\d{{3}})*(?:[.:]\d+)*|{_TAG}|(?:https?://|ftp://|www\.)[!-\u0dff]*|(?<!\w)(?:/[\w.~-]+){{2,}}"
 )
 _MAIL = re.compile(r"[\w.+-]{1,40}@[\w.-]{1,60}", re.ASCII)
 _SHORT_ADDRESS = 40  # characters

@@ -63,6 +63,9 @@ def word_map(source: Any, encoding: str | None) -> WordMap:
         return _read(source, encoding)
     if not isinstance(source, Mapping) or not all(isinstance(word, str) for word in source):
         raise UsageError(f"map is a path, or a dict from words to their candidates, not {source!r:.60}")
+    for word in source:
+        if word.split() != [word]:
+            raise UsageError(f"the map's key {word!r:.60} is not one word; give an entry for each word")
     found = {word: log_weights(candidates, f"map[{word!r}]") for word, candidates in source.items()}
     if any("\n" in candidate for candidates in found.values() for candidate in candidates):
         raise UsageError("a candidate of the map has a line break; use a space")

@@ -9,15 +9,24 @@ import numpy as np
 
 from lmkit._core.arrays import Nodes
 from lmkit.corpus.options import TextOptions
+from lmkit.corpus.prose import rewrapped
 from lmkit.corpus.reader import Batch, Reader
 from lmkit.corpus.records import Text, joined_lines
 from lmkit.corpus.sources import Input
+from lmkit.corpus.subtitles import are_subtitles
 from lmkit.corpus.writing import Piece
 from lmkit.errors import DataError
 from lmkit.restoring.changes import Changes
-from lmkit.restoring.markup import without_markup
+from lmkit.restoring.markup import only_cue_texts, without_markup
 from lmkit.restoring.restorer import Restorer
 from lmkit.runtime.workspace import Workspace
+
+
+def _sentences(text: bytes, plain: bytes, language: str | None) -> bytes:
+    """Return what the model is to see of a file or a record, with every word at its offset."""
+    if are_subtitles(text):
+        plain = only_cue_texts(text, plain, is_prose=language is not None)
+    return plain if language is None else rewrapped(plain, language)
 
 
 class Restored:
@@ -32,12 +41,9 @@ class Restored:
         self._data = joined_lines(texts)
         self._bounds: Nodes = np.append(0, np.fromiter(map(len, texts), np.int64, len(texts)).cumsum())
         self._bounds += np.arange(len(self._bounds))
-        sentences = without_markup(self._data)
-        if (language := options.prose_language) is not None:
-            from lmkit.corpus.prose import rewrapped
-
-            spans = pairwise([0, len(sentences)] if are_lines else self._bounds.tolist())
-            sentences = b"".join(rewrapped(sentences[start:stop], language) for start, stop in spans)
+        plain, language = without_markup(self._data), options.prose_language
+        spans = pairwise([0, len(plain)] if are_lines else self._bounds.tolist())
+        sentences = b"".join(_sentences(self._data[a:b], plain[a:b], language) for a, b in spans)
         self._changes: Changes = restorer.changes(sentences, is_prose=language is not None)
         self._firsts = np.searchsorted(self._changes.starts, self._bounds)  # each text's first change
 

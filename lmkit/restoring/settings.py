@@ -12,6 +12,7 @@ from lmkit.runtime.defaults import DEFAULT_MARKS
 from lmkit.text.special import UNK
 from lmkit.text.tokenizer import Characters, Tokenizer
 
+_OPENING_MARKS = frozenset("([{\u00bf\u00a1\u201a\u201e")
 _TRAIN = (
     "train one on text as people write it: `lmkit train-mkn -n 4 --normalize split-punctuation TEXT -o MODEL`"
 )
@@ -84,6 +85,9 @@ def marks_for(words: Words, settings: Settings) -> list[str]:
     if words.has_glued_signs:
         raise UsageError(f"--punctuation needs a model in which the marks are words of their own; {_TRAIN}")
     marks = settings.marks or tuple(DEFAULT_MARKS)
+    for mark in marks:
+        if mark in _OPENING_MARKS and not words.is_tokenised:
+            raise UsageError(f"a new mark is attached to the word before it; leave {mark} out of --marks")
     pairs = zip(marks, tokens_of(words.vocabulary, marks), strict=True)
     known = [mark for mark, tokens in pairs if tokens and UNK not in tokens]
     if not known or (settings.marks and len(known) < len(marks)):

@@ -22,7 +22,7 @@ _BEAM = 8
 _MARGIN = 2.0
 _EXPECTED_SPACE = 0.2  # for a space in a line that has none, or in a long run of characters
 _MIXED_CASE = 5.0  # for a capital inside a word
-_WITH_SIGN = re.compile(r"(?<!\S)\S*?[\d/@_\\=.<\[(]\S*")
+_WITH_SIGN = re.compile(r"(?<!\S)\S*?[\d/@_\\=.<\[(&%{]\S*")
 _APOSTROPHES = "'\u2019"
 _BEFORE_SPACE = ",.;:!?)]}%\u201d\u00bb\u2026"
 _AFTER_SPACE = "($\u00a3\u20ac\u201c\u00ab\u00bf\u00a1"

@@ -14,7 +14,7 @@ from lmkit._core.decoding import PathSearch
 from lmkit._core.text import words_in
 from lmkit.restoring.candidates import Candidates
 from lmkit.restoring.changes import Changes
-from lmkit.restoring.gaps import BREAK, LONG_LINE, Gap, Place, gap_after, gap_choices
+from lmkit.restoring.gaps import BREAK, LONG_LINE, SHORT_LINE, Gap, Place, gap_after, gap_choices
 from lmkit.restoring.lattice import Choice, Slots, tokens_of
 from lmkit.restoring.letters import capitalised
 from lmkit.restoring.pieces import Cutter, Piece, Role
@@ -68,7 +68,10 @@ class WordTable:
         self._word_starts = array("q", [0])  # by typed word: where its slots start in _word_slots
         self._word_slots = array("i")  # the last of each word stands for its gap
         self._gaps = np.array(
-            [[self._gap_slot(gap_choices(words, marks, gap, place)) for place in Place] for gap in Gap],
+            [
+                [self._gap_slot(gap_choices(words, marks, settings.case, gap, place)) for place in Place]
+                for gap in Gap
+            ],
             np.int32,
         )
 
@@ -145,7 +148,8 @@ class WordTable:
         places = np.repeat(
             np.where(is_prose | (line_sizes > LONG_LINE), Place.IN_PROSE, Place.IN_SENTENCE), line_sizes
         )
-        places[line_ends[line_sizes > 0] - 1] = Place.AT_END
+        last_places = np.where(line_sizes > SHORT_LINE, Place.AT_END, Place.AFTER_FEW_WORDS)
+        places[line_ends[line_sizes > 0] - 1] = last_places[line_sizes > 0]
 
         firsts = _at(self._word_starts, ids)
         sizes = _at(self._word_starts, ids + 1) - firsts

@@ -70,6 +70,44 @@ def test_all_else_stays_byte_for_byte(restore, name, flags, before, after):
     assert restore(name, before, "--case", "--punctuation", *flags.split()) == after
 
 
+WEB_CAPTIONS = """WEBVTT we
+Kind: captions
+
+STYLE
+::cue {{ color: red }}
+
+NOTE we must
+act now
+
+paris
+00:01.000 --> 00:03.000
+\x20
+{}<00:00:01.500><c> must</c><c.red> go to</c>
+
+NOTE we
+
+we-2
+00:03.000\t-->\t00:04.000
+{}
+"""
+NUMBERED = "1\n00:00:01,000 --> 00:00:03,000\n{} must go to\n\n2\n00:00:03,000 --> 00:00:04,000\n{}\n"
+
+
+@pytest.mark.parametrize("form", [WEB_CAPTIONS, NUMBERED], ids=["vtt", "srt"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+@pytest.mark.parametrize("block_bytes", [40, 1 << 20])
+def test_subtitles_change_only_in_what_is_shown(restore, cased, form, line_end, block_bytes, monkeypatch):
+    def file(*words):
+        return form.format(*words).replace("\n", line_end).encode()
+
+    monkeypatch.setattr("lmkit.corpus.blocks.BLOCK_BYTES", block_bytes)
+    typed, flowing = file("we", "paris"), file("We", "Paris.")
+    assert restore("a.txt", typed, "--case", "--spaces", "--spelling") == file("We", "Paris")
+    assert restore("a.txt", typed, "--case", "--punctuation", "--split-sentences") == flowing
+    texts = cased.restore([typed.decode(), "NOTE we must act now"], punctuation=True, split_sentences=True)
+    assert texts == [file("we", "paris.").decode(), "NOTE we must act now."]
+
+
 @pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.dictionary(pa.int32(), pa.string())])
 def test_parquet(restore, tmp_path, kind):
     table = pa.table({"n": [1, 2], "t": pa.array(["we must act", None], kind)})

@@ -92,11 +92,25 @@ def test_any_normaliser_gives_the_typed_style_back(prose, normalize):
         "b52-paris",
         "<unk>",
         "[teh]",
+        '"/var/wemustgoto/peopel"',
+        "(/wemustgotoparis)",
+        "we|/wemustgotoparis.d/",
+        "we/must/gotothenation",
+        "&lt;we&gt;",
+        "we&#39;re",
+        "%s",
+        "%(we)d",
+        "{teh}",
     ],
 )
 def test_what_is_no_word_stays(cased, fixed):
     assert fixed in cased.restore(f"{fixed} we must see {fixed} now", **ALL).split()
     assert cased.restore(f"{fixed} we see {fixed} now", **ALL).count(fixed) == 2
+
+
+def test_a_long_path_is_not_taken_for_a_line_without_spaces(cased):
+    path = "  ~/wemustgotoparis/thepeopleoftheunitedstates/wantpeace"
+    assert restored(cased, path, "spaces") == path
 
 
 def test_only_what_may_change_does(cased):
@@ -150,6 +164,19 @@ def test_letters_without_a_decomposition():
 def test_a_word_known_in_another_case_keeps_its_letters(option):
     model = lmkit.train(["Işık ve iyi çay", "çay , ve"] * 9, "wb")
     assert restored(model, "ışık ve İyi çay", option) == "ışık ve İyi çay"
+
+
+@pytest.mark.parametrize("typed", ["the of\ufb01ce", "the strasse", "the stra\u00dfen"])
+def test_other_letters_for_a_known_word_are_no_slip(typed):
+    model = lmkit.train(["the office", "the officer", "the stra\u00dfe", "the strassen"] * 900, "wb")
+    assert restored(model, typed, "spelling") == typed
+
+
+def test_a_line_without_its_full_stop_is_not_taken_for_a_heading():
+    lines = ["NATIONAL SECURITY", "We need security.", "We want security.", "We need more time."] * 9
+    model = lmkit.train(lines, "wb", order=2, normalize="split-punctuation")
+    typed = ["we need more security", "WE NEED MORE SECURITY", "national security"]
+    assert restored(model, typed, "case") == [*["We need more security"] * 2, "NATIONAL SECURITY"]
 
 
 def test_a_character_model_restores_words_that_it_never_saw():
@@ -220,6 +247,8 @@ def test_other_marks():
     assert model.restore("stop go now", marks="!;") == "stop! go; now"
     with pytest.raises(lmkit.UsageError, match="':'"):
         model.restore("stop", marks="!:")
+    with pytest.raises(lmkit.UsageError, match="leave \u00bf out"):
+        model.restore("stop", marks="\u00bf!")
 
 
 @pytest.mark.parametrize(
@@ -241,6 +270,8 @@ def test_wrong_calls(cased):
     for text, options in [("a", {}), (3, {"case": True}), ([["a"]], {"case": True}), ("a", {"case": "no"})]:
         with pytest.raises(lmkit.UsageError):
             cased.restore(text, **options)
+    with pytest.raises(lmkit.UsageError, match="not one word"):
+        cased.restore("the u s", map={"u s": "US"})
     with pytest.raises(lmkit.UsageError, match="token ids"):
         lmkit.train([[1, 2, 3]], "wb").restore("1", spaces=True)
 
