@@ -24,7 +24,7 @@ from lmkit.text.sentences import encode_sentence
 from lmkit.text.special import BOS, UNK, lexicon_of
 
 _BEAM = 16
-_MARGIN = 4.0  # in log10
+_MARGIN = 3.0  # in log10
 _NOTHING = -1  # in place of a slot or a text
 _CAPITAL_STARTS = 0.8  # If so many of the model's sentences start with a capital, all do.
 
