@@ -332,6 +332,11 @@ def test_text_as_people_save_it(output):
     assert output("ngram-count -text w.txt -lm -") == expected
 
 
+def test_a_recipe_can_see_that_ngram_count_is_installed(call):
+    code, out, err = call("ngram-count")
+    assert (code, out) == (0, "") and "-kndiscount" in err
+
+
 def test_random_sentences(output, models):
     sentences = output("ngram -lm a.lm -gen 20 -seed 3")
     assert len(sentences.splitlines()) == 20 and set(sentences.split()) <= models["a"].events
@@ -350,7 +355,8 @@ def test_random_sentences(output, models):
         ("ngram-count -text missing -lm out", 1, "missing"),
         ("ngram-count -text a.txt -text-has-weights -lm out", 1, "leave out -text-has-weights"),
         ("ngram-count -text a.txt -map-unk 1", 2, "a number"),
-        ("ngram-count", 2, "-text"),
+        ("ngram-count -lm out", 2, "-text"),
+        ("ngram -lm - -write-lm out", 1, "this is empty"),
         ("ngram -lm a.txt -write-lm out", 1, "a.txt"),
         ("ngram -lm a.txt -bayes 0", 2, "-bayes is not supported"),
         ("ngram -lm a.txt -mix-lm a.txt -lambda 1.5", 2, "at most 1"),

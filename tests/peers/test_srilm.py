@@ -52,6 +52,10 @@ RECIPES = {
         bash $R/kaldi/egs/gale_arabic/s5c/local/prepare_lm_subword.sh | grep ppl=""",
         {"data/local/lm/lm.gz": 1},
     ),
+    "heroico": (
+        "bash $R/kaldi/egs/heroico/s5/local/prepare_lm.sh first.txt",
+        {"data/local/lm/trigram.arpa.gz": 1},
+    ),
     "librispeech": (
         """mkdir -p c/corpus norm; cp first.txt second.txt norm
         bash $R/kaldi/egs/librispeech/s5/local/lm/train_lm.sh --stage 3 c tmp norm out""",

@@ -11,6 +11,7 @@ _FLAGS = {
     "--line-counts": "-text-has-weights",
     "drop --counts": "use -text",
     "--vocab": "-vocab",
+    "becomes <unk>": "counts as unknown",
     "--no-bos --no-eos": "-no-sos -no-eos",
 }
 

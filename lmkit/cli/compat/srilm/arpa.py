@@ -34,6 +34,8 @@ def _model_in(path: str, words: Words, work: Workspace) -> BackoffModel:
         refuse_foreign(stream)
         if (kind := kind_of(stream)) in (Kind.LMKIT, Kind.KENLM):
             raise DataError(f"{stream.name}: this is {kind.value}; convert it with `lmkit dump-arpa`")
+        if not stream.head():
+            raise DataError(f"{stream.name}: this is empty; see whether the step that wrote it failed")
         spelt = stream_of(stream.name, read_blocks(stream), bytes if words.lowers else words.swapped)
         with silenced():  # lmkit's advice on a missing <unk> does not hold here.
             return read_arpa(spelt, False, DEFAULT_UNK, None, work)

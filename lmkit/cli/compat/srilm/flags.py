@@ -17,7 +17,7 @@ from lmkit.runtime.version import VERSION
 Flags = dict[str, Any]  # by name, without the hyphen; a switch that was not given is absent
 
 _REMEDIES = {
-    "maxent": "use -kndiscount -interpolate; Kaldi's recipes skip this if LIBLBFGS is not set",
+    "maxent": "use -kndiscount -interpolate; for a Kaldi recipe, unset LIBLBFGS in tools/env.sh",
     "bayes": "`lmkit mix --exact` makes the exact mixture",
     "write-bin-lm": "write ARPA with -write-lm",
     "write-binary-lm": "leave it out, which writes ARPA",
@@ -75,8 +75,8 @@ COMMON = {
 _DEFAULTS = {"order": DEFAULT_ORDER, "map-unk": DEFAULT_UNK, "minprune": 2, "debug": 0}
 
 
-def _show_help(program: str, known: Mapping[str, Flag]) -> None:
-    say(f"{program}, as lmkit {VERSION} provides it. An N in a flag is a digit from 1 to 9.")
+def show_help(known: Mapping[str, Flag]) -> None:
+    say("An N in a flag is a digit from 1 to 9.")
     say(*(f"  -{name + ' X' * (flag.read is not None):26}{flag.help}" for name, flag in known.items()))
 
 
@@ -87,7 +87,9 @@ def parse(program: str, args: list[str], known: Mapping[str, Flag]) -> Flags:
     for arg in rest:
         name = arg.removeprefix("-")
         if name in ("help", "-help", "h", "version"):
-            _show_help(program, {} if name == "version" else known)
+            say(f"{program}, as lmkit {VERSION} provides it.")
+            if name != "version":
+                show_help(known)
             raise click.exceptions.Exit(0)
         if name == arg:
             raise UsageError(f"{arg!r} belongs to no flag (see `{program} -help`)")

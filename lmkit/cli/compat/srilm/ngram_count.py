@@ -12,7 +12,7 @@ from lmkit._core.arrays import Mask
 from lmkit.cli.compat.common import refusal
 from lmkit.cli.compat.srilm.arpa import write_listing
 from lmkit.cli.compat.srilm.estimate import Method, estimated, replaced_counts
-from lmkit.cli.compat.srilm.flags import COMMON, Flag, Flags, number, parse, path, whole
+from lmkit.cli.compat.srilm.flags import COMMON, Flag, Flags, number, parse, path, show_help, whole
 from lmkit.cli.compat.srilm.prune import pruned
 from lmkit.cli.compat.srilm.running import report_memory, started
 from lmkit.cli.compat.srilm.words import Words, whole_word, without_blank_lines
@@ -147,6 +147,9 @@ def _write(counts: NgramCounts, flags: Flags, words: Words, output: Output, work
 
 
 def main(args: list[str]) -> None:
+    if not args:  # Some recipes call it so to see whether it is installed, and need it to succeed.
+        show_help(FLAGS)
+        return
     flags = parse("ngram-count", args, FLAGS)
     for order in range(1, flags["order"] + 1):
         Method.of(flags, order)  # This refuses two methods for one order before any work.
