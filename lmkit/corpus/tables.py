@@ -65,7 +65,8 @@ class Table(Records):
             start = before.end()
         quoted = '"' + old.replace('"', '""') + '"'
         was = quoted if row.startswith(quoted, start) else old
-        if was is quoted or separator.encode() in new:
+        opens_quote = new.startswith(b'"') and not old.startswith('"')
+        if was is quoted or opens_quote or separator.encode() in new:
             new = b'"%s"' % new.replace(b'"', b'""')
         return row[:start] + new.decode("latin-1") + row[start + len(was) :]
 

@@ -1,5 +1,6 @@
 """`lmkit restore` on files."""
 
+import csv
 import json
 
 import pyarrow as pa
@@ -68,6 +69,15 @@ def restore(cased_path, tmp_path):
 )
 def test_all_else_stays_byte_for_byte(restore, name, flags, before, after):
     assert restore(name, before, "--case", "--punctuation", *flags.split()) == after
+
+
+@pytest.mark.parametrize(("name", "separator"), [("a.csv", ","), ("a.tsv", "\t")])
+def test_a_new_quote_stays_in_its_cell(restore, tmp_path, name, separator):
+    (tmp_path / "map").write_text('q "Paris\nr "We"\n')
+    table = "t,n\nq now,1\nr,2\nwe q,3\n".replace(",", separator).encode()
+    lines = restore(name, table, "--field", "t", "--map", tmp_path / "map").decode().splitlines()
+    rows = list(csv.reader(lines, delimiter=separator, strict=True))
+    assert rows == [["t", "n"], ['"Paris now', "1"], ['"We"', "2"], ['we "Paris', "3"]]
 
 
 WEB_CAPTIONS = """WEBVTT we
