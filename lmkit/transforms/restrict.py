@@ -95,12 +95,16 @@ def filtered(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffMo
     words = listed_words(model.vocabulary, listed)
     if words.sum() == len(MARKS):
         raise DataError("the list has none of the model's words; check its case, tokenisation and encoding")
-    keep = made_of(model.trie, words, work)
+    return selected(model, made_of(model.trie, words, work), work)
+
+
+def selected(model: BackoffModel, keep: list[Mask], work: Workspace) -> BackoffModel:
+    """Return the words and n-grams that `made_of` has marked, with their values."""
     log_probs, log_backoffs = (
         [compress(column, mask, work) for column, mask in zip(columns, keep, strict=False)]
         for columns in (model.log_probs, model.log_backoffs)
     )
-    lexicon = model.vocabulary.lexicon.select(np.flatnonzero(words).astype(np.uint32))
+    lexicon = model.vocabulary.lexicon.select(np.flatnonzero(keep[0]).astype(np.uint32))
     vocabulary = Vocabulary(lexicon, model.vocabulary.tokenizer)
     return BackoffModel(vocabulary, model.trie.select(keep, work), log_probs, log_backoffs, _record(model))
 

@@ -268,6 +268,8 @@ def test_every_field_of_ppl(output, call):
     assert "although -unk" in call("ngram -lm m -ppl t -map-unk <UNK>")[2]
     Path("v").write_text("zork\n")
     assert "0 OOVs\n2 zeroprobs" in output("ngram -lm m -ppl t -vocab v")
+    code, without_unk, warnings = call("change-lm-vocab -lm m -vocab v -map-unk <UNK>")
+    assert (code, warnings) == (0, "") and "<UNK>" not in without_unk
 
 
 def test_compute_best_mix(call, output, models):

@@ -17,7 +17,7 @@ from lmkit.ngrams.columns import compress
 from lmkit.ngrams.trie import Level, Trie, level_of, unigram_level
 from lmkit.ngrams.walks import computed
 from lmkit.runtime.defaults import DEFAULT_UNK
-from lmkit.runtime.messages import log, silenced
+from lmkit.runtime.messages import silenced
 from lmkit.runtime.workspace import Workspace
 from lmkit.storage.foreign import refuse_foreign
 from lmkit.storage.kinds import Kind
@@ -26,7 +26,7 @@ from lmkit.storage.streams import open_stream
 from lmkit.text.special import BOS, MARKS, UNK, lexicon_of
 from lmkit.text.vocabulary import Vocabulary
 from lmkit.transforms.merge import united_vocabulary
-from lmkit.transforms.restrict import made_of
+from lmkit.transforms.restrict import made_of, selected
 
 
 def _model_in(path: str, words: Words, work: Workspace) -> BackoffModel:
@@ -54,9 +54,7 @@ def read_listing(path: str, order: int, words: Words, work: Workspace) -> Listin
     listing = with_prefixes(Listing(model, listed, words.events(whole.vocabulary)), work)
     if words.lowers:
         listing = respelt(listing, words, work)
-    if listing.model.log_probs[0][UNK] > LOG_ZERO and not words.has_unk:
-        log.warning("%s: the unknown word has a probability, which is used although -unk is not given", path)
-        listing.events[UNK] = True
+    listing.events[UNK] |= listing.model.log_probs[0][UNK] > LOG_ZERO
     return listing
 
 
@@ -85,20 +83,14 @@ def with_only(listing: Listing, known: list[bytes], words: Words, work: Workspac
     is_known[BOS : len(MARKS)] = True
     keep = made_of(model.trie, is_known, work)
     has_unk, keep[0][UNK] = keep[0][UNK], True
-    log_probs, log_backoffs, listed = (
-        [compress(column, mask, work) for column, mask in zip(columns, keep, strict=False)]
-        for columns in (model.log_probs, model.log_backoffs, listing.listed)
-    )
+    model = selected(model, keep, work)
+    listed = [compress(column, mask, work) for column, mask in zip(listing.listed, keep, strict=True)]
     events = listing.events[keep[0]]
     if not has_unk:
-        log_probs[0][UNK], listed[0][UNK], events[UNK] = LOG_ZERO, False, words.has_unk
-        for column in log_backoffs[:1]:
+        model.log_probs[0][UNK], listed[0][UNK], events[UNK] = LOG_ZERO, False, words.has_unk
+        for column in model.log_backoffs[:1]:
             column[UNK] = 0
-    lexicon = model.vocabulary.lexicon.select(np.flatnonzero(keep[0]).astype(np.uint32))
-    vocabulary = Vocabulary(lexicon, model.vocabulary.tokenizer)
-    return Listing(
-        BackoffModel(vocabulary, model.trie.select(keep, work), log_probs, log_backoffs, {}), listed, events
-    )
+    return Listing(model, listed, events)
 
 
 def _written_backoffs(log_backoffs: Floats, is_context: Mask, work: Workspace) -> Floats:

@@ -14,10 +14,12 @@ from lmkit.cli.compat.srilm.words import Words
 from lmkit.errors import UsageError
 from lmkit.runtime.defaults import DEFAULT_MAX_WORDS, DEFAULT_SEED
 from lmkit.runtime.limits import MAX_SEED
+from lmkit.runtime.messages import log
 from lmkit.runtime.workspace import Workspace
 from lmkit.scoring.generating import random_sentences
 from lmkit.storage.streams import require_files
 from lmkit.text.sentences import encode_sentence
+from lmkit.text.special import UNK
 
 FLAGS = {
     "lm": Flag(path, "Read this ARPA model."),
@@ -42,7 +44,10 @@ Limit = Callable[[Listing, Words, Workspace], Listing]
 
 def _model(parts: list[Part], flags: Flags, limit: Limit, words: Words, work: Workspace) -> Listing:
     def read(part: Part) -> Listing:
-        return limit(read_listing(part.path, part.order, words, work), words, work)
+        listing = limit(read_listing(part.path, part.order, words, work), words, work)
+        if listing.events[UNK] and not words.has_unk:
+            log.warning("%s: the unknown word's probability is used, although -unk is not given", part.path)
+        return listing
 
     if "read-mix-lms" in flags and len(parts) > 1:
         return mixed(list(map(read, parts)), [part.weight for part in parts], words, work)
