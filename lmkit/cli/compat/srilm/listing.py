@@ -128,7 +128,10 @@ def with_prefixes(listing: Listing, work: Workspace) -> Listing:
 
 def has_listed_words(level: Level, listed: Mask, work: Workspace) -> Mask:
     """Return which contexts of a level have a listed n-gram."""
-    found = work.zeros(len(level.first_child) - 1, bool)
+    starts, stops = level.first_child[:-1], level.first_child[1:]
+    if listed.all():
+        return computed(lambda s: starts[s] < stops[s], len(starts), work, np.bool_)
+    found = work.zeros(len(starts), bool)
 
     def task(span: Span) -> None:
         found[span.contexts][span.owner[listed[span.ngrams]]] = True

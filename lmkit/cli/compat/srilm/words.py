@@ -25,7 +25,7 @@ from lmkit.text.vocabulary import Vocabulary
 
 PAUSE = b"-pau-"
 
-_COMMENT = re.compile(rb"^##.*", re.MULTILINE)
+_COMMENT = re.compile(rb"#(?<![^\n]#)#.*")  # This is ^##.*, in a form that is found far faster.
 _BLANK_LINE = re.compile(rb"\n[ \t\r\f\v]*(?=\n)")
 
 
@@ -71,7 +71,7 @@ class Words:
         """Open a file of text, words or counts, without its comments. Bytes that are not UTF-8 stay."""
 
         def prepared(lines: bytes) -> bytes:
-            return rewrite(self.spelt(_COMMENT.sub(b"", lines) if b"##" in lines else lines))
+            return rewrite(self.spelt(_COMMENT.sub(b"", lines)))
 
         with open_stream(path) as stream:
             yield stream_of(stream.name, text_blocks(stream, "utf-8"), prepared)
