@@ -334,6 +334,11 @@ def test_text_as_people_save_it(output):
     assert output("ngram-count -text w.txt -lm -") == expected
 
 
+def test_only_a_line_that_starts_with_two_hashes_is_a_comment(output):
+    counts = output("ngram-count -order 1 -text -", b"##a\nplay ##ing\n# b\n## c\n ##d\n")
+    assert set(counts.split()[::2]) == {"<s>", "</s>", "play", "##ing", "#", "b", "##d"}
+
+
 def test_a_recipe_can_see_that_ngram_count_is_installed(call):
     code, out, err = call("ngram-count")
     assert (code, out) == (0, "") and "-kndiscount" in err
