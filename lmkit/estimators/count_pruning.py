@@ -13,12 +13,10 @@ from lmkit._core.arrays import Mask, Unsigned
 from lmkit.counting.counts import NgramCounts
 from lmkit.errors import UsageError
 from lmkit.models.backoff import BackoffModel
-from lmkit.ngrams.columns import compress
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.arguments import check_integer
 from lmkit.runtime.workspace import Workspace
 from lmkit.text.special import MARKS
-from lmkit.text.vocabulary import Vocabulary
 
 Kept = list[Mask | None]  # which n-grams of each order stay; None keeps the whole order
 
@@ -65,14 +63,4 @@ def above_threshold(column: Unsigned, thresholds: Sequence[int], k: int, work: W
 
 def pruned_model(model: BackoffModel, keep: Kept, work: Workspace) -> BackoffModel:
     """Return the model without the n-grams that are not kept."""
-    trie = model.trie.select(keep, work)
-    vocabulary = model.vocabulary
-    if keep[0] is not None and trie.sizes[0] < len(vocabulary):
-        words = np.flatnonzero(keep[0]).astype(np.uint32)
-        vocabulary = Vocabulary(vocabulary.lexicon.select(words), vocabulary.tokenizer)
-    log_probs, log_backoffs = (
-        [compress(column, mask, work) for column, mask in zip(values, keep, strict=False)]
-        for values in (model.log_probs, model.log_backoffs)
-    )
-    training = {**model.training, "ngrams_before_pruning": model.trie.sizes}
-    return BackoffModel(vocabulary, trie, log_probs, log_backoffs, training)
+    return model.select(keep, {**model.training, "ngrams_before_pruning": model.trie.sizes}, work)

@@ -1,6 +1,6 @@
 """The back-off model: p(w|h) is stored if hw is in the trie, and else is backoff(h) p(w|h')."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from lmkit._core.memory import log10_in_place
 from lmkit._core.scorers import PlainScorer
 from lmkit.models.base import Stored, TrieModel
 from lmkit.ngrams import stored
+from lmkit.ngrams.columns import compress
 from lmkit.ngrams.trie import Trie
 from lmkit.runtime.messages import progress
 from lmkit.runtime.workspace import Workspace
@@ -75,6 +76,20 @@ class BackoffModel(TrieModel):
             for columns in (self.log_probs, self.log_backoffs)
         )
         return BackoffModel(self.vocabulary, trie, log_probs, log_backoffs, self.training)
+
+    def select(
+        self, keep: Sequence[Mask | None], training: dict[str, Any], work: Workspace
+    ) -> "BackoffModel":
+        """Return the words and n-grams that `Trie.select` keeps, with their values."""
+        trie, vocabulary = self.trie.select(keep, work), self.vocabulary
+        if keep[0] is not None:
+            words = np.flatnonzero(keep[0]).astype(np.uint32)
+            vocabulary = Vocabulary(vocabulary.lexicon.select(words), vocabulary.tokenizer)
+        log_probs, log_backoffs = (
+            [compress(column, mask, work) for column, mask in zip(columns, keep, strict=False)]
+            for columns in (self.log_probs, self.log_backoffs)
+        )
+        return BackoffModel(vocabulary, trie, log_probs, log_backoffs, training)
 
     @classmethod
     def read(cls, source: Stored) -> "BackoffModel":

@@ -18,7 +18,6 @@ from lmkit.errors import DataError
 from lmkit.models.backoff import BackoffModel, from_log10
 from lmkit.models.normalise import normalise, normalised_model, probabilities
 from lmkit.models.zeros import LOG_ZERO
-from lmkit.ngrams.columns import compress
 from lmkit.ngrams.trie import Level, Trie
 from lmkit.ngrams.walks import computed, sums_at
 from lmkit.runtime.workspace import Workspace
@@ -95,18 +94,7 @@ def filtered(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffMo
     words = listed_words(model.vocabulary, listed)
     if words.sum() == len(MARKS):
         raise DataError("the list has none of the model's words; check its case, tokenisation and encoding")
-    return selected(model, made_of(model.trie, words, work), work)
-
-
-def selected(model: BackoffModel, keep: list[Mask], work: Workspace) -> BackoffModel:
-    """Return the words and n-grams that `made_of` has marked, with their values."""
-    log_probs, log_backoffs = (
-        [compress(column, mask, work) for column, mask in zip(columns, keep, strict=False)]
-        for columns in (model.log_probs, model.log_backoffs)
-    )
-    lexicon = model.vocabulary.lexicon.select(np.flatnonzero(keep[0]).astype(np.uint32))
-    vocabulary = Vocabulary(lexicon, model.vocabulary.tokenizer)
-    return BackoffModel(vocabulary, model.trie.select(keep, work), log_probs, log_backoffs, _record(model))
+    return model.select(made_of(model.trie, words, work), _record(model), work)
 
 
 def with_words(model: BackoffModel, listed: Lexicon, work: Workspace) -> BackoffModel:

@@ -26,7 +26,7 @@ from lmkit.storage.streams import open_stream
 from lmkit.text.special import BOS, MARKS, UNK, lexicon_of
 from lmkit.text.vocabulary import Vocabulary
 from lmkit.transforms.merge import united_vocabulary
-from lmkit.transforms.restrict import made_of, selected
+from lmkit.transforms.restrict import made_of
 
 
 def _model_in(path: str, words: Words, work: Workspace) -> BackoffModel:
@@ -83,7 +83,7 @@ def with_only(listing: Listing, known: list[bytes], words: Words, work: Workspac
     is_known[BOS : len(MARKS)] = True
     keep = made_of(model.trie, is_known, work)
     has_unk, keep[0][UNK] = keep[0][UNK], True
-    model = selected(model, keep, work)
+    model = model.select(keep, {}, work)
     listed = [compress(column, mask, work) for column, mask in zip(listing.listed, keep, strict=True)]
     events = listing.events[keep[0]]
     if not has_unk:
